@@ -1,0 +1,48 @@
+# Finds PETSc and the MPI that it was built with, and refuses a pair that cannot work.
+found = run_command('find-petsc', get_option('petsc_dir'), check: false)
+if found.returncode() != 0
+  error(found.stdout().strip() + found.stderr().strip())
+endif
+lines = found.stdout().strip().split('\n')
+petsc_pc = lines[0]
+petsc = dependency(petsc_pc, method: 'pkg-config', include_type: 'system')
+petsc_prefix = petsc.get_variable('prefix')
+if not petsc.version().version_compare('>=3.18')
+  error('PETSc @0@ in @1@ is too old. Set PETSC_DIR to version 3.18 or later.'.format(petsc.version(), petsc_prefix))
+elif petsc.version().version_compare('>=3.27')
+  warning('PETSc @0@ is newer than any tested with petsc-scg. Run the tests before you rely on it.'.format(petsc.version()))
+endif
+
+mpi_cflags = []
+mpi_includes = []
+mpi_libs = []
+mpi_rpath = []
+foreach flag : lines
+  if flag.startswith('-I')
+    mpi_cflags += flag
+    mpi_includes += '-isystem' + flag.substring(2)
+  elif flag.startswith('-L')
+    mpi_libs += flag
+    mpi_rpath += flag.substring(2)
+  elif flag.startswith('-')
+    mpi_libs += flag
+  endif
+endforeach
+petsc_rpath = ':'.join([petsc.get_variable('libdir')] + mpi_rpath)
+petsc_dep = declare_dependency(
+  dependencies: [petsc, cc.find_library('m', required: false)],
+  compile_args: mpi_includes,
+  link_args: mpi_libs,
+)
+
+# PETSc's header compares the mpi.h that it meets with the one that it was configured with.
+probe = '#include <petscsys.h>\nint main(int argc, char **argv) { return MPI_Init(&argc, &argv) || PetscInitializeNoArguments(); }'
+if not cc.links(probe, dependencies: petsc_dep, name: 'PETSc with this compiler and MPI')
+  error(
+    'A PETSc program does not build. Most often the MPI is not the one that PETSc was built with.',
+    'Put that MPI first on PATH, and unset CC or set it to PETSc\'s own compiler:',
+    petsc.get_variable('ccompiler'),
+  )
+endif
+petsc_complex = cc.get_define('PETSC_USE_COMPLEX', prefix: '#include <petscconf.h>', dependencies: petsc) != ''
+summary({'PETSc': petsc.version(), 'prefix': petsc_prefix, 'MPI': mpi_libs})

@@ -1,0 +1,220 @@
+/*
+  petsc-scg: the semi-conjugate gradient method and its sliding window form, as PETSc KSP types.
+
+  Setters are logically collective, take effect at the next solve, and do nothing on a KSP of another type.
+  Getters are not collective, and raise an error on a KSP of another type.
+*/
+#pragma once
+
+#include <petscksp.h>
+
+#if defined(__cplusplus)
+  #define PETSCSCG_EXTERN extern "C" __attribute__((visibility("default")))
+#else
+  #define PETSCSCG_EXTERN extern __attribute__((visibility("default")))
+#endif
+
+/*MC
+  KSPSCG - The semi-conjugate gradient method for unsymmetric systems. It keeps every direction, two vectors a step.
+
+  Options Database Key:
+. -ksp_scg_restart k - see `KSPSCGSetRestart()`
+
+  Level: intermediate
+
+  Notes:
+  The default is `PC_RIGHT` with `KSP_NORM_UNPRECONDITIONED`, and the preconditioner may change from step to step.
+  `PC_LEFT` has `KSP_NORM_PRECONDITIONED`. Both sides have `KSP_NORM_NONE`.
+
+  Without a preconditioner, or with one on the left, the iterates are those of the full orthogonalization method.
+
+.seealso: `KSPSWI`, `KSPSCGSetSmooth()`, `KSPSCGSetVerify()`, `KSPSCGSetFused()`, `KSPSCGSetSingleReduction()`, `KSPLCD`
+M*/
+#define KSPSCG "scg"
+
+/*MC
+  KSPSWI - The sliding window form of `KSPSCG`. With a window of m directions it holds about 2 m + 8 vectors.
+
+  Options Database Keys:
++ -ksp_swi_window m     - see `KSPSWISetWindow()`
+. -ksp_swi_max_window m - see `KSPSWISetMaxWindow()`
+- -ksp_swi_safeguard    - see `KSPSWISetSafeguard()`
+
+  Level: beginner
+
+  Note:
+  Sides and norms are those of `KSPSCG`.
+
+.seealso: `KSPSWISetMonitorWindow()`, `KSPSWISetSmooth()`, `KSPSWISetVerify()`, `KSPSWISetFused()`, `KSPSWISetSingleReduction()`, `KSPGMRES`
+M*/
+#define KSPSWI "swi"
+
+/*@
+  KSPSCGInitializePackage - Registers `KSPSCG` and `KSPSWI`
+
+  Not Collective
+
+  Level: beginner
+
+  Note:
+  A linked program calls it after each `PetscInitialize()`; more calls do no harm. With `-dll_append` no call is needed.
+@*/
+PETSCSCG_EXTERN PetscErrorCode KSPSCGInitializePackage(void);
+
+/*@
+  KSPSCGSetRestart - Makes `KSPSCG` forget its directions after every so many steps
+
+  Input Parameters:
++ ksp     - the solver
+- restart - at least 1, or `PETSC_DECIDE` (the default) for never
+
+  Options Database Key:
+. -ksp_scg_restart k - the number of steps
+
+  Level: intermediate
+@*/
+PETSCSCG_EXTERN PetscErrorCode KSPSCGSetRestart(KSP ksp, PetscInt restart);
+PETSCSCG_EXTERN PetscErrorCode KSPSCGGetRestart(KSP ksp, PetscInt *restart);
+
+/*@
+  KSPSWISetWindow - Sets the number of directions that `KSPSWI` keeps
+
+  Input Parameters:
++ ksp    - the solver
+- window - at least 0, or `PETSC_DECIDE` (the default) for a window that adapts during each solve
+
+  Options Database Key:
+. -ksp_swi_window m - the window
+
+  Level: intermediate
+
+  Note:
+  `KSPSWIGetWindow()` gives the setting, not the size that an adaptive window has reached.
+@*/
+PETSCSCG_EXTERN PetscErrorCode KSPSWISetWindow(KSP ksp, PetscInt window);
+PETSCSCG_EXTERN PetscErrorCode KSPSWIGetWindow(KSP ksp, PetscInt *window);
+
+/*@
+  KSPSWISetMaxWindow - Bounds the adaptive window. It has no effect on a fixed one.
+
+  Input Parameters:
++ ksp    - the solver
+- window - at least 0; the default is 30
+
+  Options Database Key:
+. -ksp_swi_max_window m - the bound
+
+  Level: intermediate
+@*/
+PETSCSCG_EXTERN PetscErrorCode KSPSWISetMaxWindow(KSP ksp, PetscInt window);
+PETSCSCG_EXTERN PetscErrorCode KSPSWIGetMaxWindow(KSP ksp, PetscInt *window);
+
+/*@
+  KSPSWISetSafeguard - Lets `KSPSWI` recover from divergence, stalling and breakdown, and return its best iterate if it fails
+
+  Input Parameters:
++ ksp  - the solver
+- flag - true by default; a fixed window without the safeguard is the method of the paper
+
+  Options Database Key:
+. -ksp_swi_safeguard bool - the flag
+
+  Level: advanced
+@*/
+PETSCSCG_EXTERN PetscErrorCode KSPSWISetSafeguard(KSP ksp, PetscBool flag);
+PETSCSCG_EXTERN PetscErrorCode KSPSWIGetSafeguard(KSP ksp, PetscBool *flag);
+
+/*@
+  KSPSWISetMonitorWindow - Prints each change of window and each recovery, with its cause
+
+  Input Parameters:
++ ksp  - the solver
+- flag - false by default
+
+  Options Database Key:
+. -ksp_swi_monitor_window bool - the flag
+
+  Level: intermediate
+@*/
+PETSCSCG_EXTERN PetscErrorCode KSPSWISetMonitorWindow(KSP ksp, PetscBool flag);
+PETSCSCG_EXTERN PetscErrorCode KSPSWIGetMonitorWindow(KSP ksp, PetscBool *flag);
+
+/*@
+  KSPSWISetSmooth - Reports and returns minimal-residual smoothed iterates, whose residual never rises
+
+  Input Parameters:
++ ksp  - the solver
+- flag - false by default
+
+  Options Database Keys:
++ -ksp_swi_smooth bool - the flag
+- -ksp_scg_smooth bool - the same for `KSPSCG`
+
+  Level: intermediate
+@*/
+PETSCSCG_EXTERN PetscErrorCode KSPSWISetSmooth(KSP ksp, PetscBool flag);
+PETSCSCG_EXTERN PetscErrorCode KSPSWIGetSmooth(KSP ksp, PetscBool *flag);
+PETSCSCG_EXTERN PetscErrorCode KSPSCGSetSmooth(KSP ksp, PetscBool flag);
+PETSCSCG_EXTERN PetscErrorCode KSPSCGGetSmooth(KSP ksp, PetscBool *flag);
+
+/*@
+  KSPSWISetVerify - Recomputes the residual from the solution before reporting that a tolerance is met
+
+  Input Parameters:
++ ksp  - the solver
+- flag - true by default
+
+  Options Database Keys:
++ -ksp_swi_verify bool - the flag
+- -ksp_scg_verify bool - the same for `KSPSCG`
+
+  Level: advanced
+
+  Note:
+  The check costs one product with the matrix. If it fails the solve goes on; if the tolerance proves to be out of
+  reach, the solve ends with `KSP_DIVERGED_BREAKDOWN` and the best solution found.
+@*/
+PETSCSCG_EXTERN PetscErrorCode KSPSWISetVerify(KSP ksp, PetscBool flag);
+PETSCSCG_EXTERN PetscErrorCode KSPSWIGetVerify(KSP ksp, PetscBool *flag);
+PETSCSCG_EXTERN PetscErrorCode KSPSCGSetVerify(KSP ksp, PetscBool flag);
+PETSCSCG_EXTERN PetscErrorCode KSPSCGGetVerify(KSP ksp, PetscBool *flag);
+
+/*@
+  KSPSWISetFused - Uses fused loops for `VECSEQ` and `VECMPI`. Other vector types always go through `Vec` calls.
+
+  Input Parameters:
++ ksp  - the solver
+- flag - true by default
+
+  Options Database Keys:
++ -ksp_swi_fused bool - the flag
+- -ksp_scg_fused bool - the same for `KSPSCG`
+
+  Level: advanced
+@*/
+PETSCSCG_EXTERN PetscErrorCode KSPSWISetFused(KSP ksp, PetscBool flag);
+PETSCSCG_EXTERN PetscErrorCode KSPSWIGetFused(KSP ksp, PetscBool *flag);
+PETSCSCG_EXTERN PetscErrorCode KSPSCGSetFused(KSP ksp, PetscBool flag);
+PETSCSCG_EXTERN PetscErrorCode KSPSCGGetFused(KSP ksp, PetscBool *flag);
+
+/*@
+  KSPSWISetSingleReduction - Uses one global reduction a step in place of two, for large numbers of ranks
+
+  Input Parameters:
++ ksp  - the solver
+- flag - false by default
+
+  Options Database Keys:
++ -ksp_swi_single_reduction bool - the flag
+- -ksp_scg_single_reduction bool - the same for `KSPSCG`
+
+  Level: advanced
+
+  Note:
+  Each step reads half of the window once more, and each solve ends with one unused application of the matrix and the
+  preconditioner.
+@*/
+PETSCSCG_EXTERN PetscErrorCode KSPSWISetSingleReduction(KSP ksp, PetscBool flag);
+PETSCSCG_EXTERN PetscErrorCode KSPSWIGetSingleReduction(KSP ksp, PetscBool *flag);
+PETSCSCG_EXTERN PetscErrorCode KSPSCGSetSingleReduction(KSP ksp, PetscBool flag);
+PETSCSCG_EXTERN PetscErrorCode KSPSCGGetSingleReduction(KSP ksp, PetscBool *flag);

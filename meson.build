@@ -1,0 +1,18 @@
+project(
+  'petsc-scg',
+  'c',
+  version: '0.1.0',
+  license: 'BSD-2-Clause',
+  meson_version: '>=1.0.0',
+  default_options: ['buildtype=release', 'c_std=gnu11', 'warning_level=2'],
+)
+
+cc = meson.get_compiler('c')
+subdir('config') # petsc_dep, with its MPI
+subdir('src') # petscscg_dep
+
+if get_option('programs').disable_auto_if(meson.is_subproject()).allowed()
+  subdir('examples')
+  subdir('bench')
+  subdir('tests')
+endif

@@ -1,0 +1,54 @@
+/* Every difference between the supported PETSc versions, 3.18 to 3.26. Code elsewhere uses the newest spelling. */
+#pragma once
+
+#include <petscksp.h>
+
+/* PETSC_VERSION_GE() is always true on a development checkout, so compare the numbers themselves. */
+#define SCG_PETSC_BEFORE(minor) (PETSC_VERSION_MINOR + !PETSC_VERSION_RELEASE < (minor))
+
+#if SCG_PETSC_BEFORE(19)
+  #define PETSC_SUCCESS 0
+  #define PETSC_INT_MAX PETSC_MAX_INT
+#endif
+
+#if SCG_PETSC_BEFORE(20)
+  #define PetscAssertPointer(pointer, position) PetscValidPointer(pointer, position)
+  #define SCGMinimumSteps(ksp)                  0
+#else
+  #define SCGMinimumSteps(ksp) ((ksp)->min_it)
+#endif
+
+#if SCG_PETSC_BEFORE(22)
+  #define PCGetFailedReason(pc, reason) PCGetFailedReasonRank(pc, reason)
+  /* The state must move on every rank, or some would answer VecNorm() from their cache while the others communicate. */
+  #define VecFlag(x, failed) ((failed) ? VecSetInf(x) : PetscObjectStateIncrease((PetscObject)(x)))
+#endif
+
+#if SCG_PETSC_BEFORE(23)
+typedef PetscOptionItems *SCGOptionItems;
+#else
+typedef PetscOptionItems  SCGOptionItems;
+#endif
+
+/* What the destructor of a callback's context is given, and how it gets the context back. */
+#if SCG_PETSC_BEFORE(24)
+  #define SCGDestroyArgument(ctx)     (ctx)
+  #define SCGDestroyContext(argument) (argument)
+  #define KSPFlexibleSetModifyPC      KSPFGMRESSetModifyPC
+typedef void (*SCGOperation)(void);
+#else
+  #define SCGDestroyArgument(ctx)     ((void *)&(ctx))
+  #define SCGDestroyContext(argument) (*(void **)(argument))
+typedef PetscErrorCodeFn *SCGOperation;
+#endif
+
+#if !SCG_PETSC_BEFORE(26)
+  #define PCGetDiagonalScale(pc, flag) (*(flag) = PETSC_FALSE, PETSC_SUCCESS)
+#endif
+
+#if !defined(PETSC_REAL_MIN)
+  #define PETSC_REAL_MIN (4 / PETSC_MAX_REAL)
+#endif
+
+/* The names under which PETSc looks for the hook that changes a flexible preconditioner. 3.24 uses both. */
+#define SCG_MODIFY_PC_HOOKS "KSPFGMRESSetModifyPC_C", "KSPFlexibleSetModifyPC_C"

@@ -1,0 +1,63 @@
+#include "columns.h"
+
+/* Vectors made together may share one allocation, so they are destroyed together, through their original array. */
+struct SCGChunk {
+  Vec      *vec;
+  PetscInt  count;
+  SCGChunk *older;
+};
+
+PetscErrorCode SCGColumnsGrow(SCGColumns *columns, Vec model, PetscInt count)
+{
+  SCGChunk *chunk;
+
+  PetscFunctionBegin;
+  PetscCall(PetscNew(&chunk));
+  PetscCall(VecDuplicateVecs(model, count, &chunk->vec));
+  chunk->count    = count;
+  chunk->older    = columns->chunks;
+  columns->chunks = chunk;
+  PetscCall(PetscRealloc((size_t)(columns->held + count) * sizeof(Vec), &columns->vec));
+  PetscCall(PetscArraycpy(columns->vec + columns->held, chunk->vec, count));
+  columns->held += count;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Moves one vector to a later place; those in between close the gap. */
+PetscErrorCode SCGColumnsRotate(SCGColumns *columns, PetscInt from, PetscInt to)
+{
+  Vec moved = columns->vec[from];
+
+  PetscFunctionBegin;
+  PetscCall(PetscArraymove(columns->vec + from, columns->vec + from + 1, to - from));
+  columns->vec[to] = moved;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Restores the order of allocation, in which VecMDot() can use GEMV. */
+PetscErrorCode SCGColumnsSort(SCGColumns *columns)
+{
+  PetscInt first = columns->held;
+
+  PetscFunctionBegin;
+  for (const SCGChunk *chunk = columns->chunks; chunk; chunk = chunk->older) {
+    first -= chunk->count;
+    PetscCall(PetscArraycpy(columns->vec + first, chunk->vec, chunk->count));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SCGColumnsReset(SCGColumns *columns)
+{
+  PetscFunctionBegin;
+  while (columns->chunks) {
+    SCGChunk *chunk = columns->chunks;
+
+    columns->chunks = chunk->older;
+    PetscCall(VecDestroyVecs(chunk->count, &chunk->vec));
+    PetscCall(PetscFree(chunk));
+  }
+  PetscCall(PetscFree(columns->vec));
+  columns->held = 0;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -1,0 +1,17 @@
+/* A growing set of vectors whose order can change at no cost. */
+#pragma once
+
+#include "compat.h"
+
+typedef struct SCGChunk SCGChunk;
+
+typedef struct {
+  Vec      *vec; /* all that are held, in any order */
+  PetscInt  held;
+  SCGChunk *chunks;
+} SCGColumns;
+
+PetscErrorCode SCGColumnsGrow(SCGColumns *columns, Vec model, PetscInt count);
+PetscErrorCode SCGColumnsRotate(SCGColumns *columns, PetscInt from, PetscInt to);
+PetscErrorCode SCGColumnsSort(SCGColumns *columns);
+PetscErrorCode SCGColumnsReset(SCGColumns *columns);

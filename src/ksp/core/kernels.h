@@ -1,0 +1,31 @@
+/* The inner loops of the fused back end. kernels.c is compiled once for each instruction set. */
+#pragma once
+
+#include "pass.h"
+
+typedef struct {
+  PetscInt            n;
+  const PetscScalar **X, *c, *w;
+  PetscScalar        *y, *sums;
+} SCGArraySweep;
+
+/* A pass on the local arrays of its vectors. Inner products are added to the sums. */
+typedef struct {
+  SCGArraySweep sweep[SCG_PASS_SWEEPS];
+  struct {
+    const PetscScalar *x;
+    PetscScalar       *y, a, b;
+  } update[SCG_PASS_UPDATES];
+  struct {
+    const PetscScalar *x, *y;
+  } dot[SCG_PASS_DOTS];
+  PetscInt     updates, dots;
+  PetscScalar *sums; /* of the dots */
+} SCGArrayPass;
+
+typedef struct SCGKernels {
+  const char *name;
+  void (*run)(const SCGArrayPass *pass, PetscInt rows);
+} SCGKernels;
+
+extern const SCGKernels SCGKernels_Baseline, SCGKernels_AVX2;

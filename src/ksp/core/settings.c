@@ -1,0 +1,86 @@
+/* The settings that both KSP types have: their setters, options and view. */
+#include "core.h"
+
+static const struct {
+  const char *option, *function, *help;
+} flags[SCG_SHARED_FLAGS] = {
+  [SCG_FUSED]            = {"fused", "Fused", "Use fused loops on standard host vectors"},
+  [SCG_SMOOTH]           = {"smooth", "Smooth", "Smooth the iterates, so that the residual never rises"},
+  [SCG_VERIFY]           = {"verify", "Verify", "Recompute the residual before reporting convergence"},
+  [SCG_SINGLE_REDUCTION] = {"single_reduction", "SingleReduction", "Use one global reduction a step, with more memory traffic"},
+};
+
+/* For a getter: raises an error unless the KSP has this type. */
+PetscErrorCode SCGRequireType(KSP ksp, KSPType type)
+{
+  PetscBool match;
+
+  PetscFunctionBegin;
+  PetscValidHeaderSpecific(ksp, KSP_CLASSID, 1);
+  PetscCall(PetscObjectTypeCompare((PetscObject)ksp, type, &match));
+  PetscCheck(match, PETSC_COMM_SELF, PETSC_ERR_ARG_WRONG, "This function needs a KSP of type %s, not %s", type, ((PetscObject)ksp)->type_name ? ((PetscObject)ksp)->type_name : "one with no type");
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* For a setter: tells whether the KSP has this type, and if so refuses a bad count. `decide` is what PETSC_DECIDE means, if allowed. */
+PetscErrorCode SCGAcceptCount(KSP ksp, KSPType type, const char name[], PetscInt count, PetscInt least, const char decide[], PetscBool *match)
+{
+  PetscFunctionBegin;
+  PetscValidHeaderSpecific(ksp, KSP_CLASSID, 1);
+  PetscValidLogicalCollectiveInt(ksp, count, 2);
+  PetscCall(PetscObjectTypeCompare((PetscObject)ksp, type, match));
+  PetscCheck(!*match || count >= least || (decide && count == PETSC_DECIDE), PetscObjectComm((PetscObject)ksp), PETSC_ERR_ARG_OUTOFRANGE, "%s %" PetscInt_FMT " is out of range: it must be at least %" PetscInt_FMT "%s%s", name, count, least,
+             decide ? ", or PETSC_DECIDE (-1) for " : "", decide ? decide : "");
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SCGSetFlag(KSP ksp, KSPType type, SCGFlag which, PetscBool flag)
+{
+  PetscBool match;
+
+  PetscFunctionBegin;
+  PetscValidHeaderSpecific(ksp, KSP_CLASSID, 1);
+  PetscValidLogicalCollectiveBool(ksp, flag, 2);
+  PetscCall(PetscObjectTypeCompare((PetscObject)ksp, type, &match));
+  if (match) ((SCGCore *)ksp->data)->flag[which] = flag;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SCGGetFlag(KSP ksp, KSPType type, SCGFlag which, PetscBool *flag)
+{
+  PetscFunctionBegin;
+  PetscCall(SCGRequireType(ksp, type));
+  PetscAssertPointer(flag, 2);
+  *flag = ((SCGCore *)ksp->data)->flag[which];
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* type is "SCG" or "SWI". */
+PetscErrorCode SCGCoreSetFromOptions(KSP ksp, SCGOptionItems PetscOptionsObject, const char type[])
+{
+  SCGCore *core = (SCGCore *)ksp->data;
+  char     option[64], function[64];
+
+  PetscFunctionBegin;
+  for (int k = 0; k < SCG_SHARED_FLAGS; k++) {
+    PetscCall(PetscSNPrintf(option, sizeof(option), "-ksp_%s_%s", type, flags[k].option));
+    PetscCall(PetscStrtolower(option));
+    PetscCall(PetscSNPrintf(function, sizeof(function), "KSP%sSet%s", type, flags[k].function));
+    PetscCall(PetscOptionsBool(option, flags[k].help, function, core->flag[k], &core->flag[k], NULL));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* For an ASCII viewer. */
+PetscErrorCode SCGCoreView(KSP ksp, PetscViewer viewer)
+{
+  SCGCore       *core    = (SCGCore *)ksp->data;
+  const char    *kernel  = core->window.backend.name;
+  const PetscInt vectors = core->window.P.held + core->window.Q.held + !!core->r + !!core->work + !!core->fallback + !!core->smoother.y + !!core->smoother.s;
+
+  PetscFunctionBegin;
+  for (int k = 0; k < SCG_SHARED_FLAGS; k++) PetscCall(PetscViewerASCIIPrintf(viewer, "  %s: %s\n", flags[k].option, core->flag[k] ? "on" : "off"));
+  PetscCall(PetscViewerASCIIPrintf(viewer, "  kernel: %s\n", kernel ? kernel : "chosen at the first solve"));
+  PetscCall(PetscViewerASCIIPrintf(viewer, "  vectors held: %" PetscInt_FMT "\n", vectors));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
