@@ -1,0 +1,35 @@
+/* A Matrix Market parser for one process. Its time and memory are linear in the file. */
+#pragma once
+
+#include "compat.h"
+#include <zlib.h>
+
+#define FAULT_LENGTH 512
+
+/* A matrix as a list of entries, counted from 0, with symmetric storage expanded. Duplicates are to be summed. */
+typedef struct {
+  PetscInt     rows, columns;
+  PetscInt    *i, *j;
+  PetscScalar *value;
+  size_t       count, capacity;
+} Entries;
+
+/* What is wrong with a user's file. The cause is empty if nothing is, and the line is 0 if none is to blame. */
+typedef struct {
+  PetscInt64 line;
+  char       cause[FAULT_LENGTH];
+} Fault;
+
+PetscErrorCode FaultSet(Fault *fault, const char format[], ...) PETSC_ATTRIBUTE_FORMAT(2, 3);
+PetscErrorCode EntriesAppend(Entries *entries, PetscInt i, PetscInt j, PetscScalar value);
+PetscErrorCode EntriesDestroy(Entries *entries);
+PetscErrorCode MatrixMarketRead(gzFile file, PetscInt length, Entries *entries, Fault *fault);
+
+/* Leaves the calling function with a fault unless the condition holds. A bad file is no error of the program. */
+#define Require(condition, fault, ...) \
+  do { \
+    if (!(condition)) { \
+      PetscCall(FaultSet(fault, __VA_ARGS__)); \
+      PetscFunctionReturn(PETSC_SUCCESS); \
+    } \
+  } while (0)

@@ -1,0 +1,21 @@
+zlib_dep = dependency('zlib')
+common_include = [include_directories('common'), compat_include]
+common_dep = declare_dependency(
+  link_with: static_library(
+    'common',
+    'common/files.c',
+    'common/matrixmarket.c',
+    'common/outcome.c',
+    'common/petscbinary.c',
+    'common/problems.c',
+    include_directories: common_include,
+    dependencies: [petsc_dep, zlib_dep],
+  ),
+  include_directories: common_include,
+  dependencies: [petsc_dep, zlib_dep],
+)
+
+examples = []
+foreach name : ['convdiff', 'solve']
+  examples += executable(name, name + '.c', dependencies: [petscscg_dep, common_dep])
+endforeach
