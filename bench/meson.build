@@ -1,0 +1,7 @@
+# The counters replace MPI functions for PETSc too, so programs link them whole and export them.
+bench_dep = declare_dependency(
+  link_whole: static_library('bench', 'baselines.c', 'counters.c', dependencies: common_dep),
+  include_directories: '.',
+  dependencies: common_dep,
+)
+driver = executable('driver', 'driver.c', dependencies: [petscscg_dep, bench_dep], export_dynamic: true)
