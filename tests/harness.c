@@ -1,0 +1,115 @@
+/* Running cases, their options, and catching errors. */
+#include "baselines.h"
+#include "harness.h"
+
+Variant     variant;
+PetscMPIInt rank, ranks;
+
+static PetscOptions database;
+static char         caught[1024];
+
+static PetscErrorCode DropOptions(void)
+{
+  PetscFunctionBeginUser;
+  if (database) PetscCall(PetscOptionsPop());
+  PetscCall(PetscOptionsDestroy(&database));
+  database = NULL;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SetOptions(const char options[])
+{
+  char  text[4096] = "";
+  char *end        = text;
+
+  PetscFunctionBeginUser;
+  for (const char *c = options; *c; c++) {
+    const size_t room = sizeof(text) - (size_t)(end - text);
+
+    if (*c == '@') {
+      const int   n = (int)strcspn(++c, " ");
+      const char *t = variant.type;
+
+      end += snprintf(end, room, "-%.*sksp_type %s -%.*sksp_%s_fused %d -%.*sksp_%s_single_reduction %d ", n, c, t, n, c, t, (int)variant.fused, n, c, t, (int)variant.single);
+      c += n - 1;
+    } else if (*c == '$') end += snprintf(end, room, "%s", variant.type);
+    else *end++ = *c;
+  }
+  PetscCall(DropOptions());
+  PetscCall(PetscOptionsCreate(&database));
+  PetscCall(PetscOptionsInsertString(database, text));
+  PetscCall(PetscOptionsPush(database));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Catch(PETSC_UNUSED MPI_Comm comm, PETSC_UNUSED int line, PETSC_UNUSED const char *function, PETSC_UNUSED const char *file, PetscErrorCode error, PetscErrorType type, const char *message, PETSC_UNUSED void *ctx)
+{
+  if (type == PETSC_ERROR_INITIAL) (void)snprintf(caught, sizeof(caught), "%s", message);
+  return error;
+}
+
+/* An error leaves the functions that it passed through on the call stack of a debugging PETSc. */
+#if PetscDefined(USE_DEBUG)
+static PetscStack stack;
+  #define CopyStack(to, from) ((to) = (from))
+#else
+  #define CopyStack(to, from) (void)0
+#endif
+
+PetscErrorCode CatchBegin(void)
+{
+  caught[0] = '\0';
+  CopyStack(stack, petscstack);
+  return PetscPushErrorHandler(Catch, NULL);
+}
+
+PetscErrorCode CatchEnd(PetscErrorCode error, PetscErrorCode code, const char words[])
+{
+  CopyStack(petscstack, stack);
+  PetscFunctionBeginUser;
+  PetscCall(PetscPopErrorHandler());
+  Expect(error == code && strstr(caught, words), "error %d, \"%s\", in place of \"%s\"", (int)error, caught, words);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode RunCase(const Case *test)
+{
+  const int count[] = {[ONCE] = 1, [SWI] = 4, [BOTH] = 8};
+
+  PetscFunctionBeginUser;
+  for (int k = 0; k < count[test->variants]; k++) {
+    variant = (Variant){.type = k & 4 ? KSPSCG : KSPSWI, .swi = (PetscBool) !(k & 4), .fused = (PetscBool) !(k & 1), .single = (PetscBool)((k & 2) != 0)};
+    PetscCall(PetscPrintf(PETSC_COMM_WORLD, "run %s as %s, fused %d, single reduction %d\n", test->name, variant.type, (int)variant.fused, (int)variant.single));
+    Seed(1);
+    PetscCall(test->run());
+    PetscCall(DropOptions());
+  }
+  PetscCallMPI(MPI_Barrier(PETSC_COMM_WORLD));
+  PetscCall(PetscPrintf(PETSC_COMM_WORLD, "ok %s\n", test->name));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* "--list" prints the names, and -only NAME runs one case. With -malloc_debug, a leak is a failure. */
+int RunCases(int argc, char **argv, const Case cases[], PetscInt count)
+{
+  char           only[128] = "";
+  PetscLogDouble leaked;
+
+  if (argc > 1 && !strcmp(argv[1], "--list")) {
+    for (PetscInt k = 0; k < count; k++) (void)puts(cases[k].name);
+    return 0;
+  }
+  PetscCall(PetscInitialize(&argc, &argv, NULL, NULL));
+  PetscCall(KSPSCGInitializePackage());
+  PetscCall(BaselinesRegister());
+  PetscCallMPI(MPI_Comm_rank(PETSC_COMM_WORLD, &rank));
+  PetscCallMPI(MPI_Comm_size(PETSC_COMM_WORLD, &ranks));
+  PetscCall(PetscOptionsGetString(NULL, NULL, "-only", only, sizeof(only), NULL));
+  for (PetscInt k = 0; k < count; k++) {
+    if (!only[0] || !strcmp(only, cases[k].name)) PetscCall(RunCase(&cases[k]));
+  }
+  PetscCall(PetscFinalize());
+  PetscCall(PetscMallocGetCurrentUsage(&leaked));
+  if (leaked > 0) (void)fprintf(stderr, "%.0f bytes leaked; -malloc_dump says where\n", leaked);
+  return leaked > 0;
+}

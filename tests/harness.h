@@ -1,0 +1,93 @@
+/* What the C tests share. A program lists its cases and hands them to RunCases(); tests/test_cases.py runs the programs. */
+#pragma once
+
+#include <petscscg.h>
+#include "outcome.h"
+#include "problems.h"
+
+/* Tolerances that follow the precision: one to solve to, and one for values that agree but for rounding. */
+#define SINGLE        PetscDefined(USE_REAL_SINGLE)
+#define RTOL          (SINGLE ? 1e-4 : 1e-9)
+#define CLOSE         (SINGLE ? 2e-3 : 1e-9)
+#define LENGTH(array) ((PetscInt)PETSC_STATIC_ARRAY_LENGTH(array))
+
+#define Expect(condition, ...) PetscCheck(condition, PETSC_COMM_SELF, PETSC_ERR_PLIB, "Failed: " __VA_ARGS__)
+
+/* The call must raise this error, with these words in its message. */
+#define ExpectError(call, code, words) \
+  do { \
+    PetscCall(CatchBegin()); \
+    PetscCall(CatchEnd(call, code, words)); \
+  } while (0)
+
+typedef enum {
+  ONCE, /* as swi, fused, with two reductions */
+  SWI,  /* on both back ends, with one reduction and with two */
+  BOTH  /* the same, as scg too */
+} Variants;
+
+typedef struct {
+  const char *name;
+  PetscErrorCode (*run)(void);
+  Variants variants;
+} Case;
+
+#define CASE(function, variants) \
+  { \
+    #function, function, variants \
+  }
+
+typedef struct {
+  KSPType   type;
+  PetscBool swi, fused, single;
+} Variant;
+
+/* A system with its solver, and what the last solve gave. */
+typedef struct {
+  Mat                A;
+  Vec                b, x;
+  KSP                ksp;
+  PC                 pc;
+  KSPConvergedReason reason;
+  PetscInt           steps;
+  PetscReal          residual; /* recomputed, relative to b */
+  const PetscReal   *history;
+  PetscInt           reported; /* entries of the history */
+} System;
+
+extern Variant     variant;
+extern PetscMPIInt rank, ranks;
+
+int            RunCases(int argc, char **argv, const Case cases[], PetscInt count);
+PetscErrorCode CatchBegin(void);
+PetscErrorCode CatchEnd(PetscErrorCode error, PetscErrorCode code, const char words[]);
+
+/* Replaces the options. In them, $ stands for the variant's type, and "@p_" for all of the variant's options under the prefix p_. */
+PetscErrorCode SetOptions(const char options[]);
+
+/* The same numbers on every rank. */
+void        Seed(unsigned seed);
+PetscInt    RandomBelow(PetscInt bound);
+PetscScalar RandomScalar(void);
+void        RandomMatrix(PetscInt n, PetscReal skew, PetscScalar A[]);
+
+PetscErrorCode SystemFromDense(PetscInt n, const PetscScalar A[], const PetscScalar b[], System *system);
+PetscErrorCode SystemRandom(PetscInt n, PetscReal skew, System *system);
+PetscErrorCode SystemTridiagonal(PetscInt n, PetscInt local, const PetscScalar stencil[3], System *system);
+PetscErrorCode SystemT(System *system);
+PetscErrorCode SystemFlow(PetscInt dim, PetscInt level, PetscReal peclet, PetscReal upwind, System *system);
+PetscErrorCode SystemBoundaryLayer(PetscInt level, System *system);
+PetscErrorCode SystemDestroy(System *system);
+
+/* A new solver of the variant, with no preconditioner and RTOL unless the options say otherwise. */
+PetscErrorCode Configure(System *system, const char format[], ...) PETSC_ATTRIBUTE_FORMAT(2, 3);
+PetscErrorCode Solve(System *system);
+PetscErrorCode ExpectSolved(System *system, PetscReal slack);
+PetscErrorCode ExpectReason(System *system, KSPConvergedReason reason);
+PetscErrorCode ExpectFinite(Vec x);
+PetscErrorCode ExpectClose(Vec x, Vec y, PetscReal tolerance);
+PetscErrorCode ExpectSameHistory(const System *a, const System *b, PetscInt count, PetscReal tolerance);
+PetscErrorCode Gather(Vec x, PetscScalar values[]);
+
+/* KSPView() must show these words. Gives the number that follows them, unless that is NULL. */
+PetscErrorCode ExpectView(KSP ksp, const char words[], PetscInt *number);
