@@ -37,6 +37,7 @@ typedef struct {
   PetscInt     futile;   /* recomputations in a row that found no progress */
   PetscInt     peak;     /* steps in a row above the divergence tolerance */
   PetscBool    signs[2]; /* a negative, and a positive, pivot has been met */
+  PetscBool    open;     /* a direction has been formed from r, and x has yet to move along it */
   PetscBool    fresh;    /* r was just computed from x */
 } SCGRun;
 

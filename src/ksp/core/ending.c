@@ -112,12 +112,13 @@ PetscErrorCode SCGEndingBreakdown(KSP ksp, PetscBool *handled)
   SCGCore *core = (SCGCore *)ksp->data;
 
   PetscFunctionBegin;
-  *handled = (PetscBool)(SCGAnswerNorm(core) <= core->run.noise / PETSC_SQRT_MACHINE_EPSILON && (Unverified(ksp) || !HasTolerance(ksp)));
+  *handled = (PetscBool)(SCGAnswerNorm(core) <= core->run.noise / PETSC_SQRT_MACHINE_EPSILON && (core->run.cycle || Unverified(ksp) || !HasTolerance(ksp)));
   if (!*handled) PetscFunctionReturn(PETSC_SUCCESS);
-  if (HasTolerance(ksp)) {
+  if (Unverified(ksp)) {
     PetscCall(SCGIterateRefresh(ksp));
     if (!ksp->reason) PetscCall(Ask(ksp));
     if (!ksp->reason) PetscCall(Persevere(ksp));
-  } else PetscCall(SCGEndingStuck(ksp));
+  } else if (HasTolerance(ksp)) PetscCall(SCGIterateRestart(ksp));
+  else PetscCall(SCGEndingStuck(ksp));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -61,6 +61,7 @@ static PetscErrorCode Settle(KSP ksp)
   PetscCall(SCGWindowClear(&core->window));
   core->run.norm  = SCGAnswerNorm(core);
   core->run.cycle = 0;
+  core->run.open  = PETSC_FALSE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -70,7 +71,11 @@ PetscErrorCode SCGIterateRestart(KSP ksp)
   SCGCore *core = (SCGCore *)ksp->data;
 
   PetscFunctionBegin;
-  PetscCall(Settle(ksp));
+  if (core->run.open && core->run.cycle && !Smoothing(core)) {
+    /* r stays as it is, so the direction formed from it still serves. */
+    PetscCall(SCGWindowForget(&core->window));
+    core->run.cycle = 0;
+  } else PetscCall(Settle(ksp));
   if (Smoothing(core)) PetscCall(VecCopy(core->smoother.s, core->r));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -39,6 +39,7 @@ static PetscErrorCode Direct(KSP ksp, Step *step)
     source = step->v;
   }
   PetscCall(SCGSystemApply(ksp, source, step->z, step->v));
+  core->run.open = PETSC_TRUE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -110,8 +111,8 @@ static PetscErrorCode Advance(KSP ksp, Step *step)
   PetscFunctionBegin;
   ksp->its++;
   run->cycle++;
-  run->fresh = PETSC_FALSE;
-  run->norm  = run->single ? PETSC_MAX_REAL : NextNorm(step);
+  run->fresh = run->open = PETSC_FALSE;
+  run->norm              = run->single ? PETSC_MAX_REAL : NextNorm(step);
   if (!run->plan.minimize) run->signs[PetscRealPart(step->pivot) > 0] = PETSC_TRUE;
   core->smoother.sr -= step->alpha * step->sq;
   PetscCall(SCGPassUpdate(&window->pass, core->r, -step->alpha, step->v, 1));
@@ -170,7 +171,7 @@ static PetscErrorCode TakeStep(KSP ksp, Step *step)
     step->owed     = PETSC_FALSE;
     core->run.norm = PetscSqrtReal(PetscRealPart(step->rr));
     PetscCall(Conclude(ksp));
-    if (ksp->reason || !core->run.cycle) PetscFunctionReturn(PETSC_SUCCESS); /* a new cycle needs a new direction */
+    if (ksp->reason || !core->run.open) PetscFunctionReturn(PETSC_SUCCESS);
   }
   PetscCall(Conjugate(ksp, step, &breakdown));
   if (ksp->reason) PetscFunctionReturn(PETSC_SUCCESS);

@@ -53,6 +53,18 @@ PetscErrorCode SCGWindowFlush(SCGWindow *window)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Forgets the directions, but not the z and v that have been lent. */
+PetscErrorCode SCGWindowForget(SCGWindow *window)
+{
+  PetscFunctionBegin;
+  PetscCall(SCGWindowFlush(window));
+  for (; window->n; window->n--) {
+    PetscCall(SCGColumnsRotate(&window->P, 0, window->n));
+    PetscCall(SCGColumnsRotate(&window->Q, 0, window->n));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Grows by a quarter, up to the limit + 2 columns that a full window needs. */
 static PetscErrorCode Grow(SCGWindow *window, PetscInt limit, Vec model)
 {

@@ -29,6 +29,7 @@ typedef struct {
 } SCGWindow;
 
 PetscErrorCode SCGWindowClear(SCGWindow *window);
+PetscErrorCode SCGWindowForget(SCGWindow *window);
 PetscErrorCode SCGWindowReset(SCGWindow *window);
 PetscErrorCode SCGWindowFlush(SCGWindow *window);
 PetscErrorCode SCGWindowOpen(SCGWindow *window, const SCGPlan *plan, Vec model, Vec *z, Vec *v);
