@@ -15,7 +15,8 @@ common_dep = declare_dependency(
   dependencies: [petsc_dep, zlib_dep],
 )
 
-examples = []
 foreach name : ['convdiff', 'solve']
-  examples += executable(name, name + '.c', dependencies: [petscscg_dep, common_dep])
+  executable(name, name + '.c', dependencies: [petscscg_dep, common_dep])
 endforeach
+executable('minimal', 'minimal.c', dependencies: petscscg_dep)
+executable('transport', 'transport.c', dependencies: petscscg_dep)
