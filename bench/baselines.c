@@ -97,13 +97,13 @@ static PetscErrorCode KSPSolve_Baseline(KSP ksp)
   if (a.full) a.m = room;
   else PetscCall(PetscOptionsGetInt(NULL, ((PetscObject)ksp)->prefix, "-ksp_baseline_window", &a.m, NULL));
   PetscCall(PetscCalloc7(room, &a.V, room, &a.P, room, &a.h, room, &a.g, room, &a.c, room, &a.s, room, &a.U));
-  PetscCall(KSPSetWorkVecs(ksp, 2));
   PetscCall(VecDuplicate(ksp->vec_sol, &a.V[0]));
   PetscCall(KSPInitialResidual(ksp, ksp->vec_sol, ksp->work[0], ksp->work[1], a.V[0], ksp->vec_rhs));
   PetscCall(VecNormalize(a.V[0], &ksp->rnorm));
   a.g[0] = ksp->rnorm;
   for (ksp->its = 0;; ksp->its++) {
     ksp->rnorm = PetscAbsScalar(a.g[ksp->its]);
+    PetscCall(KSPLogResidualHistory(ksp, ksp->rnorm));
     PetscCall(KSPMonitor(ksp, ksp->its, ksp->rnorm));
     PetscCall((*ksp->converged)(ksp, ksp->its, ksp->rnorm, &ksp->reason, ksp->cnvP));
     if (!ksp->reason && ksp->its >= ksp->max_it) ksp->reason = KSP_DIVERGED_ITS;
@@ -126,10 +126,16 @@ static PetscErrorCode KSPSolve_Baseline(KSP ksp)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode KSPSetUp_Baseline(KSP ksp)
+{
+  return KSPSetWorkVecs(ksp, 2);
+}
+
 static PetscErrorCode KSPCreate_Baseline(KSP ksp)
 {
   PetscFunctionBeginUser;
   PetscCall(KSPSetSupportedNorm(ksp, KSP_NORM_PRECONDITIONED, PC_LEFT, 1));
+  ksp->ops->setup         = KSPSetUp_Baseline;
   ksp->ops->solve         = KSPSolve_Baseline;
   ksp->ops->buildsolution = KSPBuildSolutionDefault;
   ksp->ops->buildresidual = KSPBuildResidualDefault;

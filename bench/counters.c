@@ -34,3 +34,24 @@ PetscErrorCode CountProducts(Mat A)
   PetscCall(MatSetOperation(A, MATOP_MULT, (SCGOperation)CountingMult));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
+
+static PetscLogDouble before;
+
+PetscErrorCode PeakBegin(void)
+{
+  PetscFunctionBeginUser;
+  PetscLogMemory = PETSC_TRUE;
+  PetscCall(PetscMallocGetCurrentUsage(&before));
+  PetscCall(PetscMallocPushMaximumUsage(-1));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode PeakEnd(PetscLogDouble *bytes)
+{
+  PetscFunctionBeginUser;
+  PetscCall(PetscMallocPopMaximumUsage(-1, bytes));
+  PetscLogMemory = PETSC_FALSE;
+  *bytes -= before;
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, bytes, 1, MPI_DOUBLE, MPI_SUM, PETSC_COMM_WORLD));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

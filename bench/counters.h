@@ -11,3 +11,7 @@ typedef struct {
 extern Counters counters;
 
 PetscErrorCode CountProducts(Mat A);
+
+/* The most bytes that PETSc held between the two calls, beyond those at the first, summed over the ranks. It needs -malloc_debug. */
+PetscErrorCode PeakBegin(void);
+PetscErrorCode PeakEnd(PetscLogDouble *bytes);

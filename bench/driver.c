@@ -11,16 +11,14 @@ Solver k takes its options under the prefix sk_. The system is -f MATRIX, or els
 /* A fresh KSP each time, so that the time and the memory include the set-up of the solver and its preconditioner. */
 static PetscErrorCode Run(const Problem *problem, PetscInt solver, Vec x, PetscBool *converged)
 {
-  const int      mark = 1;
   char           prefix[32];
-  PetscLogDouble before, peak;
+  PetscLogDouble peak;
   Outcome        outcome;
   Counters       start;
   KSP            ksp;
 
   PetscFunctionBeginUser;
-  PetscCall(PetscMallocGetCurrentUsage(&before));
-  PetscCall(PetscMallocPushMaximumUsage(mark));
+  PetscCall(PeakBegin());
   PetscCall(PetscSNPrintf(prefix, sizeof(prefix), "s%" PetscInt_FMT "_", solver));
   PetscCall(KSPCreate(PETSC_COMM_WORLD, &ksp));
   PetscCall(KSPSetOptionsPrefix(ksp, prefix));
@@ -29,10 +27,8 @@ static PetscErrorCode Run(const Problem *problem, PetscInt solver, Vec x, PetscB
   start = counters;
   PetscCall(TimedSolve(ksp, problem->b, x, &outcome));
   start = (Counters){counters.reductions - start.reductions, counters.products - start.products};
-  PetscCall(PetscMallocPopMaximumUsage(mark, &peak));
+  PetscCall(PeakEnd(&peak));
   PetscCall(KSPDestroy(&ksp));
-  peak -= before;
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &peak, 1, MPI_DOUBLE, MPI_SUM, PETSC_COMM_WORLD));
   /* The recomputed residual took one product, and is no part of the solver's cost. */
   PetscCall(PetscPrintf(PETSC_COMM_WORLD, "result,%" PetscInt_FMT ",%s,%" PetscInt_FMT ",%" PetscInt_FMT ",%" PetscInt_FMT ",%.0f,%.3e,%.6e\n", solver, KSPConvergedReasons[outcome.reason], outcome.steps, start.products - 1, start.reductions, peak,
                         (double)outcome.residual, outcome.seconds));

@@ -4,4 +4,5 @@ bench_dep = declare_dependency(
   include_directories: '.',
   dependencies: common_dep,
 )
-driver = executable('driver', 'driver.c', dependencies: [petscscg_dep, bench_dep], export_dynamic: true)
+executable('driver', 'driver.c', dependencies: [petscscg_dep, bench_dep], export_dynamic: true)
+executable('passes', 'passes.c', dependencies: internals_dep)

@@ -44,5 +44,7 @@ if not cc.links(probe, dependencies: petsc_dep, name: 'PETSc with this compiler 
     petsc.get_variable('ccompiler'),
   )
 endif
-petsc_complex = cc.get_define('PETSC_USE_COMPLEX', prefix: '#include <petscconf.h>', dependencies: petsc) != ''
 summary({'PETSc': petsc.version(), 'prefix': petsc_prefix, 'MPI': mpi_libs})
+
+# Tells the tests and benchmarks which PETSc this build is for.
+configure_file(input: 'petsc.txt.in', output: 'petsc.txt', configuration: {'pc': petsc_pc})

@@ -1,0 +1,1 @@
+"""The benchmarks of petsc-scg. bench/run starts them."""

@@ -1,0 +1,35 @@
+"""The command line of bench/run."""
+
+import argparse
+from pathlib import Path
+
+from .kernels import passes, scaling
+from .launch import ROOT, Build, data_folder
+from .paper import paper
+from .report import Run
+from .robustness import suite, unseen
+from .speed import headline, histories, peers, targets
+
+BENCHMARKS = {f.__name__: f for f in (headline, targets, peers, histories, suite, unseen, paper, passes, scaling)}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(
+        prog="bench/run",
+        epilog="\n".join(f"{name:10} {function.__doc__}" for name, function in BENCHMARKS.items()),
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
+    parser.add_argument("names", nargs="+", choices=BENCHMARKS, metavar="BENCHMARK")
+    parser.add_argument("--build", type=Path, default=ROOT / "build", help="a Meson build directory")
+    parser.add_argument("--data", type=Path, default=data_folder(), help="a folder of matrices")
+    parser.add_argument("--out", type=Path, default=ROOT / "results", help="where the CSV files and plots go")
+    parser.add_argument("--repeats", type=int, default=3, help="interleaved runs behind each median")
+    parser.add_argument("--size", choices=("tiny", "normal", "full"), default="normal", help="full needs hours and 24 GB")
+    args = parser.parse_args()
+    args.out.mkdir(parents=True, exist_ok=True)
+    for name in args.names:
+        print(f"== {name}: {BENCHMARKS[name].__doc__}", flush=True)
+        BENCHMARKS[name](Run(name, Build(args.build), args.data, args.out, args.repeats, args.size))
+
+
+main()

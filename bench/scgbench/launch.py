@@ -1,0 +1,124 @@
+"""Running the programs of a build under its PETSc's mpiexec. The tests use this too."""
+
+import os
+import re
+import shlex
+import signal
+import statistics
+import subprocess
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parents[2]
+DEFAULTS = {
+    "OMP_NUM_THREADS": "1",
+    "OPENBLAS_NUM_THREADS": "1",
+    "OMPI_ALLOW_RUN_AS_ROOT": "1",
+    "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1",
+    "OMPI_MCA_rmaps_base_oversubscribe": "1",
+    "PRTE_MCA_rmaps_default_mapping_policy": ":oversubscribe",
+    # These are runs on one node: Open MPI need not search for networks, or wait after a rank has failed.
+    "OMPI_MCA_pml": "ob1",
+    "OMPI_MCA_odls_base_sigkill_timeout": "0",
+}
+
+
+def data_folder() -> Path:
+    """The folder with matrices/, matrix-market/ and reference/, which are not part of the project."""
+    return Path(os.environ.get("PETSCSCG_DATA", ROOT.parent / "shared"))
+
+
+def published(path: Path) -> dict[str, dict[str, int]]:
+    """A table of reference/, by its first column and without its gaps. It is empty if the file is absent."""
+    header, *rows = [line.split() for line in path.read_text().splitlines()] if path.exists() else [[]]
+    return {row[0]: {k: int(v) for k, v in zip(header[1:], row[1:], strict=True) if v != "-"} for row in rows}
+
+
+@dataclass(frozen=True)
+class Result:
+    """One solver on one system. The residual is recomputed, and the time is the median of the repeats."""
+
+    reason: str
+    steps: int
+    products: int
+    reductions: int
+    peak_bytes: int
+    residual: float
+    seconds: float
+
+    @property
+    def converged(self) -> bool:
+        return self.reason.startswith("CONVERGED")
+
+
+class Build:
+    """A Meson build directory."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path.resolve()
+        self.library = self.path / "src" / "libpetscscg.so"
+        self.pc = (self.path / "config" / "petsc.txt").read_text().strip()
+        self.prefix = Path(self.pkg_config("--variable=prefix")[0])
+
+    def pkg_config(self, *flags: str) -> list[str]:
+        return shlex.split(subprocess.check_output(["pkg-config", *flags, self.pc], text=True))
+
+    def has(self, feature: str) -> bool:
+        """Whether PETSc's configuration defines PETSC_<feature>."""
+        header = Path(self.pc).parents[2] / "include" / "petscconf.h"
+        return f"#define PETSC_{feature} " in header.read_text()
+
+    @cached_property
+    def mpiexec(self) -> list[str]:
+        variables = Path(self.pc).parents[1] / "petsc" / "conf" / "petscvariables"
+        found = re.search(r"^MPIEXEC = (.+)", variables.read_text() if variables.exists() else "", re.MULTILINE)
+        return shlex.split(os.environ.get("MPIEXEC", found[1] if found else "mpiexec"))
+
+    def run(
+        self,
+        program: str | Path,
+        *arguments: object,
+        ranks: int = 1,
+        timeout: float | None = None,
+        env: Mapping[str, str] | None = None,
+    ) -> subprocess.CompletedProcess[str]:
+        """Strings are split into words; other arguments, such as paths, are not."""
+        words = [word for a in arguments for word in (a.split() if isinstance(a, str) else [str(a)])]
+        command = [*self.mpiexec, "-n", str(ranks), str(self.path / program), *words]
+        environment = {**DEFAULTS, **os.environ, **(env or {})}
+        pipe = subprocess.PIPE
+        with subprocess.Popen(
+            command, stdin=subprocess.DEVNULL, stdout=pipe, stderr=pipe, text=True, errors="replace", env=environment
+        ) as process:
+            try:
+                out, err = process.communicate(timeout=timeout)
+                return subprocess.CompletedProcess(command, process.returncode, out, err)
+            finally:
+                process.send_signal(signal.SIGTERM)  # mpiexec passes it on to the ranks; it cannot pass on a kill
+
+    def results(self, program: str, *arguments: object, ranks: int) -> list[list[str]]:
+        """The lines of CSV that a benchmark program prints."""
+        done = self.run(program, *arguments, ranks=ranks)
+        if done.returncode:
+            raise RuntimeError(f"{shlex.join(done.args)}\n{done.stderr[:2000]}")
+        return [line.split(",")[1:] for line in done.stdout.splitlines() if line.startswith("result,")]
+
+    def compare(
+        self, problem: Sequence[object], solvers: Mapping[str, str], common: str, ranks: int = 1, repeats: int = 1
+    ) -> dict[str, Result]:
+        """Runs the solvers in turn, in one process. Each has the common options, and then its own."""
+        options = [re.sub(r"(^| )-(?=[a-z])", rf" -s{k}_", f"{common} {own}") for k, own in enumerate(solvers.values())]
+        runs: list[list[Result]] = [[] for _ in solvers]
+        counts = f"-solvers {len(solvers)} -repeats {repeats}"
+        for k, reason, *numbers in self.results("bench/driver", *problem, counts, *options, ranks=ranks):
+            steps, products, reductions, peak = map(int, numbers[:4])
+            runs[int(k)].append(Result(reason, steps, products, reductions, peak, *map(float, numbers[4:])))
+        return {
+            name: replace(own[0], seconds=statistics.median(run.seconds for run in own))
+            for name, own in zip(solvers, runs, strict=True)
+        }
+
+    def has_solver(self, name: str) -> bool:
+        return self.run("bench/driver", f"-level 2 -s0_ksp_type {name}").returncode == 0

@@ -1,0 +1,66 @@
+"""How often, and how fast, each solver reaches 1e-8 within 3000 products, on one rank."""
+
+import gzip
+import itertools
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+from . import solvers
+from .report import Run, Scores
+
+TOLERANCE = 1e-8
+PRODUCTS = 3000
+Case = tuple[str, Sequence[object], str]  # a name, the options of the system, and the preconditioner
+
+
+def matrices(run: Run) -> list[Path]:
+    """The Matrix Market files of the folder, or of its matrices/, that suit the scalar type."""
+    folder = run.data / "matrices" if (run.data / "matrices").is_dir() else run.data
+    found = []
+    for path in sorted([*folder.glob("*.mtx"), *folder.glob("*.mtx.gz")]):
+        with gzip.open(path) if path.suffix == ".gz" else path.open("rb") as file:
+            if run.build.has("USE_COMPLEX") or b"complex" not in file.readline().lower():
+                found.append(path)
+    if not found:
+        raise SystemExit(f"There is no .mtx or .mtx.gz file in {folder}. Name a folder of matrices with --data.")
+    return found
+
+
+def score(run: Run, title: str, cases: Iterable[Case], names: Sequence[str]) -> None:
+    chosen = solvers.choose(run.build, *names)
+    chosen = {k: f"{v} -ksp_max_it {PRODUCTS // (2 if k == 'bcgs' else 1)}" for k, v in chosen.items()}
+    scores = Scores()
+    wrong = dict.fromkeys(chosen, 0)
+    for name, problem, pc in cases:
+        results = run.build.compare(problem, chosen, solvers.common(pc, TOLERANCE), repeats=run.repeats)
+        run.record_all({"set": title, "system": name, "pc": pc.split()[0]}, results)
+        scores.add(results, TOLERANCE, PRODUCTS)
+        for solver, result in results.items():
+            wrong[solver] += result.converged and not result.residual <= TOLERANCE
+    scores.summarize(title, "gmres(30)")
+    print("  converged above the tolerance:", ", ".join(f"{solver} {count}" for solver, count in wrong.items()))
+    scores.profile(run, f"{run.name}-{title}")
+
+
+def from_files(run: Run, preconditioners: Sequence[str], options: str = "") -> list[Case]:
+    return [(path.name.split(".")[0], ["-f", path, options], pc) for path in matrices(run) for pc in preconditioners]
+
+
+def suite(run: Run) -> None:
+    """Every matrix of a folder with none, jacobi and ilu, for b = A 1."""
+    names = ("swi", "swi(10)", "plain swi(10)", "gmres(30)", "bcgs", "idr")
+    score(run, "matrices", from_files(run, ("none", "jacobi", "ilu")), names)
+
+
+def unseen(run: Run) -> None:
+    """Cases that the rule was not fitted to: random solutions, other preconditioners, and generated flows."""
+    names = ("swi", "gmres(30)", "bcgs")
+    grids = {"recirculating": 3, "helix": 2} if run.size == "tiny" else {"recirculating": 6, "helix": 5}
+    numbers = (100,) if run.size == "tiny" else (10, 100, 1000, 10000)
+    flows: list[Case] = [
+        (f"{flow}/{peclet}/{upwind}", [f"-problem {flow} -level {level} -peclet {peclet} -upwind {upwind}"], pc)
+        for (flow, level), peclet, upwind, pc in itertools.product(grids.items(), numbers, (0.5, 1), ("none", "ilu"))
+    ]
+    score(run, "flows", flows, names)
+    score(run, "random", from_files(run, ("none", "jacobi", "ilu"), "-random_solution"), names)
+    score(run, "sor-gamg", from_files(run, ("sor", "gamg")), names)

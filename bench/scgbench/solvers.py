@@ -1,0 +1,28 @@
+"""The solvers that the benchmarks compare, as PETSc options."""
+
+from .launch import Build
+
+OPTIONS = {
+    "swi": "-ksp_type swi",
+    "swi(2)": "-ksp_type swi -ksp_swi_window 2",
+    "swi(10)": "-ksp_type swi -ksp_swi_window 10",
+    "plain swi(10)": "-ksp_type swi -ksp_swi_window 10 -ksp_swi_safeguard 0",
+    "scg": "-ksp_type scg",
+    "gmres(10)": "-ksp_type gmres -ksp_gmres_restart 10",
+    "gmres(30)": "-ksp_type gmres",
+    "gmres(all)": "-ksp_type gmres -ksp_gmres_restart 3000",
+    "lcd(all)": "-ksp_type lcd -ksp_lcd_restart 400 -ksp_pc_side left",
+    "lcd": "-ksp_type lcd -ksp_pc_side left",  # it has no right side
+    **{name: f"-ksp_type {name}" for name in ("lgmres", "gcr", "bcgs", "bcgsl", "tfqmr", "idr")},
+}
+PEERS = ("gmres(10)", "gmres(30)", "gmres(all)", "lgmres", "gcr", "lcd", "bcgs", "bcgsl", "tfqmr", "idr")
+
+
+def choose(build: Build, *names: str) -> dict[str, str]:
+    """Leaves idr out where this PETSc lacks it."""
+    return {name: OPTIONS[name] for name in names if name != "idr" or build.has_solver(name)}
+
+
+def common(pc: str, tolerance: float) -> str:
+    """All solvers get the preconditioner on the right, and so test the same residual."""
+    return f"-pc_type {pc} -ksp_pc_side right -ksp_rtol {tolerance}"
