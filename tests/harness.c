@@ -8,7 +8,7 @@ PetscMPIInt rank, ranks;
 static PetscOptions database;
 static char         caught[1024];
 
-static PetscErrorCode DropOptions(void)
+PetscErrorCode DropOptions(void)
 {
   PetscFunctionBeginUser;
   if (database) PetscCall(PetscOptionsPop());
@@ -89,16 +89,12 @@ static PetscErrorCode RunCase(const Case *test)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* "--list" prints the names, and -only NAME runs one case. With -malloc_debug, a leak is a failure. */
+/* -only NAME runs one case. With -malloc_debug, a leak is a failure. */
 int RunCases(int argc, char **argv, const Case cases[], PetscInt count)
 {
   char           only[128] = "";
   PetscLogDouble leaked;
 
-  if (argc > 1 && !strcmp(argv[1], "--list")) {
-    for (PetscInt k = 0; k < count; k++) (void)puts(cases[k].name);
-    return 0;
-  }
   PetscCall(PetscInitialize(&argc, &argv, NULL, NULL));
   PetscCall(KSPSCGInitializePackage());
   PetscCall(BaselinesRegister());

@@ -64,6 +64,7 @@ PetscErrorCode CatchEnd(PetscErrorCode error, PetscErrorCode code, const char wo
 
 /* Replaces the options. In them, $ stands for the variant's type, and "@p_" for all of the variant's options under the prefix p_. */
 PetscErrorCode SetOptions(const char options[]);
+PetscErrorCode DropOptions(void);
 
 /* The same numbers on every rank. */
 void        Seed(unsigned seed);

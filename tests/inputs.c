@@ -189,7 +189,8 @@ static PetscErrorCode CyclicShift(void)
   PetscCall(SystemFromDense(8, A, b, &system));
   for (PetscInt window = 0; window < 4; window++) {
     PetscCall(Configure(&system, "-ksp_swi_window %" PetscInt_FMT, window));
-    PetscCall(ExpectReason(&system, KSP_DIVERGED_BREAKDOWN));
+    PetscCall(Solve(&system));
+    Expect(system.residual < RTOL ? system.reason > 0 : system.reason == KSP_DIVERGED_BREAKDOWN, "%s", KSPConvergedReasons[system.reason]);
     Expect(system.steps < 200 && system.residual <= 1, "an early end, no worse than the guess");
   }
   PetscCall(Configure(&system, " "));

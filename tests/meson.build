@@ -1,8 +1,13 @@
 harness_dep = declare_dependency(
-  link_with: static_library('harness', 'harness.c', 'systems.c', dependencies: [petscscg_dep, bench_dep]),
+  link_with: static_library('harness', 'harness.c', 'systems.c', include_directories: public_include, dependencies: bench_dep.partial_dependency(includes: true, compile_args: true)),
   dependencies: bench_dep,
 )
-programs = []
-foreach name : ['endings', 'inputs', 'paper']
-  programs += executable(name, name + '.c', dependencies: [petscscg_dep, harness_dep], export_dynamic: true)
+foreach name : ['compose', 'costs', 'endings', 'inputs', 'interface', 'internals', 'paper', 'reinitialize', 'safeguard']
+  executable(name, name + '.c', dependencies: [name == 'internals' ? internals_dep : petscscg_dep, harness_dep], export_dynamic: true)
 endforeach
+static_library('fuzz_reader', 'fuzz_reader.c', dependencies: common_dep, build_by_default: false) # for the linter
+
+python = find_program('python3', required: false)
+if python.found()
+  test('all', python, args: ['-m', 'pytest', '--build=' + meson.project_build_root()], workdir: meson.project_source_root(), timeout: 0)
+endif

@@ -238,6 +238,11 @@ static PetscErrorCode RestartOneIsWindowZero(void)
   return ExpectSameMethod(1, "-ksp_type scg -ksp_scg_restart 1", "-ksp_swi_window 0");
 }
 
+static PetscErrorCode RestartsAgree(void)
+{
+  return ExpectSameMethod(4, "-ksp_scg_restart 3", "-ksp_scg_restart 3 -ksp_scg_single_reduction 0 -ksp_swi_single_reduction 0");
+}
+
 static PetscErrorCode BaselinesWithFullWindows(void)
 {
   PetscFunctionBeginUser;
@@ -250,11 +255,8 @@ static PetscErrorCode BaselinesWithFullWindows(void)
 int main(int argc, char **argv)
 {
   const Case cases[] = {
-    CASE(ThreeByThree, BOTH),           CASE(FiveByFive, SWI),
-    CASE(AgreesWithTextbook, BOTH),     CASE(Invariants, BOTH),
-    CASE(FiniteTermination, BOTH),      CASE(EqualsFOM, BOTH),
-    CASE(EqualsCGWhereHermitian, BOTH), CASE(SmoothedEqualsGMRES, BOTH),
-    CASE(RestartOneIsWindowZero, SWI),  CASE(BaselinesWithFullWindows, ONCE),
+    CASE(ThreeByThree, BOTH),           CASE(FiveByFive, SWI),           CASE(AgreesWithTextbook, BOTH),    CASE(Invariants, BOTH),    CASE(FiniteTermination, BOTH),        CASE(EqualsFOM, BOTH),
+    CASE(EqualsCGWhereHermitian, BOTH), CASE(SmoothedEqualsGMRES, BOTH), CASE(RestartOneIsWindowZero, SWI), CASE(RestartsAgree, BOTH), CASE(BaselinesWithFullWindows, ONCE),
   };
 
   return RunCases(argc, argv, cases, LENGTH(cases));

@@ -1,0 +1,129 @@
+/* Smoothing, the safeguard and the adaptive window, on whole solves. */
+#include "harness.h"
+
+static PetscErrorCode SmoothedResidualNeverRises(void)
+{
+  System system;
+
+  PetscFunctionBeginUser;
+  PetscCall(SystemFlow(2, 4, 2000, 0.2, &system));
+  for (PetscInt steps = 5; steps < 200; steps *= 3) {
+    PetscCall(Configure(&system, "-ksp_$_smooth -ksp_swi_window 3 -ksp_scg_restart 20 -ksp_max_it %" PetscInt_FMT, steps));
+    PetscCall(ExpectReason(&system, KSP_DIVERGED_ITS));
+    for (PetscInt k = 0; k < steps; k++) Expect(system.history[k + 1] <= system.history[k], "a rise at step %" PetscInt_FMT, k + 1);
+    Expect(PetscAbsReal(system.history[steps] / system.history[0] / system.residual - 1) < 100 * CLOSE, "the last norm belongs to x");
+  }
+  PetscCall(SystemDestroy(&system));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode LeavesGoodRunsAlone(void)
+{
+  const char *const options[][2] = {{"-ksp_swi_window 10", "-ksp_swi_window 10"}, {"-ksp_swi_window 2", ""}};
+  System            system[2];
+
+  PetscFunctionBeginUser;
+  for (int k = 0; k < 2; k++) PetscCall(SystemBoundaryLayer(6, &system[k]));
+  for (PetscInt run = 0; run < LENGTH(options); run++) {
+    for (int safeguard = 0; safeguard < 2; safeguard++) {
+      PetscCall(Configure(&system[safeguard], "-ksp_rtol %g -ksp_swi_safeguard %d %s", PetscMax(RTOL, 1e-6), safeguard, options[run][safeguard]));
+      PetscCall(ExpectSolved(&system[safeguard], 1));
+    }
+    PetscCall(ExpectSameHistory(&system[0], &system[1], system[0].reported, 0));
+    PetscCall(ExpectView(system[1].ksp, "window changes 0, recoveries 0", NULL));
+  }
+  for (int k = 0; k < 2; k++) PetscCall(SystemDestroy(&system[k]));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The paper's method fails on each. The default and a guarded window both succeed, within their bounds. */
+static PetscErrorCode HardCases(void)
+{
+  PetscFunctionBeginUser;
+  for (PetscInt k = 0; k < 4; k++) {
+    PetscInt largest;
+    System   system;
+
+    if (k == 0) PetscCall(SystemFlow(2, 4, 1000, 0, &system));
+    else if (k == 1) PetscCall(SystemFlow(3, 3, 2000, 0, &system));
+    else if (k == 2) PetscCall(SystemFlow(2, 5, 4000, 0.5, &system));
+    else PetscCall(SystemTridiagonal(26, PETSC_DECIDE, (const PetscScalar[]){-1.3, 1.1, -0.7}, &system));
+    PetscCall(Configure(&system, "-ksp_max_it 3000 -ksp_swi_window 2 -ksp_swi_safeguard 0"));
+    PetscCall(Solve(&system));
+    Expect(system.reason < 0, "case %" PetscInt_FMT " is hard", k);
+    for (PetscInt limit = 30; limit >= 10; limit -= 20) {
+      PetscCall(Configure(&system, "-ksp_max_it 3000 %s", limit == 10 ? "-ksp_swi_window 10" : ""));
+      PetscCall(ExpectSolved(&system, 1));
+      PetscCall(ExpectView(system.ksp, "largest window", &largest));
+      Expect(largest <= limit, "window %" PetscInt_FMT, largest);
+    }
+    PetscCall(SystemDestroy(&system));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* In one dimension the residual is level until the front has crossed all of the unknowns. A restart would set it back. */
+static PetscErrorCode LongPlateau(void)
+{
+  const char *const options[] = {"", "-ksp_swi_window 2", "-ksp_swi_window 10"};
+  System            system;
+
+  PetscFunctionBeginUser;
+  PetscCall(SystemTridiagonal(400, PETSC_DECIDE, (const PetscScalar[]){-1.5, 2, -0.5}, &system));
+  PetscCall(VecSet(system.x, 1));
+  PetscCall(MatMult(system.A, system.x, system.b));
+  for (PetscInt k = 0; k < LENGTH(options); k++) {
+    PetscCall(Configure(&system, "-ksp_max_it 1200 %s", options[k]));
+    PetscCall(ExpectSolved(&system, 1));
+  }
+  PetscCall(SystemDestroy(&system));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode FailureReturnsTheBestIterate(void)
+{
+  System system;
+
+  PetscFunctionBeginUser;
+  PetscCall(SystemFlow(2, 4, 1000, 0, &system));
+  for (PetscInt steps = 1; steps < 60; steps += 2) {
+    PetscReal least = PETSC_MAX_REAL, rnorm;
+
+    PetscCall(Configure(&system, "-ksp_swi_window 2 -ksp_max_it %" PetscInt_FMT, steps));
+    PetscCall(ExpectReason(&system, KSP_DIVERGED_ITS));
+    PetscCall(KSPGetResidualNorm(system.ksp, &rnorm));
+    for (PetscInt k = 0; k <= steps; k++) least = PetscMin(least, system.history[k]);
+    Expect(system.residual <= (1 + CLOSE) * least / system.history[0] && system.residual < 1, "%g after %" PetscInt_FMT " steps", (double)system.residual, steps);
+    Expect(PetscAbsReal(rnorm / system.history[0] - system.residual) < CLOSE, "the final norm belongs to x");
+  }
+  PetscCall(SystemDestroy(&system));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The recurrence must stay true through growth, merging, restarts and both test spaces, and runs must repeat. */
+static PetscErrorCode RecoveriesKeepTheResidualTrue(void)
+{
+  const char *const options[] = {"", "-ksp_swi_max_window 8", "-ksp_swi_safeguard 0", "-ksp_swi_window 6 -pc_type jacobi"};
+  System            system[2];
+
+  PetscFunctionBeginUser;
+  for (int k = 0; k < 2; k++) PetscCall(SystemFlow(2, 5, 1000, 0.5, &system[k]));
+  for (PetscInt run = 0; run < LENGTH(options); run++) {
+    for (int k = 0; k < 2; k++) {
+      PetscCall(Configure(&system[k], "-ksp_swi_verify 0 %s", options[run]));
+      PetscCall(ExpectSolved(&system[k], 1.5));
+    }
+    PetscCall(ExpectSameHistory(&system[0], &system[1], system[0].reported, 0));
+  }
+  for (int k = 0; k < 2; k++) PetscCall(SystemDestroy(&system[k]));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+int main(int argc, char **argv)
+{
+  const Case cases[] = {
+    CASE(SmoothedResidualNeverRises, BOTH), CASE(LeavesGoodRunsAlone, SWI), CASE(HardCases, SWI), CASE(LongPlateau, SWI), CASE(FailureReturnsTheBestIterate, SWI), CASE(RecoveriesKeepTheResidualTrue, SWI),
+  };
+
+  return RunCases(argc, argv, cases, LENGTH(cases));
+}

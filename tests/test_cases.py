@@ -1,0 +1,35 @@
+"""Runs the cases of the C programs. Each program runs once for all of them, and again for a case that did not pass."""
+
+import re
+from functools import cache
+from pathlib import Path
+
+import pytest
+
+CASES = [
+    (source.stem, name)
+    for source in sorted(Path(__file__).parent.glob("*.c"))
+    for name in re.findall(r"\bCASE\((\w+),", source.read_text())
+]
+
+
+@cache
+def passed_together(build, program, ranks):
+    done = build.run(f"tests/{program}", "-malloc_debug", ranks=ranks, timeout=1200)
+    return re.findall(r"^ok (\w+)$", done.stdout, re.MULTILINE), done
+
+
+@pytest.mark.parametrize(("program", "case"), CASES)
+@pytest.mark.parametrize("ranks", [1, 2, 3])
+def test_case(build, run, ranks, program, case):
+    passed, together = passed_together(build, program, ranks)
+    if case not in passed:
+        assert f"ok {case}\n" in run(f"tests/{program}", f"-malloc_debug -only {case}", ranks=ranks)
+    if case == [name for owner, name in CASES if owner == program][-1]:
+        assert together.returncode == 0, together.stderr[-4000:]
+
+
+@pytest.mark.parametrize("ranks", [1, 2])
+def test_finalize_then_initialize(run, ranks):
+    output = run("tests/reinitialize", "-citations", ranks=ranks)
+    assert output.count("A semi-conjugate gradient method") == 3

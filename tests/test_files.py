@@ -1,0 +1,127 @@
+"""The solve program on good and bad files."""
+
+import gzip
+import re
+import struct
+
+import pytest
+
+BANNER = "%%MatrixMarket matrix coordinate real general\n"
+GOOD = BANNER + "2 2 3\n1 1 2.0\n1 2 -1.0\n2 2 4.0\n"
+FORMS = {
+    "mark": b"\xef\xbb\xbf" + GOOD.encode(),
+    "tabs": GOOD.replace(" ", "\t").encode(),
+    "fortran": GOOD.replace("2.0", "0.2D+01").replace("4.0", "40.d-1").encode(),
+    "old mac": GOOD.replace("\n", "\r").encode(),
+    "no last newline": GOOD.strip().encode(),
+    "long comment": GOOD.replace(BANNER, BANNER + "%" * 5000 + "\n").encode(),
+    "gzip": gzip.compress(GOOD.encode()),
+}
+BAD = {
+    "": ": the file is empty",
+    "1 1 1\n": ":1: no %%MatrixMarket banner",
+    BANNER.replace("real", "quaternion"): ":1: field 'quaternion'",
+    BANNER: ":1: the file ends before its line of sizes",
+    BANNER + "2 3 1\n1 1 1\n": ":2: the matrix is 2 x 3, not square",
+    BANNER + "2 2 99999999999999999999\n": ":2: entry count 99999999999999999999 is out of range",
+    BANNER + "2000000000 2000000000 1\n1 1 1\n": ":2: the header claims 2000000000 rows",
+    BANNER + "2 2 2000000000\n1 1 1\n": ":3: the file ends after 1 of the 2000000000 entries",
+    GOOD[:-4]: ":5: an entry must have 3 numbers",
+    GOOD + "1 1 1\n": ":6: more entries than the 3",
+    GOOD.replace("2 2 4", "3 2 4"): ":5: row index 3 is out of range",
+    GOOD.replace("1 2 -", "1 0 -"): ":4: column index 0 is out of range",
+    GOOD.replace("2.0", "2,0"): ":3: value '2,0' is not a decimal number",
+    GOOD.replace("2.0", "nan"): ":3: value nan is not finite",
+    GOOD.replace("2.0", "2" * 2000): ":3: the line is longer than",
+}
+
+
+def read_dense(path):
+    """A second reader, for well-formed files only. It gives the order and the entries."""
+    banner, *lines = path.read_text().lower().splitlines()
+    layout, field, symmetry = banner.split()[2:]
+    sizes, *rows = [line.split() for line in lines if line.strip() and not line.lstrip().startswith("%")]
+    m, n = int(sizes[0]), int(sizes[1])
+    if layout == "array":
+        first = {"general": lambda j: 0, "skew-symmetric": lambda j: j + 1}.get(symmetry, lambda j: j)
+        places = [[i + 1, j + 1] for j in range(n) for i in range(first(j), m)]
+        rows = [place + row for place, row in zip(places, rows, strict=True)]
+    entries = [[0] * n for _ in range(m)]
+    for i, j, *numbers in rows:
+        i, j, value = int(i) - 1, int(j) - 1, 1 if field == "pattern" else complex(*map(float, numbers))
+        entries[i][j] += value
+        if symmetry != "general" and i != j:
+            entries[j][i] += {"symmetric": value, "skew-symmetric": -value, "hermitian": value.conjugate()}[symmetry]
+    return entries
+
+
+def binary(build, integers, values):
+    index = "q" if build.has("USE_64BIT_INDICES") else "i"
+    real = "f" if build.has("USE_REAL_SINGLE") else "d"
+    parts = [part for value in values for part in ([value, 0] if build.has("USE_COMPLEX") else [value])]
+    return struct.pack(f">{len(integers)}{index}{len(parts)}{real}", *integers, *parts)
+
+
+def solution(run, folder, *arguments, **keywords):
+    output = run("examples/solve", *arguments, "-o", folder / "x.mtx", **keywords)
+    assert re.search(r"swi +\w+VERGED_\w+ +steps \d+ +residual \S+ +time", output) or "preonly" in output
+    return [row[0] for row in read_dense(folder / "x.mtx")]
+
+
+def test_every_sample_form(build, run, data, tmp_path):
+    """With no preconditioner, preonly returns b = A 1: the row sums. Its transpose is told apart by them too."""
+    paths = sorted((data / "matrix-market").glob("*.mtx"))
+    assert paths
+    for k, path in enumerate(paths):
+        if "complex" in path.read_text().splitlines()[0].lower() and not build.has("USE_COMPLEX"):
+            assert f"{path}:1: complex data" in run("examples/solve", path, status=2)
+            continue
+        rows = read_dense(path)
+        sums = solution(run, tmp_path, path, "-ksp_type preonly -pc_type none", ranks=1 + k % 3)
+        size = max(abs(value) for row in rows for value in row)
+        assert sums == pytest.approx([sum(row) for row in rows], abs=1e-6 * size), path.name
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_forms_with_a_right_hand_side(run, tmp_path, form):
+    (tmp_path / "A").write_bytes(FORMS[form])
+    (tmp_path / "b").write_text("%%MatrixMarket matrix array real general\n2 1\n4\n8\n")
+    assert solution(run, tmp_path, "-f", tmp_path / "A", "-rhs", tmp_path / "b", ranks=3) == pytest.approx([3, 2])
+
+
+def test_petsc_binary(build, run, tmp_path):
+    matrix = binary(build, [1211216, 2, 2, 3, 2, 1, 0, 1, 1], [2, -1, 4])
+    (tmp_path / "A").write_bytes(matrix)
+    (tmp_path / "b").write_bytes(binary(build, [1211214, 2], [4, 8]))
+    run("examples/solve", tmp_path / "A", "-rhs", tmp_path / "b", "-o", tmp_path / "x", ranks=2)
+    assert solution(run, tmp_path, tmp_path / "A", "-rhs", tmp_path / "x", ranks=3) == pytest.approx([1.75, 0.5])
+    for content, cause in [
+        (matrix[:-1], "ends within its values"),
+        (binary(build, [1211216, 2, 2, 3, 2, 1, 0, 1, 7], [2, -1, 4]), "column index 7 is out of range"),
+        (binary(build, [1211216, 2, 3, 0, 0, 0], []), "not square"),
+    ]:
+        (tmp_path / "A").write_bytes(content)
+        assert cause in run("examples/solve", tmp_path / "A", ranks=2, status=2)
+
+
+@pytest.mark.parametrize("k", range(len(BAD)))
+def test_bad_file_gets_one_message(run, tmp_path, k):
+    text, message = list(BAD.items())[k]
+    (tmp_path / "A").write_text(text)
+    assert run("examples/solve", tmp_path / "A", ranks=1 + k % 3, status=2).count(f"{tmp_path / 'A'}{message}") == 1
+
+
+def test_other_faults(run, tmp_path):
+    good, cut, long = tmp_path / "good", tmp_path / "cut", tmp_path / "long"
+    good.write_text(GOOD)
+    cut.write_bytes(FORMS["gzip"][:-12])
+    long.write_text("%%MatrixMarket matrix array real general\n3 1\n1\n2\n3\n")
+    for arguments, message in [
+        ([tmp_path / "absent"], "cannot open"),
+        ([tmp_path], "cannot read"),
+        ([cut], "compressed data are truncated"),
+        ([good, "-rhs", long], "not a vector of length 2"),
+        ([good, "-o", tmp_path / "absent" / "x"], "cannot write"),
+    ]:
+        assert message in run("examples/solve", *arguments, ranks=2, status=2)
+    assert "DIVERGED_ITS" in run("examples/solve", good, "-ksp_max_it 0", status=1)
