@@ -59,7 +59,7 @@ static PetscErrorCode Triads(Bench *bench, PetscInt *moved)
 static PetscErrorCode Rate(Bench *bench, KernelFn *kernel, double *rate)
 {
   PetscLogDouble start, end, bytes = 0;
-  PetscInt       size, moved;
+  PetscInt       size, moved = 0;
 
   PetscFunctionBeginUser;
   PetscCall(VecGetSize(bench->v[0], &size));

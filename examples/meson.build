@@ -15,8 +15,7 @@ common_dep = declare_dependency(
   dependencies: [petsc_dep, zlib_dep],
 )
 
-foreach name : ['convdiff', 'solve']
+foreach name : ['convdiff', 'solve', 'transport']
   executable(name, name + '.c', dependencies: [petscscg_dep, common_dep])
 endforeach
 executable('minimal', 'minimal.c', dependencies: petscscg_dep)
-executable('transport', 'transport.c', dependencies: petscscg_dep)

@@ -5,6 +5,7 @@ with implicit steps. SWI solves the linear systems inside TS and SNES.\n\
 #include <petscscg.h>
 #include <petscdmda.h>
 #include <petscts.h>
+#include "compat.h" /* PETSC_SUCCESS, for PETSc 3.18 */
 
 /* Upwind fluxes, since u stays positive. */
 static PetscErrorCode Residual(DMDALocalInfo *grid, PETSC_UNUSED PetscReal t, void *state, void *rate, void *residual, PETSC_UNUSED void *ctx)

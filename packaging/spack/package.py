@@ -1,0 +1,22 @@
+"""A Spack recipe. docs/installing.md says how to use it."""
+
+from spack.package import depends_on, license, version
+from spack_repo.builtin.build_systems.meson import MesonPackage
+
+
+class PetscScg(MesonPackage):
+    """Semi-conjugate gradient solvers for PETSc: the KSP types scg and swi."""
+
+    license("BSD-2-Clause")
+
+    # There is no public archive yet: build a checkout with "spack dev-build".
+    version("0.1.0")
+
+    depends_on("c", type="build")
+    depends_on("meson@1.0:", type="build")
+    depends_on("pkgconfig", type="build")
+    depends_on("petsc@3.18:3.26 +mpi +shared")
+    depends_on("mpi")
+
+    def meson_args(self) -> list[str]:
+        return [f"-Dpetsc_dir={self.spec['petsc'].prefix}", "-Dprograms=disabled"]

@@ -1,0 +1,36 @@
+"""The benchmarks run, on tiny problems, and write what they promise. No time is judged here."""
+
+import csv
+import math
+import subprocess
+import sys
+
+import pytest
+
+from scgbench.launch import ROOT, Result
+
+pytest.importorskip("matplotlib")
+from scgbench.report import Scores
+
+
+def test_scores_go_by_the_recomputed_residual(capsys):
+    scores = Scores()
+    for residual, products in [(1e-9, 10), (1e-3, 10), (math.nan, 10), (1e-9, 5000)]:
+        ours = Result("CONVERGED_RTOL", 1, products, 1, 1, residual, 1.0)
+        scores.add({"ours": ours, "peer": Result("CONVERGED_RTOL", 1, 1, 1, 1, 1e-9, 4.0)}, 1e-8, 3000)
+    scores.summarize("", "peer")
+    assert "solves   1 of 4, misses  3 that peer solves, and takes 0.25" in capsys.readouterr().out
+
+
+@pytest.mark.usefixtures("double")
+def test_benchmarks_write_tables_and_plots(build, tmp_path):
+    (tmp_path / "A.mtx").write_text("%%MatrixMarket matrix array real general\n2 2\n2\n1\n-1\n3\n")
+    names = ["suite", "paper", "histories", "headline", "scaling"]
+    settings = ["--build", build.path, "--data", tmp_path, "--out", tmp_path, "--size", "tiny", "--repeats", "1"]
+    subprocess.run([sys.executable, "-m", "scgbench", *names, *settings], cwd=ROOT / "bench", check=True)
+    rows = list(csv.DictReader((tmp_path / "headline.csv").read_text().splitlines()))
+    assert [row["solver"] for row in rows] == ["gmres(30)", "swi", "swi(2)", "swi(10)"]
+    assert all(float(row["residual"]) <= 1e-6 and int(row["products"]) >= int(row["steps"]) > 0 for row in rows)
+    assert int(rows[2]["peak_bytes"]) < int(rows[3]["peak_bytes"])
+    assert {path.stem for path in tmp_path.glob("*.csv")} == set(names)
+    assert len(list(tmp_path.glob("*.png"))) == 5
