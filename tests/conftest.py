@@ -15,7 +15,9 @@ def pytest_unconfigure(config):
     """Adds this run's counts to a file, for ci/all to sum."""
     reporter = config.pluginmanager.get_plugin("terminalreporter")
     if reporter and (tally := os.environ.get("PETSCSCG_TALLY")):
-        passed, failed, errors, skipped = (len(reporter.stats.get(k, [])) for k in ("passed", "failed", "error", "skipped"))
+        passed, failed, errors, skipped = (
+            len(reporter.stats.get(k, [])) for k in ("passed", "failed", "error", "skipped")
+        )
         with open(tally, "a") as file:
             print(passed, failed + errors, skipped, file=file)
 

@@ -9,12 +9,11 @@ import pytest
 
 from scgbench.launch import ROOT, Result
 
-pytest.importorskip("matplotlib")
-from scgbench.report import Scores
+report = pytest.importorskip("scgbench.report", reason="the benchmarks need Matplotlib")
 
 
 def test_scores_go_by_the_recomputed_residual(capsys):
-    scores = Scores()
+    scores = report.Scores()
     for residual, products in [(1e-9, 10), (1e-3, 10), (math.nan, 10), (1e-9, 5000)]:
         ours = Result("CONVERGED_RTOL", 1, products, 1, 1, residual, 1.0)
         scores.add({"ours": ours, "peer": Result("CONVERGED_RTOL", 1, 1, 1, 1, 1e-9, 4.0)}, 1e-8, 3000)

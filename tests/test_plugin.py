@@ -104,7 +104,9 @@ def test_example_1_is_second_order_accurate(run):
 def test_under_ts_and_snes(build, run, kind, options):
     tolerance = 1e-2 if build.has("USE_REAL_SINGLE") else 1e-5
     problem = f"-da_refine 1 -ksp_rtol {tolerance} -snes_rtol {tolerance / 10} -ksp_monitor_true_residual"
-    output = run("examples/transport", problem, f"-ksp_converged_reason -ksp_type {kind}", options.format(kind), ranks=2)
+    output = run(
+        "examples/transport", problem, f"-ksp_converged_reason -ksp_type {kind}", options.format(kind), ranks=2
+    )
     expect_true_residuals(output, 0.9 if "_ew" in options else 1.05 * tolerance)
     assert number_after("peak", output) == pytest.approx(1.256, abs=2e-3)  # as with a direct solver
     assert number_after("mass", output) < tolerance
@@ -152,7 +154,9 @@ def test_python_example(build, run, plugin):
     env = {**plugin, "PYTHONPATH": ":".join(map(str, folders))}
     for python in map(Path, [sys.executable, "/usr/bin/python3"] if folders else []):
         if subprocess.run([python, "-c", "import scipy, petsc4py"], env=env, capture_output=True).returncode == 0:
-            return expect_example(run(python, ROOT / "examples" / "from_scipy.py", "-ksp_type swi -ksp_view", ranks=2, env=env))
+            return expect_example(
+                run(python, ROOT / "examples" / "from_scipy.py", "-ksp_type swi -ksp_view", ranks=2, env=env)
+            )
     pytest.skip("this PETSc has no petsc4py, or SciPy is missing")
 
 

@@ -24,7 +24,9 @@ def main() -> None:
     parser.add_argument("--data", type=Path, default=data_folder(), help="a folder of matrices")
     parser.add_argument("--out", type=Path, default=ROOT / "results", help="where the CSV files and plots go")
     parser.add_argument("--repeats", type=int, default=3, help="interleaved runs behind each median")
-    parser.add_argument("--size", choices=("tiny", "normal", "full"), default="normal", help="full needs hours and 24 GB")
+    parser.add_argument(
+        "--size", choices=("tiny", "normal", "full"), default="normal", help="full needs hours and 24 GB"
+    )
     args = parser.parse_args()
     args.out.mkdir(parents=True, exist_ok=True)
     for name in args.names:

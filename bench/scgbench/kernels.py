@@ -19,7 +19,9 @@ def passes(run: Run) -> None:
         x, y = curves.setdefault(f"window {window}", ([], []))
         x.append(megabytes)
         y.append(fused / triad)
-    run.plot("passes", curves, ("Fused passes", "MB of vectors on each rank", "share of the triad's rate"), "log linear")
+    run.plot(
+        "passes", curves, ("Fused passes", "MB of vectors on each rank", "share of the triad's rate"), "log linear"
+    )
 
 
 def scaling(run: Run) -> None:

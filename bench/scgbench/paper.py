@@ -35,7 +35,9 @@ def paper(run: Run) -> None:
     table = published(run.data / "reference" / "convection-diffusion.tsv")
     methods = {f"{method}{m}": windowed(method, m) for method in ("swi", "diom", "dqgmres") for m in (2, 5, 10)}
     for level in (5,) if run.size == "tiny" else range(5, 11):
-        if results := measure(run, f"level {level}", [f"-level {level}"], methods, table.get(str(level), {}), 2**level + 64):
+        if results := measure(
+            run, f"level {level}", [f"-level {level}"], methods, table.get(str(level), {}), 2**level + 64
+        ):
             scores.add(results, TOLERANCE)
     scores.profile(run, "paper-example1")
 

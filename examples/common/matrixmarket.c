@@ -176,7 +176,7 @@ static PetscErrorCode ParseReal(Parser *parser, int k, PetscReal *result)
 static PetscErrorCode ReadSizes(Parser *parser, PetscInt length, Entries *entries)
 {
   Fault   *fault = parser->fault;
-  PetscInt m = 0, n = 0, count = 0;
+  PetscInt m = 1, n = 1, count = 0;
 
   PetscFunctionBeginUser;
   PetscCall(NextLine(parser, PETSC_TRUE));

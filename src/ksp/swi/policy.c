@@ -33,7 +33,7 @@ static PetscBool Sound(const SWIPolicy *policy, const SCGProgress *progress)
 /* Information moves one cell a step, so in transport the residual stays level until a front has crossed the mesh. */
 static PetscBool Crossing(const SWIPolicy *policy, const SCGProgress *progress)
 {
-  return (PetscBool)(Sound(policy, progress) && policy->steps / 2 < PetscSqrtReal((PetscReal)policy->size));
+  return (PetscBool)(Sound(policy, progress) && (PetscReal)policy->steps < 2 * PetscSqrtReal((PetscReal)policy->size));
 }
 
 static void BeginReview(SWIPolicy *policy, const SCGProgress *progress)
