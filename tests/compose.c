@@ -16,7 +16,6 @@ static PetscErrorCode Preconditioners(void)
   const char *const types[] = {"none",
                                "jacobi",
                                "sor",
-                               ranks > 1 ? "eisenstat -pc_eisenstat_no_diagonal_scaling" : "eisenstat",
                                "bjacobi",
                                "asm",
                                "gamg",
@@ -38,7 +37,23 @@ static PetscErrorCode Preconditioners(void)
     if (left && !strncmp(type, "ksp", 3)) continue; /* only the right side is flexible */
     PetscCall(Configure(&system, "-pc_type %s -ksp_pc_side %s", type, left ? "left" : "right"));
     PetscCall(PCShellSetApply(system.pc, Halve));
-    PetscCall(ExpectSolved(&system, left || strstr(type, "eisenstat") ? 100 : 1));
+    PetscCall(ExpectSolved(&system, left ? 100 : 1));
+  }
+  PetscCall(SystemDestroy(&system));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* It swaps the matrix during the solve. In parallel PETSc has it only for matrices with blocks of like rows. */
+static PetscErrorCode Eisenstat(void)
+{
+  System system;
+
+  PetscFunctionBeginUser;
+  PetscCall(SystemRandom(30, 2, &system));
+  for (int k = 0; k < 4; k++) {
+    PetscCall(VecSet(system.x, 0.3));
+    PetscCall(Configure(&system, "-pc_type eisenstat -ksp_pc_side %s -ksp_initial_guess_nonzero %d", k % 2 ? "left" : "right", k / 2));
+    PetscCall(ExpectSolved(&system, 100));
   }
   PetscCall(SystemDestroy(&system));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -341,7 +356,7 @@ static PetscErrorCode ChangingPreconditioner(void)
 int main(int argc, char **argv)
 {
   const Case cases[] = {
-    CASE(Preconditioners, BOTH), CASE(InnerRoles, BOTH),          CASE(NestedFields, BOTH),           CASE(Guesses, BOTH), CASE(ManyRightHandSides, BOTH), CASE(Transposes, BOTH), CASE(DiagonalScaling, BOTH), CASE(ShellWithAnotherPmat, BOTH),
+    CASE(Preconditioners, BOTH), CASE(Eisenstat, BOTH), CASE(InnerRoles, BOTH),          CASE(NestedFields, BOTH),           CASE(Guesses, BOTH), CASE(ManyRightHandSides, BOTH), CASE(Transposes, BOTH), CASE(DiagonalScaling, BOTH), CASE(ShellWithAnotherPmat, BOTH),
     CASE(Singular, BOTH),        CASE(MonitorsSeeTheTruth, BOTH), CASE(ChangingPreconditioner, BOTH),
   };
 

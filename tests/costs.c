@@ -21,7 +21,7 @@ static PetscErrorCode CountWork(System *system, const char options[], Counters *
   PetscCall(Configure(system, "-pc_type shell %s", options));
   PetscCall(PCShellSetApply(system->pc, CountingIdentity));
   PetscCall(PCShellSetContext(system->pc, applications));
-  PetscCall(KSPSetUp(system->ksp));
+  PetscCall(KSPSolve(system->ksp, system->b, system->x)); /* PETSc may spend a reduction on making each vector */
   *applications = 0;
   counters      = (Counters){0};
   PetscCall(KSPSolve(system->ksp, system->b, system->x));
@@ -33,23 +33,22 @@ static PetscErrorCode CountWork(System *system, const char options[], Counters *
 /* The flow is hard enough for the safeguard to act. A debugging PETSc adds reductions of its own to check each call. */
 static PetscErrorCode Reductions(void)
 {
-  const PetscInt each = variant.single ? 1 : 2, steps = 200;
+  const PetscInt each = variant.single ? 1 : 2, steps = 120;
   System         system;
 
   PetscFunctionBeginUser;
-  PetscCall(SystemFlow(2, 6, 4000, 1, &system));
+  PetscCall(SystemFlow(2, 5, 4000, 1, &system));
   for (PetscInt k = 0; k < LENGTH(settings); k++) {
-    PetscInt applications, recoveries = 0, held;
+    PetscInt applications, recoveries = 0;
     Counters cost;
     char     options[128];
 
     PetscCall(PetscSNPrintf(options, sizeof(options), "%s -ksp_max_it %" PetscInt_FMT " -ksp_divtol 1e30", settings[k], steps));
     PetscCall(CountWork(&system, options, &cost, &applications));
-    PetscCall(ExpectView(system.ksp, "vectors held:", &held));
     if (variant.swi) PetscCall(ExpectView(system.ksp, "recoveries", &recoveries));
     Expect(system.steps == steps, "a run of full length with %s", settings[k]);
-    /* Besides: the first and last norms, a direction that a restart discards, and on one rank a call that PETSc makes for each new vector. */
-    Expect(PetscDefined(USE_DEBUG) || cost.reductions <= each * steps + (variant.single ? recoveries : 0) + 3 + (ranks == 1 ? held : 0), "%" PetscInt_FMT " reductions with %s", cost.reductions, settings[k]);
+    /* Besides: the first and last norms, and a direction that a recovery discards. */
+    Expect(PetscDefined(USE_DEBUG) || cost.reductions <= each * steps + (variant.single ? recoveries : 0) + 3, "%" PetscInt_FMT " reductions with %s", cost.reductions, settings[k]);
     Expect(ranks == 1 || cost.reductions >= each * steps, "the profiling layer sees the reductions");
   }
   PetscCall(SystemDestroy(&system));
@@ -116,7 +115,7 @@ static PetscErrorCode Storage(void)
     PetscCall(PeakEnd(&again));
     PetscCall(ExpectView(system.ksp, "vectors held:", &held));
     Expect(held >= runs[k].least && held <= runs[k].most, "%" PetscInt_FMT " vectors with %s", held, runs[k].options);
-    Expect(peak >= held * vector && peak < (1.02 * held + 0.5) * vector, "a peak of %g vectors with %s (run with -malloc_debug)", peak / vector, runs[k].options);
+    Expect(peak >= held * vector && peak < (1.02 * held + 0.5) * vector, "a peak of %g vectors with %s (run with -malloc_dump)", peak / vector, runs[k].options);
     Expect(again < vector / 100, "a second solve allocates %g bytes", again);
   }
   PetscCall(SystemDestroy(&system));

@@ -89,7 +89,7 @@ static PetscErrorCode RunCase(const Case *test)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* -only NAME runs one case. With -malloc_debug, a leak is a failure. */
+/* -only NAME runs one case. With -malloc_dump or -malloc_debug, a leak is a failure. */
 int RunCases(int argc, char **argv, const Case cases[], PetscInt count)
 {
   char           only[128] = "";

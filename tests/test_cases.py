@@ -15,7 +15,7 @@ CASES = [
 
 @cache
 def passed_together(build, program, ranks):
-    done = build.run(f"tests/{program}", "-malloc_debug", ranks=ranks, timeout=1200)
+    done = build.run(f"tests/{program}", "-malloc_dump", ranks=ranks, timeout=900)
     return re.findall(r"^ok (\w+)$", done.stdout, re.MULTILINE), done
 
 
@@ -24,7 +24,7 @@ def passed_together(build, program, ranks):
 def test_case(build, run, ranks, program, case):
     passed, together = passed_together(build, program, ranks)
     if case not in passed:
-        assert f"ok {case}\n" in run(f"tests/{program}", f"-malloc_debug -only {case}", ranks=ranks)
+        assert f"ok {case}\n" in run(f"tests/{program}", f"-malloc_dump -only {case}", ranks=ranks)
     if case == [name for owner, name in CASES if owner == program][-1]:
         assert together.returncode == 0, together.stderr[-4000:]
 

@@ -67,12 +67,12 @@ class Build:
 
     def has(self, feature: str) -> bool:
         """Whether PETSc's configuration defines PETSC_<feature>."""
-        header = Path(self.pc).parents[2] / "include" / "petscconf.h"
-        return f"#define PETSC_{feature} " in header.read_text()
+        headers = [Path(flag[2:]) / "petscconf.h" for flag in self.pkg_config("--cflags-only-I")]
+        return f"#define PETSC_{feature} " in next(header for header in headers if header.exists()).read_text()
 
     @cached_property
     def mpiexec(self) -> list[str]:
-        variables = Path(self.pc).parents[1] / "petsc" / "conf" / "petscvariables"
+        variables = Path(self.pkg_config("--variable=libdir")[0]) / "petsc" / "conf" / "petscvariables"
         found = re.search(r"^MPIEXEC = (.+)", variables.read_text() if variables.exists() else "", re.MULTILINE)
         return shlex.split(os.environ.get("MPIEXEC", found[1] if found else "mpiexec"))
 

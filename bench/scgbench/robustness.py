@@ -10,6 +10,7 @@ from .report import Run, Scores
 
 TOLERANCE = 1e-8
 PRODUCTS = 3000
+STEPS = {"bcgs": PRODUCTS // 2, "gmres(30)": PRODUCTS * 30 // 31}  # that the products pay for
 Case = tuple[str, Sequence[object], str]  # a name, the options of the system, and the preconditioner
 
 
@@ -28,7 +29,7 @@ def matrices(run: Run) -> list[Path]:
 
 def score(run: Run, title: str, cases: Iterable[Case], names: Sequence[str]) -> None:
     chosen = solvers.choose(run.build, *names)
-    chosen = {k: f"{v} -ksp_max_it {PRODUCTS // (2 if k == 'bcgs' else 1)}" for k, v in chosen.items()}
+    chosen = {k: f"{v} -ksp_max_it {STEPS.get(k, PRODUCTS - 2)}" for k, v in chosen.items()}
     scores = Scores()
     wrong = dict.fromkeys(chosen, 0)
     for name, problem, pc in cases:
