@@ -11,6 +11,7 @@ from scgbench.launch import ROOT
 
 MANUAL = (ROOT / "docs" / "options.md").read_text()
 FUNCTIONS = set(re.findall(r"^PETSCSCG_EXTERN \w+ (\w+)", (ROOT / "include" / "petscscg.h").read_text(), re.MULTILINE))
+EVENTS = ["KSPSCGPassP", "KSPSCGPassQ", "KSPSCGUpdate"]
 TYPES = ["swi", "scg"]
 HARD = "-problem recirculating -level 5 -peclet 1000"
 
@@ -46,7 +47,7 @@ def test_exports_are_the_header(build):
 
 
 def test_manual_lists_every_function():
-    assert set(re.findall(r"`(KSP(?:SCG|SWI)\w+)", MANUAL)) == FUNCTIONS
+    assert set(re.findall(r"`(KSP(?:SCG|SWI)\w+)", MANUAL)) == FUNCTIONS | set(EVENTS)
 
 
 @pytest.mark.parametrize("kind", TYPES)
@@ -60,7 +61,7 @@ def test_manual_lists_every_option(run, kind):
 @pytest.mark.parametrize("kind", TYPES)
 def test_log_view_has_our_flops(run, kind):
     output = run("examples/convdiff", f"-level 4 -ksp_type {kind} -log_view", ranks=2)
-    for event in ("KSPSCGPassP", "KSPSCGPassQ", "KSPSCGUpdate"):
+    for event in EVENTS:
         count, _, _, _, flops = re.search(rf"^{event} (.*)", output, re.MULTILINE)[1].split()[:5]
         assert int(count) >= number_after("steps", output)
         assert float(flops) > 0
@@ -90,6 +91,11 @@ def test_example_1_is_second_order_accurate(run):
     assert errors[1] < errors[0] / 3 < 0.03
 
 
+@pytest.fixture(scope="module")
+def direct_peak(run):
+    return number_after("peak", run("examples/transport", "-da_refine 1 -ksp_type preonly -pc_type lu -snes_rtol 1e-5"))
+
+
 @pytest.mark.parametrize(
     "options",
     [
@@ -101,14 +107,14 @@ def test_example_1_is_second_order_accurate(run):
     ],
 )
 @pytest.mark.parametrize("kind", TYPES)
-def test_under_ts_and_snes(build, run, kind, options):
+def test_under_ts_and_snes(build, run, direct_peak, kind, options):
     tolerance = 1e-2 if build.has("USE_REAL_SINGLE") else 1e-5
     problem = f"-da_refine 1 -ksp_rtol {tolerance} -snes_rtol {tolerance / 10} -ksp_monitor_true_residual"
     output = run(
         "examples/transport", problem, f"-ksp_converged_reason -ksp_type {kind}", options.format(kind), ranks=2
     )
     expect_true_residuals(output, 0.9 if "_ew" in options else 1.05 * tolerance)
-    assert number_after("peak", output) == pytest.approx(1.256, abs=2e-3)  # as with a direct solver
+    assert number_after("peak", output) == pytest.approx(direct_peak, abs=10 * tolerance)
     assert number_after("mass", output) < tolerance
 
 

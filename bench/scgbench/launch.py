@@ -21,6 +21,7 @@ DEFAULTS = {
     "PRTE_MCA_rmaps_default_mapping_policy": ":oversubscribe",
     # These are runs on one node: Open MPI need not search for networks, or wait after a rank has failed.
     "OMPI_MCA_pml": "ob1",
+    "OMPI_MCA_btl": "^ofi,openib,uct",
     "OMPI_MCA_odls_base_sigkill_timeout": "0",
 }
 

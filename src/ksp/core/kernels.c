@@ -15,11 +15,9 @@
   #define REGISTER_BYTES 16
 #endif
 
-#ifndef BLOCKB
-  #define BLOCKB 4096
-#endif
 #define GROUP  4                                                  /* columns swept together */
-#define BLOCK  ((PetscInt)(BLOCKB / sizeof(PetscScalar)))         /* rows: the blocks of a group, y and w share the L1 cache */
+#define BLOCK  ((PetscInt)(8192 / sizeof(PetscScalar)))           /* rows: y and w stay in cache while the columns stream by */
+#define AHEAD  ((PetscInt)(1024 / sizeof(PetscScalar)))           /* rows to prefetch: hardware loses track of many short streams */
 #define WIDTH  ((PetscInt)(REGISTER_BYTES / sizeof(PetscScalar))) /* scalars in a register */
 #define REALS  ((int)(REGISTER_BYTES / sizeof(PetscReal)))
 #define INLINE static inline __attribute__((always_inline))
@@ -100,9 +98,7 @@ INLINE void SweepGroup(int n, int combine, int project, const PetscScalar *const
     a[j] = combine ? c[j] : 0;
   }
   for (; end - i >= 2 * WIDTH; i += 2 * WIDTH) {
-#ifdef PF
-    for (int j = 0; j < n; j++) __builtin_prefetch(x[j] + i + PF, 0, PFL);
-#endif
+    for (int j = 0; j < n; j++) __builtin_prefetch(x[j] + i + AHEAD);
     for (int half = 0; half < 2; half++) {
       const PetscInt at = i + half * WIDTH;
       const Lanes    wi = project ? Load(w + at) : (Lanes){0};
