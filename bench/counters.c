@@ -42,14 +42,14 @@ PetscErrorCode PeakBegin(void)
   PetscFunctionBeginUser;
   PetscLogMemory = PETSC_TRUE;
   PetscCall(PetscMallocGetCurrentUsage(&before));
-  PetscCall(PetscMallocPushMaximumUsage(-1));
+  PetscCall(PetscMallocPushMaximumUsage(0));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode PeakEnd(PetscLogDouble *bytes)
 {
   PetscFunctionBeginUser;
-  PetscCall(PetscMallocPopMaximumUsage(-1, bytes));
+  PetscCall(PetscMallocPopMaximumUsage(0, bytes));
   PetscLogMemory = PETSC_FALSE;
   *bytes -= before;
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, bytes, 1, MPI_DOUBLE, MPI_SUM, PETSC_COMM_WORLD));

@@ -356,8 +356,8 @@ static PetscErrorCode ChangingPreconditioner(void)
 int main(int argc, char **argv)
 {
   const Case cases[] = {
-    CASE(Preconditioners, BOTH), CASE(Eisenstat, BOTH), CASE(InnerRoles, BOTH),          CASE(NestedFields, BOTH),           CASE(Guesses, BOTH), CASE(ManyRightHandSides, BOTH), CASE(Transposes, BOTH), CASE(DiagonalScaling, BOTH), CASE(ShellWithAnotherPmat, BOTH),
-    CASE(Singular, BOTH),        CASE(MonitorsSeeTheTruth, BOTH), CASE(ChangingPreconditioner, BOTH),
+    CASE(Preconditioners, BOTH),      CASE(Eisenstat, BOTH), CASE(InnerRoles, BOTH),          CASE(NestedFields, BOTH),           CASE(Guesses, BOTH), CASE(ManyRightHandSides, BOTH), CASE(Transposes, BOTH), CASE(DiagonalScaling, BOTH),
+    CASE(ShellWithAnotherPmat, BOTH), CASE(Singular, BOTH),  CASE(MonitorsSeeTheTruth, BOTH), CASE(ChangingPreconditioner, BOTH),
   };
 
   return RunCases(argc, argv, cases, LENGTH(cases));

@@ -51,7 +51,7 @@ static PetscErrorCode HardCases(void)
     PetscCall(Solve(&system));
     Expect(system.reason < 0, "case %" PetscInt_FMT " is hard", k);
     for (PetscInt limit = 30; limit >= (k < 2 ? 10 : 30); limit -= 20) {
-      PetscCall(Configure(&system, "-ksp_rtol %g %s", PetscMax(RTOL, 1e-6), limit == 10 ? "-ksp_swi_window 10" : ""));
+      PetscCall(Configure(&system, "-ksp_rtol %g %s", SINGLE ? 1e-3 : 1e-6, limit == 10 ? "-ksp_swi_window 10" : ""));
       PetscCall(ExpectSolved(&system, 1));
       PetscCall(ExpectView(system.ksp, "largest window", &largest));
       Expect(largest <= limit, "window %" PetscInt_FMT, largest);

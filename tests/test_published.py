@@ -13,6 +13,15 @@ def swi(window, fused=1, safeguard=0):
     return f"-ksp_type swi -ksp_swi_window {window} -ksp_swi_fused {fused} -ksp_swi_safeguard {safeguard}"
 
 
+def on_ranks(problems, long):
+    """The long problems run on two ranks. Their other runs are marked, and left out unless "-m repeat" asks for them."""
+    return [
+        pytest.param(ranks, problem, marks=[pytest.mark.repeat] if problem in long and ranks != 2 else [])
+        for problem in problems
+        for ranks in (1, 2, 3)
+    ]
+
+
 def expect_counts(results, counts, share):
     for name, result in results.items():
         expected = counts[name.split()[0]]
@@ -21,8 +30,7 @@ def expect_counts(results, counts, share):
         assert abs(result.steps - expected) <= max(1, share * expected), name
 
 
-@pytest.mark.parametrize("level", [5, 6, 7, 8])
-@pytest.mark.parametrize("ranks", [1, 2, 3])
+@pytest.mark.parametrize(("ranks", "level"), on_ranks([5, 6, 7, 8], [8]))
 def test_example_1(build, data, ranks, level):
     solvers = {f"scg {fused}": f"-ksp_type scg -ksp_scg_fused {fused}" for fused in (0, 1)}
     # The safeguard must leave these runs alone, so each back end has it on in some of them.
@@ -31,8 +39,7 @@ def test_example_1(build, data, ranks, level):
     expect_counts(results, published(data / "reference" / "convection-diffusion.tsv")[str(level)], 0.05)
 
 
-@pytest.mark.parametrize("matrix", MATRICES)
-@pytest.mark.parametrize("ranks", [1, 2, 3])
+@pytest.mark.parametrize(("ranks", "matrix"), on_ranks(MATRICES, ["raefsky2", "ACTIVSg2000"]))
 def test_example_2(build, data, ranks, matrix):
     counts = published(data / "reference" / "suitesparse.tsv")[matrix]
     solvers = {f"scg {fused}": f"-ksp_type scg -ksp_scg_fused {fused}" for fused in (0, 1)}

@@ -4,7 +4,6 @@ from .launch import Build
 
 OPTIONS = {
     "swi": "-ksp_type swi",
-    "swi(2)": "-ksp_type swi -ksp_swi_window 2",
     "swi(10)": "-ksp_type swi -ksp_swi_window 10",
     "plain swi(10)": "-ksp_type swi -ksp_swi_window 10 -ksp_swi_safeguard 0",
     "scg": "-ksp_type scg",
