@@ -79,6 +79,8 @@ static PetscErrorCode RunCase(const Case *test)
   PetscFunctionBeginUser;
   for (int k = 0; k < count[test->variants]; k++) {
     variant = (Variant){.type = k & 4 ? KSPSCG : KSPSWI, .swi = (PetscBool) !(k & 4), .fused = (PetscBool) !(k & 1), .single = (PetscBool)((k & 2) != 0)};
+    /* One rank runs every variant. Even and odd numbers of ranks share them: each has both types on both back ends. */
+    if (ranks > 1 && test->variants != ONCE && ((k & 1) + (k >> 1 & 1) + (k >> 2) + ranks) % 2) continue;
     PetscCall(PetscPrintf(PETSC_COMM_WORLD, "run %s as %s, fused %d, single reduction %d\n", test->name, variant.type, (int)variant.fused, (int)variant.single));
     Seed(1);
     PetscCall(test->run());
