@@ -12,6 +12,6 @@ extern Counters counters;
 
 PetscErrorCode CountProducts(Mat A);
 
-/* The most bytes that PETSc held between the two calls, beyond those at the first, summed over the ranks. It needs -malloc_dump, or PetscMallocSetDebug(). */
+/* The most bytes that PETSc held between the two calls, beyond those at the first, summed over the ranks. It needs -malloc_dump. */
 PetscErrorCode PeakBegin(void);
 PetscErrorCode PeakEnd(PetscLogDouble *bytes);

@@ -73,7 +73,7 @@ int main(int argc, char **argv)
   Problem   problem;
   PetscBool loaded = PETSC_TRUE;
 
-  PetscCall(PetscMallocSetDebug(PETSC_FALSE, PETSC_FALSE)); /* count the bytes, and check nothing */
+  PetscCall(PetscOptionsSetValue(NULL, "-malloc_dump", NULL)); /* makes PETSc count its bytes */
   PetscCall(PetscInitialize(&argc, &argv, NULL, help));
   PetscCall(KSPSCGInitializePackage());
   PetscCall(BaselinesRegister());
