@@ -1,5 +1,4 @@
 import os
-import subprocess
 from pathlib import Path
 
 import pytest
@@ -32,7 +31,7 @@ def run(build):
     """Runs a program, expects its exit status, and gives all that it printed."""
 
     def call(program, *arguments, status=0, **keywords):
-        done = build.run(program, *arguments, timeout=600, **keywords)
+        done = build.run(program, *arguments, timeout=300, **keywords)
         output = done.stdout + done.stderr
         assert done.returncode != 0 if status is None else done.returncode == status, output[-4000:]
         return output
@@ -55,7 +54,5 @@ def double(build):
 
 @pytest.fixture(scope="session")
 def plugin(build):
-    """How a program that is not linked with the library loads it. A sanitizer's runtime has to be loaded first."""
-    needed = subprocess.check_output(["ldd", build.library], text=True).split()
-    preload = " ".join(word for word in needed if word.startswith("/") and "libasan" in word)
-    return {"PETSC_OPTIONS": f"-dll_append {build.library}", "LD_PRELOAD": preload}
+    """The environment in which a program that is not linked with the library loads it."""
+    return {"PETSC_OPTIONS": f"{os.environ.get('PETSC_OPTIONS', '')} -dll_append {build.library}"}

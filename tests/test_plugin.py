@@ -20,12 +20,17 @@ def number_after(words, output):
     return float(re.search(rf"{words} +([-+.\deE]+)", output)[1])
 
 
+def sanitized(build):
+    return "libasan" in subprocess.check_output(["ldd", build.library], text=True)
+
+
 def compile_plain(build, source, folder):
     """Builds a program with PETSc alone."""
     compiler = build.pkg_config("--variable=fcompiler" if source.suffix == ".F90" else "--variable=ccompiler")
     flags = build.pkg_config("--cflags", "--libs")
     rpath = [f"-Wl,-rpath,{flag[2:]}" for flag in flags if flag.startswith("-L")]
     extra = ["-ffree-line-length-none"] if source.suffix == ".F90" else ["-lm"]
+    extra += ["-fsanitize=address"] if sanitized(build) else []
     subprocess.run([*compiler, source, "-o", source.stem, *flags, *rpath, *extra], check=True, cwd=folder)
     return folder / source.stem
 
@@ -155,6 +160,8 @@ def test_fortran_example(build, run, plugin, tmp_path):
 
 
 def test_python_example(build, run, plugin):
+    if sanitized(build):
+        pytest.skip("Python is not built with the sanitizers")
     folders = [path.parent for path in build.prefix.glob("lib/**/petsc4py") if (path / "__init__.py").exists()]
     env = {**plugin, "PYTHONPATH": ":".join(map(str, folders))}
     for python in map(Path, [sys.executable, "/usr/bin/python3"] if folders else []):
