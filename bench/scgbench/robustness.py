@@ -33,7 +33,11 @@ def score(run: Run, title: str, cases: Iterable[Case], names: Sequence[str]) -> 
     scores = Scores()
     wrong = dict.fromkeys(chosen, 0)
     for name, problem, pc in cases:
-        results = run.build.compare(problem, chosen, solvers.common(pc, TOLERANCE), repeats=run.repeats)
+        try:
+            results = run.build.compare(problem, chosen, solvers.common(pc, TOLERANCE), repeats=run.repeats)
+        except RuntimeError as error:  # as when sor meets a zero diagonal
+            print(f"Left out, after an error: {name} with {pc}", *str(error).splitlines()[1:4], sep="\n  ")
+            continue
         run.record_all({"set": title, "system": name, "pc": pc.split()[0]}, results)
         scores.add(results, TOLERANCE, PRODUCTS)
         for solver, result in results.items():
