@@ -12,7 +12,7 @@ typedef struct {
 
 static Course Start(PetscInt size, PetscInt limit, PetscBool adaptive, PetscBool safeguard)
 {
-  Course course = {.progress = {.norm = 1, .best = 1, .loss = 0.5}};
+  Course course = {.progress = {.norm = 1, .best = 1, .move = 1, .loss = 0.5}};
 
   course.plan = SWIPolicyStart(&course.policy, size, limit, adaptive, safeguard);
   return course;
@@ -76,6 +76,8 @@ static PetscErrorCode PolicyRecovers(void)
   PetscFunctionBeginUser;
   Expect(Feed(&course, 10, 100) == 4 && course.cause == SWI_DIVERGING && course.plan.action == SCG_RESTART && course.plan.window == 10 && course.plan.minimize, "divergence");
   Expect(Feed(&course, 1, 100) == 36 && course.cause == SWI_STALLED && course.plan.action == SCG_RESTART && !course.plan.minimize, "a stall, and the other test space");
+  course.progress.move = 1e-4;
+  Expect(Feed(&course, 1, 100) == 3 && course.cause == SWI_STALLED && course.plan.minimize && !Feed(&course, 1, 20), "a residual that stays put, which only a Galerkin step cannot leave");
   course.progress.breakdown = PETSC_TRUE;
   for (int k = 0; k < 4; k++) Expect(Feed(&course, 1, 1) && course.cause == SWI_BREAKDOWN && course.plan.action == (k < 3 ? SCG_RESTART : SCG_GIVE_UP), "breakdown %d", k);
   PetscFunctionReturn(PETSC_SUCCESS);

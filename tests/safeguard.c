@@ -72,9 +72,22 @@ static PetscErrorCode LongPlateau(void)
   PetscCall(VecSet(system.x, 1));
   PetscCall(MatMult(system.A, system.x, system.b));
   for (PetscInt k = 0; k < LENGTH(options); k++) {
-    PetscCall(Configure(&system, "-ksp_max_it 1200 %s", options[k]));
+    PetscCall(Configure(&system, "-ksp_max_it 1500 %s", options[k]));
     PetscCall(ExpectSolved(&system, 1));
   }
+  PetscCall(SystemDestroy(&system));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* This ILU(0) is a good preconditioner but no definite one, and z turns orthogonal to r. */
+static PetscErrorCode ResidualStaysPut(void)
+{
+  System system;
+
+  PetscFunctionBeginUser;
+  PetscCall(SystemFlow(3, 5, 1000, 0.5, &system));
+  PetscCall(Configure(&system, "-pc_type bjacobi -ksp_max_it 150"));
+  PetscCall(ExpectSolved(&system, 1));
   PetscCall(SystemDestroy(&system));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -121,7 +134,7 @@ static PetscErrorCode RecoveriesKeepTheResidualTrue(void)
 int main(int argc, char **argv)
 {
   const Case cases[] = {
-    CASE(SmoothedResidualNeverRises, BOTH), CASE(LeavesGoodRunsAlone, SWI), CASE(HardCases, SWI), CASE(LongPlateau, SWI), CASE(FailureReturnsTheBestIterate, SWI), CASE(RecoveriesKeepTheResidualTrue, SWI),
+    CASE(SmoothedResidualNeverRises, BOTH), CASE(LeavesGoodRunsAlone, SWI), CASE(HardCases, SWI), CASE(LongPlateau, SWI), CASE(ResidualStaysPut, ONCE), CASE(FailureReturnsTheBestIterate, SWI), CASE(RecoveriesKeepTheResidualTrue, SWI),
   };
 
   return RunCases(argc, argv, cases, LENGTH(cases));

@@ -58,7 +58,7 @@ def suite(run: Run) -> None:
 
 
 def unseen(run: Run) -> None:
-    """Cases that the rule was not fitted to: random solutions, other preconditioners, and generated flows."""
+    """Beyond the suite: generated flows, random solutions, and other preconditioners."""
     names = ("swi", "gmres(30)", "bcgs")
     grids = {"recirculating": 3, "helix": 2} if run.size == "tiny" else {"recirculating": 6, "helix": 5}
     numbers = (100,) if run.size == "tiny" else (10, 100, 1000, 10000)

@@ -31,6 +31,7 @@ typedef struct {
   PetscInt     cycle;    /* steps since the window was last empty */
   PetscReal    unit;     /* a power of two */
   PetscReal    norm;     /* |r| */
+  PetscReal    move;     /* |alpha v| / |r| in the last step */
   PetscReal    first;    /* |r| at step 0 */
   PetscReal    noise;    /* below this, the recurrence for r says nothing about x */
   PetscReal    verified; /* the recomputed norm that belongs to `fallback`; 0 if there is none */

@@ -113,6 +113,7 @@ static PetscErrorCode Advance(KSP ksp, Step *step)
   run->cycle++;
   run->fresh = run->open = PETSC_FALSE;
   run->norm              = run->single ? PETSC_MAX_REAL : NextNorm(step);
+  run->move              = PetscRealPart(step->vv) > PETSC_REAL_MIN ? PetscAbsScalar(step->alpha) * PetscSqrtReal(PetscRealPart(step->vv)) / PetscSqrtReal(PetscRealPart(step->rr)) : 1;
   if (!run->plan.minimize) run->signs[PetscRealPart(step->pivot) > 0] = PETSC_TRUE;
   core->smoother.sr -= step->alpha * step->sq;
   PetscCall(SCGPassUpdate(&window->pass, core->r, -step->alpha, step->v, 1));
@@ -131,7 +132,7 @@ static PetscErrorCode Steer(KSP ksp, PetscBool breakdown)
 {
   SCGCore          *core     = (SCGCore *)ksp->data;
   SCGRun           *run      = &core->run;
-  const SCGProgress progress = {.cycle = run->cycle, .norm = run->norm, .best = core->smoother.norm, .loss = core->window.loss, .indefinite = (PetscBool)(run->signs[0] && run->signs[1]), .breakdown = breakdown};
+  const SCGProgress progress = {.cycle = run->cycle, .norm = run->norm, .best = core->smoother.norm, .move = run->move, .loss = core->window.loss, .indefinite = (PetscBool)(run->signs[0] && run->signs[1]), .breakdown = breakdown};
 
   PetscFunctionBegin;
   run->plan.action = breakdown ? SCG_GIVE_UP : SCG_CONTINUE;

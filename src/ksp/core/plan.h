@@ -21,6 +21,7 @@ typedef struct {
   PetscInt  cycle;      /* steps since the window was last empty */
   PetscReal norm;       /* of the latest residual */
   PetscReal best;       /* of the smoothed residual, or else the least so far */
+  PetscReal move;       /* about how far this step moved r, relative to r */
   PetscReal loss;       /* the coupling to the direction that this step let go; 0 where A and B are Hermitian */
   PetscBool indefinite; /* pivots p^H A p of both signs have been met */
   PetscBool breakdown;  /* no step could be taken */

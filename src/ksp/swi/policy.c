@@ -9,8 +9,9 @@
 #define LOSSLESS     0.03 /* a mean coupling to the dropped directions that no window is worth */
 #define PROGRESS     0.98 /* a fall that is a new record */
 #define PATIENCE     25   /* steps without a record, beyond the window, that are a stall */
-#define HIGH         30   /* a residual this far above the best */
-#define STRIKES      3    /* for this many steps is divergence; more breakdowns than this without a record end the solve */
+#define HIGH         30   /* a residual this far above the best is high */
+#define STILL        1e-2 /* a move of r that is none */
+#define STRIKES      3    /* steps that are high, or still, before that counts; and breakdowns without a record before giving up */
 
 const char *const SWICauses[] = {
   [SWI_NO_CHANGE] = "no change", [SWI_SLOW] = "slow convergence", [SWI_PLATEAU] = "a plateau that no window shortens", [SWI_DIVERGING] = "divergence", [SWI_STALLED] = "a stall", [SWI_BREAKDOWN] = "breakdown",
@@ -42,11 +43,12 @@ static void BeginReview(SWIPolicy *policy, const SCGProgress *progress)
   policy->loss   = 0;
 }
 
-static void Observe(SWIPolicy *policy, const SCGProgress *progress)
+static void Observe(SWIPolicy *policy, const SCGProgress *progress, const SCGPlan *plan)
 {
   policy->steps++;
   policy->loss += progress->loss;
-  policy->high = progress->norm > HIGH * progress->best ? policy->high + 1 : 0;
+  policy->high  = progress->norm > HIGH * progress->best ? policy->high + 1 : 0;
+  policy->still = progress->move < (PetscReal)STILL && !plan->minimize ? policy->still + 1 : 0;
   if (policy->steps == WARM_UP) BeginReview(policy, progress);
   if (progress->best < (PetscReal)PROGRESS * policy->record.best) {
     policy->record     = (SWIMark){policy->steps, progress->best};
@@ -54,11 +56,15 @@ static void Observe(SWIPolicy *policy, const SCGProgress *progress)
   }
 }
 
-/* Where sliding loses nothing this is SCG, which ends within `size` steps, and which a restart would only set back. */
+/*
+  An indefinite preconditioner can turn z orthogonal to r, and r then stays put for good. On a plateau it moves on.
+  Where sliding loses nothing this is SCG, which ends within `size` steps, and which a restart would only set back.
+*/
 static PetscBool Stalled(const SWIPolicy *policy, const SCGProgress *progress, const SCGPlan *plan)
 {
   const PetscInt idle = policy->steps - policy->record.step;
 
+  if (policy->still >= STRIKES && !policy->lossless) return PETSC_TRUE;
   if (Crossing(policy, progress) && idle / GROWTH < policy->record.step) return PETSC_FALSE;
   if (Sound(policy, progress) && policy->lossless && policy->steps < policy->size) return PETSC_FALSE;
   return (PetscBool)(idle - PATIENCE > plan->window);
@@ -98,10 +104,10 @@ static void Grow(SWIPolicy *policy, PetscInt factor, SCGPlan *plan)
 static void Recover(SWIPolicy *policy, const SCGProgress *progress, SCGPlan *plan)
 {
   if (policy->spent) plan->minimize = (PetscBool)!plan->minimize;
-  plan->action        = SCG_RESTART;
-  plan->smooth        = PETSC_TRUE;
-  policy->high        = 0;
-  policy->record.step = policy->steps;
+  plan->action = SCG_RESTART;
+  plan->smooth = PETSC_TRUE;
+  policy->high = policy->still = 0;
+  policy->record.step          = policy->steps;
   policy->recoveries++;
   BeginReview(policy, progress);
 }
@@ -112,7 +118,7 @@ SWICause SWIPolicySteer(SWIPolicy *policy, const SCGProgress *progress, SCGPlan 
   SWICause       cause;
 
   if (!policy->safeguard && (!policy->adaptive || progress->breakdown)) return SWI_NO_CHANGE;
-  Observe(policy, progress);
+  Observe(policy, progress, plan);
   cause = Diagnose(policy, progress, plan);
   if (cause == SWI_NO_CHANGE || (cause == SWI_BREAKDOWN && ++policy->breakdowns > STRIKES)) return cause;
   if (cause == SWI_PLATEAU) plan->window = FIRST_WINDOW;

@@ -34,6 +34,7 @@ typedef struct {
   PetscBool lossless;   /* at the review, sliding had cost next to nothing */
   PetscBool spent;      /* growth has nothing more to offer */
   PetscInt  high;       /* steps in a row far above the best residual */
+  PetscInt  still;      /* steps in a row that left r where it was */
   PetscInt  breakdowns; /* since the last progress */
   PetscInt  largest, changes, recoveries;
 } SWIPolicy;
