@@ -14,7 +14,7 @@ def swi(window, fused=1, safeguard=0):
 
 
 def on_ranks(problems, long):
-    """The long problems run on two ranks. Their other runs are marked, and left out unless "-m repeat" asks for them."""
+    """The long problems run on two ranks. Their other runs are left out unless "-m repeat" asks for them."""
     return [
         pytest.param(ranks, problem, marks=[pytest.mark.repeat] if problem in long and ranks != 2 else [])
         for problem in problems
