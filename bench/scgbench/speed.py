@@ -36,7 +36,7 @@ def targets(run: Run) -> None:
 def peers(run: Run) -> None:
     """Three problems, with no preconditioner, ILU(0) and multigrid, on one and two ranks."""
     chosen = solvers.choose(run.build, "swi", "swi(10)", "scg", *solvers.PEERS)
-    levels = {"tiny": (3, 3, 2), "normal": (8, 7, 5), "full": (9, 8, 6)}[run.size]
+    levels = {"tiny": (3, 3, 2), "normal": (8, 6, 5), "full": (9, 8, 6)}[run.size]
     problems = zip(("layer", "recirculating", "helix"), levels, strict=True)
     scores = Scores()
     for (problem, level), pc, ranks in itertools.product(problems, ("none", "bjacobi", AMG), (1, 2)):
