@@ -1,6 +1,6 @@
 public_include = include_directories('../include')
 compat_include = include_directories('.')
-private_include = [public_include, compat_include, include_directories('ksp/core', 'ksp/swi')]
+private_include = [public_include, compat_include, include_directories('ksp/pass', 'ksp/window', 'ksp/solver', 'ksp/swi')]
 
 avx2_flags = ['-mavx2', '-mfma']
 have_avx2 = get_option('avx2').require(
@@ -15,7 +15,7 @@ kernels = []
 foreach name, args : kernel_args
   kernels += static_library(
     'kernels_' + name,
-    'ksp/core/kernels.c',
+    'ksp/pass/kernels.c',
     c_args: args + cc.get_supported_arguments('-ffp-contract=fast'),
     include_directories: private_include,
     dependencies: petsc_dep,
@@ -27,18 +27,18 @@ libpetscscg = shared_library(
   'petscscg',
   'package.c',
   'register.c',
-  'ksp/core/columns.c',
-  'ksp/core/context.c',
-  'ksp/core/ending.c',
-  'ksp/core/iterate.c',
-  'ksp/core/iteration.c',
-  'ksp/core/pass.c',
-  'ksp/core/passfused.c',
-  'ksp/core/passvec.c',
-  'ksp/core/settings.c',
-  'ksp/core/smoother.c',
-  'ksp/core/system.c',
-  'ksp/core/window.c',
+  'ksp/window/columns.c',
+  'ksp/solver/context.c',
+  'ksp/solver/ending.c',
+  'ksp/solver/answer.c',
+  'ksp/solver/loop.c',
+  'ksp/pass/pass.c',
+  'ksp/pass/passfused.c',
+  'ksp/pass/passvec.c',
+  'ksp/solver/settings.c',
+  'ksp/window/smoother.c',
+  'ksp/solver/system.c',
+  'ksp/window/window.c',
   'ksp/scg/scg.c',
   'ksp/swi/policy.c',
   'ksp/swi/swi.c',

@@ -1,7 +1,7 @@
 #pragma once
 
 #include <petscscg.h>
-#include "core.h"
+#include "solver.h"
 #include "policy.h"
 
 typedef struct {

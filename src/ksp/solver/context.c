@@ -1,5 +1,5 @@
 /* What both KSP types do outside a solve: life cycle, storage and hooks. */
-#include "core.h"
+#include "solver.h"
 #include "package.h"
 
 static const char *const modify_pc_hooks[] = {SCG_MODIFY_PC_HOOKS};

@@ -13,7 +13,7 @@
   With a single reduction, z^H q = z^H v - (z^H Q) lambda comes from the first, and |r| arrives one step late.
   A plan that minimizes the residual tests with Q and v in place of P and z.
 */
-#include "core.h"
+#include "solver.h"
 #include "package.h"
 
 typedef struct {

@@ -1,5 +1,5 @@
 /* The system that the iteration sees: A with the preconditioner B on its directions (PC_RIGHT), or B A (PC_LEFT). */
-#include "core.h"
+#include "solver.h"
 
 /* A preconditioner that failed on this rank leaves Inf, which the next reduction carries to all ranks. */
 static PetscErrorCode Precondition(KSP ksp, Vec x, Vec y)

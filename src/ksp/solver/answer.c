@@ -1,5 +1,5 @@
 /* The answer is x, or the smoother's y. These functions hand it out, and make it the point to go on from. */
-#include "core.h"
+#include "solver.h"
 
 static inline PetscBool Smoothing(const SCGCore *core)
 {

@@ -1,5 +1,5 @@
 /* Decides when a solve ends and why. A tolerance counts as met only by a residual that was recomputed from x. */
-#include "core.h"
+#include "solver.h"
 
 #define PEAK_STEPS    10  /* steps that a passing peak may spend above the divergence tolerance */
 #define FUTILE_CHECKS 3   /* recomputations without progress before the tolerance counts as out of reach */

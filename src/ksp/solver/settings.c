@@ -1,5 +1,5 @@
 /* The settings that both KSP types have: their setters, options and view. */
-#include "core.h"
+#include "solver.h"
 
 static const struct {
   const char *option, *function, *help;

@@ -69,7 +69,7 @@ PetscErrorCode SCGGetFlag(KSP ksp, KSPType type, SCGFlag which, PetscBool *flag)
 PetscErrorCode SCGCoreView(KSP ksp, PetscViewer viewer);
 PetscErrorCode SCGCoreSetFromOptions(KSP ksp, SCGOptionItems PetscOptionsObject, const char type[]);
 
-/* iteration.c */
+/* loop.c */
 PetscErrorCode SCGSolve(KSP ksp, const SCGPlan *plan, SCGSteerFn *steer, PetscBool watch);
 
 /* system.c: A, B and b, on either side */
@@ -78,7 +78,7 @@ PetscErrorCode SCGSystemApply(KSP ksp, Vec source, Vec z, Vec v);
 PetscErrorCode SCGSystemResidual(KSP ksp, Vec x, Vec r);
 PetscErrorCode SCGSystemCheck(KSP ksp, PetscScalar value);
 
-/* iterate.c: which of x and y is the answer, and going on from it */
+/* answer.c: which of x and y is the answer, and going on from it */
 PetscErrorCode SCGIterateBuild(KSP ksp, Vec v, Vec *V);
 PetscErrorCode SCGIterateSmooth(KSP ksp);
 PetscErrorCode SCGIterateMeasure(KSP ksp);
