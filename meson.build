@@ -12,6 +12,8 @@ subdir('config') # petsc_dep, with its MPI
 subdir('src') # petscscg_dep
 
 if get_option('programs').disable_auto_if(meson.is_subproject()).allowed()
+  subdir('problems')
+  subdir('src/tool')
   subdir('examples')
   subdir('bench')
   subdir('tests')
