@@ -3,7 +3,7 @@
 
 #include "compat.h"
 
-extern PetscLogEvent SCG_PPass, SCG_QPass, SCG_Update;
+extern PetscLogEvent SCG_PPass, SCG_QPass, SCG_Update, SCG_Compress;
 
 PetscErrorCode SCGRegisterEvents(void);
 PetscErrorCode SCGCite(void);
