@@ -1,5 +1,17 @@
-# Finds PETSc and the MPI that it was built with, and refuses a pair that cannot work.
-found = run_command('find-petsc', get_option('petsc_dir'), check: false)
+# Finds PETSc and the MPI and LAPACK that it was built with, and refuses a pair that cannot work.
+wanted = get_option('petsc_dir')
+if get_option('python')
+  python = import('python').find_installation(pure: false)
+  package_dir = python.get_install_dir() / 'petscscg'
+  if wanted == ''
+    found = run_command(python, files('find_petsc4py.py'), check: false)
+    if found.returncode() != 0
+      error(found.stderr().strip())
+    endif
+    wanted = found.stdout().strip()
+  endif
+endif
+found = run_command('find-petsc', wanted, check: false)
 if found.returncode() != 0
   error(found.stdout().strip() + found.stderr().strip())
 endif
@@ -15,24 +27,26 @@ endif
 
 mpi_cflags = []
 mpi_includes = []
-mpi_libs = []
-mpi_rpath = []
+peer_libs = []
+peer_rpath = []
 foreach flag : lines
   if flag.startswith('-I')
     mpi_cflags += flag
     mpi_includes += '-isystem' + flag.substring(2)
   elif flag.startswith('-L')
-    mpi_libs += flag
-    mpi_rpath += flag.substring(2)
-  elif flag.startswith('-')
-    mpi_libs += flag
+    peer_libs += flag
+    peer_rpath += flag.substring(2)
+  elif flag != petsc_pc
+    peer_libs += flag
   endif
 endforeach
-petsc_rpath = ':'.join([petsc.get_variable('libdir')] + mpi_rpath)
+petsc_rpath = ':'.join([petsc.get_variable('libdir')] + peer_rpath)
+# A wheel's files are copied, not installed, so their search path is linked in. PyPI's PETSc is a package beside ours.
+package_rpath = ['-Wl,-rpath,$ORIGIN:' + petsc_rpath + ':$ORIGIN/../petsc/lib']
 petsc_dep = declare_dependency(
   dependencies: [petsc, cc.find_library('m', required: false)],
   compile_args: mpi_includes,
-  link_args: mpi_libs,
+  link_args: peer_libs,
 )
 
 # PETSc's header compares the mpi.h that it meets with the one that it was configured with.
@@ -44,7 +58,7 @@ if not cc.links(probe, dependencies: petsc_dep, name: 'PETSc with this compiler 
     petsc.get_variable('ccompiler'),
   )
 endif
-summary({'PETSc': petsc.version(), 'prefix': petsc_prefix, 'MPI': mpi_libs})
+summary({'PETSc': petsc.version(), 'prefix': petsc_prefix, 'MPI and LAPACK': peer_libs})
 
 # Tells the tests and benchmarks which PETSc this build is for.
 configure_file(input: 'petsc.txt.in', output: 'petsc.txt', configuration: {'pc': petsc_pc})

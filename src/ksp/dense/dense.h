@@ -1,0 +1,24 @@
+/*
+  Small dense problems on one rank, through LAPACK. Matrices are stored by columns, with no gaps, and are overwritten.
+  A numerical failure is no error: it clears `ok`, and once that is clear the functions do nothing.
+*/
+#pragma once
+
+#include "compat.h"
+
+PetscErrorCode SCGDenseSchur(PetscInt n, PetscScalar A[], PetscScalar vectors[], PetscComplex values[], PetscBool *ok);
+PetscErrorCode SCGDenseReorder(PetscInt n, PetscScalar A[], PetscScalar vectors[], const PetscBool chosen[], PetscInt *count, PetscBool *ok);
+PetscErrorCode SCGDenseOrthonormalize(PetscInt m, PetscInt n, PetscScalar A[], PetscBool *ok);
+PetscErrorCode SCGDenseLeastSquares(PetscInt m, PetscInt n, PetscScalar A[], PetscScalar b[], PetscBool *ok);
+PetscErrorCode SCGDenseSingularValues(PetscInt m, PetscInt n, PetscScalar A[], PetscReal values[], PetscBool *ok);
+
+/* These are plain loops, and give the same bits on every rank. */
+PetscBool SCGDenseFinite(PetscInt count, const PetscScalar a[]);
+void      SCGDenseMultiply(PetscBool adjoint, PetscInt m, PetscInt n, PetscInt k, const PetscScalar A[], const PetscScalar B[], PetscScalar C[]);
+void      SCGDenseSolveTriangular(PetscInt n, const PetscScalar packed[], PetscScalar b[]);
+
+/* Where column j of an upper triangle starts, or row j of a lower one, if they are packed. */
+static inline size_t SCGPacked(PetscInt j)
+{
+  return (size_t)j * ((size_t)j + 1) / 2;
+}
