@@ -1,6 +1,7 @@
-static const char help[] = "Times the P and Q passes of a step against a STREAM triad on the same vectors, and prints a line of CSV for each round.\n\
+static const char help[] = "Times the passes of a narrow step, and of a wide one, against a STREAM triad on the same vectors, and prints a line of CSV for each round.\n\
   passes -rows ROWS_OF_A_RANK -window M -repeats R\n";
 
+#include "package.h"
 #include "pass.h"
 #include <petsctime.h>
 
@@ -22,17 +23,34 @@ static PetscErrorCode Passes(Bench *bench, PetscInt *moved)
   Vec           *P = bench->v, *Q = P + m + 1, x = Q[m + 1], r = Q[m + 2];
   const Vec      pairs[][2] = {{P[m], Q[m]}, {P[m], r}, {P[m], P[m]}, {r, r}, {r, Q[m]}, {Q[m], Q[m]}};
   PetscScalar    sum;
-  SCGPass        p = {.sweep = {{.n = m, .X = P, .y = P[m], .c = bench->c, .w = Q[m], .dots = bench->dots}}};
-  SCGPass        q = {.sweep = {{.n = m, .X = Q, .y = Q[m], .c = bench->c, .w = P[m], .dots = bench->dots}}};
+  SCGPass        p = {.sweep = {{.n = m, .X = P, .y = P[m], .b = 1, .c = bench->c, .w = {Q[m]}, .dots = {bench->dots}}}};
+  SCGPass        q = {.sweep = {{.n = m, .X = Q, .y = Q[m], .b = 1, .c = bench->c, .w = {P[m]}, .dots = {bench->dots}}}};
 
   PetscFunctionBeginUser;
   PetscCall(SCGPassUpdate(&p, x, bench->c[0], P[m], 1));
   PetscCall(SCGPassDot(&p, P[m], Q[m], &sum));
   PetscCall(SCGPassDot(&p, Q[m], Q[m], &sum));
   for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(pairs); k++) PetscCall(SCGPassDot(&q, pairs[k][0], pairs[k][1], &sum));
-  PetscCall(bench->backend.run(&bench->backend, &p));
-  PetscCall(bench->backend.run(&bench->backend, &q));
+  PetscCall(SCGPassRun(&p, &bench->backend, SCG_PPass));
+  PetscCall(SCGPassRun(&q, &bench->backend, SCG_QPass));
   *moved = (m + 5) + (m + 4);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A wide step on all of the vectors. */
+static PetscErrorCode WidePasses(Bench *bench, PetscInt *moved)
+{
+  const PetscInt n = 2 * bench->m + 3;
+  Vec           *Q = bench->v;
+  PetscScalar    sum;
+  SCGPass        p = {.sweep = {{.n = n, .X = Q, .w = {Q[n], Q[n - 1]}, .dots = {bench->dots, bench->dots}}}};
+  SCGPass        q = {.sweep = {{.n = n, .X = Q, .y = Q[n], .b = 1, .c = bench->c}}};
+
+  PetscFunctionBeginUser;
+  PetscCall(SCGPassDot(&p, Q[n], Q[n], &sum));
+  PetscCall(SCGPassRun(&p, &bench->backend, SCG_PPass));
+  PetscCall(SCGPassRun(&q, &bench->backend, SCG_QPass));
+  *moved = (n + 1) + (n + 2);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -82,6 +100,7 @@ int main(int argc, char **argv)
   Vec      model;
 
   PetscCall(PetscInitialize(&argc, &argv, NULL, help));
+  PetscCall(SCGRegisterEvents());
   PetscOptionsBegin(PETSC_COMM_WORLD, NULL, "Passes", NULL);
   PetscCall(PetscOptionsBoundedInt("-rows", "Rows of each rank", NULL, bench.rows, &bench.rows, NULL, 1));
   PetscCall(PetscOptionsBoundedInt("-window", "Directions", NULL, bench.m, &bench.m, NULL, 1));
@@ -89,18 +108,19 @@ int main(int argc, char **argv)
   PetscOptionsEnd();
   PetscCall(VecCreateMPI(PETSC_COMM_WORLD, bench.rows, PETSC_DETERMINE, &model));
   PetscCall(VecDuplicateVecs(model, 2 * bench.m + 4, &bench.v));
-  PetscCall(PetscMalloc2(bench.m, &bench.c, bench.m, &bench.dots));
+  PetscCall(PetscMalloc2(2 * bench.m + 3, &bench.c, 2 * bench.m + 3, &bench.dots));
   for (PetscInt k = 0; k < 2 * bench.m + 4; k++) PetscCall(VecSet(bench.v[k], 1));
-  for (PetscInt k = 0; k < bench.m; k++) bench.c[k] = 1e-9;
+  for (PetscInt k = 0; k < 2 * bench.m + 3; k++) bench.c[k] = 1e-9;
   for (PetscInt round = 0; round < repeats; round++) {
-    double rate[3];
+    double rate[4];
 
     PetscCall(Rate(&bench, Triads, &rate[2]));
     for (int fused = 0; fused < 2; fused++) {
       PetscCall(SCGBackendChoose(&bench.backend, model, (PetscBool)fused));
       PetscCall(Rate(&bench, Passes, &rate[fused]));
     }
-    PetscCall(PetscPrintf(PETSC_COMM_WORLD, "result,%.4e,%.4e,%.4e\n", rate[2], rate[1], rate[0]));
+    PetscCall(Rate(&bench, WidePasses, &rate[3]));
+    PetscCall(PetscPrintf(PETSC_COMM_WORLD, "result,%.4e,%.4e,%.4e,%.4e\n", rate[2], rate[1], rate[0], rate[3]));
   }
   PetscCall(SCGBackendReset(&bench.backend));
   PetscCall(PetscFree2(bench.c, bench.dots));

@@ -110,6 +110,73 @@ PETSCSCG_EXTERN PetscErrorCode KSPSWISetMaxWindow(KSP ksp, PetscInt window);
 PETSCSCG_EXTERN PetscErrorCode KSPSWIGetMaxWindow(KSP ksp, PetscInt *window);
 
 /*@
+  KSPSWISetCost - Tells `KSPSWI` what a product costs, from which it chooses its regime and the degree of its polynomial
+
+  Input Parameters:
++ ksp  - the solver
+- cost - the flops for each row of one product with the matrix and the preconditioner, or `PETSC_DECIDE` (the default)
+
+  Options Database Key:
+. -ksp_swi_cost c - the cost
+
+  Level: intermediate
+
+  Notes:
+  By default each solve reads the cost from PETSc's count of flops. Where the matrix or the preconditioner counts none, as
+  hypre and most shells do, a product is taken to be costly. With a huge value only the number of products counts.
+
+  `KSPSWIGetCost()` gives the setting. `KSPView()` shows the estimate.
+@*/
+PETSCSCG_EXTERN PetscErrorCode KSPSWISetCost(KSP ksp, PetscReal cost);
+PETSCSCG_EXTERN PetscErrorCode KSPSWIGetCost(KSP ksp, PetscReal *cost);
+
+/*@
+  KSPSWISetDegree - Sets the number of products from which `KSPSWI` makes each direction, by a polynomial preconditioner
+
+  Input Parameters:
++ ksp    - the solver
+- degree - at least 1, which is no polynomial, or `PETSC_DECIDE` (the default)
+
+  Options Database Key:
+. -ksp_swi_degree d - the degree
+
+  Level: intermediate
+
+  Notes:
+  By default the adaptive solver chooses the degree from the cost once a solve has proved long, and a fixed window has degree 1.
+  The polynomial is fitted to the first steps, which are plain ones, and is dropped where it does not pay.
+
+  Each product counts as a step. Monitors, the history and the convergence test see every step, but the iterate and its
+  norm change only at the last of each direction.
+
+  `KSPSWIGetDegree()` gives the setting. `KSPView()` shows the degree that was used.
+@*/
+PETSCSCG_EXTERN PetscErrorCode KSPSWISetDegree(KSP ksp, PetscInt degree);
+PETSCSCG_EXTERN PetscErrorCode KSPSWIGetDegree(KSP ksp, PetscInt *degree);
+
+/*@
+  KSPSWISetRecycle - Lets `KSPSWI` start each solve with the Ritz vectors, and the polynomial, that the last one left
+
+  Input Parameters:
++ ksp  - the solver
+- flag - false by default
+
+  Options Database Key:
+. -ksp_swi_recycle bool - the flag
+
+  Level: intermediate
+
+  Notes:
+  It helps where solves take over 30 steps and their operators are alike. It needs no more storage, notices by itself
+  when the operator has changed, and rests for a while whenever it has not paid. A fixed window does not recycle.
+
+  `KSPSWIResetRecycle()` forgets all that earlier solves have shown, so that the next takes the steps of a first one.
+@*/
+PETSCSCG_EXTERN PetscErrorCode KSPSWISetRecycle(KSP ksp, PetscBool flag);
+PETSCSCG_EXTERN PetscErrorCode KSPSWIGetRecycle(KSP ksp, PetscBool *flag);
+PETSCSCG_EXTERN PetscErrorCode KSPSWIResetRecycle(KSP ksp);
+
+/*@
   KSPSWISetSafeguard - Lets `KSPSWI` recover from divergence, stalling and breakdown, and return its best iterate if it fails
 
   Input Parameters:

@@ -11,11 +11,22 @@
   #define PETSC_INT_MAX PETSC_MAX_INT
 #endif
 
+/* Within KSPMatSolve(): whether the transpose was asked for, and what must go before its columns are solved one by one. */
+#if SCG_PETSC_BEFORE(26)
+  #define SCGTransposeRequested(ksp)    ((PetscBool)(!SCG_PETSC_BEFORE(19) && (ksp)->transpose_solve))
+  #define SCGForgetMatrixOfColumns(ksp) (void)(ksp)
+#else
+  #define SCGTransposeRequested(ksp)    ((ksp)->transpose.solve_requested)
+  #define SCGForgetMatrixOfColumns(ksp) ((ksp)->mat_rhs = NULL)
+#endif
+
 #if SCG_PETSC_BEFORE(20)
   #define PetscAssertPointer(pointer, position) PetscValidPointer(pointer, position)
   #define SCGMinimumSteps(ksp)                  0
+  #define SCGNestLevel(ksp)                     0
 #else
   #define SCGMinimumSteps(ksp) ((ksp)->min_it)
+  #define SCGNestLevel(ksp)    ((ksp)->nestlevel)
 #endif
 
 #if SCG_PETSC_BEFORE(22)
@@ -44,6 +55,12 @@ typedef PetscErrorCodeFn *SCGOperation;
 
 #if !SCG_PETSC_BEFORE(26)
   #define PCGetDiagonalScale(pc, flag) (*(flag) = PETSC_FALSE, PETSC_SUCCESS)
+#endif
+
+#if defined(KSPIDR)
+  #define SCG_KSPIDR KSPIDR
+#else
+  #define SCG_KSPIDR ""
 #endif
 
 #if !defined(PETSC_REAL_MIN)

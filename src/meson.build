@@ -1,6 +1,6 @@
 public_include = include_directories('../include')
 compat_include = include_directories('.')
-private_include = [public_include, compat_include, include_directories('ksp/pass', 'ksp/window', 'ksp/solver', 'ksp/swi')]
+private_include = [public_include, compat_include, include_directories('ksp/dense', 'ksp/pass', 'ksp/window', 'ksp/solver', 'ksp/swi')]
 
 avx2_flags = ['-mavx2', '-mfma']
 have_avx2 = get_option('avx2').require(
@@ -23,34 +23,47 @@ foreach name, args : kernel_args
   )
 endforeach
 
+placement = {'version': meson.project_version(), 'install_rpath': petsc_rpath}
+if get_option('python')
+  placement = {'install_dir': package_dir, 'link_args': package_rpath}
+endif
 libpetscscg = shared_library(
   'petscscg',
   'package.c',
   'register.c',
-  'ksp/window/columns.c',
-  'ksp/solver/context.c',
-  'ksp/solver/ending.c',
-  'ksp/solver/answer.c',
-  'ksp/solver/loop.c',
+  'ksp/dense/dense.c',
   'ksp/pass/pass.c',
   'ksp/pass/passfused.c',
   'ksp/pass/passvec.c',
-  'ksp/solver/settings.c',
-  'ksp/window/smoother.c',
-  'ksp/solver/system.c',
-  'ksp/window/window.c',
   'ksp/scg/scg.c',
+  'ksp/solver/answer.c',
+  'ksp/solver/context.c',
+  'ksp/solver/ending.c',
+  'ksp/solver/loop.c',
+  'ksp/solver/polynomial.c',
+  'ksp/solver/settings.c',
+  'ksp/solver/side.c',
+  'ksp/solver/spectrum.c',
+  'ksp/solver/system.c',
+  'ksp/swi/ledger.c',
   'ksp/swi/policy.c',
   'ksp/swi/swi.c',
   'ksp/swi/swisettings.c',
+  'ksp/window/carry.c',
+  'ksp/window/columns.c',
+  'ksp/window/compress.c',
+  'ksp/window/narrow.c',
+  'ksp/window/smoother.c',
+  'ksp/window/wide.c',
+  'ksp/window/window.c',
   c_args: have_avx2 ? ['-DSCG_HAVE_AVX2'] : [],
   include_directories: private_include,
-  dependencies: petsc_dep,
+  dependencies: [petsc_dep, dependency('threads')],
   link_whole: kernels,
+  override_options: ['b_lundef=false'], # a static LAPACK finds its Fortran library through PETSc
   gnu_symbol_visibility: 'hidden',
-  version: meson.project_version(),
   install: true,
-  install_rpath: petsc_rpath,
+  kwargs: placement,
 )
 petscscg_dep = declare_dependency(link_with: libpetscscg, include_directories: public_include, dependencies: petsc_dep)
 meson.override_dependency('petscscg', petscscg_dep)
@@ -62,6 +75,10 @@ internals_dep = declare_dependency(
   dependencies: petsc_dep,
 )
 
+if get_option('python')
+  subdir_done()
+endif
+
 # The flags of this very PETSc go in as they are: "Requires: PETSc" could find another one.
 pkg_config = find_program('pkg-config', 'pkgconf')
 install_headers('../include/petscscg.h')
@@ -69,6 +86,6 @@ import('pkgconfig').generate(
   libpetscscg,
   description: 'Semi-conjugate gradient solvers for PETSc',
   extra_cflags: run_command(pkg_config, '--cflags-only-I', petsc_pc, check: true).stdout().split() + mpi_cflags,
-  libraries: run_command(pkg_config, '--libs', petsc_pc, check: true).stdout().split() + mpi_libs,
+  libraries: run_command(pkg_config, '--libs', petsc_pc, check: true).stdout().split() + peer_libs,
   variables: ['plugin=${libdir}/libpetscscg.so', 'petsc_prefix=' + petsc_prefix],
 )

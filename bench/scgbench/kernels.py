@@ -13,8 +13,9 @@ def passes(run: Run) -> None:
     for window, megabytes in itertools.product((2, 10, 30), footprints):
         rows = int(megabytes * 1e6 / 8 / (2 * window + 4))
         lines = run.build.results("bench/passes", f"-rows {rows} -window {window} -repeats {3 * run.repeats}", ranks=2)
-        triad, fused, vec = (statistics.median(map(float, column)) / 1e9 for column in zip(*lines, strict=True))
+        triad, fused, vec, wide = (statistics.median(map(float, column)) / 1e9 for column in zip(*lines, strict=True))
         rates = {"triad_GB/s": triad, "fused_GB/s": fused, "vec_GB/s": vec, "fused/triad": fused / triad}
+        rates |= {"wide/triad": wide / triad}
         run.record({"window": window, "MB": megabytes, **rates})
         x, y = curves.setdefault(f"window {window}", ([], []))
         x.append(megabytes)

@@ -51,6 +51,11 @@ INLINE Lanes TimesI(Lanes x)
   return sign * swapped;
 }
 
+INLINE Lanes Multiply(PetscScalar a, Lanes x)
+{
+  return PetscDefined(USE_COMPLEX) ? PetscRealPart(a) * x + PetscImaginaryPart(a) * TimesI(x) : PetscRealPart(a) * x;
+}
+
 /* y + a x */
 INLINE Lanes MultiplyAdd(PetscScalar a, Lanes x, Lanes y)
 {
@@ -85,67 +90,78 @@ INLINE PetscScalar Total(const Sum sums[], int count)
 #endif
 }
 
-/* y += X c and sums += X^H w on the rows from begin to end. The first three arguments are constants at each call. */
-INLINE void SweepGroup(int n, int combine, int project, const PetscScalar *const X[], const PetscScalar c[], PetscScalar *y, const PetscScalar *w, PetscScalar sums[], PetscInt begin, PetscInt end)
+/* The sweep's columns from `first` on, in the rows from begin to end. The first three arguments are constants at each call. */
+INLINE void SweepGroup(int n, int combine, int ws, const SCGArraySweep *s, PetscInt first, PetscInt begin, PetscInt end)
 {
-  const PetscScalar *x[GROUP];
-  PetscScalar        a[GROUP];
-  Sum                sum[GROUP][2] = {0};
-  PetscInt           i             = begin;
+  const PetscScalar *x[GROUP], *const w[2] = {s->w[0], s->w[1]}, b = first || s->b == 0 ? 1 : s->b;
+  PetscScalar a[GROUP], *const y = s->y;
+  Sum      sum[GROUP][2] = {0}; /* one for each w, or two that take turns for a single w */
+  PetscInt i             = begin;
 
   for (int j = 0; j < n; j++) {
-    x[j] = X[j];
-    a[j] = combine ? c[j] : 0;
+    x[j] = s->X[first + j];
+    a[j] = combine ? s->c[first + j] : 0;
   }
   for (; end - i >= 2 * WIDTH; i += 2 * WIDTH) {
     for (int j = 0; j < n; j++) __builtin_prefetch(x[j] + i + AHEAD);
     for (int half = 0; half < 2; half++) {
       const PetscInt at = i + half * WIDTH;
-      const Lanes    wi = project ? Load(w + at) : (Lanes){0};
-      Lanes          yi = combine ? Load(y + at) : (Lanes){0};
+      Lanes          yi = combine ? Multiply(b, Load(y + at)) : (Lanes){0}, wi[2];
 
+      for (int k = 0; k < ws; k++) wi[k] = Load(w[k] + at);
       for (int j = 0; j < n; j++) {
         const Lanes xi = Load(x[j] + at);
 
         if (combine) yi = MultiplyAdd(a[j], xi, yi);
-        if (project) Accumulate(&sum[j][half], xi, wi);
+        for (int k = 0; k < ws; k++) Accumulate(&sum[j][ws == 1 ? half : k], xi, wi[k]);
       }
       if (combine) Store(y + at, yi);
     }
   }
   for (int j = 0; j < n; j++) {
-    if (project) sums[j] += Total(sum[j], 2);
-    for (PetscInt k = i; k < end; k++) {
-      if (combine) y[k] += a[j] * x[j][k];
-      if (project) sums[j] += PetscConj(x[j][k]) * w[k];
+    for (int k = 0; k < ws; k++) s->sums[k * s->n + first + j] += Total(&sum[j][k], ws == 1 ? 2 : 1);
+  }
+  for (; i < end; i++) {
+    if (combine) y[i] *= b;
+    for (int j = 0; j < n; j++) {
+      if (combine) y[i] += a[j] * x[j][i];
+      for (int k = 0; k < ws; k++) s->sums[k * s->n + first + j] += PetscConj(x[j][i]) * w[k][i];
     }
   }
 }
 
-INLINE void SweepColumns(int combine, int project, PetscInt n, const PetscScalar *const X[], const PetscScalar c[], PetscScalar *y, const PetscScalar *w, PetscScalar sums[], PetscInt begin, PetscInt end)
+INLINE void SweepColumns(int combine, int ws, const SCGArraySweep *s, PetscInt begin, PetscInt end)
 {
-  for (PetscInt j = 0; j < n; j += GROUP) {
-    const PetscScalar *cj = combine ? c + j : NULL;
+  for (PetscInt j = 0; j < s->n; j += GROUP) {
+    if (s->n - j >= GROUP) SweepGroup(GROUP, combine, ws, s, j, begin, end);
+    else if (s->n - j == 3) SweepGroup(3, combine, ws, s, j, begin, end);
+    else if (s->n - j == 2) SweepGroup(2, combine, ws, s, j, begin, end);
+    else SweepGroup(1, combine, ws, s, j, begin, end);
+  }
+}
 
-    if (n - j >= GROUP) SweepGroup(GROUP, combine, project, X + j, cj, y, w, sums + j, begin, end);
-    else if (n - j == 3) SweepGroup(3, combine, project, X + j, cj, y, w, sums + j, begin, end);
-    else if (n - j == 2) SweepGroup(2, combine, project, X + j, cj, y, w, sums + j, begin, end);
-    else SweepGroup(1, combine, project, X + j, cj, y, w, sums + j, begin, end);
+static void Sweep(const SCGArraySweep *s, PetscInt begin, PetscInt end)
+{
+  if (s->y && s->b == 0) memset(s->y + begin, 0, (size_t)(end - begin) * sizeof(PetscScalar));
+  if (s->y && s->w[0] && !s->w[1]) SweepColumns(1, 1, s, begin, end);
+  else {
+    if (s->y) SweepColumns(1, 0, s, begin, end);
+    if (s->w[1]) SweepColumns(0, 2, s, begin, end);
+    else if (s->w[0]) SweepColumns(0, 1, s, begin, end);
   }
 }
 
 /* y = a x + b y */
 static void Update(PetscScalar *y, PetscScalar a, const PetscScalar *x, PetscScalar b, PetscInt begin, PetscInt end)
 {
-  const Lanes zero = {0};
-  PetscInt    i    = begin;
+  PetscInt i = begin;
 
   if (b == 1) {
     for (; end - i >= WIDTH; i += WIDTH) Store(y + i, MultiplyAdd(a, Load(x + i), Load(y + i)));
   } else if (b != 0) {
-    for (; end - i >= WIDTH; i += WIDTH) Store(y + i, MultiplyAdd(a, Load(x + i), MultiplyAdd(b, Load(y + i), zero)));
+    for (; end - i >= WIDTH; i += WIDTH) Store(y + i, MultiplyAdd(a, Load(x + i), Multiply(b, Load(y + i))));
   } else {
-    for (; end - i >= WIDTH; i += WIDTH) Store(y + i, MultiplyAdd(a, Load(x + i), zero));
+    for (; end - i >= WIDTH; i += WIDTH) Store(y + i, Multiply(a, Load(x + i)));
   }
   for (; i < end; i++) y[i] = a * x[i] + (b != 0 ? b * y[i] : 0);
 }
@@ -169,13 +185,7 @@ static void Run(const SCGArrayPass *pass, PetscInt rows)
 {
   for (PetscInt begin = 0, end; begin < rows; begin = end) {
     end = begin + PetscMin(BLOCK, rows - begin);
-    for (int k = 0; k < SCG_PASS_SWEEPS; k++) {
-      const SCGArraySweep *s = &pass->sweep[k];
-
-      if (s->y && s->w) SweepColumns(1, 1, s->n, s->X, s->c, s->y, s->w, s->sums, begin, end);
-      else if (s->y) SweepColumns(1, 0, s->n, s->X, s->c, s->y, s->w, s->sums, begin, end);
-      else if (s->w) SweepColumns(0, 1, s->n, s->X, s->c, s->y, s->w, s->sums, begin, end);
-    }
+    for (int k = 0; k < SCG_PASS_SWEEPS; k++) Sweep(&pass->sweep[k], begin, end);
     for (PetscInt k = 0; k < pass->updates; k++) Update(pass->update[k].y, pass->update[k].a, pass->update[k].x, pass->update[k].b, begin, end);
     for (PetscInt k = 0; k < pass->dots; k++) pass->sums[k] += Dot(pass->dot[k].x, pass->dot[k].y, begin, end);
   }

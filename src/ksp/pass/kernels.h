@@ -5,8 +5,9 @@
 
 typedef struct {
   PetscInt            n;
-  const PetscScalar **X, *c, *w;
-  PetscScalar        *y, *sums;
+  const PetscScalar **X, *c, *w[2];
+  PetscScalar        *y, b;
+  PetscScalar        *sums; /* n for each w */
 } SCGArraySweep;
 
 /* A pass on the local arrays of its vectors. Inner products are added to the sums. */

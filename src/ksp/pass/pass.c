@@ -1,5 +1,27 @@
-/* Building a pass, and choosing the back end that runs it. */
+/* Building a pass, choosing the back end that runs it, and summing its inner products over the ranks. */
 #include "pass.h"
+#include "package.h"
+
+/* pointer is the address of a pointer of any type. What the memory held may be lost. */
+PetscErrorCode SCGScratchGet(SCGScratch *scratch, size_t bytes, void *pointer)
+{
+  PetscFunctionBegin;
+  if (bytes > scratch->bytes) {
+    PetscCall(SCGScratchReset(scratch));
+    PetscCall(PetscMalloc(bytes + bytes / 2, &scratch->memory));
+    scratch->bytes = bytes + bytes / 2;
+  }
+  PetscCall(PetscMemcpy(pointer, &scratch->memory, sizeof(void *)));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SCGScratchReset(SCGScratch *scratch)
+{
+  PetscFunctionBegin;
+  PetscCall(PetscFree(scratch->memory));
+  scratch->bytes = 0;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
 
 /* The fused loops serve the standard host types only: a derived type may keep its entries elsewhere. */
 PetscErrorCode SCGBackendChoose(SCGBackend *backend, Vec model, PetscBool fused)
@@ -8,6 +30,7 @@ PetscErrorCode SCGBackendChoose(SCGBackend *backend, Vec model, PetscBool fused)
 
   PetscFunctionBegin;
   PetscCall(PetscObjectGetComm((PetscObject)model, &backend->comm));
+  PetscCallMPI(MPI_Comm_rank(backend->comm, &backend->rank));
   PetscCall(PetscObjectTypeCompareAny((PetscObject)model, &host, VECSEQ, VECMPI, ""));
   if (fused && host) PetscCall(SCGBackendChooseFused(backend, model));
   else PetscCall(SCGBackendChooseVec(backend, model));
@@ -17,8 +40,40 @@ PetscErrorCode SCGBackendChoose(SCGBackend *backend, Vec model, PetscBool fused)
 PetscErrorCode SCGBackendReset(SCGBackend *backend)
 {
   PetscFunctionBegin;
-  PetscCall(PetscFree2(backend->columns, backend->sums));
+  PetscCall(SCGScratchReset(&backend->sums));
+  PetscCall(SCGScratchReset(&backend->arrays));
+  PetscCall(SCGScratchReset(&backend->block));
   *backend = (SCGBackend){0};
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SCGBackendTransform(SCGBackend *backend, PetscInt n, Vec X[], PetscInt p, const PetscScalar T[])
+{
+  PetscFunctionBegin;
+  if (p) PetscCall(backend->transform(backend, n, X, p, T));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Runs the pass, and takes |x| with it. The norm is right even where its square is out of range. */
+PetscErrorCode SCGBackendNorm(SCGBackend *backend, SCGPass *pass, Vec x, PetscReal *norm)
+{
+  PetscScalar square;
+  PetscReal   largest;
+  Vec         scaled;
+
+  PetscFunctionBegin;
+  PetscCall(SCGPassDot(pass, x, x, &square));
+  PetscCall(SCGPassRun(pass, backend, SCG_Update));
+  *norm = PetscSqrtReal(PetscRealPart(square));
+  if (SCGInRange(PetscRealPart(square)) || PetscIsNanReal(*norm)) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(VecNorm(x, NORM_INFINITY, &largest));
+  if (!(largest > 0 && largest <= PETSC_MAX_REAL)) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(VecDuplicate(x, &scaled));
+  PetscCall(SCGPassUpdate(pass, scaled, 1 / SCGUnit(largest), x, 0));
+  PetscCall(SCGPassDot(pass, scaled, scaled, &square));
+  PetscCall(SCGPassRun(pass, backend, SCG_Update));
+  PetscCall(VecDestroy(&scaled));
+  *norm = PetscSqrtReal(PetscRealPart(square)) * SCGUnit(largest);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -40,16 +95,43 @@ PetscErrorCode SCGPassDot(SCGPass *pass, Vec x, Vec y, PetscScalar *value)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The reduction is our own: an outer solver may have one of PETSc's split reductions open on this communicator. */
+static PetscErrorCode Run(const SCGPass *pass, SCGBackend *backend)
+{
+  PetscInt     products = pass->dots, done;
+  PetscScalar *sums     = NULL, *next;
+  PetscMPIInt  count;
+
+  PetscFunctionBegin;
+  for (const SCGSweep *sweep = pass->sweep; sweep < pass->sweep + SCG_PASS_SWEEPS; sweep++) products += sweep->n * (!!sweep->w[0] + !!sweep->w[1]);
+  PetscCall(SCGScratchGet(&backend->sums, (size_t)(products + pass->riders + 1) * sizeof(*sums), &sums));
+  PetscCall(PetscArrayzero(sums, products));
+  PetscCall(backend->run(backend, pass, sums));
+  PetscCall(PetscArraycpy(sums + products, pass->rider, pass->riders));
+
+  done = backend->blocking ? products : 0;
+  PetscCall(PetscMPIIntCast(products + pass->riders - done, &count));
+  if (count) PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, sums + done, count, MPIU_SCALAR, MPIU_SUM, backend->comm));
+
+  for (PetscInt k = 0; k < pass->dots; k++) *pass->dot[k].value = sums[k];
+  next = sums + pass->dots;
+  for (const SCGSweep *sweep = pass->sweep; sweep < pass->sweep + SCG_PASS_SWEEPS; sweep++) {
+    for (int k = 0; k < 2 && sweep->w[k]; k++, next += sweep->n) PetscCall(PetscArraycpy(sweep->dots[k], next, sweep->n));
+  }
+  PetscCall(PetscArraycpy(pass->rider, next, pass->riders));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Does the work, if there is any, and leaves the pass empty. */
 PetscErrorCode SCGPassRun(SCGPass *pass, SCGBackend *backend, PetscLogEvent event)
 {
   PetscFunctionBegin;
-  if (pass->sweep[0].n || pass->sweep[1].n || pass->updates || pass->dots) {
+  if (pass->sweep[0].n || pass->sweep[1].n || pass->updates || pass->dots || pass->riders) {
     PetscCall(PetscLogEventBegin(event, 0, 0, 0, 0));
-    PetscCall(backend->run(backend, pass));
+    PetscCall(Run(pass, backend));
     PetscCall(PetscLogEventEnd(event, 0, 0, 0, 0));
   }
   PetscCall(PetscArrayzero(pass->sweep, SCG_PASS_SWEEPS));
-  pass->updates = pass->dots = 0;
+  pass->updates = pass->dots = pass->riders = 0;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

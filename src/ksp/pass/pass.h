@@ -1,6 +1,6 @@
 /*
-  A pass is a batch of vector work with at most one global reduction. It is all that the iteration asks of a back end.
-  Its parts take effect in this order: sweeps, updates, dots.
+  A pass is a batch of vector work with at most one global reduction. Its parts take effect in this order: sweeps,
+  updates, dots. A back end runs passes, and multiplies a set of vectors by a small matrix.
 */
 #pragma once
 
@@ -10,17 +10,18 @@
 #define SCG_PASS_UPDATES 4
 #define SCG_PASS_DOTS    10
 
-/* One reading of n columns X: y += X c unless y is NULL, and dots = X^H w unless w is NULL. y is neither w nor a column. */
+/* One reading of n columns X: y = b y + X c unless y is NULL, and dots[k] = X^H w[k] for each w that is given. */
 typedef struct {
   PetscInt           n;
   Vec               *X;
-  Vec                y;
+  Vec                y; /* neither a column nor a w; it is not read where b = 0 */
+  PetscScalar        b;
   const PetscScalar *c;
-  Vec                w;
-  PetscScalar       *dots;
+  Vec                w[2]; /* the second only with the first */
+  PetscScalar       *dots[2];
 } SCGSweep;
 
-/* y = a x + b y; y is not read where b = 0. */
+/* y = a x + b y; y is not read where b = 0, and may then be x. */
 typedef struct {
   Vec         y, x;
   PetscScalar a, b;
@@ -33,29 +34,56 @@ typedef struct {
 } SCGDot;
 
 typedef struct {
-  SCGSweep  sweep[SCG_PASS_SWEEPS]; /* unused where n = 0 */
-  SCGUpdate update[SCG_PASS_UPDATES];
-  SCGDot    dot[SCG_PASS_DOTS];
-  PetscInt  updates, dots;
+  SCGSweep     sweep[SCG_PASS_SWEEPS]; /* unused where n = 0 */
+  SCGUpdate    update[SCG_PASS_UPDATES];
+  SCGDot       dot[SCG_PASS_DOTS];
+  PetscScalar *rider; /* numbers that ride in the reduction: each is replaced by its sum over the ranks */
+  PetscInt     updates, dots, riders;
 } SCGPass;
+
+/* Memory that grows on demand, and stays for the next solve. */
+typedef struct {
+  void  *memory;
+  size_t bytes;
+} SCGScratch;
 
 typedef struct SCGBackend SCGBackend;
 struct SCGBackend {
   const char *name; /* NULL until one is chosen */
-  PetscErrorCode (*run)(SCGBackend *, const SCGPass *);
+  /* Leaves this rank's inner products in sums: those of the dots, and then those of each sweep. */
+  PetscErrorCode (*run)(SCGBackend *, const SCGPass *, PetscScalar sums[]);
+  /* Replaces the first p of the n vectors X by X T, and spoils the others. T is n x p, by columns. */
+  PetscErrorCode (*transform)(SCGBackend *, PetscInt n, Vec X[], PetscInt p, const PetscScalar T[]);
   MPI_Comm                 comm;
-  PetscBool                split;   /* Vec calls: the type has split reductions */
-  const struct SCGKernels *kernels; /* fused loops, with their scratch space for `room` columns */
-  PetscInt                 rows, room;
-  const PetscScalar      **columns;
-  PetscScalar             *sums;
+  PetscMPIInt              rank;
+  PetscBool                blocking; /* the Vec type has no local inner products, so the sums are global already */
+  const struct SCGKernels *kernels;
+  PetscInt                 rows;
+  SCGScratch               sums, arrays, block;
 };
+
+PetscErrorCode SCGScratchGet(SCGScratch *scratch, size_t bytes, void *pointer);
+PetscErrorCode SCGScratchReset(SCGScratch *scratch);
 
 PetscErrorCode SCGBackendChoose(SCGBackend *backend, Vec model, PetscBool fused);
 PetscErrorCode SCGBackendChooseVec(SCGBackend *backend, Vec model);
 PetscErrorCode SCGBackendChooseFused(SCGBackend *backend, Vec model);
+PetscErrorCode SCGBackendTransform(SCGBackend *backend, PetscInt n, Vec X[], PetscInt p, const PetscScalar T[]);
+PetscErrorCode SCGBackendNorm(SCGBackend *backend, SCGPass *pass, Vec x, PetscReal *norm);
 PetscErrorCode SCGBackendReset(SCGBackend *backend);
 
 PetscErrorCode SCGPassUpdate(SCGPass *pass, Vec y, PetscScalar a, Vec x, PetscScalar b);
 PetscErrorCode SCGPassDot(SCGPass *pass, Vec x, Vec y, PetscScalar *value);
 PetscErrorCode SCGPassRun(SCGPass *pass, SCGBackend *backend, PetscLogEvent event);
+
+/* Whether a sum of squares has neither overflowed nor lost digits to underflow. */
+static inline PetscBool SCGInRange(PetscReal square)
+{
+  return (PetscBool)(square > PETSC_REAL_MIN / PetscSqr(PETSC_MACHINE_EPSILON) && square < PETSC_MAX_REAL * PETSC_MACHINE_EPSILON);
+}
+
+/* A power of two near this size, with a finite reciprocal. Scaling by it changes no rounding. */
+static inline PetscReal SCGUnit(PetscReal size)
+{
+  return PetscPowReal(2, PetscFloorReal(PetscLog2Real(PetscClipInterval(size, PETSC_REAL_MIN, 1 / PETSC_REAL_MIN))));
+}

@@ -1,5 +1,8 @@
-/* The fused back end: hands the local arrays of a pass to the kernels, and sums their inner products over the ranks. */
+/* The fused back end: hands the local arrays of a pass to the kernels, and those of a transformation to the BLAS. */
 #include "kernels.h"
+#include <petscblaslapack.h>
+
+#define TRANSFORM_ROWS 256 /* a block of a whole window then stays in the second level of cache */
 
 typedef PetscErrorCode ReadFn(Vec, const PetscScalar **);
 typedef PetscErrorCode WriteFn(Vec, PetscScalar **);
@@ -11,9 +14,10 @@ static PetscErrorCode EachArray(const SCGPass *pass, SCGArrayPass *arrays, ReadF
   for (PetscInt k = 0; k < SCG_PASS_SWEEPS; k++) {
     const SCGSweep *sweep = &pass->sweep[k];
 
+    if (!sweep->n) continue;
     for (PetscInt j = 0; j < sweep->n; j++) PetscCall(reads(sweep->X[j], &arrays->sweep[k].X[j]));
-    if (sweep->n && sweep->y) PetscCall(writes(sweep->y, &arrays->sweep[k].y));
-    if (sweep->n && sweep->w) PetscCall(reads(sweep->w, &arrays->sweep[k].w));
+    if (sweep->y) PetscCall(writes(sweep->y, &arrays->sweep[k].y));
+    for (int j = 0; j < 2 && sweep->w[j]; j++) PetscCall(reads(sweep->w[j], &arrays->sweep[k].w[j]));
   }
   for (PetscInt k = 0; k < pass->updates; k++) {
     PetscCall(reads(pass->update[k].x, &arrays->update[k].x));
@@ -26,60 +30,62 @@ static PetscErrorCode EachArray(const SCGPass *pass, SCGArrayPass *arrays, ReadF
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Lays the pass out in the scratch space. Gives the number of inner products, and the flops for each row. */
-static PetscErrorCode Arrange(SCGBackend *backend, const SCGPass *pass, SCGArrayPass *arrays, PetscInt *sums, PetscInt *flops)
+static PetscErrorCode SCGPassRun_Fused(SCGBackend *backend, const SCGPass *pass, PetscScalar sums[])
 {
-  const PetscInt needed  = pass->sweep[0].n + pass->sweep[1].n + SCG_PASS_DOTS;
-  PetscInt       columns = 0;
+  SCGArrayPass        arrays;
+  const PetscScalar **columns = NULL;
+  PetscInt            flops   = 2 * pass->dots; /* for each row */
 
   PetscFunctionBegin;
-  if (needed > backend->room) {
-    backend->room = 2 * needed;
-    PetscCall(PetscFree2(backend->columns, backend->sums));
-    PetscCall(PetscMalloc2(backend->room, &backend->columns, backend->room, &backend->sums));
-  }
-  arrays->updates = pass->updates;
-  arrays->dots    = pass->dots;
-  arrays->sums    = backend->sums;
-  *sums           = pass->dots;
-  *flops          = 0;
+  PetscCall(SCGScratchGet(&backend->arrays, (size_t)(pass->sweep[0].n + pass->sweep[1].n + 1) * sizeof(*columns), &columns));
+  arrays.updates = pass->updates;
+  arrays.dots    = pass->dots;
+  arrays.sums    = sums;
+  sums += pass->dots;
   for (PetscInt k = 0; k < SCG_PASS_SWEEPS; k++) {
-    const SCGSweep *sweep = &pass->sweep[k];
+    const SCGSweep *sweep    = &pass->sweep[k];
+    const PetscInt  products = sweep->n * (!!sweep->w[0] + !!sweep->w[1]);
 
-    arrays->sweep[k] = (SCGArraySweep){.n = sweep->n, .X = backend->columns + columns, .c = sweep->c, .sums = backend->sums + *sums};
+    arrays.sweep[k] = (SCGArraySweep){.n = sweep->n, .X = columns, .b = sweep->b, .c = sweep->c, .sums = sums};
     columns += sweep->n;
-    if (sweep->w) *sums += sweep->n;
-    if (sweep->y) *flops += 2 * sweep->n;
+    sums += products;
+    flops += 2 * products + (sweep->y ? 2 * sweep->n : 0);
   }
   for (PetscInt k = 0; k < pass->updates; k++) {
-    arrays->update[k].a = pass->update[k].a;
-    arrays->update[k].b = pass->update[k].b;
-    *flops += pass->update[k].b == 0 ? 1 : 2 + (pass->update[k].b != 1);
+    arrays.update[k].a = pass->update[k].a;
+    arrays.update[k].b = pass->update[k].b;
+    flops += pass->update[k].b == 0 ? 1 : 2 + (pass->update[k].b != 1);
   }
-  *flops += 2 * *sums;
-  PetscCall(PetscArrayzero(backend->sums, *sums));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode SCGPassRun_Fused(SCGBackend *backend, const SCGPass *pass)
-{
-  SCGArrayPass arrays;
-  PetscInt     sums = 0, flops = 0;
-  PetscMPIInt  count;
-
-  PetscFunctionBegin;
-  PetscCall(Arrange(backend, pass, &arrays, &sums, &flops));
   PetscCall(EachArray(pass, &arrays, VecGetArrayRead, VecGetArray));
   backend->kernels->run(&arrays, backend->rows);
   PetscCall(EachArray(pass, &arrays, VecRestoreArrayRead, VecRestoreArray));
   PetscCall(PetscLogFlops((PetscLogDouble)flops * (PetscLogDouble)backend->rows));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
 
-  PetscCall(PetscMPIIntCast(sums, &count));
-  if (count) PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, backend->sums, count, MPIU_SCALAR, MPIU_SUM, backend->comm));
-  for (PetscInt k = 0; k < pass->dots; k++) *pass->dot[k].value = arrays.sums[k];
-  for (PetscInt k = 0; k < SCG_PASS_SWEEPS; k++) {
-    if (pass->sweep[k].w) PetscCall(PetscArraycpy(pass->sweep[k].dots, arrays.sweep[k].sums, pass->sweep[k].n));
+static PetscErrorCode SCGTransform_Fused(SCGBackend *backend, PetscInt n, Vec X[], PetscInt p, const PetscScalar T[])
+{
+  const PetscScalar one = 1, zero = 0;
+  PetscScalar     **x = NULL, *in = NULL, *out;
+  PetscBLASInt      ins, outs;
+
+  PetscFunctionBegin;
+  PetscCall(PetscBLASIntCast(n, &ins));
+  PetscCall(PetscBLASIntCast(p, &outs));
+  PetscCall(SCGScratchGet(&backend->arrays, (size_t)n * sizeof(*x), &x));
+  PetscCall(SCGScratchGet(&backend->block, (size_t)(n + p) * TRANSFORM_ROWS * sizeof(*in), &in));
+  out = in + n * TRANSFORM_ROWS;
+  for (PetscInt j = 0; j < n; j++) PetscCall(VecGetArray(X[j], &x[j]));
+  for (PetscInt first = 0; first < backend->rows;) {
+    const PetscBLASInt rows = (PetscBLASInt)PetscMin(TRANSFORM_ROWS, backend->rows - first);
+
+    for (PetscInt j = 0; j < n; j++) PetscCall(PetscArraycpy(in + j * rows, x[j] + first, rows));
+    PetscCallBLAS("BLASgemm", BLASgemm_("N", "N", &rows, &outs, &ins, &one, in, &rows, T, &ins, &zero, out, &rows));
+    for (PetscInt j = 0; j < p; j++) PetscCall(PetscArraycpy(x[j] + first, out + j * rows, rows));
+    first += rows;
   }
+  for (PetscInt j = 0; j < n; j++) PetscCall(VecRestoreArray(X[j], &x[j]));
+  PetscCall(PetscLogFlops(2 * (PetscLogDouble)(n * p) * (PetscLogDouble)backend->rows));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -91,8 +97,10 @@ PetscErrorCode SCGBackendChooseFused(SCGBackend *backend, Vec model)
 #if defined(SCG_HAVE_AVX2)
   if (__builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma")) backend->kernels = &SCGKernels_AVX2;
 #endif
-  backend->name = backend->kernels->name;
-  backend->run  = SCGPassRun_Fused;
+  backend->name      = backend->kernels->name;
+  backend->blocking  = PETSC_FALSE;
+  backend->run       = SCGPassRun_Fused;
+  backend->transform = SCGTransform_Fused;
   PetscCall(VecGetLocalSize(model, &backend->rows));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -4,7 +4,7 @@
 #include "types.h"
 
 typedef struct {
-  SCGCore  core;
+  SCGBase  base;
   PetscInt restart;
 } KSP_SCG;
 
@@ -12,18 +12,18 @@ typedef struct {
 static PetscErrorCode Steer(PETSC_UNUSED KSP ksp, const SCGProgress *progress, SCGPlan *plan)
 {
   PetscFunctionBegin;
-  if (progress->cycle > plan->window) plan->action = SCG_RESTART;
+  if (!progress->breakdown && progress->cycle > plan->window) plan->action = SCG_RESTART;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode KSPSolve_SCG(KSP ksp)
 {
   KSP_SCG      *scg  = (KSP_SCG *)ksp->data;
-  const SCGPlan plan = {.window = scg->restart == PETSC_DECIDE ? PETSC_INT_MAX : scg->restart - 1};
+  const SCGPlan plan = {.window = scg->restart == PETSC_DECIDE ? PETSC_INT_MAX : scg->restart - 1, .degree = 1};
+  SCGSummary    summary;
 
   PetscFunctionBegin;
-  PetscCall(SCGCoreReserve(ksp, plan.window));
-  PetscCall(SCGSolve(ksp, &plan, Steer, PETSC_FALSE));
+  PetscCall(SCGSolve(ksp, plan.window, &plan, Steer, &summary));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -35,7 +35,7 @@ static PetscErrorCode KSPSetFromOptions_SCG(KSP ksp, SCGOptionItems PetscOptions
   PetscOptionsHeadBegin(PetscOptionsObject, "KSP SCG options");
   PetscCall(PetscOptionsInt("-ksp_scg_restart", "Steps between restarts, or -1 for none", "KSPSCGSetRestart", restart, &restart, NULL));
   PetscCall(KSPSCGSetRestart(ksp, restart));
-  PetscCall(SCGCoreSetFromOptions(ksp, PetscOptionsObject, "SCG"));
+  PetscCall(SCGSolverSetFromOptions(ksp, PetscOptionsObject, "SCG"));
   PetscOptionsHeadEnd();
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -50,7 +50,7 @@ static PetscErrorCode KSPView_SCG(KSP ksp, PetscViewer viewer)
   if (!ascii) PetscFunctionReturn(PETSC_SUCCESS);
   if (scg->restart == PETSC_DECIDE) PetscCall(PetscViewerASCIIPrintf(viewer, "  restart: never\n"));
   else PetscCall(PetscViewerASCIIPrintf(viewer, "  restart: %" PetscInt_FMT "\n", scg->restart));
-  PetscCall(SCGCoreView(ksp, viewer));
+  PetscCall(SCGSolverView(ksp, viewer));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -65,7 +65,7 @@ PetscErrorCode KSPCreate_SCG(KSP ksp)
   ksp->ops->solve          = KSPSolve_SCG;
   ksp->ops->setfromoptions = KSPSetFromOptions_SCG;
   ksp->ops->view           = KSPView_SCG;
-  PetscCall(SCGCoreCreate(ksp));
+  PetscCall(SCGSolverCreate(ksp));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

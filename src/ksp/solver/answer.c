@@ -1,141 +1,99 @@
-/* The answer is x, or the smoother's y. These functions hand it out, and make it the point to go on from. */
-#include "solver.h"
+/* The answer: handing it out, recomputing its residual, and falling back on a better one. */
+#include "parts.h"
 
-static inline PetscBool Smoothing(const SCGCore *core)
+/* The window must be idle. A NULL x stands for zero. */
+static PetscErrorCode Measure(KSP ksp, Vec x)
 {
-  return (PetscBool)(core->smoother.mode == SCG_SMOOTHER_SMOOTHING);
+  SCGAnswer *answer = &SCGSolverOf(ksp)->answer;
+
+  PetscFunctionBegin;
+  PetscCall(SCGSystemResidual(ksp, x, &answer->residual, &answer->norm));
+  ksp->rnorm = ksp->normtype == KSP_NORM_NONE ? 0 : answer->norm;
+  if (PetscIsInfOrNanReal(answer->norm)) PetscCall(SCGSystemFail(ksp));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Moves x to the window's answer. Each direction is free of the null space, but cancellation among them can bring it back. */
+static PetscErrorCode Release(KSP ksp)
+{
+  SCGSolver *solver = SCGSolverOf(ksp);
+
+  PetscFunctionBegin;
+  PetscCall(SCGWindowRelease(&solver->window));
+  if (solver->system.nullspace && ksp->guess_zero) PetscCall(MatNullSpaceRemove(solver->system.nullspace, ksp->vec_sol));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Takes x, which may be known to be zero, as the guess. If guarded, a recomputed residual will show whether it was beaten. */
+PetscErrorCode SCGAnswerStart(KSP ksp, PetscBool zero, PetscBool guarded)
+{
+  SCGSolver *solver = SCGSolverOf(ksp);
+  SCGAnswer *answer = &solver->answer;
+
+  PetscFunctionBegin;
+  if (!SCGFresh(solver)) SCGWindowAbandon(&solver->window); /* an error has cut the last solve short */
+  PetscCall(Measure(ksp, zero ? NULL : ksp->vec_sol));
+  answer->first    = answer->norm;
+  answer->verified = guarded && zero ? answer->norm : 0;
+  answer->zero     = zero;
+  if (guarded && !zero && SCGVerifies(ksp)) PetscCall(SCGAnswerRemember(ksp));
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* KSPBuildSolution() */
-PetscErrorCode SCGIterateBuild(KSP ksp, Vec v, Vec *V)
+PetscErrorCode SCGAnswerBuild(KSP ksp, Vec v, Vec *V)
 {
-  SCGCore *core   = (SCGCore *)ksp->data;
-  Vec      answer = Smoothing(core) ? core->smoother.y : ksp->vec_sol;
+  SCGSolver *solver = SCGSolverOf(ksp);
+  Vec        answer = ksp->vec_sol;
 
   PetscFunctionBegin;
-  PetscCall(SCGWindowFlush(&core->window));
+  if (!SCGFresh(solver)) PetscCall(SCGWindowAnswer(&solver->window, &answer));
   if (v) PetscCall(VecCopy(answer, v));
   if (V) *V = v ? v : answer;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Starts smoothing from the best iterate so far, unless it has started. */
-PetscErrorCode SCGIterateSmooth(KSP ksp)
+/* Moves x to the window's answer and recomputes its residual. The window is idle afterwards. */
+PetscErrorCode SCGAnswerRecompute(KSP ksp)
 {
-  SCGCore     *core     = (SCGCore *)ksp->data;
-  SCGSmoother *smoother = &core->smoother;
-
   PetscFunctionBegin;
-  if (Smoothing(core)) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(SCGWindowFlush(&core->window));
-  smoother->mode = SCG_SMOOTHER_SMOOTHING;
-  if (smoother->behind) {
-    if (!smoother->s) PetscCall(VecDuplicate(core->r, &smoother->s));
-    PetscCall(SCGSystemResidual(ksp, smoother->y, smoother->s));
-  } else PetscCall(SCGSmootherStart(smoother, &core->window.pass, ksp->vec_sol, core->r, core->run.norm));
-  PetscCall(SCGWindowFlush(&core->window));
+  PetscCall(Release(ksp));
+  PetscCall(Measure(ksp, ksp->vec_sol));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Takes |r|, and the smoother's inner products, in a reduction of their own. */
-PetscErrorCode SCGIterateMeasure(KSP ksp)
+/* Keeps the x whose residual was just recomputed, if it is the best of those. */
+PetscErrorCode SCGAnswerRemember(KSP ksp)
 {
-  SCGCore    *core = (SCGCore *)ksp->data;
-  PetscScalar rr;
+  SCGAnswer *answer = &SCGSolverOf(ksp)->answer;
 
   PetscFunctionBegin;
-  PetscCall(SCGPassDot(&core->window.pass, core->r, core->r, &rr));
-  PetscCall(SCGSmootherMeasure(&core->smoother, &core->window.pass, core->r));
-  PetscCall(SCGWindowFlush(&core->window));
-  core->run.norm = PetscSqrtReal(PetscRealPart(rr));
+  if (answer->verified > 0 && !(answer->norm < answer->verified)) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!answer->fallback) PetscCall(VecDuplicate(ksp->vec_sol, &answer->fallback));
+  PetscCall(VecCopy(ksp->vec_sol, answer->fallback));
+  answer->verified = answer->norm;
+  answer->zero     = PETSC_FALSE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Moves x to the answer, and empties the window. */
-static PetscErrorCode Settle(KSP ksp)
+/* Leaves the best x at hand in the solution vector, with its norm. After a failed preconditioner x stays Inf, as PETSc expects. */
+PetscErrorCode SCGAnswerSettle(KSP ksp, PetscBool recompute)
 {
-  SCGCore *core = (SCGCore *)ksp->data;
+  SCGSolver *solver = SCGSolverOf(ksp);
+  SCGAnswer *answer = &solver->answer;
 
   PetscFunctionBegin;
-  PetscCall(SCGIterateBuild(ksp, ksp->vec_sol, NULL));
-  PetscCall(SCGWindowClear(&core->window));
-  core->run.norm  = SCGAnswerNorm(core);
-  core->run.cycle = 0;
-  core->run.open  = PETSC_FALSE;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* Starts a new cycle from the answer, with the residual that the recurrences give it. */
-PetscErrorCode SCGIterateRestart(KSP ksp)
-{
-  SCGCore *core = (SCGCore *)ksp->data;
-
-  PetscFunctionBegin;
-  if (core->run.open && core->run.cycle && !Smoothing(core)) {
-    /* r stays as it is, so the direction formed from it still serves. */
-    PetscCall(SCGWindowForget(&core->window));
-    core->run.cycle = 0;
-  } else PetscCall(Settle(ksp));
-  if (Smoothing(core)) PetscCall(VecCopy(core->smoother.s, core->r));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* Starts a new cycle from the answer, with its recomputed residual. */
-PetscErrorCode SCGIterateRefresh(KSP ksp)
-{
-  SCGCore *core = (SCGCore *)ksp->data;
-
-  PetscFunctionBegin;
-  PetscCall(Settle(ksp));
-  PetscCall(SCGSystemResidual(ksp, ksp->vec_sol, core->r));
-  PetscCall(VecNorm(core->r, NORM_2, &core->run.norm));
-  PetscCall(SCGSmootherStart(&core->smoother, &core->window.pass, ksp->vec_sol, core->r, core->run.norm));
-  PetscCall(SCGWindowFlush(&core->window));
-  core->run.fresh = PETSC_TRUE;
-  ksp->rnorm      = core->run.norm * core->run.unit;
-  ksp->reason     = KSP_CONVERGED_ITERATING;
-  PetscCall(SCGSystemCheck(ksp, core->run.norm));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* After a failure, makes the best iterate the answer. */
-static PetscErrorCode FallBack(KSP ksp)
-{
-  SCGCore     *core     = (SCGCore *)ksp->data;
-  SCGSmoother *smoother = &core->smoother;
-  SCGRun      *run      = &core->run;
-
-  PetscFunctionBegin;
-  if (smoother->mode == SCG_SMOOTHER_WATCHING && smoother->behind) {
-    if (ksp->reason == KSP_DIVERGED_ITS && smoother->norm == run->first) {
-      /* No iterate beat the guess. Returning it would stall an outer solver, so take the best point between it and x. */
-      PetscCall(SCGIterateSmooth(ksp));
-      PetscCall(SCGIterateMeasure(ksp));
-      PetscCall(SCGSmootherFollow(smoother, &core->window.pass, ksp->vec_sol, core->r, run->norm));
-    } else {
-      PetscCall(VecCopy(smoother->y, ksp->vec_sol));
-      run->norm = smoother->norm;
-    }
+  if (!SCGFresh(solver) && ksp->reason != KSP_DIVERGED_PC_FAILED) {
+    PetscCall(Release(ksp));
+    answer->norm = solver->window.gauge.norm;
+    if (PetscIsInfOrNanReal(answer->norm)) PetscCall(SCGSystemFail(ksp));
+    else if (recompute) PetscCall(Measure(ksp, ksp->vec_sol));
   }
-  PetscCall(Settle(ksp));
-  if (run->verified > 0 && !(run->norm < run->verified)) {
-    PetscCall(VecCopy(core->fallback, ksp->vec_sol));
-    run->norm = run->verified;
+  if (ksp->reason == KSP_DIVERGED_PC_FAILED) PetscFunctionReturn(PETSC_SUCCESS);
+  if (answer->verified > 0 && !(answer->norm <= answer->verified)) {
+    PetscCall(answer->zero ? VecZeroEntries(ksp->vec_sol) : VecCopy(answer->fallback, ksp->vec_sol));
+    answer->norm = answer->verified;
   }
-  if (ksp->reason != KSP_DIVERGED_NANORINF) ksp->rnorm = run->norm * run->unit;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* Leaves the answer in the solution vector. After a failed preconditioner that is Inf, as PETSc expects. */
-PetscErrorCode SCGIterateFinish(KSP ksp)
-{
-  SCGCore *core = (SCGCore *)ksp->data;
-
-  PetscFunctionBegin;
-  PetscCall(SCGWindowFlush(&core->window));
-  if (ksp->reason > 0 || (ksp->normtype == KSP_NORM_NONE && ksp->reason == KSP_DIVERGED_ITS)) PetscCall(Settle(ksp));
-  else if (ksp->reason != KSP_DIVERGED_PC_FAILED) PetscCall(FallBack(ksp));
-  if (ksp->normtype == KSP_NORM_NONE) ksp->rnorm = 0;
-  core->smoother.mode = SCG_SMOOTHER_OFF;
+  ksp->rnorm = ksp->normtype == KSP_NORM_NONE ? 0 : answer->norm;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

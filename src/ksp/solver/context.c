@@ -1,10 +1,9 @@
 /* What both KSP types do outside a solve: life cycle, storage and hooks. */
-#include "solver.h"
-#include "package.h"
+#include "parts.h"
 
 static const char *const modify_pc_hooks[] = {SCG_MODIFY_PC_HOOKS};
 
-static PetscErrorCode KSPSetUp_SCGCore(KSP ksp)
+static PetscErrorCode KSPSetUp_SCGSolver(KSP ksp)
 {
   PetscBool scaled;
 
@@ -14,16 +13,16 @@ static PetscErrorCode KSPSetUp_SCGCore(KSP ksp)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode KSPReset_SCGCore(KSP ksp)
+static PetscErrorCode KSPReset_SCGSolver(KSP ksp)
 {
-  SCGCore *core = (SCGCore *)ksp->data;
+  SCGSolver *solver = SCGSolverOf(ksp);
 
   PetscFunctionBegin;
-  PetscCall(SCGWindowReset(&core->window));
-  PetscCall(SCGSmootherReset(&core->smoother));
-  PetscCall(VecDestroy(&core->r));
-  PetscCall(VecDestroy(&core->work));
-  PetscCall(VecDestroy(&core->fallback));
+  PetscCall(SCGWindowReset(&solver->window));
+  PetscCall(SCGPolynomialReset(&solver->polynomial));
+  PetscCall(SCGSpectrumReset(&solver->spectrum));
+  PetscCall(VecDestroy(&solver->system.work));
+  PetscCall(VecDestroy(&solver->answer.fallback));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -31,84 +30,119 @@ static PetscErrorCode KSPReset_SCGCore(KSP ksp)
   Readies the storage for a solve with at most this window. It is modelled on the solution, which KSPSetUp() may not have
   seen, and is kept from the last solve unless that had another Vec type or a larger window.
 */
-PetscErrorCode SCGCoreReserve(KSP ksp, PetscInt window)
+PetscErrorCode SCGSolverReserve(KSP ksp, PetscInt limit)
 {
-  SCGCore  *core = (SCGCore *)ksp->data;
-  PetscBool alike;
+  SCGWindow *window = &SCGSolverOf(ksp)->window;
+  PetscBool  alike;
 
   PetscFunctionBegin;
-  if (core->r) {
-    PetscCall(PetscObjectTypeCompare((PetscObject)core->r, ((PetscObject)ksp->vec_sol)->type_name, &alike));
-    if (!alike || core->window.P.held - 2 > window) PetscCall(KSPReset_SCGCore(ksp));
+  if (window->r) {
+    PetscCall(PetscObjectTypeCompare((PetscObject)window->r, ((PetscObject)ksp->vec_sol)->type_name, &alike));
+    if (!alike || window->Q.held - 2 > limit) PetscCall(KSPReset_SCGSolver(ksp));
   }
-  if (!core->r) PetscCall(VecDuplicate(ksp->vec_sol, &core->r));
-  if (!core->work && ksp->pc_side == PC_LEFT) PetscCall(VecDuplicate(core->r, &core->work));
-  PetscCall(SCGBackendChoose(&core->window.backend, core->r, core->flag[SCG_FUSED]));
+  if (!window->r) PetscCall(VecDuplicate(ksp->vec_sol, &window->r));
+  PetscCall(SCGBackendChoose(&window->backend, window->r, SCGFlagOf(ksp, SCG_FUSED)));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode KSPSetModifyPC_SCGCore(KSP ksp, SCGModifyPCFn *call, void *ctx, SCGDestroyFn *destroy)
+/* Whether a solve has run since the KSP was made or reset. */
+PetscBool SCGHasStorage(KSP ksp)
 {
-  SCGCore *core = (SCGCore *)ksp->data;
+  return (PetscBool)(SCGSolverOf(ksp)->window.r != NULL);
+}
+
+/* Failures come first, the more so if x is unusable; then a solve that stopped short of its tolerance. */
+static int Severity(KSPConvergedReason reason)
+{
+  if (reason == KSP_DIVERGED_PC_FAILED || reason == KSP_DIVERGED_NANORINF) return 4;
+  if (reason < 0) return reason == KSP_DIVERGED_ITS ? 2 : 3;
+  return reason != KSP_CONVERGED_RTOL && reason != KSP_CONVERGED_ATOL;
+}
+
+/* Solves column by column, as PETSc would, but reports the worst column in place of the last. */
+static PetscErrorCode KSPMatSolve_SCGSolver(KSP ksp, Mat B, Mat X)
+{
+  const PetscBool    transposed = SCGTransposeRequested(ksp);
+  KSPConvergedReason reason     = KSP_CONVERGED_ATOL;
+  PetscInt           columns, steps = 0;
+  PetscReal          norm = 0;
 
   PetscFunctionBegin;
-  if (core->modifypc.destroy && core->modifypc.ctx != ctx) PetscCall(core->modifypc.destroy(SCGDestroyArgument(core->modifypc.ctx)));
-  core->modifypc.call    = call;
-  core->modifypc.ctx     = ctx;
-  core->modifypc.destroy = destroy;
+  SCGForgetMatrixOfColumns(ksp);
+  PetscCall(MatGetSize(B, NULL, &columns));
+  for (PetscInt j = 0; j < columns; j++) {
+    Vec b, x;
+
+    PetscCall(MatDenseGetColumnVecRead(B, j, &b));
+    PetscCall(MatDenseGetColumnVec(X, j, &x));
+    PetscCall((transposed ? KSPSolveTranspose : KSPSolve)(ksp, b, x));
+    PetscCall(MatDenseRestoreColumnVec(X, j, &x));
+    PetscCall(MatDenseRestoreColumnVecRead(B, j, &b));
+    if (Severity(ksp->reason) < Severity(reason) || (Severity(ksp->reason) == Severity(reason) && ksp->its < steps)) continue;
+    reason = ksp->reason;
+    steps  = ksp->its;
+    norm   = ksp->rnorm;
+  }
+  ksp->reason = reason;
+  ksp->its    = steps;
+  ksp->rnorm  = norm;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Without these hooks PETSc would answer -1 or 0, and GAMG or Chebyshev would quietly use that. */
-static PetscErrorCode KSPComputeExtremeSingularValues_SCGCore(KSP ksp, PETSC_UNUSED PetscReal *largest, PETSC_UNUSED PetscReal *smallest)
+static PetscErrorCode KSPSetModifyPC_SCGSolver(KSP ksp, SCGModifyPCFn *call, void *ctx, SCGDestroyFn *destroy)
+{
+  SCGSolver *solver = SCGSolverOf(ksp);
+
+  PetscFunctionBegin;
+  if (solver->modifypc.destroy && solver->modifypc.ctx != ctx) PetscCall(solver->modifypc.destroy(SCGDestroyArgument(solver->modifypc.ctx)));
+  solver->modifypc.call    = call;
+  solver->modifypc.ctx     = ctx;
+  solver->modifypc.destroy = destroy;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Without this hook PETSc would quietly give no vectors. */
+static PetscErrorCode KSPComputeRitz_SCGSolver(KSP ksp, PETSC_UNUSED PetscBool ritz, PETSC_UNUSED PetscBool small, PETSC_UNUSED PetscInt *n, PETSC_UNUSED Vec vectors[], PETSC_UNUSED PetscReal real[], PETSC_UNUSED PetscReal imaginary[])
 {
   PetscFunctionBegin;
-  SETERRQ(PetscObjectComm((PetscObject)ksp), PETSC_ERR_SUP, "KSP type %s gives no spectral estimates; use gmres or cg for them", ((PetscObject)ksp)->type_name);
-}
-
-static PetscErrorCode KSPComputeEigenvalues_SCGCore(KSP ksp, PETSC_UNUSED PetscInt n, PetscReal *real, PetscReal *imaginary, PETSC_UNUSED PetscInt *found)
-{
-  return KSPComputeExtremeSingularValues_SCGCore(ksp, real, imaginary);
-}
-
-static PetscErrorCode KSPComputeRitz_SCGCore(KSP ksp, PETSC_UNUSED PetscBool ritz, PETSC_UNUSED PetscBool small, PETSC_UNUSED PetscInt *n, PETSC_UNUSED Vec vectors[], PetscReal *real, PetscReal *imaginary)
-{
-  return KSPComputeExtremeSingularValues_SCGCore(ksp, real, imaginary);
+  SETERRQ(PetscObjectComm((PetscObject)ksp), PETSC_ERR_SUP, "KSP type %s gives no Ritz vectors; use gmres for them", ((PetscObject)ksp)->type_name);
 }
 
 /* KSPSetType() comes here without a reset. */
-static PetscErrorCode KSPDestroy_SCGCore(KSP ksp)
+static PetscErrorCode KSPDestroy_SCGSolver(KSP ksp)
 {
-  SCGCore *core = (SCGCore *)ksp->data;
+  SCGSolver *solver = SCGSolverOf(ksp);
 
   PetscFunctionBegin;
-  PetscCall(KSPReset_SCGCore(ksp));
-  if (core->modifypc.destroy) PetscCall(core->modifypc.destroy(SCGDestroyArgument(core->modifypc.ctx)));
+  PetscCall(KSPReset_SCGSolver(ksp));
+  if (solver->modifypc.destroy) PetscCall(solver->modifypc.destroy(SCGDestroyArgument(solver->modifypc.ctx)));
   for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(modify_pc_hooks); k++) PetscCall(PetscObjectComposeFunction((PetscObject)ksp, modify_pc_hooks[k], NULL));
+  PetscCall(PetscFree(solver));
   PetscCall(KSPDestroyDefault(ksp));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* ksp->data is the type's zeroed context. */
-PetscErrorCode SCGCoreCreate(KSP ksp)
+PetscErrorCode SCGSolverCreate(KSP ksp)
 {
-  SCGCore *core = (SCGCore *)ksp->data;
+  SCGBase *base = (SCGBase *)ksp->data;
 
   PetscFunctionBegin;
-  PetscCall(SCGRegisterEvents());
-  core->flag[SCG_FUSED] = core->flag[SCG_VERIFY] = PETSC_TRUE;
+  PetscCall(PetscNew(&base->solver));
+  base->flag[SCG_FUSED] = base->flag[SCG_VERIFY] = PETSC_TRUE;
   PetscCall(KSPSetSupportedNorm(ksp, KSP_NORM_UNPRECONDITIONED, PC_RIGHT, 4));
   PetscCall(KSPSetSupportedNorm(ksp, KSP_NORM_PRECONDITIONED, PC_LEFT, 3));
   PetscCall(KSPSetSupportedNorm(ksp, KSP_NORM_NONE, PC_RIGHT, 2));
   PetscCall(KSPSetSupportedNorm(ksp, KSP_NORM_NONE, PC_LEFT, 1));
-  ksp->ops->setup                        = KSPSetUp_SCGCore;
-  ksp->ops->reset                        = KSPReset_SCGCore;
-  ksp->ops->destroy                      = KSPDestroy_SCGCore;
-  ksp->ops->buildsolution                = SCGIterateBuild;
+  ksp->ops->setup                        = KSPSetUp_SCGSolver;
+  ksp->ops->matsolve                     = KSPMatSolve_SCGSolver;
+  ksp->ops->reset                        = KSPReset_SCGSolver;
+  ksp->ops->destroy                      = KSPDestroy_SCGSolver;
+  ksp->ops->buildsolution                = SCGAnswerBuild;
   ksp->ops->buildresidual                = KSPBuildResidualDefault;
-  ksp->ops->computeextremesingularvalues = KSPComputeExtremeSingularValues_SCGCore;
-  ksp->ops->computeeigenvalues           = KSPComputeEigenvalues_SCGCore;
-  ksp->ops->computeritz                  = KSPComputeRitz_SCGCore;
-  for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(modify_pc_hooks); k++) PetscCall(PetscObjectComposeFunction((PetscObject)ksp, modify_pc_hooks[k], KSPSetModifyPC_SCGCore));
+  ksp->ops->computeextremesingularvalues = KSPComputeExtremeSingularValues_SCGSolver;
+  ksp->ops->computeeigenvalues           = KSPComputeEigenvalues_SCGSolver;
+  ksp->ops->computeritz                  = KSPComputeRitz_SCGSolver;
+  for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(modify_pc_hooks); k++) PetscCall(PetscObjectComposeFunction((PetscObject)ksp, modify_pc_hooks[k], KSPSetModifyPC_SCGSolver));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,13 +1,43 @@
-/* Decides when a solve ends and why. A tolerance counts as met only by a residual that was recomputed from x. */
-#include "solver.h"
+/*
+  Decides when a solve ends and why. A tolerance counts as met only by a residual that was recomputed from x.
+  docs/endings.md states the rules.
+*/
+#include "parts.h"
 
-#define PEAK_STEPS    10  /* steps that a passing peak may spend above the divergence tolerance */
-#define FUTILE_CHECKS 3   /* recomputations without progress before the tolerance counts as out of reach */
-#define PROGRESS      0.9 /* the fall from one recomputation to the next that counts as progress */
+#define PEAK_STEPS    10   /* that a passing peak may spend above the divergence tolerance */
+#define FUTILE_CHECKS 3    /* recomputations without progress before the tolerance counts as out of reach */
+#define PROGRESS      0.9  /* a fall that counts as progress */
+#define USEFUL        0.5  /* a fall that is of use to an outer solver */
+#define AGREEMENT     1e-3 /* between a recomputed norm and the one that a user's test accepted */
+#define STALL_STEPS   60   /* the fewest without progress that cast doubt on the b of a singular system */
 
-static inline PetscBool HasTolerance(KSP ksp)
+static const char floor_remark[] = "rounding, or an inexact operator, keeps the recomputed residual above the tolerance";
+static const char range_remark[] = "the residual stalls, as b is not in the range of the singular matrix. Call MatSetTransposeNullSpace(), and PETSc projects b";
+static const char breakdown_remark[] =
+  "the pivot of each new direction vanishes, or its step gains nothing, so the operator is singular or indefinite. Try -ksp_type swi with its defaults, or a stronger preconditioner. For a singular matrix, call MatSetNullSpace() and MatSetTransposeNullSpace()";
+
+/* PETSc raises the tab level of every KSP that it makes for another solver. The nest level covers users' own. */
+PetscErrorCode SCGIsNested(KSP ksp, PetscBool *nested)
 {
-  return (PetscBool)(ksp->normtype != KSP_NORM_NONE && ksp->converged != KSPConvergedSkip);
+  PetscInt tabs;
+
+  PetscFunctionBegin;
+  PetscCall(PetscObjectGetTabLevel((PetscObject)ksp, &tabs));
+  *nested = (PetscBool)(tabs > 0 || SCGNestLevel(ksp) > 0);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SCGEndingStart(KSP ksp)
+{
+  SCGEnding *ending = &SCGSolverOf(ksp)->ending;
+
+  PetscFunctionBegin;
+  *ending     = (SCGEnding){.record = PETSC_MAX_REAL};
+  ksp->its    = 0;
+  ksp->rnorm0 = ksp->ttol = 0;                       /* PETSc's test sets both, also where a user's test calls it */
+  ksp->reason             = KSP_CONVERGED_ITERATING; /* a failed set-up has marked some ranks only; applying B tells them all */
+  PetscCall(SCGIsNested(ksp, &ending->nested));
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static inline PetscBool MeetsDefaultTolerance(KSP ksp)
@@ -17,108 +47,194 @@ static inline PetscBool MeetsDefaultTolerance(KSP ksp)
 
 static inline PetscBool Unverified(KSP ksp)
 {
-  const SCGRun *run = &((SCGCore *)ksp->data)->run;
-
-  return (PetscBool)(run->verify && !run->fresh && HasTolerance(ksp));
+  return (PetscBool)(SCGVerifies(ksp) && !SCGFresh(SCGSolverOf(ksp)));
 }
 
-/* No further step can be taken. That is a success if nothing is left to do, even where the test asked for more steps. */
-PetscErrorCode SCGEndingStuck(KSP ksp)
+/* After a turn to the left side, norms start over. */
+static void Turned(KSP ksp)
 {
-  SCGCore *core = (SCGCore *)ksp->data;
+  SCGEnding *ending = &SCGSolverOf(ksp)->ending;
+
+  *ending = (SCGEnding){.nested = ending->nested, .record = PETSC_MAX_REAL};
+}
+
+/* No further step is of use. That is a success if nothing is left to do, or if an outer solver can work with x. */
+static PetscErrorCode Stop(KSP ksp, const char remark[])
+{
+  SCGSolver *solver = SCGSolverOf(ksp);
+  PetscReal  norm, reference;
 
   PetscFunctionBegin;
-  if (Unverified(ksp) && MeetsDefaultTolerance(ksp)) PetscCall(SCGIterateRefresh(ksp));
+  PetscCall(SCGAnswerSettle(ksp, SCGVerifies(ksp)));
   if (ksp->reason) PetscFunctionReturn(PETSC_SUCCESS);
-  if (SCGAnswerNorm(core) == 0) ksp->reason = KSP_CONVERGED_ATOL;
-  else if (!HasTolerance(ksp)) ksp->reason = SCGAnswerNorm(core) <= PETSC_SQRT_MACHINE_EPSILON * core->run.first ? KSP_CONVERGED_HAPPY_BREAKDOWN : KSP_DIVERGED_BREAKDOWN;
-  else if (MeetsDefaultTolerance(ksp)) ksp->reason = ksp->rnorm < ksp->abstol ? KSP_CONVERGED_ATOL : KSP_CONVERGED_RTOL;
-  else ksp->reason = KSP_DIVERGED_BREAKDOWN;
+  norm      = solver->answer.norm;
+  reference = PetscMax(solver->answer.first, ksp->rnorm0);
+  if (norm == 0) ksp->reason = KSP_CONVERGED_ATOL;
+  else if (!SCGHasTolerance(ksp) && (solver->ending.nested || norm <= PETSC_SQRT_MACHINE_EPSILON * reference)) ksp->reason = KSP_CONVERGED_HAPPY_BREAKDOWN;
+  else if (SCGHasTolerance(ksp) && MeetsDefaultTolerance(ksp)) ksp->reason = norm < ksp->abstol ? KSP_CONVERGED_ATOL : KSP_CONVERGED_RTOL;
+  else {
+    ksp->reason           = solver->ending.nested && norm <= (PetscReal)USEFUL * reference ? KSP_CONVERGED_HAPPY_BREAKDOWN : KSP_DIVERGED_BREAKDOWN;
+    solver->ending.remark = remark;
+    PetscCall(PetscInfo(ksp, "Stopping at step %" PetscInt_FMT " with a residual norm of %g: %s\n", ksp->its, (double)norm, remark));
+    PetscCheck(ksp->reason > 0 || !ksp->errorifnotconverged, PetscObjectComm((PetscObject)ksp), PETSC_ERR_NOT_CONVERGED, "KSPSolve has not converged, reason %s: %s", KSPConvergedReasons[ksp->reason], remark);
+  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* A recomputed residual fell short. Remembers the best such x, and stops once they no longer improve. */
-static PetscErrorCode Persevere(KSP ksp)
+/* Stops, unless the trouble may be a b outside the range of a singular matrix, and the left side is open to the solve. */
+static PetscErrorCode StopOrTurn(KSP ksp, const char remark[])
 {
-  SCGCore *core = (SCGCore *)ksp->data;
-  SCGRun  *run  = &core->run;
+  SCGSolver      *solver   = SCGSolverOf(ksp);
+  const PetscBool singular = (PetscBool)(solver->system.nullspace && ksp->pc_side == PC_RIGHT && SCGAnswerNorm(solver) > PetscMax(ksp->ttol, solver->ending.noise / PETSC_SQRT_MACHINE_EPSILON));
+  PetscBool       turned   = PETSC_FALSE;
 
   PetscFunctionBegin;
-  run->futile = run->verified > 0 && run->norm > (PetscReal)PROGRESS * run->verified ? run->futile + 1 : 0;
-  run->noise  = PetscMin(PETSC_MACHINE_EPSILON * run->first, run->norm / 10);
-  if (run->verified == 0 || run->norm < run->verified) {
-    if (!core->fallback) PetscCall(VecDuplicate(core->r, &core->fallback));
-    PetscCall(VecCopy(ksp->vec_sol, core->fallback));
-    run->verified = run->norm;
-  }
-  if (run->futile < FUTILE_CHECKS && run->norm > 0) {
-    PetscCall(PetscInfo(ksp, "Going on from the recomputed residual, of norm %g, at step %" PetscInt_FMT "\n", (double)ksp->rnorm, ksp->its));
-    PetscFunctionReturn(PETSC_SUCCESS);
-  }
-  PetscCall(PetscInfo(ksp, "Rounding, or an inexact operator, keeps the recomputed residual norm at %g. Try a looser tolerance, or scale the system\n", (double)(run->verified * run->unit)));
-  PetscCall(SCGEndingStuck(ksp));
+  if (singular) PetscCall(SCGSideCheckRange(ksp, PETSC_TRUE, &turned));
+  if (turned) Turned(ksp);
+  else PetscCall(Stop(ksp, singular && !solver->side.consistent ? range_remark : remark));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Calls the convergence test, and overrules it where it cannot be right. */
+/* The type has nothing more to try. */
+PetscErrorCode SCGEndingGiveUp(KSP ksp)
+{
+  return StopOrTurn(ksp, breakdown_remark);
+}
+
+/*
+  A recomputed residual fell short of what the recurrence had claimed. Goes on from it for as long as that helps. A nested
+  solve has less patience, and none where the noise of an inexact operator already makes up most of the residual.
+*/
+static PetscErrorCode Persevere(KSP ksp, PetscReal claimed)
+{
+  SCGSolver      *solver = SCGSolverOf(ksp);
+  SCGEnding      *ending = &solver->ending;
+  const PetscReal norm   = solver->answer.norm;
+  const PetscBool noisy  = (PetscBool)(solver->system.inexact && norm > 2 * claimed && norm <= (PetscReal)USEFUL * solver->answer.first);
+
+  PetscFunctionBegin;
+  ending->futile = ending->missed > 0 && norm > (PetscReal)PROGRESS * ending->missed ? ending->futile + 1 : 0;
+  ending->missed = ending->missed > 0 ? PetscMin(ending->missed, norm) : norm;
+  ending->noise  = PetscMin(PETSC_MACHINE_EPSILON * solver->answer.first, norm / 10);
+  if (norm == 0 || ending->futile >= FUTILE_CHECKS || (ending->nested && (ending->futile || noisy))) PetscCall(StopOrTurn(ksp, floor_remark));
+  else {
+    PetscCall(PetscInfo(ksp, "Going on from the recomputed residual, of norm %g, at step %" PetscInt_FMT "\n", (double)norm, ksp->its));
+    PetscCall(SCGAnswerRemember(ksp));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* On the right side of a singular system, watches for a b outside the range. */
+static PetscErrorCode WatchRange(KSP ksp)
+{
+  SCGSolver      *solver = SCGSolverOf(ksp);
+  SCGEnding      *ending = &solver->ending;
+  const PetscReal norm   = SCGAnswerNorm(solver);
+  PetscBool       stalled, turned = PETSC_FALSE;
+
+  PetscFunctionBegin;
+  if (norm < (PetscReal)PROGRESS * ending->record) {
+    ending->record = norm;
+    ending->when   = ksp->its;
+  }
+  stalled = (PetscBool)(!solver->side.consistent && ksp->its - ending->when > PetscMax(ending->when, STALL_STEPS));
+  if (!ksp->its || stalled) PetscCall(SCGSideCheckRange(ksp, stalled, &turned));
+  if (turned) Turned(ksp);
+  else if ((stalled && !solver->side.consistent) || norm < (1 + (PetscReal)AGREEMENT) * solver->side.floor) PetscCall(Stop(ksp, range_remark));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Reports the step, calls the convergence test, and overrules it where it cannot be right. */
 static PetscErrorCode Ask(KSP ksp)
 {
-  SCGRun *run = &((SCGCore *)ksp->data)->run;
+  SCGEnding *ending = &SCGSolverOf(ksp)->ending;
 
   PetscFunctionBegin;
+  PetscCall(KSPLogResidualHistory(ksp, ksp->rnorm));
+  PetscCall(KSPLogErrorHistory(ksp));
+  PetscCall(KSPMonitor(ksp, ksp->its, ksp->rnorm));
   PetscCall((*ksp->converged)(ksp, ksp->its, ksp->rnorm, &ksp->reason, ksp->cnvP));
   if (ksp->reason > 0 && PetscIsInfOrNanReal(ksp->rnorm0)) {
     PetscCall(PetscInfo(ksp, "The norm of the right-hand side overflows. Scale the system, or start from a zero guess\n"));
     ksp->reason = KSP_DIVERGED_NANORINF;
   }
-  if (ksp->reason != KSP_DIVERGED_DTOL) run->peak = 0;
-  else if (ksp->its && ksp->rnorm0 > 0 && ksp->rnorm >= ksp->divtol * ksp->rnorm0 && run->peak++ < PEAK_STEPS) ksp->reason = KSP_CONVERGED_ITERATING;
+  if (ksp->reason != KSP_DIVERGED_DTOL) ending->peak = 0;
+  else if (ksp->its && ksp->rnorm0 > 0 && ksp->rnorm >= ksp->divtol * ksp->rnorm0 && ending->peak++ < PEAK_STEPS) ksp->reason = KSP_CONVERGED_ITERATING;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Reports the residual of step ksp->its, and sets the reason if the solve ends there. It may start a new cycle. */
-PetscErrorCode SCGEndingTest(KSP ksp)
+/* A user's test has accepted a norm from the recurrence. It is asked once a step, so its verdict stands only if that norm was true. */
+static PetscErrorCode Confirm(KSP ksp)
 {
-  SCGCore  *core = (SCGCore *)ksp->data;
-  SCGRun   *run  = &core->run;
-  PetscBool due;
+  SCGEnding      *ending   = &SCGSolverOf(ksp)->ending;
+  const PetscReal accepted = ksp->rnorm;
 
   PetscFunctionBegin;
-  run->noise = PetscMax(run->noise, PETSC_MACHINE_EPSILON * run->norm);
-  ksp->rnorm = ksp->normtype == KSP_NORM_NONE ? 0 : SCGAnswerNorm(core) * run->unit;
-  /* Where the verdict is foreseeable, recompute first, so that monitors and the history get the true norm too. */
-  due = (PetscBool)(MeetsDefaultTolerance(ksp) && ksp->its > ksp->chknorm && ksp->its >= SCGMinimumSteps(ksp));
-  if (Unverified(ksp) && (due || SCGAnswerNorm(core) <= run->noise)) PetscCall(SCGIterateRefresh(ksp));
-  if (ksp->reason) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(SCGAnswerRecompute(ksp));
+  if (ksp->reason < 0 || ksp->reason == KSP_CONVERGED_STEP_LENGTH) PetscFunctionReturn(PETSC_SUCCESS);
+  ending->overruled = (PetscBool)(ksp->rnorm > (accepted <= ksp->ttol ? ksp->ttol : (1 + (PetscReal)AGREEMENT) * accepted));
+  if (ending->overruled) ksp->reason = KSP_CONVERGED_ITERATING;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
 
-  PetscCall(KSPLogResidualHistory(ksp, ksp->rnorm));
-  PetscCall(KSPLogErrorHistory(ksp));
-  PetscCall(KSPMonitor(ksp, ksp->its, ksp->rnorm));
-  PetscCall(Ask(ksp));
-  if (Unverified(ksp) && ksp->reason > 0 && ksp->reason != KSP_CONVERGED_ITS) {
-    PetscCall(SCGIterateRefresh(ksp));
-    if (!ksp->reason) PetscCall(Ask(ksp));
+/* Reports the residual of step ksp->its, and sets the reason if the solve ends there. It may leave the window idle. */
+PetscErrorCode SCGEndingTest(KSP ksp)
+{
+  SCGSolver      *solver  = SCGSolverOf(ksp);
+  SCGEnding      *ending  = &solver->ending;
+  const PetscReal claimed = SCGAnswerNorm(solver);
+  PetscBool       due, turned = PETSC_FALSE;
+
+  PetscFunctionBegin;
+  ksp->rnorm = ksp->normtype == KSP_NORM_NONE ? 0 : claimed;
+  if (PetscIsInfOrNanReal(claimed)) {
+    PetscCall(SCGSystemFail(ksp));
+    PetscFunctionReturn(PETSC_SUCCESS);
   }
+  /* Where the verdict is foreseeable, recompute first, so that monitors and the history get the true norm too. */
+  ending->noise = PetscMax(ending->noise, PETSC_MACHINE_EPSILON * claimed);
+  due           = (PetscBool)(MeetsDefaultTolerance(ksp) && ksp->its > ksp->chknorm && ksp->its >= SCGMinimumSteps(ksp));
+  if (Unverified(ksp) && (due || claimed <= ending->noise || (ending->overruled && !solver->polynomial.stage))) {
+    ending->overruled = PETSC_FALSE;
+    PetscCall(SCGAnswerRecompute(ksp));
+  }
+  if (!ksp->reason) PetscCall(Ask(ksp));
+  if (Unverified(ksp) && ksp->reason > 0 && ksp->reason != KSP_CONVERGED_ITS) PetscCall(Confirm(ksp));
+  if ((ksp->reason == KSP_CONVERGED_RTOL || ksp->reason == KSP_CONVERGED_ATOL) && ksp->rnorm <= ksp->rtol * ksp->rnorm0) PetscCall(SCGSideCheckRows(ksp, &turned));
 
-  if (!ksp->reason && run->fresh && ksp->its) PetscCall(Persevere(ksp));
-  if (!ksp->reason && SCGAnswerNorm(core) <= PetscSqr(PETSC_MACHINE_EPSILON) * run->first) PetscCall(SCGEndingStuck(ksp));
+  if (turned) Turned(ksp);
+  else if (!ksp->reason && SCGFresh(solver) && ksp->its) PetscCall(Persevere(ksp, claimed));
+  else if (!ksp->reason && claimed <= PetscSqr(PETSC_MACHINE_EPSILON) * solver->answer.first) PetscCall(Stop(ksp, floor_remark));
+  else if (!ksp->reason && solver->system.nullspace && ksp->pc_side == PC_RIGHT && SCGHasTolerance(ksp)) PetscCall(WatchRange(ksp));
   if (!ksp->reason && ksp->its >= ksp->max_it) ksp->reason = KSP_DIVERGED_ITS;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Handles a zero pivot that only shows that r has shrunk to rounding errors, as when the window spans the whole space. */
-PetscErrorCode SCGEndingBreakdown(KSP ksp, PetscBool *handled)
+/* Deals with a vanishing pivot that is no breakdown: r has shrunk to rounding errors, or so suddenly that B took it for zero. */
+PetscErrorCode SCGEndingExcuse(KSP ksp, PetscInt cycle, PetscBool *excused)
 {
-  SCGCore *core = (SCGCore *)ksp->data;
+  SCGSolver      *solver  = SCGSolverOf(ksp);
+  const PetscReal claimed = SCGAnswerNorm(solver);
+  const PetscBool spent   = (PetscBool)(claimed <= solver->ending.noise / PETSC_SQRT_MACHINE_EPSILON);
 
   PetscFunctionBegin;
-  *handled = (PetscBool)(SCGAnswerNorm(core) <= core->run.noise / PETSC_SQRT_MACHINE_EPSILON && (core->run.cycle || Unverified(ksp) || !HasTolerance(ksp)));
-  if (!*handled) PetscFunctionReturn(PETSC_SUCCESS);
-  if (Unverified(ksp)) {
-    PetscCall(SCGIterateRefresh(ksp));
-    if (!ksp->reason) PetscCall(Ask(ksp));
-    if (!ksp->reason) PetscCall(Persevere(ksp));
-  } else if (HasTolerance(ksp)) PetscCall(SCGIterateRestart(ksp));
-  else PetscCall(SCGEndingStuck(ksp));
+  *excused = PETSC_TRUE;
+  if (spent && !SCGHasTolerance(ksp)) PetscCall(Stop(ksp, floor_remark));
+  else if (cycle && (spent || solver->window.gauge.faint)) {
+    PetscCall(SCGAnswerRecompute(ksp));
+    if (!ksp->reason) PetscCall(Persevere(ksp, claimed));
+  } else *excused = PETSC_FALSE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Leaves the answer, and its norm. A failure gets a recomputed one, except where an outer solver just counts steps. */
+PetscErrorCode SCGEndingFinish(KSP ksp)
+{
+  SCGSolver      *solver  = SCGSolverOf(ksp);
+  const PetscBool counted = (PetscBool)(solver->ending.nested && ksp->reason == KSP_DIVERGED_ITS);
+
+  PetscFunctionBegin;
+  PetscCall(SCGAnswerSettle(ksp, (PetscBool)(SCGVerifies(ksp) && ksp->reason < 0 && ksp->reason != KSP_DIVERGED_NANORINF && !counted)));
+  if (ksp->reason < 0) SCGWindowAbandon(&solver->window);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

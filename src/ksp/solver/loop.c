@@ -1,213 +1,239 @@
 /*
-  The semi-conjugate gradient iteration, with a window of directions P and their products Q = A P.
-
-  Source: N. Huang, Y.-H. Dai, D. Orban and M. A. Saunders, "A semi-conjugate gradient method for solving unsymmetric
-  positive definite linear systems". Its inner loop over the window is one triangular solve here:
-
-    z = B r,  v = A z
-    lambda = (P^H Q)^-1 P^H v              first reduction
-    p = z - P lambda,  q = v - Q lambda
-    alpha = z^H r / z^H q                  second reduction
-    x += alpha p,  r -= alpha q
-
-  With a single reduction, z^H q = z^H v - (z^H Q) lambda comes from the first, and |r| arrives one step late.
-  A plan that minimizes the residual tests with Q and v in place of P and z.
+  The one loop, for both types, both regimes and both sides: take a product, test the answer, and do as the type says.
+  window/narrow.c has the paper's step, and window/wide.c the minimizing one.
 */
-#include "solver.h"
+#include "parts.h"
 #include "package.h"
 
+#define SPECTRUM_STEPS 30 /* that spectral estimates may rest on, however small the window; GMRES has as many */
+
 typedef struct {
-  Vec         z, v; /* they become p and q */
-  PetscScalar pivot, alpha;
-  PetscScalar wr, ww, vv, rr, rq, qq, sq; /* inner products: rq = r^H q, and w is the test vector */
-  PetscBool   owed;                       /* the last step's norm is yet to be reported */
-} Step;
+  SCGPlan     plan;
+  SCGSteerFn *steer;
+  PetscInt    cycle;    /* directions since the window was last empty */
+  PetscScalar flops[2]; /* of one product, summed over the ranks */
+  PetscReal   cost;
+} Course;
 
-/* A minimizing step that barely moved r would give the same z again. Its q leads on to a new one. */
-static PetscErrorCode Direct(KSP ksp, Step *step)
+/* Fits what the last solve left to this one. An operator can change while its state stays, so only a new state is believed. */
+static PetscErrorCode Carry(KSP ksp, const SCGPlan *plan, SCGSummary *summary)
 {
-  SCGCore   *core   = (SCGCore *)ksp->data;
-  SCGWindow *window = &core->window;
-  Vec        source = core->r;
+  SCGSolver       *solver = SCGSolverOf(ksp);
+  SCGWindow       *window = &solver->window;
+  PetscObjectId    id;
+  PetscObjectState state;
+  PetscBool        same, rebuilt;
 
   PetscFunctionBegin;
-  if (core->run.plan.minimize && window->n && PetscAbsScalar(step->alpha * step->wr) <= PetscSqrtReal(PETSC_SQRT_MACHINE_EPSILON) * PetscRealPart(step->rr)) source = step->v;
-  PetscCall(SCGWindowOpen(window, &core->run.plan, core->r, &step->z, &step->v));
-  if (source != core->r) {
-    PetscCall(VecCopy(source, step->v));
-    PetscCall(VecScale(step->v, 1 / PetscSqrtReal(PetscAbsScalar(step->pivot))));
-    source = step->v;
+  PetscCall(PetscObjectGetId((PetscObject)solver->system.A, &id));
+  PetscCall(PetscObjectStateGet((PetscObject)solver->system.A, &state));
+  same = (PetscBool)(id == solver->last.id && state == solver->last.state);
+  if (!plan->carry || solver->last.transposed != ksp->transpose_solve) {
+    SCGWindowAbandon(window);
+    SCGPolynomialForget(&solver->polynomial);
   }
-  PetscCall(SCGSystemApply(ksp, source, step->z, step->v));
-  core->run.open = PETSC_TRUE;
+  SCGPolynomialLimit(&solver->polynomial, plan->degree);
+  PetscCall(SCGWindowCarry(window, SCGSystemProduct, ksp, same ? PetscMin(ksp->rtol / 10, PETSC_SQRT_MACHINE_EPSILON) : -1, &rebuilt));
+  for (PetscInt j = 0; solver->system.nullspace && j < window->n; j++) PetscCall(MatNullSpaceRemove(solver->system.nullspace, window->P.vec[j]));
+  summary->carried        = window->n;
+  summary->products       = rebuilt ? window->n : 0;
+  summary->matrix_free    = solver->system.inexact;
+  solver->last.id         = id;
+  solver->last.state      = state;
+  solver->last.transposed = ksp->transpose_solve;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Queues the inner products for alpha and |r|. By the time that they are taken, step->v holds v or q. */
-static PetscErrorCode Measure(SCGCore *core, Step *step)
+/* Sets an idle window going from the answer. */
+static PetscErrorCode Begin(KSP ksp, Course *course, PetscBool carried)
 {
-  SCGPass *pass = &core->window.pass;
-  Vec      w    = core->run.plan.minimize ? step->v : step->z;
+  SCGSolver       *solver = SCGSolverOf(ksp);
+  const SCGAnswer *answer = &solver->answer;
+  const SCGShape   shape  = {
+       .wide = course->plan.wide, .size = course->plan.window, .single = SCGFlagOf(ksp, SCG_SINGLE_REDUCTION), .smooth = SCGFlagOf(ksp, SCG_SMOOTH), .watch = course->plan.guarded, .probe = (PetscBool)(course->plan.action == SCG_PROBE)};
 
   PetscFunctionBegin;
-  PetscCall(SCGPassDot(pass, w, step->v, &step->pivot));
-  PetscCall(SCGPassDot(pass, w, core->r, &step->wr));
-  if (w == step->z) PetscCall(SCGPassDot(pass, w, w, &step->ww));
-  PetscCall(SCGPassDot(pass, core->r, core->r, &step->rr));
-  PetscCall(SCGSmootherMeasure(&core->smoother, pass, core->r));
+  course->cycle = 0;
+  SCGPolynomialLimit(&solver->polynomial, course->plan.degree);
+  PetscCall((carried ? SCGWindowResume : SCGWindowStart)(&solver->window, &shape, ksp->vec_sol, answer->residual, answer->norm));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* s = P^H v, with everything else where there is a single reduction. */
-static PetscErrorCode Project(SCGCore *core, Step *step)
+/* One product. If that completes a direction, the window takes its inner products. */
+static PetscErrorCode Expand(KSP ksp, Course *course)
 {
-  PetscFunctionBegin;
-  PetscCall(SCGPassDot(&core->window.pass, step->v, step->v, &step->vv));
-  if (core->run.single) PetscCall(Measure(core, step));
-  PetscCall(SCGWindowProject(&core->window, &core->run.plan, core->run.single));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* q = v - Q lambda, and the pivot. It vanishes if it is no more than the rounding error of w^H v. */
-static PetscErrorCode Conjugate(KSP ksp, Step *step, PetscBool *breakdown)
-{
-  SCGCore   *core   = (SCGCore *)ksp->data;
-  SCGWindow *window = &core->window;
-  PetscReal  size;
+  SCGSolver      *solver = SCGSolverOf(ksp);
+  SCGWindow      *window = &solver->window;
+  const PetscBool weigh  = (PetscBool)(ksp->its > 0 && course->cost == 0); /* the first product may have set B up */
+  PetscBool       complete;
+  Vec             source, z, v;
 
   PetscFunctionBegin;
-  PetscCall(SCGWindowConjugate(window, &core->run.plan, core->run.single, &step->pivot));
-  if (!core->run.single) {
-    PetscCall(Measure(core, step));
-    PetscCall(SCGPassDot(&window->pass, core->r, step->v, &step->rq));
-    PetscCall(SCGPassDot(&window->pass, step->v, step->v, &step->qq));
-    if (core->smoother.mode == SCG_SMOOTHER_SMOOTHING) PetscCall(SCGPassDot(&window->pass, core->smoother.s, step->v, &step->sq));
-    PetscCall(SCGPassRun(&window->pass, &window->backend, SCG_QPass));
+  PetscCall(SCGWindowOpen(window, &source, &z, &v));
+  PetscCall(SCGPolynomialApply(ksp, course->cycle, source, z, v, &complete));
+  if (!complete) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!window->shape.wide && solver->spectrum.n == ksp->its) PetscCall(SCGSpectrumObserve(&solver->spectrum, source, v));
+  if (weigh) {
+    PetscCall(PetscArraycpy(course->flops, solver->system.flops, 2));
+    window->pass.rider  = course->flops;
+    window->pass.riders = 2;
   }
-  PetscCall(SCGSystemCheck(ksp, step->pivot + step->wr));
-  size        = PetscSqrtReal(PetscRealPart(core->run.plan.minimize ? step->vv : step->ww)) * PetscSqrtReal(PetscRealPart(step->vv));
-  *breakdown  = (PetscBool)(step->pivot == 0 || (PetscAbsScalar(step->pivot) <= 4 * PETSC_MACHINE_EPSILON * size && size <= PETSC_MAX_REAL));
-  step->alpha = *breakdown ? 0 : step->wr / step->pivot;
-  if (PetscIsInfOrNanScalar(step->alpha * core->run.unit)) *breakdown = PETSC_TRUE;
+  PetscCall(SCGWindowProject(window));
+  if (weigh) PetscCall(SCGSystemCost(ksp, course->flops, &course->cost));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* |r - alpha q| from the inner products at hand, or PETSC_MAX_REAL if they do not give half of its digits. */
-static PetscReal NextNorm(const Step *step)
+/* One step, which is one product. Within a polynomial it leaves the iterate where it is. */
+static PetscErrorCode Step(KSP ksp, Course *course, SCGStep *step)
 {
-  const PetscReal qq = PetscRealPart(step->qq), terms = PetscRealPart(step->rr) + PetscSqr(PetscAbsScalar(step->alpha) * PetscSqrtReal(qq));
-  const PetscReal square = terms - 2 * PetscRealPart(step->alpha * step->rq);
-
-  return qq > PETSC_REAL_MIN / PETSC_MACHINE_EPSILON && square > PETSC_SQRT_MACHINE_EPSILON * terms ? PetscSqrtReal(square) : PETSC_MAX_REAL;
-}
-
-/* r -= alpha q now; p and x += alpha p wait for the next P pass. */
-static PetscErrorCode Advance(KSP ksp, Step *step)
-{
-  SCGCore   *core   = (SCGCore *)ksp->data;
-  SCGWindow *window = &core->window;
-  SCGRun    *run    = &core->run;
+  SCGSolver *solver = SCGSolverOf(ksp);
+  SCGWindow *window = &solver->window;
 
   PetscFunctionBegin;
+  *step = SCG_STEP_TAKEN;
+  if (!window->open) PetscCall(Expand(ksp, course));
+  if (window->open) {
+    PetscCall(SCGWindowAdvance(window, step));
+    if (*step != SCG_STEP_TAKEN) PetscFunctionReturn(PETSC_SUCCESS);
+    course->cycle++;
+    if (window->shape.wide && solver->spectrum.n == ksp->its && window->n == ksp->its + 1) PetscCall(SCGSpectrumAppend(&solver->spectrum, window->wide.h));
+  }
   ksp->its++;
-  run->cycle++;
-  run->fresh = run->open = PETSC_FALSE;
-  run->norm              = run->single ? PETSC_MAX_REAL : NextNorm(step);
-  run->move              = PetscRealPart(step->vv) > PETSC_REAL_MIN ? PetscAbsScalar(step->alpha) * PetscSqrtReal(PetscRealPart(step->vv)) / PetscSqrtReal(PetscRealPart(step->rr)) : 1;
-  if (!run->plan.minimize) run->signs[PetscRealPart(step->pivot) > 0] = PETSC_TRUE;
-  core->smoother.sr -= step->alpha * step->sq;
-  PetscCall(SCGPassUpdate(&window->pass, core->r, -step->alpha, step->v, 1));
-  PetscCall(SCGPassRun(&window->pass, &window->backend, run->single ? SCG_QPass : SCG_Update));
-
-  step->owed = (PetscBool)(run->single && ksp->its < ksp->max_it);
-  if (run->norm == PETSC_MAX_REAL && !step->owed) PetscCall(SCGIterateMeasure(ksp));
-  PetscCall(SCGWindowAppend(window, &run->plan, step->pivot, step->alpha));
-  PetscCall(SCGSmootherLeave(&core->smoother, &window->pass, ksp->vec_sol, run->norm));
-  PetscCall(SCGPassUpdate(&window->pass, ksp->vec_sol, step->alpha * run->unit, step->z, 1));
+  if (!window->late) PetscFunctionReturn(PETSC_SUCCESS);
+  /* With a single reduction, the norm comes with the next product. */
+  if (window->shape.single && solver->polynomial.degree == 1 && ksp->its < ksp->max_it) PetscCall(Expand(ksp, course));
+  else PetscCall(SCGWindowMeasure(window));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Asks the solver type how to go on, and does as it says. */
-static PetscErrorCode Steer(KSP ksp, PetscBool breakdown)
+/* Makes room in a wide window. If the plan asks for a polynomial that is yet to be fitted, that gets the Ritz values. */
+static PetscErrorCode Compress(KSP ksp, const SCGPlan *plan, PetscBool keep, PetscBool fit)
 {
-  SCGCore          *core     = (SCGCore *)ksp->data;
-  SCGRun           *run      = &core->run;
-  const SCGProgress progress = {.cycle = run->cycle, .norm = run->norm, .best = core->smoother.norm, .move = run->move, .loss = core->window.loss, .indefinite = (PetscBool)(run->signs[0] && run->signs[1]), .breakdown = breakdown};
+  SCGSolver      *solver     = SCGSolverOf(ksp);
+  SCGPolynomial  *polynomial = &solver->polynomial;
+  const PetscInt  count      = solver->window.n;
+  const PetscBool wanted     = (PetscBool)(plan->degree > 1 && polynomial->degree == 1);
+  PetscComplex   *ritz;
+  PetscBool       ok;
 
   PetscFunctionBegin;
-  run->plan.action = breakdown ? SCG_GIVE_UP : SCG_CONTINUE;
-  PetscCall(run->steer(ksp, &progress, &run->plan));
-  if (run->plan.smooth) PetscCall(SCGIterateSmooth(ksp));
-  if (run->plan.action == SCG_RESTART) PetscCall(SCGIterateRestart(ksp));
-  if (run->plan.action == SCG_GIVE_UP) {
-    PetscCall(PetscInfo(ksp, "Breakdown after %" PetscInt_FMT " steps: the pivot p^H A p vanishes, so the operator is singular or indefinite. Try -ksp_type swi with its safeguard, -ksp_pc_side left, a stronger preconditioner, or -ksp_type gmres\n",
-                        ksp->its));
-    PetscCall(SCGEndingStuck(ksp));
+  PetscCall(PetscMalloc1(count, &ritz));
+  PetscCall(SCGWindowCompress(&solver->window, keep, ritz, &ok));
+  SCGPolynomialLimit(polynomial, plan->degree);
+  if (ok && wanted) PetscCall(SCGPolynomialGather(polynomial, count, ritz));
+  PetscCall(PetscFree(ritz));
+  if (ok && wanted && fit) PetscCall(SCGPolynomialFit(ksp, plan->degree));
+  if (!ok) {
+    PetscCall(PetscInfo(ksp, "The window could not be compressed at step %" PetscInt_FMT "; going on from the best iterate\n", ksp->its));
+    PetscCall(SCGAnswerRecompute(ksp));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Follows up a step whose residual norm is known. */
-static PetscErrorCode Conclude(KSP ksp)
+/* Afterwards the window may be idle, for the loop to start it anew. */
+static PetscErrorCode Act(KSP ksp, Course *course, PetscBool breakdown)
 {
-  SCGCore *core = (SCGCore *)ksp->data;
+  SCGSolver      *solver  = SCGSolverOf(ksp);
+  SCGWindow      *window  = &solver->window;
+  const SCGPlan  *plan    = &course->plan;
+  const PetscBool probing = window->shape.probe;
 
   PetscFunctionBegin;
-  PetscCall(SCGSystemCheck(ksp, core->run.norm));
-  if (!ksp->reason) PetscCall(SCGSmootherFollow(&core->smoother, &core->window.pass, ksp->vec_sol, core->r, core->run.norm));
-  if (!ksp->reason) PetscCall(SCGEndingTest(ksp));
-  if (!ksp->reason) PetscCall(Steer(ksp, PETSC_FALSE));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode TakeStep(KSP ksp, Step *step)
-{
-  SCGCore  *core      = (SCGCore *)ksp->data;
-  PetscBool breakdown = PETSC_FALSE, handled;
-
-  PetscFunctionBegin;
-  PetscCall(Direct(ksp, step));
-  PetscCall(Project(core, step));
-  if (step->owed) {
-    step->owed     = PETSC_FALSE;
-    core->run.norm = PetscSqrtReal(PetscRealPart(step->rr));
-    PetscCall(Conclude(ksp));
-    if (ksp->reason || !core->run.open) PetscFunctionReturn(PETSC_SUCCESS);
-  }
-  PetscCall(Conjugate(ksp, step, &breakdown));
-  if (ksp->reason) PetscFunctionReturn(PETSC_SUCCESS);
-  if (breakdown) {
-    PetscCall(SCGEndingBreakdown(ksp, &handled));
-    if (!handled) PetscCall(Steer(ksp, PETSC_TRUE));
-  } else {
-    PetscCall(Advance(ksp, step));
-    if (!step->owed) PetscCall(Conclude(ksp));
+  switch (plan->action) {
+  case SCG_CONTINUE:
+    break;
+  case SCG_COMPRESS:
+    PetscCall(Compress(ksp, plan, (PetscBool)!probing, (PetscBool)!probing));
+    break;
+  case SCG_RESTART:
+    PetscCall(SCGWindowRestart(window));
+    course->cycle = 0;
+    break;
+  case SCG_PROBE:
+    PetscCall(Compress(ksp, plan, PETSC_FALSE, PETSC_FALSE));
+    if (!SCGFresh(solver)) PetscCall(SCGAnswerRecompute(ksp));
+    break;
+  case SCG_RENEW:
+    if (probing && !breakdown && plan->degree > 1) PetscCall(Compress(ksp, plan, PETSC_FALSE, PETSC_TRUE));
+    PetscCall(probing ? SCGWindowRelease(window) : SCGAnswerRecompute(ksp)); /* a probe leaves x and its residual alone */
+    break;
+  case SCG_GIVE_UP:
+    PetscCall(SCGEndingGiveUp(ksp));
+    break;
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Solves from the given plan. If watch is set, a failure returns the best iterate, and a restart can go back to it. */
-PetscErrorCode SCGSolve(KSP ksp, const SCGPlan *plan, SCGSteerFn *steer, PetscBool watch)
+/* Asks the type how to go on, and does as it says. */
+static PetscErrorCode Steer(KSP ksp, Course *course, PetscBool breakdown)
 {
-  SCGCore *core = (SCGCore *)ksp->data;
-  Step     step = {0};
+  SCGSolver        *solver   = SCGSolverOf(ksp);
+  SCGWindow        *window   = &solver->window;
+  const SCGGauge   *gauge    = &window->gauge;
+  SCGPlan          *plan     = &course->plan;
+  const SCGProgress progress = {.steps      = ksp->its,
+                                .cycle      = course->cycle,
+                                .degree     = solver->polynomial.degree,
+                                .norm       = SCGAnswerNorm(solver),
+                                .best       = SCGFresh(solver) ? solver->answer.norm : gauge->best,
+                                .goal       = ksp->ttol,
+                                .spread     = solver->polynomial.spread,
+                                .gap        = solver->polynomial.gap,
+                                .loss       = gauge->loss,
+                                .move       = gauge->move,
+                                .cost       = course->cost,
+                                .indefinite = gauge->indefinite,
+                                .full       = (PetscBool)(!SCGFresh(solver) && SCGWindowFull(window)),
+                                .probing    = (PetscBool)(!SCGFresh(solver) && window->shape.probe),
+                                .fresh      = SCGFresh(solver),
+                                .breakdown  = breakdown};
 
   PetscFunctionBegin;
+  plan->action = breakdown ? SCG_GIVE_UP : progress.full ? SCG_COMPRESS : SCG_CONTINUE;
+  PetscCall(course->steer(ksp, &progress, plan));
+  if (!progress.fresh) PetscCall(Act(ksp, course, breakdown));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* No plan of this solve has a window above the limit. */
+PetscErrorCode SCGSolve(KSP ksp, PetscInt limit, const SCGPlan *plan, SCGSteerFn *steer, SCGSummary *summary)
+{
+  SCGSolver *solver = SCGSolverOf(ksp);
+  Course     course = {.plan = *plan, .steer = steer};
+
+  PetscFunctionBegin;
+  *summary = (SCGSummary){0};
   PetscCall(SCGCite());
-  ksp->its            = 0;
-  ksp->rnorm0         = 0;
-  ksp->reason         = KSP_CONVERGED_ITERATING; /* a failed set-up has marked some ranks only; applying B tells them all */
-  core->run           = (SCGRun){.plan = *plan, .steer = steer, .single = core->flag[SCG_SINGLE_REDUCTION], .verify = core->flag[SCG_VERIFY]};
-  core->smoother.mode = SCG_SMOOTHER_OFF;
-  PetscCall(SCGWindowClear(&core->window));
+  PetscCall(SCGSolverReserve(ksp, limit));
   PetscCall(SCGSystemStart(ksp));
-  if (ksp->reason) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(SCGEndingStart(ksp));
+  SCGSideStart(&solver->side);
+  SCGSpectrumStart(&solver->spectrum, ksp->calc_sings ? PetscMax(limit, SPECTRUM_STEPS) : 0);
+  PetscCall(SCGAnswerStart(ksp, ksp->guess_zero, (PetscBool)(plan->guarded || SCGFlagOf(ksp, SCG_SMOOTH))));
+  if (!ksp->reason) PetscCall(SCGEndingTest(ksp));
+  if (!ksp->reason) PetscCall(Carry(ksp, plan, summary));
+  if (!ksp->reason) PetscCall(Begin(ksp, &course, (PetscBool)(summary->carried > 0)));
 
-  if (watch) core->smoother.mode = SCG_SMOOTHER_WATCHING;
-  PetscCall(SCGSmootherStart(&core->smoother, &core->window.pass, ksp->vec_sol, core->r, core->run.norm));
-  if (core->flag[SCG_SMOOTH]) PetscCall(SCGIterateSmooth(ksp));
-  PetscCall(SCGEndingTest(ksp));
-  while (!ksp->reason) PetscCall(TakeStep(ksp, &step));
-  PetscCall(SCGIterateFinish(ksp));
+  while (!ksp->reason) {
+    PetscBool excused = PETSC_TRUE;
+    SCGStep   step;
+
+    PetscCall(Step(ksp, &course, &step));
+    if (step == SCG_STEP_TAKEN) PetscCall(SCGEndingTest(ksp));
+    else if (step == SCG_STEP_DEPENDENT) PetscCall(SCGEndingExcuse(ksp, course.cycle, &excused));
+    else if (solver->polynomial.degree > 1) excused = PETSC_FALSE; /* the polynomial may be to blame; a plain step will tell */
+    else PetscCall(SCGSystemFail(ksp));
+    if (!ksp->reason && (!solver->polynomial.stage || SCGFresh(solver))) PetscCall(Steer(ksp, &course, (PetscBool)!excused));
+    if (!ksp->reason && SCGFresh(solver)) {
+      if (solver->answer.norm == 0) PetscCall(SCGEndingGiveUp(ksp));
+      else PetscCall(Begin(ksp, &course, PETSC_FALSE));
+    }
+  }
+
+  PetscCall(SCGEndingFinish(ksp));
+  summary->wide   = course.plan.wide;
+  summary->degree = solver->polynomial.degree;
+  summary->fall   = solver->answer.norm > 0 ? PetscLogReal(solver->answer.first / solver->answer.norm) : 0;
+  PetscCall(SCGSideFinish(ksp));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

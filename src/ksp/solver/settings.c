@@ -1,5 +1,5 @@
 /* The settings that both KSP types have: their setters, options and view. */
-#include "solver.h"
+#include "parts.h"
 
 static const struct {
   const char *option, *function, *help;
@@ -7,7 +7,7 @@ static const struct {
   [SCG_FUSED]            = {"fused", "Fused", "Use fused loops on standard host vectors"},
   [SCG_SMOOTH]           = {"smooth", "Smooth", "Smooth the iterates, so that the residual never rises"},
   [SCG_VERIFY]           = {"verify", "Verify", "Recompute the residual before reporting convergence"},
-  [SCG_SINGLE_REDUCTION] = {"single_reduction", "SingleReduction", "Use one global reduction a step, with more memory traffic"},
+  [SCG_SINGLE_REDUCTION] = {"single_reduction", "SingleReduction", "Use one global reduction for the paper's step, with more memory traffic"},
 };
 
 /* For a getter: raises an error unless the KSP has this type. */
@@ -42,7 +42,7 @@ PetscErrorCode SCGSetFlag(KSP ksp, KSPType type, SCGFlag which, PetscBool flag)
   PetscValidHeaderSpecific(ksp, KSP_CLASSID, 1);
   PetscValidLogicalCollectiveBool(ksp, flag, 2);
   PetscCall(PetscObjectTypeCompare((PetscObject)ksp, type, &match));
-  if (match) ((SCGCore *)ksp->data)->flag[which] = flag;
+  if (match) ((SCGBase *)ksp->data)->flag[which] = flag;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -51,14 +51,14 @@ PetscErrorCode SCGGetFlag(KSP ksp, KSPType type, SCGFlag which, PetscBool *flag)
   PetscFunctionBegin;
   PetscCall(SCGRequireType(ksp, type));
   PetscAssertPointer(flag, 2);
-  *flag = ((SCGCore *)ksp->data)->flag[which];
+  *flag = ((SCGBase *)ksp->data)->flag[which];
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* type is "SCG" or "SWI". */
-PetscErrorCode SCGCoreSetFromOptions(KSP ksp, SCGOptionItems PetscOptionsObject, const char type[])
+PetscErrorCode SCGSolverSetFromOptions(KSP ksp, SCGOptionItems PetscOptionsObject, const char type[])
 {
-  SCGCore *core = (SCGCore *)ksp->data;
+  SCGBase *base = (SCGBase *)ksp->data;
   char     option[64], function[64];
 
   PetscFunctionBegin;
@@ -66,21 +66,23 @@ PetscErrorCode SCGCoreSetFromOptions(KSP ksp, SCGOptionItems PetscOptionsObject,
     PetscCall(PetscSNPrintf(option, sizeof(option), "-ksp_%s_%s", type, flags[k].option));
     PetscCall(PetscStrtolower(option));
     PetscCall(PetscSNPrintf(function, sizeof(function), "KSP%sSet%s", type, flags[k].function));
-    PetscCall(PetscOptionsBool(option, flags[k].help, function, core->flag[k], &core->flag[k], NULL));
+    PetscCall(PetscOptionsBool(option, flags[k].help, function, base->flag[k], &base->flag[k], NULL));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* For an ASCII viewer. */
-PetscErrorCode SCGCoreView(KSP ksp, PetscViewer viewer)
+PetscErrorCode SCGSolverView(KSP ksp, PetscViewer viewer)
 {
-  SCGCore       *core    = (SCGCore *)ksp->data;
-  const char    *kernel  = core->window.backend.name;
-  const PetscInt vectors = core->window.P.held + core->window.Q.held + !!core->r + !!core->work + !!core->fallback + !!core->smoother.y + !!core->smoother.s;
+  const SCGSolver *solver  = SCGSolverOf(ksp);
+  const char      *kernel  = solver->window.backend.name;
+  const PetscInt   vectors = SCGWindowVectors(&solver->window) + !!solver->system.work + !!solver->answer.fallback + solver->spectrum.V.held;
 
   PetscFunctionBegin;
-  for (int k = 0; k < SCG_SHARED_FLAGS; k++) PetscCall(PetscViewerASCIIPrintf(viewer, "  %s: %s\n", flags[k].option, core->flag[k] ? "on" : "off"));
+  for (int k = 0; k < SCG_SHARED_FLAGS; k++) PetscCall(PetscViewerASCIIPrintf(viewer, "  %s: %s\n", flags[k].option, SCGFlagOf(ksp, (SCGFlag)k) ? "on" : "off"));
   PetscCall(PetscViewerASCIIPrintf(viewer, "  kernel: %s\n", kernel ? kernel : "chosen at the first solve"));
   PetscCall(PetscViewerASCIIPrintf(viewer, "  vectors held: %" PetscInt_FMT "\n", vectors));
+  if (solver->side.cause) PetscCall(PetscViewerASCIIPrintf(viewer, "  the last solve turned to the left side and the preconditioned norm: %s\n", solver->side.cause));
+  if (solver->ending.remark) PetscCall(PetscViewerASCIIPrintf(viewer, "  the last solve stopped short: %s\n", solver->ending.remark));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,8 +1,10 @@
-/* The solver that KSPSCG and KSPSWI share. A type's context starts with an SCGCore, and steers it through a plan. */
+/*
+  The solver that KSPSCG and KSPSWI share. A type's context starts with an SCGBase. The type steers a solve through a plan,
+  and sees nothing of it but scalars that are equal on all ranks.
+*/
 #pragma once
 
-#include "smoother.h"
-#include "window.h"
+#include "compat.h"
 #include <petsc/private/kspimpl.h>
 
 typedef enum {
@@ -13,86 +15,75 @@ typedef enum {
   SCG_SHARED_FLAGS,
   SWI_SAFEGUARD = SCG_SHARED_FLAGS,
   SWI_MONITOR_WINDOW,
+  SWI_RECYCLE,
   SCG_FLAGS
 } SCGFlag;
 
-/* Changes the plan, after each step and at a breakdown. */
+typedef struct {
+  PetscBool         flag[SCG_FLAGS];
+  struct SCGSolver *solver;
+} SCGBase;
+
+typedef enum {
+  SCG_CONTINUE,
+  SCG_COMPRESS, /* wide: compress now, as the window does anyway when it is full */
+  SCG_RESTART,  /* narrow: forget the directions */
+  SCG_RENEW,    /* start from the best iterate, with its recomputed residual */
+  SCG_PROBE,    /* wide: look at the operator from a rough vector, while x rests, until the next SCG_RENEW */
+  SCG_GIVE_UP
+} SCGAction;
+
+typedef struct {
+  PetscBool wide;    /* the regime; it changes only with SCG_RENEW, as does the window */
+  PetscInt  window;  /* a new direction is set against at most this many others */
+  PetscInt  degree;  /* products for each direction; it falls at a compression or renewal, and rises once Ritz values allow */
+  PetscBool guarded; /* the solve returns its best iterate */
+  PetscBool carry;   /* start with the Ritz vectors that the last solve left, and its polynomial if that has this degree */
+  SCGAction action;
+} SCGPlan;
+
+typedef struct {
+  PetscInt  steps;      /* products so far */
+  PetscInt  cycle;      /* directions since the window was last empty */
+  PetscInt  degree;     /* of the polynomial in use */
+  PetscReal norm;       /* of the latest residual */
+  PetscReal best;       /* the least since the last renewal */
+  PetscReal goal;       /* the norm that PETSc's test asks for; 0 if it is not in use */
+  PetscReal spread;     /* probing: the largest of the Ritz values from before the probe, over their median, */
+  PetscReal gap;        /* and the largest ratio of neighbours between those two */
+  PetscReal loss;       /* the relative coupling of the latest direction to those that a narrow window lets go */
+  PetscReal move;       /* narrow: about how far r moved, relative to r */
+  PetscReal cost;       /* flops for each row of a product: 0 until the second direction, and PETSC_MAX_REAL if unknown */
+  PetscBool indefinite; /* narrow: pivots p^H A p of both signs have been met */
+  PetscBool full;       /* wide: a compression is due */
+  PetscBool probing;    /* the window is probing */
+  PetscBool fresh;      /* the solver has started anew by itself, perhaps in another norm */
+  PetscBool breakdown;  /* no step could be taken */
+} SCGProgress;
+
+/* What a whole solve did. */
+typedef struct {
+  PetscInt  carried;     /* directions from the last solve */
+  PetscInt  products;    /* spent on fitting those to the operator */
+  PetscBool matrix_free; /* and those may cost as much as whole steps */
+  PetscBool wide;        /* at the end */
+  PetscInt  degree;      /* at the end */
+  PetscReal fall;        /* the logarithm of the first residual norm over the last */
+} SCGSummary;
+
+/* Changes the plan, after each direction and at a breakdown. */
 typedef PetscErrorCode SCGSteerFn(KSP ksp, const SCGProgress *progress, SCGPlan *plan);
-typedef PetscErrorCode SCGModifyPCFn(KSP ksp, PetscInt steps, PetscInt cycle, PetscReal rnorm, void *ctx);
-typedef PetscErrorCode SCGDestroyFn(void *argument);
 
-/* The state of one solve. Residuals and their norms are held in multiples of `unit`, so that no square overflows. */
-typedef struct {
-  Mat          A;
-  MatNullSpace nullspace; /* to remove from B r, where PETSc does not */
-  SCGPlan      plan;
-  SCGSteerFn  *steer;
-  PetscBool    single, verify;
-  PetscInt     cycle;    /* steps since the window was last empty */
-  PetscReal    unit;     /* a power of two */
-  PetscReal    norm;     /* |r| */
-  PetscReal    move;     /* |alpha v| / |r| in the last step */
-  PetscReal    first;    /* |r| at step 0 */
-  PetscReal    noise;    /* below this, the recurrence for r says nothing about x */
-  PetscReal    verified; /* the recomputed norm that belongs to `fallback`; 0 if there is none */
-  PetscInt     futile;   /* recomputations in a row that found no progress */
-  PetscInt     peak;     /* steps in a row above the divergence tolerance */
-  PetscBool    signs[2]; /* a negative, and a positive, pivot has been met */
-  PetscBool    open;     /* a direction has been formed from r, and x has yet to move along it */
-  PetscBool    fresh;    /* r was just computed from x */
-} SCGRun;
-
-typedef struct {
-  PetscBool flag[SCG_FLAGS];
-  struct {
-    SCGModifyPCFn *call;
-    SCGDestroyFn  *destroy;
-    void          *ctx;
-  } modifypc;
-  SCGWindow   window;
-  SCGSmoother smoother;
-  Vec         r;
-  Vec         work;     /* between A and B, on the left side */
-  Vec         fallback; /* the best x that failed verification */
-  SCGRun      run;
-} SCGCore;
-
-/* context.c: the parts of a KSP type that both have */
-PetscErrorCode SCGCoreCreate(KSP ksp);
-PetscErrorCode SCGCoreReserve(KSP ksp, PetscInt window);
+PetscErrorCode SCGSolverCreate(KSP ksp);
+PetscErrorCode SCGSolve(KSP ksp, PetscInt limit, const SCGPlan *plan, SCGSteerFn *steer, SCGSummary *summary);
+PetscBool      SCGHasStorage(KSP ksp);
+PetscErrorCode SCGIsDiagonal(KSP ksp, PetscBool *diagonal);
+PetscErrorCode SCGIsNested(KSP ksp, PetscBool *nested);
 
 /* settings.c */
 PetscErrorCode SCGRequireType(KSP ksp, KSPType type);
 PetscErrorCode SCGAcceptCount(KSP ksp, KSPType type, const char name[], PetscInt count, PetscInt least, const char decide[], PetscBool *match);
 PetscErrorCode SCGSetFlag(KSP ksp, KSPType type, SCGFlag which, PetscBool flag);
 PetscErrorCode SCGGetFlag(KSP ksp, KSPType type, SCGFlag which, PetscBool *flag);
-PetscErrorCode SCGCoreView(KSP ksp, PetscViewer viewer);
-PetscErrorCode SCGCoreSetFromOptions(KSP ksp, SCGOptionItems PetscOptionsObject, const char type[]);
-
-/* loop.c */
-PetscErrorCode SCGSolve(KSP ksp, const SCGPlan *plan, SCGSteerFn *steer, PetscBool watch);
-
-/* system.c: A, B and b, on either side */
-PetscErrorCode SCGSystemStart(KSP ksp);
-PetscErrorCode SCGSystemApply(KSP ksp, Vec source, Vec z, Vec v);
-PetscErrorCode SCGSystemResidual(KSP ksp, Vec x, Vec r);
-PetscErrorCode SCGSystemCheck(KSP ksp, PetscScalar value);
-
-/* answer.c: which of x and y is the answer, and going on from it */
-PetscErrorCode SCGIterateBuild(KSP ksp, Vec v, Vec *V);
-PetscErrorCode SCGIterateSmooth(KSP ksp);
-PetscErrorCode SCGIterateMeasure(KSP ksp);
-PetscErrorCode SCGIterateRestart(KSP ksp);
-PetscErrorCode SCGIterateRefresh(KSP ksp);
-PetscErrorCode SCGIterateFinish(KSP ksp);
-
-/* ending.c: when to stop, and for what reason */
-PetscErrorCode SCGEndingTest(KSP ksp);
-PetscErrorCode SCGEndingBreakdown(KSP ksp, PetscBool *handled);
-PetscErrorCode SCGEndingStuck(KSP ksp);
-
-/* The residual norm of the answer: the smoothed iterate if there is one, and x otherwise. */
-static inline PetscReal SCGAnswerNorm(const SCGCore *core)
-{
-  return core->smoother.mode == SCG_SMOOTHER_SMOOTHING ? core->smoother.norm : core->run.norm;
-}
+PetscErrorCode SCGSolverView(KSP ksp, PetscViewer viewer);
+PetscErrorCode SCGSolverSetFromOptions(KSP ksp, SCGOptionItems PetscOptionsObject, const char type[]);

@@ -1,129 +1,211 @@
 #include "policy.h"
 
-#define FIRST_WINDOW 2
-#define GROWTH       4
-#define WARM_UP      5    /* steps before the rate counts: the first ones remove what is easy */
-#define REVIEW       15   /* the fewest steps between two looks at the rate */
-#define FAST         0.02 /* a fall from one review to the next that needs no help */
-#define FLAT         0.5  /* and one that is a plateau */
-#define LOSSLESS     0.03 /* a mean coupling to the dropped directions that no window is worth */
-#define PROGRESS     0.98 /* a fall that is a new record */
-#define PATIENCE     25   /* steps without a record, beyond the window, that are a stall */
-#define HIGH         30   /* a residual this far above the best is high */
-#define STILL        1e-2 /* a move of r that is none */
-#define STRIKES      3    /* steps that are high, or still, before that counts; and breakdowns without a record before giving up */
+#define STEP_COST 170  /* sets the degree: about twice the cost of a wide step, in the flops of a sparse product */
+#define NARROW    4    /* the window when the adaptive solver slides */
+#define LOSSLESS  0.03 /* a coupling to the dropped directions that no window is worth */
+#define FLAT      0.5  /* a fall from one review to the next that is no progress */
+#define HIGH      30   /* a residual this far above the best is high */
+#define OUTLYING  10   /* a ratio of Ritz values that no smooth spectrum has */
+#define STRIKES   3    /* times in a row that something must happen to count */
 
 const char *const SWICauses[] = {
-  [SWI_NO_CHANGE] = "no change", [SWI_SLOW] = "slow convergence", [SWI_PLATEAU] = "a plateau that no window shortens", [SWI_DIVERGING] = "divergence", [SWI_STALLED] = "a stall", [SWI_BREAKDOWN] = "breakdown",
+  [SWI_NO_CHANGE] = "no change",
+  [SWI_COSTLY]    = "products are costly",
+  [SWI_CHEAP]     = "products are cheap",
+  [SWI_LOSSLESS]  = "products are cheap, and sliding loses little",
+  [SWI_ASKED]     = "the degree was set",
+  [SWI_FITTED]    = "the probe is done",
+  [SWI_OUTLIERS]  = "some eigenvalues lie far above the rest",
+  [SWI_NO_GAIN]   = "the polynomial gains little",
+  [SWI_DIVERGING] = "divergence",
+  [SWI_STALLED]   = "a stall",
+  [SWI_BREAKDOWN] = "breakdown",
 };
 
-SCGPlan SWIPolicyStart(SWIPolicy *policy, PetscInt size, PetscInt limit, PetscBool adaptive, PetscBool safeguard)
+SCGPlan SWIPolicyStart(SWIPolicy *policy, const SWITerms *terms)
 {
-  const PetscInt window = adaptive ? PetscMin(FIRST_WINDOW, limit) : limit;
+  const PetscBool wide = (PetscBool)(terms->adaptive || terms->degree > 1);
 
-  *policy = (SWIPolicy){.size = size, .limit = limit, .adaptive = adaptive, .safeguard = safeguard, .record.best = PETSC_MAX_REAL, .largest = window};
-  return (SCGPlan){.window = window};
-}
-
-/* The paper's theory holds so far: all pivots have one sign, and no recovery was needed. */
-static PetscBool Sound(const SWIPolicy *policy, const SCGProgress *progress)
-{
-  return (PetscBool)(!progress->indefinite && !policy->recoveries);
-}
-
-/* Information moves one cell a step, so in transport the residual stays level until a front has crossed the mesh. */
-static PetscBool Crossing(const SWIPolicy *policy, const SCGProgress *progress)
-{
-  return (PetscBool)(Sound(policy, progress) && (PetscReal)policy->steps < 2 * PetscSqrtReal((PetscReal)policy->size));
+  *policy       = (SWIPolicy){.terms = *terms, .cost = terms->cost, .largest = terms->limit};
+  policy->trial = !wide ? PETSC_INT_MAX : terms->spectrum || !(terms->diagonal || terms->degree > 1) ? SWI_SHORT : SWI_SHORT / 3;
+  return (SCGPlan){.wide = wide, .window = terms->limit, .degree = PetscMax(terms->carried, 1), .guarded = (PetscBool)(terms->adaptive || terms->safeguard), .carry = (PetscBool)(terms->carried > 0)};
 }
 
 static void BeginReview(SWIPolicy *policy, const SCGProgress *progress)
 {
-  policy->review = (SWIMark){policy->steps, progress->best};
-  policy->loss   = 0;
+  policy->review     = (SWIMark){progress->steps, progress->best};
+  policy->lossy      = 0;
+  policy->directions = 0;
 }
 
-static void Observe(SWIPolicy *policy, const SCGProgress *progress, const SCGPlan *plan)
+static PetscBool Lossless(const SWIPolicy *policy)
 {
-  policy->steps++;
-  policy->loss += progress->loss;
-  policy->high  = progress->norm > HIGH * progress->best ? policy->high + 1 : 0;
-  policy->still = progress->move < (PetscReal)STILL && !plan->minimize ? policy->still + 1 : 0;
-  if (policy->steps == WARM_UP) BeginReview(policy, progress);
-  if (progress->best < (PetscReal)PROGRESS * policy->record.best) {
-    policy->record     = (SWIMark){policy->steps, progress->best};
-    policy->breakdowns = 0;
-  }
+  return (PetscBool)(policy->lossy < policy->directions - policy->lossy);
+}
+
+static PetscBool Flat(const SWIPolicy *policy, const SCGProgress *progress)
+{
+  return (PetscBool)(progress->best > (PetscReal)FLAT * policy->review.best);
 }
 
 /*
-  An indefinite preconditioner can turn z orthogonal to r, and r then stays put for good. On a plateau it moves on.
-  Where sliding loses nothing this is SCG, which ends within `size` steps, and which a restart would only set back.
+  The degree that the cost calls for. The update between two products costs about 6 flops, and no product costs less than 8.
+  It is odd, so that an eigenvalue beyond the Ritz values keeps its sign.
 */
-static PetscBool Stalled(const SWIPolicy *policy, const SCGProgress *progress, const SCGPlan *plan)
+static PetscInt DegreeForCost(PetscReal cost)
 {
-  const PetscInt idle = policy->steps - policy->record.step;
-
-  if (policy->still >= STRIKES && !policy->lossless) return PETSC_TRUE;
-  if (Crossing(policy, progress) && idle / GROWTH < policy->record.step) return PETSC_FALSE;
-  if (Sound(policy, progress) && policy->lossless && policy->steps < policy->size) return PETSC_FALSE;
-  return (PetscBool)(idle - PATIENCE > plan->window);
+  return 1 + 2 * (PetscInt)(STEP_COST / 2 / (PetscMax(cost, 8) + 6));
 }
 
-/* Judges the rate since the last review. */
-static SWICause Review(SWIPolicy *policy, const SCGProgress *progress, const SCGPlan *plan)
+/* The logarithm of the fall since the review, for each flop. */
+static PetscReal Gain(const SWIPolicy *policy, const SCGProgress *progress)
 {
-  const PetscBool fast = (PetscBool)(progress->best < (PetscReal)FAST * policy->review.best), flat = (PetscBool)(progress->best > (PetscReal)FLAT * policy->review.best);
+  const PetscReal work = (PetscReal)(progress->steps - policy->review.step) * PetscMin(policy->cost + 6, SWI_SHORT * STEP_COST) + (PetscReal)policy->directions * STEP_COST / 2;
 
-  policy->lossless = (PetscBool)(policy->loss < (PetscReal)LOSSLESS * (PetscReal)(policy->steps - policy->review.step));
+  return PetscLogReal(policy->review.best / progress->best) / work;
+}
+
+static SWICause Slide(SWIPolicy *policy, SCGPlan *plan)
+{
+  *plan        = (SCGPlan){.window = PetscMin(NARROW, plan->window), .degree = 1, .guarded = plan->guarded, .action = SCG_RENEW};
+  policy->slid = PETSC_TRUE;
+  return SWI_LOSSLESS;
+}
+
+/* Goes wide, without the polynomial. The adaptive solver may try one later, unless it has just had one. */
+static void Recover(SWIPolicy *policy, const SCGProgress *progress, SCGPlan *plan)
+{
+  policy->trial = policy->terms.adaptive && !plan->wide ? progress->steps + SWI_SHORT / 3 : plan->degree > 1 ? PETSC_INT_MAX : policy->trial;
+  *plan         = (SCGPlan){.wide = PETSC_TRUE, .window = policy->terms.limit, .degree = 1, .guarded = plan->guarded, .action = SCG_RENEW};
+  policy->slid  = PETSC_TRUE;
+  policy->recoveries++;
+}
+
+/*
+  Information moves one cell a step, so in transport the residual stays level until a front has crossed the mesh. Where sliding
+  loses nothing this is SCG, which ends within `size` steps. In both cases a restart would only set the solve back.
+*/
+static PetscBool Plateau(const SWIPolicy *policy, const SCGProgress *progress)
+{
+  const PetscReal size = (PetscReal)policy->terms.size;
+
+  return (PetscBool)(!progress->indefinite && (PetscReal)progress->steps < (Lossless(policy) ? size : 2 * PetscSqrtReal(size)));
+}
+
+/* The paper's step stays for as long as it makes progress. An indefinite B can turn z orthogonal to r, and r then stays put. */
+static SWICause JudgeNarrow(SWIPolicy *policy, const SCGProgress *progress, const SCGPlan *plan)
+{
+  policy->high  = progress->norm > HIGH * progress->best ? policy->high + 1 : 0;
+  policy->still = progress->move < (PetscReal)LOSSLESS / STRIKES ? policy->still + 1 : 0;
+  if (policy->high >= STRIKES) return SWI_DIVERGING;
+  if (policy->still >= STRIKES && !Lossless(policy)) return SWI_STALLED;
+  if (policy->directions - SWI_SHORT / 2 < PetscMax(plan->window, progress->cycle / 4)) return SWI_NO_CHANGE;
+  if (Flat(policy, progress) && !Plateau(policy, progress)) return SWI_STALLED;
   BeginReview(policy, progress);
-  if (policy->spent) return SWI_NO_CHANGE;
-  if (flat && Crossing(policy, progress)) return policy->adaptive && plan->window > FIRST_WINDOW ? SWI_PLATEAU : SWI_NO_CHANGE;
-  return !fast && !policy->lossless && (flat || policy->adaptive) ? SWI_SLOW : SWI_NO_CHANGE;
-}
-
-static SWICause Diagnose(SWIPolicy *policy, const SCGProgress *progress, const SCGPlan *plan)
-{
-  if (progress->breakdown) return SWI_BREAKDOWN;
-  if (policy->safeguard && policy->high >= STRIKES && (progress->cycle >= plan->window || !policy->recoveries)) return SWI_DIVERGING;
-  if (policy->safeguard && Stalled(policy, progress, plan)) return SWI_STALLED;
-  if (policy->steps - policy->review.step >= PetscMax(REVIEW, policy->steps / 4)) return Review(policy, progress, plan);
   return SWI_NO_CHANGE;
 }
 
-/* A window at its limit gives half of its room to sums of older directions. */
-static void Grow(SWIPolicy *policy, PetscInt factor, SCGPlan *plan)
+/*
+  A polynomial spends its degree on eigenvalues far above the rest. Sliding copes with one such cluster at less cost. If they are
+  spread out, the plain window gets the time to take them in.
+*/
+static SWICause JudgeProbe(SWIPolicy *policy, const SCGProgress *progress, SCGPlan *plan)
 {
-  plan->window    = plan->window > policy->limit / factor ? policy->limit : plan->window * factor;
-  policy->largest = PetscMax(policy->largest, plan->window);
-  policy->spent   = (PetscBool)(plan->window == policy->limit);
-  if (policy->spent) plan->merged = plan->window / 2;
+  if (policy->may_slide && progress->gap > OUTLYING) return Slide(policy, plan);
+  if (progress->spread > OUTLYING && progress->steps < SWI_SHORT && policy->terms.degree == PETSC_DECIDE) {
+    policy->trial = STRIKES * SWI_SHORT;
+    plan->degree  = 1;
+    plan->action  = SCG_RENEW;
+    return SWI_OUTLIERS;
+  }
+  if (progress->cycle <= plan->degree) return SWI_NO_CHANGE;
+  plan->wide   = policy->terms.adaptive;
+  plan->action = SCG_RENEW;
+  return SWI_FITTED;
 }
 
-/* Restarts from the best iterate, with smoothing. With no room left to grow, it changes between the two test spaces. */
-static void Recover(SWIPolicy *policy, const SCGProgress *progress, SCGPlan *plan)
+/* A polynomial whose cycle gained little makes way for plain steps. Their Ritz values are where it went wrong, if it did. */
+static SWICause JudgePolynomial(SWIPolicy *policy, const SCGProgress *progress, SCGPlan *plan)
 {
-  if (policy->spent) plan->minimize = (PetscBool)!plan->minimize;
-  plan->action = SCG_RESTART;
-  plan->smooth = PETSC_TRUE;
-  policy->high = policy->still = 0;
-  policy->record.step          = policy->steps;
-  policy->recoveries++;
+  if (!progress->full || progress->steps - policy->review.step < SWI_SHORT) return SWI_NO_CHANGE;
+  if (Flat(policy, progress) && progress->steps / 2 > policy->trial) {
+    policy->gain  = Gain(policy, progress);
+    policy->trial = progress->steps;
+    plan->degree  = 1;
+    return SWI_NO_GAIN;
+  }
   BeginReview(policy, progress);
+  return SWI_NO_CHANGE;
+}
+
+/* Once a solve has proved long, and is not about to end, looks for steps that cost less than plain wide ones. */
+static SWICause Economize(SWIPolicy *policy, const SCGProgress *progress, SCGPlan *plan)
+{
+  const SWITerms *terms = &policy->terms;
+  const PetscBool asked = (PetscBool)(terms->degree > 1), cheap = (PetscBool)(DegreeForCost(policy->cost) > 1);
+  const PetscInt  degree = terms->degree == PETSC_DECIDE ? DegreeForCost(policy->cost) : terms->degree;
+
+  if (!asked && !cheap) {
+    policy->trial = PETSC_INT_MAX;
+    return SWI_COSTLY;
+  }
+  if (!asked && progress->goal > 0 && PetscLogReal(progress->best / progress->goal) < STRIKES * (PetscReal)DegreeForCost(policy->cost) * policy->rate) return SWI_NO_CHANGE;
+  if (policy->gain > 0 && (!progress->full || Gain(policy, progress) > policy->gain)) return SWI_NO_CHANGE;
+  policy->may_slide = (PetscBool)(!asked && !policy->slid && Lossless(policy));
+  if (degree == 1) return policy->may_slide ? Slide(policy, plan) : SWI_NO_CHANGE;
+  plan->degree = degree;
+  /* A few steps from a smooth residual miss much of the spectrum, and a polynomial fitted to them is worse than none. */
+  plan->action = progress->cycle > SWI_SHORT && terms->adaptive ? SCG_COMPRESS : SCG_PROBE;
+  return asked ? SWI_ASKED : SWI_CHEAP;
+}
+
+static SWICause JudgePlain(SWIPolicy *policy, const SCGProgress *progress, SCGPlan *plan)
+{
+  const SWITerms *terms = &policy->terms;
+  SWICause        cause = SWI_NO_CHANGE;
+
+  if (plan->degree == 1 && progress->steps > policy->trial && (policy->cost >= 0 || terms->degree > 1)) cause = Economize(policy, progress, plan);
+  if (cause || !progress->full || policy->directions < SWI_SHORT / 3) return cause;
+  policy->stuck = progress->best > (1 - PETSC_SQRT_MACHINE_EPSILON) * policy->review.best ? policy->stuck + 1 : 0;
+  BeginReview(policy, progress);
+  if (policy->stuck < STRIKES * STRIKES || !terms->safeguard || terms->nested) return SWI_NO_CHANGE;
+  plan->action = SCG_GIVE_UP;
+  return SWI_STALLED;
+}
+
+static SWICause JudgeBreakdown(SWIPolicy *policy, const SCGProgress *progress, SCGPlan *plan)
+{
+  if (!policy->terms.safeguard && plan->degree == 1) return SWI_NO_CHANGE;
+  policy->breakdowns = progress->best < (1 - (PetscReal)LOSSLESS) * policy->broke ? 1 : policy->breakdowns + 1;
+  policy->broke      = progress->best;
+  if (policy->breakdowns <= STRIKES) Recover(policy, progress, plan);
+  return SWI_BREAKDOWN;
+}
+
+static void Observe(SWIPolicy *policy, const SCGProgress *progress)
+{
+  if (policy->cost < 0 && progress->cost > 0) policy->cost = progress->cost;
+  if (progress->fresh || policy->review.best == 0) BeginReview(policy, progress);
+  else if (progress->best > 0) policy->rate += (PetscLogReal(policy->last / progress->best) - policy->rate) / STRIKES;
+  policy->last = progress->best;
+  policy->lossy += !(progress->loss < (PetscReal)LOSSLESS);
+  policy->directions++;
 }
 
 SWICause SWIPolicySteer(SWIPolicy *policy, const SCGProgress *progress, SCGPlan *plan)
 {
   const PetscInt before = plan->window;
-  SWICause       cause;
+  SWICause       cause  = SWI_NO_CHANGE;
 
-  if (!policy->safeguard && (!policy->adaptive || progress->breakdown)) return SWI_NO_CHANGE;
-  Observe(policy, progress, plan);
-  cause = Diagnose(policy, progress, plan);
-  if (cause == SWI_NO_CHANGE || (cause == SWI_BREAKDOWN && ++policy->breakdowns > STRIKES)) return cause;
-  if (cause == SWI_PLATEAU) plan->window = FIRST_WINDOW;
-  else Grow(policy, progress->indefinite || progress->breakdown ? GROWTH * GROWTH : GROWTH, plan);
-  if (policy->safeguard && cause != SWI_PLATEAU && (cause != SWI_SLOW || policy->spent)) Recover(policy, progress, plan);
+  Observe(policy, progress);
+  if (progress->breakdown) cause = JudgeBreakdown(policy, progress, plan);
+  else if (progress->fresh) return SWI_NO_CHANGE;
+  else if (progress->probing) cause = JudgeProbe(policy, progress, plan);
+  else if (plan->wide) cause = (progress->degree > 1 ? JudgePolynomial : JudgePlain)(policy, progress, plan);
+  else if (plan->guarded && (cause = JudgeNarrow(policy, progress, plan))) Recover(policy, progress, plan);
+  if (!cause) return cause;
+  BeginReview(policy, progress);
   policy->changes += plan->window != before;
+  if (cause != SWI_FITTED) policy->cause = cause;
   return cause;
 }

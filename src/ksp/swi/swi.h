@@ -1,12 +1,15 @@
 #pragma once
 
 #include <petscscg.h>
-#include "solver.h"
-#include "policy.h"
+#include "ledger.h"
 
 typedef struct {
-  SCGCore   core;
-  PetscInt  window, max_window;
-  SWIPolicy policy;
-  PetscBool solved; /* the policy tells of a solve */
+  SCGBase    base;
+  PetscInt   window, max_window, degree;
+  PetscReal  cost;
+  SWILedger  ledger;
+  SWIPolicy  policy;
+  SCGPlan    plan; /* as the last solve left it */
+  SCGSummary summary;
+  PetscBool  solved; /* those three tell of a solve */
 } KSP_SWI;

@@ -23,13 +23,13 @@ PetscErrorCode SCGColumnsGrow(SCGColumns *columns, Vec model, PetscInt count)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Moves one vector to a later place; those in between close the gap. */
-PetscErrorCode SCGColumnsRotate(SCGColumns *columns, PetscInt from, PetscInt to)
+/* Moves the first vector to a later place; those in between close the gap. */
+PetscErrorCode SCGColumnsRotate(SCGColumns *columns, PetscInt to)
 {
-  Vec moved = columns->vec[from];
+  Vec moved = columns->vec[0];
 
   PetscFunctionBegin;
-  PetscCall(PetscArraymove(columns->vec + from, columns->vec + from + 1, to - from));
+  PetscCall(PetscArraymove(columns->vec, columns->vec + 1, to));
   columns->vec[to] = moved;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -12,6 +12,6 @@ typedef struct {
 } SCGColumns;
 
 PetscErrorCode SCGColumnsGrow(SCGColumns *columns, Vec model, PetscInt count);
-PetscErrorCode SCGColumnsRotate(SCGColumns *columns, PetscInt from, PetscInt to);
+PetscErrorCode SCGColumnsRotate(SCGColumns *columns, PetscInt to);
 PetscErrorCode SCGColumnsSort(SCGColumns *columns);
 PetscErrorCode SCGColumnsReset(SCGColumns *columns);

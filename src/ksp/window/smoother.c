@@ -9,15 +9,33 @@ static PetscErrorCode Keep(SCGPass *pass, Vec source, Vec *copy)
 }
 
 /* Takes (x, r) as the best pair. */
-PetscErrorCode SCGSmootherStart(SCGSmoother *smoother, SCGPass *pass, Vec x, Vec r, PetscReal norm)
+static PetscErrorCode Adopt(SCGSmoother *smoother, SCGPass *pass, Vec x, Vec r, PetscReal norm)
 {
   PetscFunctionBegin;
   smoother->norm   = norm;
-  smoother->behind = PETSC_FALSE;
+  smoother->behind = smoother->first = PETSC_FALSE;
   if (smoother->mode == SCG_SMOOTHER_SMOOTHING) {
     PetscCall(Keep(pass, x, &smoother->y));
     PetscCall(Keep(pass, r, &smoother->s));
   }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SCGSmootherStart(SCGSmoother *smoother, SCGPass *pass, Vec x, Vec r, PetscReal norm)
+{
+  PetscFunctionBegin;
+  PetscCall(Adopt(smoother, pass, x, r, norm));
+  smoother->first = (PetscBool)(smoother->mode == SCG_SMOOTHER_WATCHING);
+  if (smoother->first) PetscCall(Keep(pass, r, &smoother->s));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Residuals are about to be held in another unit. */
+PetscErrorCode SCGSmootherScale(SCGSmoother *smoother, SCGPass *pass, PetscReal factor)
+{
+  PetscFunctionBegin;
+  smoother->norm *= factor;
+  if (smoother->mode == SCG_SMOOTHER_SMOOTHING || smoother->first) PetscCall(SCGPassUpdate(pass, smoother->s, factor, smoother->s, 0));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -62,7 +80,7 @@ PetscErrorCode SCGSmootherFollow(SCGSmoother *smoother, SCGPass *pass, Vec x, Ve
     }
   }
   /* Where r and s are too close for a sound weight, the better of the two will do. */
-  if (norm < smoother->norm) PetscCall(SCGSmootherStart(smoother, pass, x, r, norm));
+  if (norm < smoother->norm) PetscCall(Adopt(smoother, pass, x, r, norm));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

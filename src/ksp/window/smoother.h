@@ -1,6 +1,6 @@
 /*
   Keeps an iterate y whose residual never rises, beside the iteration's own x and r. It works in one of two ways.
-  Watching, y is the best x so far, and is stored only when x leaves it. Smoothing, (y, s) moves towards each (x, r)
+  Watching, y is the best x so far, and is stored only when x leaves it; s is the first residual. Smoothing, (y, s) moves towards each (x, r)
   by the weight that minimizes |s|. Vector work is queued in the caller's pass.
 */
 #pragma once
@@ -18,6 +18,7 @@ typedef struct {
   Vec             y, s;
   PetscReal       norm;   /* of y's residual */
   PetscBool       behind; /* watching: y is stored, and x is no better */
+  PetscBool       first;  /* watching: no iterate has beaten the first */
   PetscScalar     ss, sr; /* s^H s and s^H r, which the caller takes */
 } SCGSmoother;
 
@@ -25,4 +26,5 @@ PetscErrorCode SCGSmootherStart(SCGSmoother *smoother, SCGPass *pass, Vec x, Vec
 PetscErrorCode SCGSmootherLeave(SCGSmoother *smoother, SCGPass *pass, Vec x, PetscReal next);
 PetscErrorCode SCGSmootherMeasure(SCGSmoother *smoother, SCGPass *pass, Vec r);
 PetscErrorCode SCGSmootherFollow(SCGSmoother *smoother, SCGPass *pass, Vec x, Vec r, PetscReal norm);
+PetscErrorCode SCGSmootherScale(SCGSmoother *smoother, SCGPass *pass, PetscReal factor);
 PetscErrorCode SCGSmootherReset(SCGSmoother *smoother);

@@ -1,38 +1,111 @@
 /*
-  The window: directions P, their products Q = A P, and the lower triangular L = W^H Q, oldest first. The test space W
-  is P, or Q where the plan minimizes the residual. A step goes
+  The window: directions P, vectors Q that span their products, and the iterate that they give. It knows the operator only
+  through the vectors that it lends. It works in one of two regimes.
 
-    Open      lends z and v, the places of the next p and q
-    Project   s = W^H v                                       the P pass
-    Conjugate lambda = L^-1 s, and queues q = v - Q lambda    the Q pass, once the caller runs it
-    Append    takes the new direction in, and queues p = z - P lambda
+    narrow.c    the paper's step; the oldest direction slides out
+    wide.c      a step that minimizes the residual; a full window is compressed to Ritz vectors (compress.c)
 
-  Queued work waits in `pass` and joins the next reading of the same vectors, so P and Q are each read once a step.
+  A step goes
+
+    Open      lends a source u, and places for z = B u and v = A z, which the caller fills
+    Project   takes the inner products of v with the window
+    Advance   takes the direction in, and moves the iterate
+
+  Vector work that nobody needs yet waits in `pass`, and joins the next reading of the same vectors.
 */
 #pragma once
 
 #include "columns.h"
-#include "pass.h"
-#include "plan.h"
+#include "smoother.h"
+
+/* How the window works from one start to the next. */
+typedef struct {
+  PetscBool wide;
+  PetscInt  size;   /* a new direction is set against at most this many others */
+  PetscBool single; /* narrow: one reduction a step, and the norm comes with the next Project */
+  PetscBool smooth; /* narrow: the answer is the smoothed iterate */
+  PetscBool watch;  /* narrow: the best iterate is kept */
+  PetscBool probe;  /* wide: the steps start from a rough vector in place of the residual, and x stays where it is */
+} SCGShape;
+
+typedef enum {
+  SCG_STEP_TAKEN,
+  SCG_STEP_DEPENDENT, /* the direction adds nothing, or its pivot vanishes; the iterate stays where it was */
+  SCG_STEP_NOT_FINITE
+} SCGStep;
+
+/* What the last step showed. All ranks have the same values. */
+typedef struct {
+  PetscReal norm;       /* of the answer's residual */
+  PetscReal best;       /* the least such norm since the start */
+  PetscReal loss;       /* the relative coupling of the new direction to those that a narrow window lets go */
+  PetscReal move;       /* narrow: about how far r moved, relative to r */
+  PetscBool faint;      /* narrow: the source was far smaller than its late norm had let on */
+  PetscBool indefinite; /* narrow: pivots of both signs have been met */
+} SCGGauge;
+
+/* Q = A P, and L = P^H Q is lower triangular. r and its norms are held in multiples of `unit`. */
+typedef struct {
+  PetscScalar *L;                                 /* packed by rows */
+  PetscScalar *s, *t, *c;                         /* P^H v, Q^H z, and -lambda */
+  PetscScalar  pivot, zr, zz, vv, rr, rq, qq, sq; /* inner products: rq = r^H q */
+  PetscReal    unit, norm;
+  PetscBool    signs[2]; /* a negative, and a positive, pivot has been met */
+  SCGSmoother  smoother;
+} SCGNarrow;
+
+/* The n + 1 columns of Q are orthonormal, A P = Q H, and H = Omega [R; 0] for a product Omega of rotations. */
+typedef struct {
+  PetscScalar *R;             /* packed by columns */
+  PetscScalar *E;             /* Q^H Q - I, the upper triangle packed by columns */
+  PetscScalar *cosine, *sine; /* of the rotations, from `kept` on */
+  PetscScalar *g;             /* Omega^H Q^H (b - A x): the iterate is x + P R^-1 g */
+  PetscScalar *h;             /* the last column of H */
+  PetscScalar *s, *c;         /* Q^H v, and a combination of Q that waits in the pass */
+  PetscScalar  vv;
+  PetscInt     kept; /* directions from before this cycle; each later one is B times its column of Q */
+  PetscScalar *S;    /* those kept are about B Q S, with kept + 1 rows in S */
+  SCGScratch   sources, dense;
+} SCGWide;
 
 typedef struct {
-  SCGBackend   backend;
-  SCGPass      pass;
-  SCGColumns   P, Q;
-  PetscInt     n;      /* directions; one over the plan's limit between Append and Conjugate */
-  PetscScalar *L;      /* packed by rows */
-  PetscScalar *s, *t;  /* W^H v, and Q^H w for the test vector w of the new direction */
-  PetscScalar *c;      /* -lambda */
-  PetscScalar *weight; /* x has moved by P weight */
-  PetscInt    *span;   /* steps that each direction stands for */
-  PetscReal    loss;   /* |p^H A z| for the oldest p, if it had to go, over the roots of the two pivots */
+  SCGBackend backend;
+  SCGPass    pass;
+  SCGShape   shape;
+  SCGColumns P, Q;
+  PetscInt   n;    /* directions; in the narrow regime, one over the size between Advance and the next Advance */
+  Vec        x;    /* borrowed from Start to Release */
+  Vec        r;    /* the narrow regime's residual; the caller may use it where it is about to start the window anew */
+  PetscBool  open; /* Project has seen a direction that Advance has yet to take */
+  PetscBool  late; /* the gauge waits for the next Project, or for Measure */
+  SCGGauge   gauge;
+  SCGNarrow  narrow;
+  SCGWide    wide;
 } SCGWindow;
 
-PetscErrorCode SCGWindowClear(SCGWindow *window);
-PetscErrorCode SCGWindowForget(SCGWindow *window);
+/* Forms v = A z. */
+typedef PetscErrorCode SCGProductFn(void *ctx, Vec z, Vec v);
+
+PetscErrorCode SCGWindowStart(SCGWindow *window, const SCGShape *shape, Vec x, Vec residual, PetscReal norm);
+PetscErrorCode SCGWindowOpen(SCGWindow *window, Vec *source, Vec *z, Vec *v);
+PetscErrorCode SCGWindowProject(SCGWindow *window);
+PetscErrorCode SCGWindowAdvance(SCGWindow *window, SCGStep *step);
+PetscErrorCode SCGWindowAnswer(SCGWindow *window, Vec *answer);
+PetscErrorCode SCGWindowRelease(SCGWindow *window);
 PetscErrorCode SCGWindowReset(SCGWindow *window);
-PetscErrorCode SCGWindowFlush(SCGWindow *window);
-PetscErrorCode SCGWindowOpen(SCGWindow *window, const SCGPlan *plan, Vec model, Vec *z, Vec *v);
-PetscErrorCode SCGWindowProject(SCGWindow *window, const SCGPlan *plan, PetscBool early);
-PetscErrorCode SCGWindowConjugate(SCGWindow *window, const SCGPlan *plan, PetscBool early, PetscScalar *pivot);
-PetscErrorCode SCGWindowAppend(SCGWindow *window, const SCGPlan *plan, PetscScalar pivot, PetscScalar alpha);
+void           SCGWindowAbandon(SCGWindow *window);
+PetscInt       SCGWindowVectors(const SCGWindow *window);
+
+/* Narrow only. */
+PetscErrorCode SCGWindowMeasure(SCGWindow *window);
+PetscErrorCode SCGWindowRestart(SCGWindow *window);
+
+/* Wide only. */
+PetscErrorCode SCGWindowCompress(SCGWindow *window, PetscBool keep, PetscComplex ritz[], PetscBool *ok);
+PetscErrorCode SCGWindowCarry(SCGWindow *window, SCGProductFn *product, void *ctx, PetscReal tolerance, PetscBool *rebuilt);
+PetscErrorCode SCGWindowResume(SCGWindow *window, const SCGShape *shape, Vec x, Vec residual, PetscReal norm);
+
+static inline PetscBool SCGWindowFull(const SCGWindow *window)
+{
+  return (PetscBool)(window->shape.wide && window->n > window->shape.size);
+}

@@ -1,0 +1,96 @@
+/* Carries the Ritz vectors of a wide window from one solve to the next. */
+#include "regimes.h"
+
+/* Whether A P = Q still holds, to this tolerance, for the sum of the columns. It costs one product. */
+static PetscErrorCode Holds(SCGWindow *window, SCGProductFn *product, void *ctx, PetscReal tolerance, PetscBool *holds)
+{
+  const PetscInt p = window->n;
+  Vec            z = window->P.vec[p], v = window->Q.vec[p];
+  PetscScalar   *ones = window->wide.c;
+  PetscReal      gap;
+
+  PetscFunctionBegin;
+  for (PetscInt j = 0; j < p; j++) ones[j] = 1;
+  window->pass.sweep[0] = (SCGSweep){.n = p, .X = window->P.vec, .y = z, .b = 0, .c = ones};
+  PetscCall(SCGWindowFlush(window));
+  PetscCall(product(ctx, z, v));
+  window->pass.sweep[0] = (SCGSweep){.n = p, .X = window->Q.vec, .y = v, .b = -1, .c = ones};
+  PetscCall(SCGBackendNorm(&window->backend, &window->pass, v, &gap));
+  *holds = (PetscBool)(gap <= tolerance);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A P = Q R anew. The sources were the old Q times S, and the old Q is about the new Q R. A dependent P is dropped. */
+static PetscErrorCode Rebuild(SCGWindow *window, SCGProductFn *product, void *ctx)
+{
+  SCGWide       *wide = &window->wide;
+  const PetscInt p    = window->n;
+  PetscReal      size;
+
+  PetscFunctionBegin;
+  for (PetscInt j = 0; j < p; j++) {
+    PetscCall(product(ctx, window->P.vec[j], window->Q.vec[j]));
+    PetscCall(SCGWideProject(window, j));
+    PetscCall(SCGWideOrthogonalize(window, j, &size));
+    PetscCall(SCGWindowFlush(window));
+    if (!(size > 0 && PetscAbsScalar(wide->h[j]) > PETSC_SQRT_MACHINE_EPSILON * size)) {
+      window->n = 0;
+      PetscFunctionReturn(PETSC_SUCCESS);
+    }
+    PetscCall(PetscArraycpy(wide->R + SCGPacked(j), wide->h, j + 1));
+  }
+  for (PetscScalar *column = wide->S; column < wide->S + p * (p + 1); column += p + 1) {
+    for (PetscInt j = 0; j < p; j++) {
+      const PetscScalar *R = wide->R + SCGPacked(j);
+
+      for (PetscInt i = 0; i < j; i++) column[i] += R[i] * column[j];
+      column[j] *= R[j];
+    }
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*
+  Compresses what the last solve left, and fits it to the operator of the next. A negative tolerance says that the operator is
+  known to have changed. window->n directions remain, which may be none.
+*/
+PetscErrorCode SCGWindowCarry(SCGWindow *window, SCGProductFn *product, void *ctx, PetscReal tolerance, PetscBool *rebuilt)
+{
+  PetscBool ok = PETSC_FALSE, holds = PETSC_FALSE;
+
+  PetscFunctionBegin;
+  if (window->shape.wide && window->n) PetscCall(SCGWindowCompress(window, PETSC_TRUE, NULL, &ok));
+  if (!ok) window->n = 0;
+  if (window->n && tolerance >= 0) PetscCall(Holds(window, product, ctx, tolerance, &holds));
+  *rebuilt = (PetscBool)(window->n && !holds);
+  if (*rebuilt) PetscCall(Rebuild(window, product, ctx));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* As SCGWindowStart(), but with the directions that were carried over. r less its part in their products is the first source. */
+PetscErrorCode SCGWindowResume(SCGWindow *window, const SCGShape *shape, Vec x, Vec residual, PetscReal norm)
+{
+  SCGWide        *wide = &window->wide;
+  const PetscInt  p    = window->n;
+  const PetscReal unit = SCGUnit(norm);
+  PetscReal       size;
+
+  PetscFunctionBegin;
+  if (p && p <= shape->size) {
+    PetscCall(SCGPassUpdate(&window->pass, window->Q.vec[p], 1 / unit, residual, 0));
+    PetscCall(SCGWindowFlush(window));
+    PetscCall(SCGWideProject(window, p));
+    PetscCall(SCGWideOrthogonalize(window, p, &size));
+  }
+  if (!p || p > shape->size || wide->h[p] == 0) {
+    PetscCall(SCGWindowStart(window, shape, x, residual, norm));
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  for (PetscInt j = 0; j <= p; j++) wide->g[j] = unit * wide->h[j];
+  for (PetscInt j = 0; j < p; j++) wide->S[j * (p + 1) + p] = 0;
+  window->shape      = *shape;
+  window->x          = x;
+  window->open       = PETSC_FALSE;
+  window->gauge.norm = window->gauge.best = PetscAbsScalar(wide->g[p]);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

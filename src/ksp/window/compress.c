@@ -1,0 +1,203 @@
+/*
+  Compresses a wide window to harmonic Ritz vectors and its latest directions. This is close to flexible GCRO-DR (Parks,
+  de Sturler, Mackey, Johnson and Maiti, 2006) and to Morgan's deflated restarting.
+
+  The directions P R^-1 have the orthonormal products Q Omega, less its last column, which is along r. Their sources are
+  Q Omega [G; c^H], so the inverses of G's eigenvalues are harmonic Ritz values. For an orthonormal T, what is kept is
+
+    P <- P R^-1 T,   Q <- Q Omega [T 0; 0 1],   H <- [I; 0],   S <- [T^H G T; c^H T]
+*/
+#include "regimes.h"
+
+#define RECENT 2 /* latest directions that stay: with them, a Hermitian operator loses nothing */
+
+/* What one rank works out for all, since their LAPACK kernels may differ. It is one array, with room for p = n. */
+typedef struct {
+  PetscScalar *kept; /* p + 1, or 0 after a failure */
+  PetscScalar *ritz; /* real and imaginary parts */
+  PetscScalar *Y;    /* R^-1 T */
+  PetscScalar *W;    /* Omega [T 0; 0 1] */
+  PetscScalar *S;
+  PetscScalar *spare; /* three more matrices, which are not sent */
+} Recipe;
+
+/* [G; c^H] = Omega^H S R^-1, with n + 1 rows. */
+static void Sources(const SCGWide *wide, PetscInt n, PetscScalar G[])
+{
+  for (PetscInt j = 0; j < n; j++) {
+    const PetscScalar *R      = wide->R + SCGPacked(j);
+    PetscScalar       *column = G + j * (n + 1);
+
+    for (PetscInt i = 0; i <= n; i++) column[i] = j >= wide->kept ? (PetscReal)(i == j) : i <= wide->kept ? wide->S[j * (wide->kept + 1) + i] : 0;
+    SCGWideRotate(wide, n, column);
+    for (PetscInt k = 0; k < j; k++) {
+      for (PetscInt i = 0; i <= n; i++) column[i] -= G[k * (n + 1) + i] * R[k];
+    }
+    for (PetscInt i = 0; i <= n; i++) column[i] /= R[j];
+  }
+}
+
+/*
+  Chooses the Ritz values to keep, from both ends of the spectrum, given their inverses. With the rest in [a, b], a cycle
+  of s steps gains about s sqrt(a / b) digits, and the choice makes that largest: the dynamic thick restart of
+  Stathopoulos, Saad and Wu (1998). At most `most` are chosen, and s is `room` less their number. Large values are worth
+  keeping only if they stand apart, so they must double the gain.
+*/
+static PetscErrorCode Choose(PetscInt n, const PetscComplex inverse[], PetscInt room, PetscInt most, PetscBool chosen[])
+{
+  PetscReal *size, best = 0;
+  PetscInt  *order, low = 0, high = 0;
+
+  PetscFunctionBegin;
+  PetscCall(PetscMalloc2(n, &size, n, &order));
+  for (PetscInt i = 0; i < n; i++) {
+    size[i]  = -PetscAbsComplex(inverse[i]);
+    order[i] = i;
+  }
+  PetscCall(PetscSortRealWithArrayInt(n, size, order));
+  for (PetscInt l = 0; l <= most && size[l] < 0; l++) {
+    for (PetscInt h = 0; l + h <= most; h++) {
+      const PetscReal gain = (PetscReal)(room - l - h) * PetscSqrtReal(size[n - 1 - h] / size[l]) / (h ? 2 : 1);
+
+      if (gain <= best) continue;
+      best = gain;
+      low  = l;
+      high = h;
+    }
+  }
+  for (PetscInt i = 0; i < n; i++) chosen[order[i]] = (PetscBool)(i < low || i >= n - high);
+  PetscCall(PetscFree2(size, order));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* T spans the chosen Schur vectors of G and the `recent` last coordinates. A quarter of the room stays free; with no room, T is empty. */
+static PetscErrorCode Basis(PetscInt n, PetscScalar G[], PetscInt room, PetscInt recent, PetscScalar T[], PetscInt *p, PetscScalar ritz[], PetscBool *ok)
+{
+  PetscComplex *inverse;
+  PetscBool    *chosen;
+
+  PetscFunctionBegin;
+  *p = 0;
+  PetscCall(PetscMalloc2(n, &inverse, n, &chosen));
+  PetscCall(SCGDenseSchur(n, G, room ? T : NULL, inverse, ok));
+  for (PetscInt i = 0; i < n && *ok; i++) {
+    const PetscComplex value = inverse[i] == 0 ? 0 : 1 / inverse[i];
+
+    ritz[2 * i]     = PetscRealPartComplex(value);
+    ritz[2 * i + 1] = PetscImaginaryPartComplex(value);
+  }
+  if (*ok && room) {
+    /* The room counts half as much again, since what is kept goes on improving and serves later cycles too. */
+    PetscCall(Choose(n, inverse, 3 * (room - recent) / 2, PetscMin(room - (room + 3) / 4, n - 1) - recent, chosen));
+    PetscCall(SCGDenseReorder(n, G, T, chosen, p, ok));
+    if (*p + recent >= n) *p = 0; /* a conjugate pair has filled a tiny window */
+    PetscCall(PetscArrayzero(T + *p * n, recent * n));
+    for (PetscInt i = n - recent; i < n; i++) T[(*p)++ * n + i] = 1;
+    PetscCall(SCGDenseOrthonormalize(n, *p, T, ok));
+  }
+  PetscCall(PetscFree2(inverse, chosen));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode WorkOut(const SCGWide *wide, PetscInt n, PetscInt room, PetscInt recent, const Recipe *recipe)
+{
+  PetscScalar *G = recipe->spare, *square = G + (n + 1) * n, *T = square + (n + 1) * n, *GT = square;
+  PetscInt     p;
+  PetscBool    ok = PETSC_TRUE;
+
+  PetscFunctionBegin;
+  Sources(wide, n, G);
+  for (PetscInt j = 0; j < n; j++) PetscCall(PetscArraycpy(square + j * n, G + j * (n + 1), n));
+  PetscCall(Basis(n, square, room, recent, T, &p, recipe->ritz, &ok));
+  if (!ok) PetscFunctionReturn(PETSC_SUCCESS);
+
+  for (PetscInt j = 0; j < p; j++) {
+    PetscCall(PetscArraycpy(recipe->Y + j * n, T + j * n, n));
+    PetscCall(PetscArraycpy(recipe->W + j * (n + 1), T + j * n, n));
+    SCGDenseSolveTriangular(n, wide->R, recipe->Y + j * n);
+  }
+  recipe->W[p * (n + 1) + n] = 1;
+  SCGDenseMultiply(PETSC_FALSE, n + 1, p, n, G, T, GT);
+  SCGDenseMultiply(PETSC_TRUE, p + 1, p, n + 1, recipe->W, GT, recipe->S);
+  for (PetscScalar *column = recipe->W; column <= recipe->W + p * (n + 1); column += n + 1) {
+    for (PetscInt i = n - 1; i >= wide->kept; i--) {
+      const PetscScalar top = column[i];
+
+      column[i]     = wide->cosine[i] * top - wide->sine[i] * column[i + 1];
+      column[i + 1] = wide->sine[i] * top + PetscConj(wide->cosine[i]) * column[i + 1];
+    }
+  }
+  if (SCGDenseFinite(n * p, recipe->Y)) *recipe->kept = (PetscReal)(p + 1);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The small matrices of the compressed window. E becomes W^H E W. */
+static PetscErrorCode Adopt(SCGWide *wide, PetscInt n, PetscInt p, const Recipe *recipe)
+{
+  PetscScalar *E = recipe->spare, *EW = E + (n + 1) * (n + 1);
+
+  PetscFunctionBegin;
+  for (PetscInt j = 0; j <= n; j++) {
+    for (PetscInt i = 0; i <= j; i++) {
+      E[j * (n + 1) + i] = wide->E[SCGPacked(j) + i];
+      E[i * (n + 1) + j] = PetscConj(wide->E[SCGPacked(j) + i]);
+    }
+  }
+  SCGDenseMultiply(PETSC_FALSE, n + 1, p, n + 1, E, recipe->W, EW);
+  PetscCall(PetscArrayzero(wide->R, SCGPacked(p)));
+  for (PetscInt j = 0; j < p; j++) {
+    SCGDenseMultiply(PETSC_TRUE, j + 1, 1, n + 1, recipe->W, EW + j * (n + 1), wide->E + SCGPacked(j));
+    wide->R[SCGPacked(j) + j] = 1;
+  }
+  PetscCall(SCGScratchGet(&wide->sources, (size_t)(p + 1) * (size_t)p * sizeof(PetscScalar), &wide->S));
+  PetscCall(PetscArraycpy(wide->S, recipe->S, (p + 1) * p));
+  wide->g[p] = wide->g[n];
+  PetscCall(PetscArrayzero(wide->g, p));
+  wide->kept = p;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*
+  Frees room in a window that has directions, in one collective call. Only r stays unless `keep` is set. If ritz is given, it
+  gets a value for each direction that there was. After a failure the window can only be released or started anew.
+*/
+PetscErrorCode SCGWindowCompress(SCGWindow *window, PetscBool keep, PetscComplex ritz[], PetscBool *ok)
+{
+  SCGWide       *wide = &window->wide;
+  const PetscInt n = window->n, matrix = (n + 1) * (n + 1), sent = 1 + 2 * n + 3 * matrix;
+  /* The latest directions carry a short recurrence on. They are of no use to another solve. */
+  const PetscInt recent = window->x ? PetscMin(RECENT, n / 3) : 0;
+  PetscScalar   *last   = wide->E + SCGPacked(n);
+  Recipe         recipe = {0};
+  PetscInt       p;
+
+  PetscFunctionBegin;
+  PetscCall(PetscLogEventBegin(SCG_Compress, 0, 0, 0, 0));
+  PetscCall(SCGWideSettle(window));
+  PetscCall(SCGScratchGet(&wide->dense, (size_t)(sent + 3 * matrix) * sizeof(PetscScalar), &recipe.kept));
+  PetscCall(PetscArrayzero(recipe.kept, sent));
+  recipe.ritz  = recipe.kept + 1;
+  recipe.Y     = recipe.ritz + 2 * n;
+  recipe.W     = recipe.Y + matrix;
+  recipe.S     = recipe.W + matrix;
+  recipe.spare = recipe.S + matrix;
+  if (window->backend.rank == 0) PetscCall(WorkOut(wide, n, keep ? (PetscMin(window->shape.size, 4 * n) + 1) : 0, recent, &recipe));
+
+  /* The other ranks add zeros, so the reduction for E's last column is a broadcast too. */
+  window->pass.sweep[1] = (SCGSweep){.n = n + 1, .X = window->Q.vec, .w = {window->Q.vec[n]}, .dots = {last}};
+  window->pass.rider    = recipe.kept;
+  window->pass.riders   = sent;
+  PetscCall(SCGWindowFlush(window));
+  last[n] -= 1;
+  p   = (PetscInt)PetscRealPart(*recipe.kept) - 1;
+  *ok = (PetscBool)(p >= 0 && !PetscIsNanReal(window->gauge.norm));
+  if (*ok) {
+    for (PetscInt i = 0; ritz && i < n; i++) ritz[i] = PetscCMPLX(PetscRealPart(recipe.ritz[2 * i]), PetscRealPart(recipe.ritz[2 * i + 1]));
+    PetscCall(SCGBackendTransform(&window->backend, n, window->P.vec, p, recipe.Y));
+    PetscCall(SCGBackendTransform(&window->backend, n + 1, window->Q.vec, p + 1, recipe.W));
+    PetscCall(Adopt(wide, n, p, &recipe));
+    window->n = p;
+  }
+  PetscCall(PetscLogEventEnd(SCG_Compress, 0, 0, 0, 0));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
