@@ -82,10 +82,10 @@ PetscErrorCode ProblemCreateBoundaryLayer(MPI_Comm comm, PetscInt level, Problem
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode FlowSetRow(Mat A, const DMDALocalInfo *grid, PetscReal eps, PetscReal upwind, MatStencil row, PetscScalar *rhs)
+/* The diffusion is eps, and the wind w. Gives what the wall x = 1 adds to the right-hand side if u = 1 there. */
+static PetscErrorCode FlowSetRow(Mat A, const DMDALocalInfo *grid, PetscReal eps, const PetscReal wind[3], PetscReal upwind, MatStencil row, PetscScalar *rhs)
 {
-  const PetscReal h = 2 / (PetscReal)(grid->mx + 1), x = h * (PetscReal)(row.i + 1) - 1, y = h * (PetscReal)(row.j + 1) - 1;
-  const PetscReal wind[]     = {2 * y * (1 - x * x), -2 * x * (1 - y * y), 1};
+  const PetscReal h          = 2 / (PetscReal)(grid->mx + 1);
   const PetscInt  at[]       = {row.i, row.j, row.k};
   const PetscInt  dim        = grid->mz > 1 ? 3 : 2;
   MatStencil      columns[7] = {row};
@@ -111,17 +111,12 @@ static PetscErrorCode FlowSetRow(Mat A, const DMDALocalInfo *grid, PetscReal eps
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/*
-  -(2 / peclet) Laplace(u) + w . grad(u) = 0 on [-1,1]^dim, with u = 1 on the wall x = 1 and 0 on the others. The wind
-  w = (2y(1 - x^2), -2x(1 - y^2), 1) recirculates in 2D and is a helix in 3D. Central differences on 2^level interior
-  nodes a side, plus the fraction `upwind` of the diffusion that makes A an M-matrix.
-*/
-PetscErrorCode ProblemCreateFlow(MPI_Comm comm, PetscInt dim, PetscInt level, PetscReal peclet, PetscReal upwind, Problem *problem)
+static PetscErrorCode ProblemCreateWind(MPI_Comm comm, PetscInt dim, PetscInt n, PetscBool straight, PetscReal eps, PetscReal upwind, Problem *problem)
 {
-  const PetscInt n = (PetscInt)1 << level;
-  DM             da;
-  DMDALocalInfo  grid;
-  PetscScalar ***b;
+  const PetscReal h = 2 / (PetscReal)(n + 1);
+  DM              da;
+  DMDALocalInfo   grid;
+  PetscScalar  ***b;
 
   PetscFunctionBeginUser;
   PetscCall(DMDACreate3d(comm, DM_BOUNDARY_NONE, DM_BOUNDARY_NONE, DM_BOUNDARY_NONE, DMDA_STENCIL_STAR, n, n, dim == 3 ? n : 1, PETSC_DECIDE, PETSC_DECIDE, dim == 3 ? PETSC_DECIDE : 1, 1, 1, NULL, NULL, NULL, &da));
@@ -130,7 +125,12 @@ PetscErrorCode ProblemCreateFlow(MPI_Comm comm, PetscInt dim, PetscInt level, Pe
   PetscCall(DMDAVecGetArray(da, problem->b, &b));
   for (PetscInt k = grid.zs; k < grid.zs + grid.zm; k++) {
     for (PetscInt j = grid.ys; j < grid.ys + grid.ym; j++) {
-      for (PetscInt i = grid.xs; i < grid.xs + grid.xm; i++) PetscCall(FlowSetRow(problem->A, &grid, 2 / peclet, upwind, (MatStencil){.i = i, .j = j, .k = k}, &b[k][j][i]));
+      for (PetscInt i = grid.xs; i < grid.xs + grid.xm; i++) {
+        const PetscReal x = h * (PetscReal)(i + 1) - 1, y = h * (PetscReal)(j + 1) - 1;
+        const PetscReal winds[2][3] = {{2 * y * (1 - x * x), -2 * x * (1 - y * y), 1}, {1, 0.5, 0.25}};
+
+        PetscCall(FlowSetRow(problem->A, &grid, eps, winds[straight], upwind, (MatStencil){.i = i, .j = j, .k = k}, &b[k][j][i]));
+      }
     }
   }
   PetscCall(DMDAVecRestoreArray(da, problem->b, &b));
@@ -140,27 +140,51 @@ PetscErrorCode ProblemCreateFlow(MPI_Comm comm, PetscInt dim, PetscInt level, Pe
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/*
+  -(2 / peclet) Laplace(u) + w . grad(u) = 0 on [-1,1]^dim, with u = 1 on the wall x = 1 and 0 on the others. The wind
+  w = (2y(1 - x^2), -2x(1 - y^2), 1) recirculates in 2D and is a helix in 3D. Central differences on n interior
+  nodes a side, plus the fraction `upwind` of the diffusion that makes A an M-matrix.
+*/
+PetscErrorCode ProblemCreateFlow(MPI_Comm comm, PetscInt dim, PetscInt n, PetscReal peclet, PetscReal upwind, Problem *problem)
+{
+  return ProblemCreateWind(comm, dim, n, PETSC_FALSE, 2 / peclet, upwind, problem);
+}
+
+/* A straight wind through a cube of n^3 nodes, with a source everywhere. Central differences, with cell Peclet numbers P, P/2 and P/4. */
+PetscErrorCode ProblemCreateCube(MPI_Comm comm, PetscInt n, PetscReal P, Problem *problem)
+{
+  PetscFunctionBeginUser;
+  PetscCall(ProblemCreateWind(comm, 3, n, PETSC_TRUE, 1 / (PetscReal)(n + 1) / P, 0, problem));
+  PetscCall(VecSet(problem->b, 1));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode ProblemCreateFromOptions(MPI_Comm comm, Problem *problem)
 {
   enum {
     LAYER,
     RECIRCULATING,
-    HELIX
+    HELIX,
+    CUBE
   };
-  const char *const names[] = {"layer", "recirculating", "helix"};
-  PetscInt          kind = LAYER, level = 6;
-  PetscReal         peclet = 400, upwind = 1;
+  const char *const names[] = {"layer", "recirculating", "helix", "cube"};
+  PetscInt          kind = LAYER, level = 6, nodes;
+  PetscReal         peclet, upwind      = 1;
 
   PetscFunctionBeginUser;
   PetscOptionsBegin(comm, NULL, "Model problem", NULL);
-  PetscCall(PetscOptionsEList("-problem", "The paper's Example 1, a 2D flow or a 3D flow", NULL, names, PETSC_STATIC_ARRAY_LENGTH(names), names[kind], &kind, NULL));
-  PetscCall(PetscOptionsRangeInt("-level", "The grid has about 2^level nodes a side", NULL, level, &level, NULL, 2, kind == HELIX ? 9 : 13));
-  PetscCall(PetscOptionsReal("-peclet", "Peclet number of the two flows", NULL, peclet, &peclet, NULL));
-  PetscCall(PetscOptionsReal("-upwind", "Upwinding of the two flows, from 0 (central) to 1", NULL, upwind, &upwind, NULL));
+  PetscCall(PetscOptionsEList("-problem", "The paper's Example 1, a 2D flow or one of two 3D flows", NULL, names, PETSC_STATIC_ARRAY_LENGTH(names), names[kind], &kind, NULL));
+  PetscCall(PetscOptionsRangeInt("-level", "The grid has about 2^level nodes a side", NULL, level, &level, NULL, 2, kind >= HELIX ? 9 : 13));
+  nodes  = (PetscInt)1 << level;
+  peclet = kind == CUBE ? 1 : 400;
+  PetscCall(PetscOptionsRangeInt("-nodes", "Nodes a side of the flows, in place of a level", NULL, nodes, &nodes, NULL, 4, kind >= HELIX ? 512 : 8192));
+  PetscCall(PetscOptionsReal("-peclet", "Peclet number of the flows; for the cube, that of a cell", NULL, peclet, &peclet, NULL));
+  PetscCall(PetscOptionsReal("-upwind", "Upwinding of the two curved flows, from 0 (central) to 1", NULL, upwind, &upwind, NULL));
   PetscOptionsEnd();
   PetscCheck(peclet > 0, comm, PETSC_ERR_ARG_OUTOFRANGE, "-peclet %g must be positive", (double)peclet);
   if (kind == LAYER) PetscCall(ProblemCreateBoundaryLayer(comm, level, problem));
-  else PetscCall(ProblemCreateFlow(comm, kind == HELIX ? 3 : 2, level, peclet, upwind, problem));
+  else if (kind == CUBE) PetscCall(ProblemCreateCube(comm, nodes, peclet, problem));
+  else PetscCall(ProblemCreateFlow(comm, kind == HELIX ? 3 : 2, nodes, peclet, upwind, problem));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -10,6 +10,7 @@ typedef struct {
 } Problem;
 
 PetscErrorCode ProblemCreateBoundaryLayer(MPI_Comm comm, PetscInt level, Problem *problem);
-PetscErrorCode ProblemCreateFlow(MPI_Comm comm, PetscInt dim, PetscInt level, PetscReal peclet, PetscReal upwind, Problem *problem);
+PetscErrorCode ProblemCreateFlow(MPI_Comm comm, PetscInt dim, PetscInt n, PetscReal peclet, PetscReal upwind, Problem *problem);
+PetscErrorCode ProblemCreateCube(MPI_Comm comm, PetscInt n, PetscReal P, Problem *problem);
 PetscErrorCode ProblemCreateFromOptions(MPI_Comm comm, Problem *problem);
 PetscErrorCode ProblemDestroy(Problem *problem);

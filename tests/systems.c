@@ -117,7 +117,7 @@ PetscErrorCode SystemFlow(PetscInt dim, PetscInt level, PetscReal peclet, PetscR
   Problem problem;
 
   PetscFunctionBeginUser;
-  PetscCall(ProblemCreateFlow(PETSC_COMM_WORLD, dim, level, peclet, upwind, &problem));
+  PetscCall(ProblemCreateFlow(PETSC_COMM_WORLD, dim, (PetscInt)1 << level, peclet, upwind, &problem));
   PetscCall(Adopt(&problem, system));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
