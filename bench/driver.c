@@ -7,14 +7,63 @@ Solver k takes its options under the prefix sk_. The system is -f MATRIX, or els
 #include "counters.h"
 #include "files.h"
 #include "outcome.h"
+#include "problems.h"
+
+#define WARMING_STEPS 35 /* past a first restart or compression, so that the code for it is loaded */
+
+typedef struct {
+  PetscInt  solvers, repeats;
+  PetscInt  solves; /* in one run, each with a random right-hand side if there are several */
+  PetscReal drift;  /* of the diagonal from one solve to the next, relative to its entries */
+  PetscBool failures, random;
+} Runs;
+
+static PetscErrorCode Randomize(Vec v, PetscRandom random)
+{
+  PetscFunctionBeginUser;
+  PetscCall(VecSetRandom(v, random));
+  PetscCall(VecShift(v, -0.5));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The same systems for each solver. The outcome has their sums, the largest residual, and the first failure. */
+static PetscErrorCode SolveSequence(const Problem *problem, const Runs *runs, KSP ksp, Vec x, Outcome *total)
+{
+  PetscRandom random;
+  Vec         diagonal, b;
+
+  PetscFunctionBeginUser;
+  *total = (Outcome){0};
+  PetscCall(PetscRandomCreate(PETSC_COMM_WORLD, &random));
+  PetscCall(MatCreateVecs(problem->A, &diagonal, &b));
+  PetscCall(MatGetDiagonal(problem->A, diagonal));
+  for (PetscInt k = 0; k < runs->solves; k++) {
+    Outcome outcome;
+
+    if (k && runs->drift != 0) {
+      PetscCall(Randomize(b, random));
+      PetscCall(VecPointwiseMult(b, b, diagonal));
+      PetscCall(VecScale(b, 2 * runs->drift));
+      PetscCall(MatDiagonalSet(problem->A, b, ADD_VALUES));
+    }
+    PetscCall(Randomize(b, random));
+    PetscCall(TimedSolve(ksp, b, x, &outcome));
+    *total = (Outcome){total->reason < 0 ? total->reason : outcome.reason, total->steps + outcome.steps, total->products + outcome.products, PetscMax(total->residual, outcome.residual), total->seconds + outcome.seconds};
+  }
+  PetscCall(MatDiagonalSet(problem->A, diagonal, INSERT_VALUES));
+  PetscCall(VecDestroy(&diagonal));
+  PetscCall(VecDestroy(&b));
+  PetscCall(PetscRandomDestroy(&random));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
 
 /* A fresh KSP each time, so that the time and the memory include the set-up of the solver and its preconditioner. */
-static PetscErrorCode Run(const Problem *problem, PetscInt solver, Vec x, PetscBool *converged)
+static PetscErrorCode Run(const Problem *problem, const Runs *runs, PetscInt solver, PetscBool warming, Vec x, PetscBool *converged)
 {
   char           prefix[32];
   PetscLogDouble peak;
   Outcome        outcome;
-  Counters       start;
+  PetscInt       start, most;
   KSP            ksp;
 
   PetscFunctionBeginUser;
@@ -24,42 +73,48 @@ static PetscErrorCode Run(const Problem *problem, PetscInt solver, Vec x, PetscB
   PetscCall(KSPSetOptionsPrefix(ksp, prefix));
   PetscCall(KSPSetOperators(ksp, problem->A, problem->A));
   PetscCall(KSPSetFromOptions(ksp));
-  start = counters;
-  PetscCall(TimedSolve(ksp, problem->b, x, &outcome));
-  start = (Counters){counters.reductions - start.reductions, counters.products - start.products};
+  PetscCall(KSPGetTolerances(ksp, NULL, NULL, NULL, &most));
+  if (warming) PetscCall(KSPSetTolerances(ksp, PETSC_DEFAULT, PETSC_DEFAULT, PETSC_DEFAULT, PetscMin(most, WARMING_STEPS)));
+  start = reductions;
+  if (runs->solves > 1 && !warming) PetscCall(SolveSequence(problem, runs, ksp, x, &outcome));
+  else PetscCall(TimedSolve(ksp, problem->b, x, &outcome));
+  start = reductions - start;
   PetscCall(PeakEnd(&peak));
   PetscCall(KSPDestroy(&ksp));
-  /* The recomputed residual took one product, and is no part of the solver's cost. */
-  PetscCall(PetscPrintf(PETSC_COMM_WORLD, "result,%" PetscInt_FMT ",%s,%" PetscInt_FMT ",%" PetscInt_FMT ",%" PetscInt_FMT ",%.0f,%.3e,%.6e\n", solver, KSPConvergedReasons[outcome.reason], outcome.steps, start.products - 1, start.reductions, peak,
-                        (double)outcome.residual, outcome.seconds));
-  *converged = (PetscBool)(outcome.reason > 0);
+  if (!warming)
+    PetscCall(PetscPrintf(PETSC_COMM_WORLD, "result,%" PetscInt_FMT ",%s,%" PetscInt_FMT ",%" PetscInt_FMT ",%" PetscInt_FMT ",%.0f,%.3e,%.6e\n", solver, KSPConvergedReasons[outcome.reason], outcome.steps, outcome.products, start, peak,
+                          (double)outcome.residual, outcome.seconds));
+  *converged = (PetscBool)(warming || outcome.reason > 0);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode RunAll(const Problem *problem)
 {
-  PetscInt  solvers = 1, repeats = 1;
-  PetscBool random = PETSC_FALSE, failures = PETSC_FALSE, *converged;
-  Vec       x;
+  Runs       runs = {.solvers = 1, .repeats = 1, .solves = 1};
+  PetscBool *converged, warm = PETSC_FALSE;
+  Vec        x;
 
   PetscFunctionBeginUser;
   PetscOptionsBegin(PETSC_COMM_WORLD, NULL, "Runs", NULL);
-  PetscCall(PetscOptionsBoundedInt("-solvers", "Number of solvers", NULL, solvers, &solvers, NULL, 1));
-  PetscCall(PetscOptionsBoundedInt("-repeats", "Rounds over all solvers", NULL, repeats, &repeats, NULL, 1));
-  PetscCall(PetscOptionsBool("-repeat_failures", "Repeat the solvers that did not converge, too", NULL, failures, &failures, NULL));
-  PetscCall(PetscOptionsBool("-random_solution", "Take b = A x for a random x", NULL, random, &random, NULL));
+  PetscCall(PetscOptionsBoundedInt("-solvers", "Number of solvers", NULL, runs.solvers, &runs.solvers, NULL, 1));
+  PetscCall(PetscOptionsBoundedInt("-repeats", "Rounds over all solvers", NULL, runs.repeats, &runs.repeats, NULL, 1));
+  PetscCall(PetscOptionsBool("-warm", "Take a few steps with each solver before any is timed", NULL, warm, &warm, NULL));
+  PetscCall(PetscOptionsBool("-repeat_failures", "Repeat the solvers that did not converge, too", NULL, runs.failures, &runs.failures, NULL));
+  PetscCall(PetscOptionsBool("-random_solution", "Take b = A x for a random x", NULL, runs.random, &runs.random, NULL));
+  PetscCall(PetscOptionsBoundedInt("-solves", "Random right-hand sides for each solver", NULL, runs.solves, &runs.solves, NULL, 1));
+  PetscCall(PetscOptionsReal("-drift", "Largest relative change of the diagonal between those", NULL, runs.drift, &runs.drift, NULL));
   PetscOptionsEnd();
   PetscCall(VecDuplicate(problem->b, &x));
-  if (random) {
-    PetscCall(VecSetRandom(x, NULL));
-    PetscCall(VecShift(x, -0.5));
+  if (runs.random) {
+    PetscCall(Randomize(x, NULL));
     PetscCall(MatMult(problem->A, x, problem->b));
   }
   PetscCall(CountProducts(problem->A));
-  PetscCall(PetscMalloc1(solvers, &converged));
-  for (PetscInt round = 0; round < repeats; round++) {
-    for (PetscInt k = 0; k < solvers; k++) {
-      if (!round || converged[k] || failures) PetscCall(Run(problem, k, x, &converged[k]));
+  PetscCall(PetscMalloc1(runs.solvers, &converged));
+  for (PetscInt k = 0; k < runs.solvers && warm; k++) PetscCall(Run(problem, &runs, k, PETSC_TRUE, x, &converged[k]));
+  for (PetscInt round = 0; round < runs.repeats; round++) {
+    for (PetscInt k = 0; k < runs.solvers; k++) {
+      if (!round || converged[k] || runs.failures) PetscCall(Run(problem, &runs, k, PETSC_FALSE, x, &converged[k]));
     }
   }
   PetscCall(PetscFree(converged));
@@ -70,15 +125,15 @@ static PetscErrorCode RunAll(const Problem *problem)
 int main(int argc, char **argv)
 {
   char      matrix[PETSC_MAX_PATH_LEN] = "";
-  Problem   problem;
-  PetscBool loaded = PETSC_TRUE;
+  Problem   problem                    = {0};
+  PetscBool loaded                     = PETSC_TRUE;
 
-  PetscCall(PetscOptionsSetValue(NULL, "-malloc_dump", NULL)); /* makes PETSc count its bytes */
+  PetscCall(PeakEnable());
   PetscCall(PetscInitialize(&argc, &argv, NULL, help));
   PetscCall(KSPSCGInitializePackage());
   PetscCall(BaselinesRegister());
   PetscCall(PetscOptionsGetString(NULL, NULL, "-f", matrix, sizeof(matrix), NULL));
-  if (matrix[0]) PetscCall(ProblemLoad(PETSC_COMM_WORLD, matrix, "", &problem, &loaded));
+  if (matrix[0]) PetscCall(SystemLoad(PETSC_COMM_WORLD, matrix, "", &problem.A, &problem.b, &loaded));
   else PetscCall(ProblemCreateFromOptions(PETSC_COMM_WORLD, &problem));
   if (loaded) PetscCall(RunAll(&problem));
   PetscCall(ProblemDestroy(&problem));

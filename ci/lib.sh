@@ -30,6 +30,7 @@ install_build_tools() {
     command -v "${pair%:*}" >/dev/null || packages+=("${pair#*:}")
   done
   pkg-config --exists zlib 2>/dev/null || packages+=(zlib1g-dev)
+  pkg-config --exists libarchive 2>/dev/null || ! command -v apt-get >/dev/null || packages+=(libarchive-dev)
   if [ -z "${PETSC_DIR:-}" ] && ! config/find-petsc >/dev/null 2>&1; then
     packages+=(petsc-dev libopenmpi-dev openmpi-bin libopenblas-dev)
   fi

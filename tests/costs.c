@@ -4,6 +4,10 @@
 
 static const char *const settings[] = {"-ksp_swi_window 0 -ksp_scg_restart 1", "-ksp_swi_window 2 -ksp_scg_restart 3", "-ksp_swi_window 25", "", "-ksp_$_smooth", "-ksp_pc_side left"};
 
+typedef struct {
+  PetscInt reductions, products;
+} Counters;
+
 static PetscErrorCode CountingIdentity(PC pc, Vec x, Vec y)
 {
   PetscInt *count;
@@ -23,32 +27,34 @@ static PetscErrorCode CountWork(System *system, const char options[], Counters *
   PetscCall(PCShellSetContext(system->pc, applications));
   PetscCall(KSPSolve(system->ksp, system->b, system->x)); /* PETSc may spend a reduction on making each vector */
   *applications = 0;
-  counters      = (Counters){0};
+  reductions = products = 0;
   PetscCall(KSPSolve(system->ksp, system->b, system->x));
-  *cost = counters;
+  *cost = (Counters){reductions, products};
   PetscCall(KSPGetIterationNumber(system->ksp, &system->steps));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The flow is hard enough for the safeguard to act. A debugging PETSc adds reductions of its own to check each call. */
+/* A debugging PETSc adds reductions of its own to check each call. The shell makes products costly, so there is no polynomial. */
 static PetscErrorCode Reductions(void)
 {
-  const PetscInt each = variant.single ? 1 : 2, steps = 120;
+  const PetscInt steps = 120;
   System         system;
 
   PetscFunctionBeginUser;
   PetscCall(SystemFlow(2, 5, 4000, 1, &system));
   for (PetscInt k = 0; k < LENGTH(settings); k++) {
-    PetscInt applications, recoveries = 0;
-    Counters cost;
-    char     options[128];
+    /* A wide step has one reduction, and a compression one more, at most once in 8 steps. */
+    const PetscBool wide = (PetscBool)(variant.swi && !strstr(settings[k], "window"));
+    const PetscInt  each = variant.single || wide ? 1 : 2, compressions = wide ? steps / 8 : 0;
+    PetscInt        applications;
+    Counters        cost;
+    char            options[160];
 
-    PetscCall(PetscSNPrintf(options, sizeof(options), "%s -ksp_max_it %" PetscInt_FMT " -ksp_divtol 1e30", settings[k], steps));
+    PetscCall(PetscSNPrintf(options, sizeof(options), "%s -ksp_swi_safeguard 0 -ksp_max_it %" PetscInt_FMT " -ksp_divtol 1e30", settings[k], steps));
     PetscCall(CountWork(&system, options, &cost, &applications));
-    if (variant.swi) PetscCall(ExpectView(system.ksp, "recoveries", &recoveries));
     Expect(system.steps == steps, "a run of full length with %s", settings[k]);
-    /* Besides: the first and last norms, and a direction that a recovery discards. */
-    Expect(PetscDefined(USE_DEBUG) || cost.reductions <= each * steps + (variant.single ? recoveries : 0) + 3, "%" PetscInt_FMT " reductions with %s", cost.reductions, settings[k]);
+    /* Besides: the first norm, a late one, and the recomputed one. */
+    Expect(PetscDefined(USE_DEBUG) || cost.reductions <= each * steps + compressions + 3, "%" PetscInt_FMT " reductions with %s", cost.reductions, settings[k]);
     Expect(ranks == 1 || cost.reductions >= each * steps, "the profiling layer sees the reductions");
   }
   PetscCall(SystemDestroy(&system));
@@ -68,12 +74,14 @@ static PetscErrorCode ProductsAndApplications(void)
   PetscFunctionBeginUser;
   PetscCall(SystemRandom(60, 1, &system));
   PetscCall(CountProducts(system.A));
-  for (PetscInt k = 0; k < LENGTH(runs); k++) {
-    const PetscInt late = variant.single && k < LENGTH(runs) - 1;
+  for (PetscInt trial = 0; trial < 2 * LENGTH(runs); trial++) {
+    const PetscInt k = trial / 2, narrow = trial % 2, late = variant.single && (narrow || !variant.swi) && k < LENGTH(runs) - 1;
+    char           options[160];
     PetscInt       applications;
     Counters       cost;
 
-    PetscCall(CountWork(&system, runs[k].options, &cost, &applications));
+    PetscCall(PetscSNPrintf(options, sizeof(options), "%s -ksp_swi_window %d", runs[k].options, narrow ? 10 : -1));
+    PetscCall(CountWork(&system, options, &cost, &applications));
     Expect(cost.products == system.steps + runs[k].products + late && applications == system.steps + runs[k].applications + late, "%" PetscInt_FMT " products and %" PetscInt_FMT " applications in %" PetscInt_FMT " steps with %s", cost.products,
            applications, system.steps, runs[k].options);
   }
@@ -91,9 +99,11 @@ static PetscErrorCode Storage(void)
     {"-ksp_swi_window 2 -ksp_swi_safeguard 0", 2 * 2 + 5, 2 * 2 + 5},
     {"-ksp_swi_window 10 -ksp_swi_safeguard 0", 2 * 10 + 5, 2 * 10 + 5},
     {"-ksp_swi_window 10", 2 * 10 + 5, 2 * 10 + 7},
-    {"-ksp_swi_window 10 -ksp_swi_smooth -ksp_pc_side left", 2 * 10 + 8, 2 * 10 + 8},
+    {"-ksp_swi_window 10 -ksp_swi_smooth -ksp_pc_side left -pc_type shell", 2 * 10 + 8, 2 * 10 + 8},
     {"-ksp_swi_window 100 -ksp_swi_safeguard 0 -ksp_max_it 3", 2 * 3 + 1, 2 * 3 + 1},
-    {"-ksp_swi_max_window 6", 2 * 2 + 5, 2 * 6 + 7},
+    {"-ksp_swi_max_window 6 -ksp_swi_cost 1e30", 2 * 6 + 4, 2 * 6 + 4},
+    {"-ksp_max_it 3", 2 * 3 + 2, 2 * 3 + 2},
+    {"-ksp_swi_window 6 -ksp_swi_degree 3 -ksp_swi_smooth -pc_type shell -ksp_initial_guess_nonzero", 2 * 6 + 9, 2 * 6 + 9},
     {"-ksp_type scg -ksp_scg_restart 8", 2 * 8 + 1, 2 * 8 + 3},
     {"-ksp_type scg", 2 * 40 + 1, 2 * (40 + 40 / 4) + 1},
   };
@@ -104,9 +114,11 @@ static PetscErrorCode Storage(void)
   PetscCall(SystemBoundaryLayer(8, &system));
   for (PetscInt k = 0; k < LENGTH(runs); k++) {
     PetscLogDouble peak, again;
-    PetscInt       held;
+    PetscInt       held = 0;
 
     PetscCall(Configure(&system, "-ksp_max_it 40 %s", runs[k].options));
+    PetscCall(PCShellSetApply(system.pc, CountingIdentity));
+    PetscCall(PCShellSetContext(system.pc, &held));
     PetscCall(PeakBegin());
     PetscCall(KSPSolve(system.ksp, system.b, system.x));
     PetscCall(PeakEnd(&peak));

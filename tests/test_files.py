@@ -1,13 +1,45 @@
 """The solve program on good and bad files."""
 
+import bz2
 import gzip
+import io
+import lzma
 import re
 import struct
+import tarfile
+import zipfile
 
 import pytest
 
 BANNER = "%%MatrixMarket matrix coordinate real general\n"
 GOOD = BANNER + "2 2 3\n1 1 2.0\n1 2 -1.0\n2 2 4.0\n"
+RHS = "%%MatrixMarket matrix array real general\n2 1\n4\n8\n"
+SYMMETRIC = BANNER.replace("general", "symmetric")
+
+
+def tar(members, mode="w:gz"):
+    packed = io.BytesIO()
+    with tarfile.open(fileobj=packed, mode=mode) as archive:
+        for name, text in members.items():
+            member = tarfile.TarInfo(name)
+            member.size = len(text)
+            archive.addfile(member, io.BytesIO(text.encode()))
+    return packed.getvalue()
+
+
+def zipped(name, text):
+    packed = io.BytesIO()
+    with zipfile.ZipFile(packed, "w") as archive:
+        archive.writestr(name, text)
+    return packed.getvalue()
+
+
+def huge_member():
+    member = tarfile.TarInfo("A/A.mtx")
+    member.size = 2**40
+    return gzip.compress(member.tobuf() + GOOD.encode().ljust(4096))
+
+
 FORMS = {
     "mark": b"\xef\xbb\xbf" + GOOD.encode(),
     "tabs": GOOD.replace(" ", "\t").encode(),
@@ -16,6 +48,13 @@ FORMS = {
     "no last newline": GOOD.strip().encode(),
     "long comment": GOOD.replace(BANNER, BANNER + "%" * 5000 + "\n").encode(),
     "gzip": gzip.compress(GOOD.encode()),
+    "powershell": GOOD.replace("\n", "\r\n").replace("general", "general\r\n% \u010a \u4e0d").encode("utf-16"),
+    "utf-16 big-endian, with no mark": GOOD.encode("utf-16-be"),
+    "utf-32": GOOD.encode("utf-32"),
+    "bzip2": bz2.compress(GOOD.encode()),
+    "xz": lzma.compress(GOOD.encode()),
+    "zip": zipped("A.mtx", GOOD),
+    "tar": tar({"A/._A.mtx": "hidden", "A/A_x.mtx": RHS, "A/README": "", "A/A.mtx": GOOD}, "w"),
 }
 BAD = {
     "": ": the file is empty",
@@ -33,6 +72,18 @@ BAD = {
     GOOD.replace("2.0", "2,0"): ":3: value '2,0' is not a decimal number",
     GOOD.replace("2.0", "nan"): ":3: value nan is not finite",
     GOOD.replace("2.0", "2" * 2000): ":3: the line is longer than",
+    SYMMETRIC + "2 2 3\n2 1 5\n1 2 6\n1 1 1\n": ":4: the header claims a symmetry and the file has both triangles",
+    SYMMETRIC + "3 3 3\n3 1 7\n2 1 5\n1 2 5\n": ":3: the header claims a symmetry and the file has both triangles",
+    GOOD.encode("utf-16")[:-1]: ":5: the file ends within a character",
+    b"\x93NUMPY\x01\x00": ": this is NumPy's .npy format. Convert it",
+    zipped("indices.npy", ""): ": this is SciPy's or NumPy's .npz format. Convert it",
+    b"MATLAB 5.0 MAT-file": ": this is MATLAB's .mat format",
+    tar({"A/A.rb": GOOD}): ": the archive has no .mtx file",
+    tar({"A.mtx": GOOD, "B.mtx": GOOD}): ": the archive has several matrices",
+    tar({"A/A.mtx": GOOD[:-4]}): "(A/A.mtx):5: an entry must have 3 numbers",
+    tar({"A/A.mtx": GOOD + "%" * 5000}, "w")[:2000]: ": the archive is truncated or damaged",
+    huge_member(): ": the archive claims far more data",
+    bz2.compress(BANNER.encode() + b" " * 40_000_000): ":2: it unpacks to over 100 times its size",
 }
 
 
@@ -55,8 +106,8 @@ def read_dense(path):
     return entries
 
 
-def binary(build, integers, values):
-    index = "q" if build.has("USE_64BIT_INDICES") else "i"
+def binary(build, integers, values, index=None):
+    index = index or ("q" if build.has("USE_64BIT_INDICES") else "i")
     real = "f" if build.has("USE_REAL_SINGLE") else "d"
     parts = [part for value in values for part in ([value, 0] if build.has("USE_COMPLEX") else [value])]
     return struct.pack(f">{len(integers)}{index}{len(parts)}{real}", *integers, *parts)
@@ -85,8 +136,8 @@ def test_every_sample_form(build, run, data, tmp_path):
 @pytest.mark.parametrize("form", FORMS)
 def test_forms_with_a_right_hand_side(run, tmp_path, form):
     (tmp_path / "A").write_bytes(FORMS[form])
-    (tmp_path / "b").write_text("%%MatrixMarket matrix array real general\n2 1\n4\n8\n")
-    assert solution(run, tmp_path, "-f", tmp_path / "A", "-rhs", tmp_path / "b", ranks=3) == pytest.approx([3, 2])
+    (tmp_path / "b").write_text(RHS)
+    assert solution(run, tmp_path, "-f", tmp_path / "A", "-rhs", tmp_path / "b", ranks=2) == pytest.approx([3, 2])
 
 
 def test_petsc_binary(build, run, tmp_path):
@@ -99,16 +150,68 @@ def test_petsc_binary(build, run, tmp_path):
         (matrix[:-1], "ends within its values"),
         (binary(build, [1211216, 2, 2, 3, 2, 1, 0, 1, 7], [2, -1, 4]), "column index 7 is out of range"),
         (binary(build, [1211216, 2, 3, 0, 0, 0], []), "not square"),
+        (binary(build, [1211216, 2**31 - 1, 2**31 - 1, 2**31 - 1, 1], []), "ends within its row lengths"),
+        (binary(build, [1211216, 2, 2, 3, 2, 1, 0, 1, 1], [2, float("nan"), 4]), "value number 2 of its matrix"),
+        (matrix + binary(build, [1211214, 3], [1, 2, 3]), "not a vector of length 2"),
+        (binary(build, [1211214, 2], [4, 8]), "has no matrix"),
     ]:
         (tmp_path / "A").write_bytes(content)
         assert cause in run("examples/solve", tmp_path / "A", ranks=2, status=2)
 
 
+@pytest.mark.parametrize("index", ["i", "q"])
+def test_binary_with_its_right_hand_side_and_no_last_diagonal(build, run, tmp_path, index):
+    matrix = binary(build, [1211216, 2, 2, 3, 2, 1, 0, 1, 0], [2, -1, 4], index)
+    vector = binary(build, [1211214, 2], [4, 12], index)
+    for content in matrix + vector, vector + matrix, gzip.compress(matrix + matrix + vector + vector):
+        (tmp_path / "A").write_bytes(content)
+        assert solution(run, tmp_path, tmp_path / "A", "-pc_type ilu") == pytest.approx([3, 2])
+    assert "it holds more objects" in run("examples/solve", tmp_path / "A")
+
+
+def test_from_a_running_program(run, tmp_path):
+    saved = tmp_path / "binaryoutput"
+    first = run("examples/convdiff", "-level 4 -ksp_view_mat binary -ksp_view_rhs binary", ranks=2, cwd=tmp_path)
+    again = run("examples/solve", saved, "-pc_type none -ksp_max_it 3 -ksp_monitor", ranks=2, status=1)
+    direct = run("examples/convdiff", "-level 4 -ksp_max_it 3 -ksp_monitor", status=1)
+    assert "CONVERGED" in first
+    norms = [[float(n) for n in re.findall(r"Residual norm (\S+)", output)] for output in (again, direct)]
+    assert len(norms[0]) == 4
+    assert norms[0] == pytest.approx(norms[1], rel=1e-4)
+
+
+def test_right_hand_side_in_an_archive_or_as_second_file(run, tmp_path):
+    archive, other = tmp_path / "A.tar.gz", tmp_path / "b.mtx"
+    other.write_text(RHS.replace("4", "0"))
+    for rhs in RHS, RHS.replace("2 1", "2 2") + "1\n1\n":
+        archive.write_bytes(tar({"A/A_b.mtx": rhs, "A/A.mtx": GOOD}))
+        assert solution(run, tmp_path, archive, ranks=2) == pytest.approx([3, 2])
+    assert "b is the first of its 2 columns" in run("examples/solve", archive)
+    assert solution(run, tmp_path, archive, other) == pytest.approx([1, 2])
+
+
+@pytest.mark.parametrize(
+    ("symmetry", "entries", "sums"),
+    [
+        ("symmetric", ["2 1 5", "1 2 5", "1 1 1", "3 3 2"], [6, 5, 2]),
+        ("symmetric", ["2 1 5", "1 3 7"], [12, 5, 7]),
+        ("symmetric", ["2 1 2", "2 1 3", "1 2 5"], [5, 5, 0]),
+        ("skew-symmetric", ["2 1 5", "1 2 -5"], [-5, 5, 0]),
+    ],
+)
+def test_symmetry_over_both_triangles(run, tmp_path, symmetry, entries, sums):
+    (tmp_path / "A").write_text("\n".join([BANNER.replace("general", symmetry) + f"3 3 {len(entries)}", *entries]))
+    assert solution(run, tmp_path, tmp_path / "A", "-ksp_type preonly -pc_type none") == pytest.approx(sums)
+
+
 @pytest.mark.parametrize("k", range(len(BAD)))
 def test_bad_file_gets_one_message(run, tmp_path, k):
     text, message = list(BAD.items())[k]
-    (tmp_path / "A").write_text(text)
-    assert run("examples/solve", tmp_path / "A", ranks=1 + k % 3, status=2).count(f"{tmp_path / 'A'}{message}") == 1
+    (tmp_path / "A").write_bytes(text if isinstance(text, bytes) else text.encode())
+    (tmp_path / "x").write_text("an earlier solution")
+    output = run("examples/solve", tmp_path / "A", "-o", tmp_path / "x", ranks=1 + k % 3, status=2)
+    assert output.count(f"{tmp_path / 'A'}{message}") == 1, output
+    assert (tmp_path / "x").read_text() == "an earlier solution"
 
 
 def test_other_faults(run, tmp_path):

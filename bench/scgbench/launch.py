@@ -61,6 +61,7 @@ class Build:
         self.path = path.resolve()
         self.library = self.path / "src" / "libpetscscg.so"
         self.pc = (self.path / "config" / "petsc.txt").read_text().strip()
+        self.configured = (self.path / "config" / "petsc.txt").stat().st_mtime
         self.prefix = Path(self.pkg_config("--variable=prefix")[0])
 
     def pkg_config(self, *flags: str) -> list[str]:
@@ -68,8 +69,12 @@ class Build:
 
     def has(self, feature: str) -> bool:
         """Whether PETSc's configuration defines PETSC_<feature>."""
+        return f"#define PETSC_{feature} " in self.petscconf
+
+    @cached_property
+    def petscconf(self) -> str:
         headers = [Path(flag[2:]) / "petscconf.h" for flag in self.pkg_config("--cflags-only-I")]
-        return f"#define PETSC_{feature} " in next(header for header in headers if header.exists()).read_text()
+        return next(header for header in headers if header.exists()).read_text()
 
     @cached_property
     def mpiexec(self) -> list[str]:
@@ -84,20 +89,51 @@ class Build:
         ranks: int = 1,
         timeout: float | None = None,
         env: Mapping[str, str] | None = None,
+        cwd: Path | None = None,
     ) -> subprocess.CompletedProcess[str]:
-        """Strings are split into words; other arguments, such as paths, are not."""
-        words = [word for a in arguments for word in (a.split() if isinstance(a, str) else [str(a)])]
+        """Strings are split into words; lists are words already, and other arguments, such as paths, are one."""
+        groups = (a.split() if isinstance(a, str) else a if isinstance(a, list) else [str(a)] for a in arguments)
+        words = [word for group in groups for word in group]
         command = [*self.mpiexec, "-n", str(ranks), str(self.path / program), *words]
         environment = {**DEFAULTS, **os.environ, **(env or {})}
         pipe = subprocess.PIPE
         with subprocess.Popen(
-            command, stdin=subprocess.DEVNULL, stdout=pipe, stderr=pipe, text=True, errors="replace", env=environment
+            command,
+            stdin=subprocess.DEVNULL,
+            stdout=pipe,
+            stderr=pipe,
+            text=True,
+            errors="replace",
+            env=environment,
+            cwd=cwd,
         ) as process:
             try:
                 out, err = process.communicate(timeout=timeout)
                 return subprocess.CompletedProcess(command, process.returncode, out, err)
             finally:
                 process.send_signal(signal.SIGTERM)  # mpiexec passes it on to the ranks; it cannot pass on a kill
+
+    @cached_property
+    def sanitized(self) -> bool:
+        return "libasan" in subprocess.check_output(["ldd", self.library], text=True)
+
+    def tutorial(self, name: str) -> Path:
+        """A source file that comes with PETSc, such as snes/tutorials/ex19.c. It may be absent."""
+        return self.prefix / "share" / "petsc" / "examples" / "src" / name
+
+    def compile(self, source: Path) -> Path:
+        """Builds a program with PETSc alone, in the build directory, unless that has been done."""
+        program = self.path / "plain" / "-".join([*source.parts[-3:-1], source.stem])
+        if not program.exists() or program.stat().st_mtime < max(source.stat().st_mtime, self.configured):
+            fortran = source.suffix == ".F90"
+            compiler = self.pkg_config("--variable=fcompiler" if fortran else "--variable=ccompiler")
+            flags = self.pkg_config("--cflags", "--libs")
+            flags += [f"-Wl,-rpath,{flag[2:]}" for flag in flags if flag.startswith("-L")]
+            flags += ["-ffree-line-length-none"] if fortran else ["-O1", "-lm"]
+            flags += ["-fsanitize=address"] if self.sanitized else []
+            program.parent.mkdir(exist_ok=True)
+            subprocess.run([*compiler, source, "-o", program, *flags], check=True, cwd=program.parent)
+        return program
 
     def results(self, program: str, *arguments: object, ranks: int) -> list[list[str]]:
         """The lines of CSV that a benchmark program prints."""
@@ -107,12 +143,15 @@ class Build:
         return [line.split(",")[1:] for line in done.stdout.splitlines() if line.startswith("result,")]
 
     def compare(
-        self, problem: Sequence[object], solvers: Mapping[str, str], common: str, ranks: int = 1, repeats: int = 1
+        self, problem: Sequence[object], solvers: Mapping[str, str], common: str, ranks: int = 1, repeats: int = 0
     ) -> dict[str, Result]:
-        """Runs the solvers in turn, in one process. Each has the common options, and then its own."""
+        """Runs the solvers in turn, in one process. Each has the common options, and then its own.
+
+        Where the time matters, give the repeats: each solver is then warmed up first.
+        """
         options = [re.sub(r"(^| )-(?=[a-z])", rf" -s{k}_", f"{common} {own}") for k, own in enumerate(solvers.values())]
         runs: list[list[Result]] = [[] for _ in solvers]
-        counts = f"-solvers {len(solvers)} -repeats {repeats}"
+        counts = f"-solvers {len(solvers)} -repeats {max(repeats, 1)} -warm {int(repeats > 0)}"
         for k, reason, *numbers in self.results("bench/driver", *problem, counts, *options, ranks=ranks):
             steps, products, reductions, peak = map(int, numbers[:4])
             runs[int(k)].append(Result(reason, steps, products, reductions, peak, *map(float, numbers[4:])))

@@ -1,10 +1,14 @@
 /*
-  Users' matrices and vectors, as Matrix Market (plain or gzipped) or PETSc binary files. All calls are collective.
-  A bad file is reported once on stderr, as "file:line: cause", and every rank gets NULL or false.
+  Users' matrices and vectors, and what is written for them. All calls are collective.
+  A bad file is reported once on stderr, as "file:line: cause", and every rank gets false.
 */
 #pragma once
 
-#include "problems.h"
+#include "compat.h"
 
-PetscErrorCode ProblemLoad(MPI_Comm comm, const char matrix[], const char rhs[], Problem *problem, PetscBool *loaded);
+/* Writes the content of a file, on one rank. */
+typedef PetscErrorCode ContentFn(FILE *file, const char path[], void *ctx);
+
+PetscErrorCode SystemLoad(MPI_Comm comm, const char matrix[], const char rhs[], Mat *A, Vec *b, PetscBool *loaded);
+PetscErrorCode FileSave(MPI_Comm comm, const char path[], ContentFn *content, void *ctx, PetscBool *saved);
 PetscErrorCode SolutionSave(Vec x, const char path[], PetscBool *saved);

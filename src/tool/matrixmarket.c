@@ -1,4 +1,5 @@
-#include "matrixmarket.h"
+/* A Matrix Market parser for one process. Its time and memory are about linear in the file. */
+#include "readers.h"
 #include <ctype.h>
 #include <errno.h>
 #include <strings.h>
@@ -7,69 +8,24 @@
 #define MAX_WORDS  6
 #define EMPTY_ROWS 1000000 /* rows that cost memory though the file holds nothing for them */
 
-typedef enum {
-  GENERAL,
-  SYMMETRIC,
-  SKEW,
-  HERMITIAN
-} Symmetry;
-
 typedef struct {
-  gzFile     file;
-  Fault     *fault;
-  char       text[MAX_LINE + 1];
-  char      *word[MAX_WORDS];
-  int        words; /* on the current line; 0 at the end of the file */
-  PetscBool  array;
-  int        numbers; /* in one value: 0 for a pattern, 2 for a complex one */
-  Symmetry   symmetry;
-  PetscInt64 declared; /* entries stored in the file */
+  Input      *input;
+  Fault      *fault;
+  char        text[MAX_LINE + 1];
+  char       *word[MAX_WORDS];
+  int         words; /* on the current line; 0 at the end of the file */
+  PetscBool   array;
+  int         numbers; /* in one value: 0 for a pattern, 2 for a complex one */
+  Symmetry    symmetry;
+  PetscInt64 *lines;    /* of each entry, under a symmetric header */
+  size_t      room;     /* for those */
+  PetscInt64  declared; /* entries stored in the file */
 } Parser;
 
-/* Keeps the first cause. Bytes quoted from the file are made printable. */
-PetscErrorCode FaultSet(Fault *fault, const char format[], ...)
-{
-  va_list arguments;
-
-  PetscFunctionBeginUser;
-  if (fault->cause[0]) PetscFunctionReturn(PETSC_SUCCESS);
-  va_start(arguments, format);
-  (void)vsnprintf(fault->cause, sizeof(fault->cause), format, arguments);
-  va_end(arguments);
-  for (char *c = fault->cause; *c; c++) {
-    if (!isprint((unsigned char)*c)) *c = '?';
-  }
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PetscErrorCode EntriesAppend(Entries *entries, PetscInt i, PetscInt j, PetscScalar value)
-{
-  PetscFunctionBeginUser;
-  if (entries->count == entries->capacity) {
-    entries->capacity = 2 * entries->capacity + 64;
-    PetscCall(PetscRealloc(entries->capacity * sizeof(*entries->i), &entries->i));
-    PetscCall(PetscRealloc(entries->capacity * sizeof(*entries->j), &entries->j));
-    PetscCall(PetscRealloc(entries->capacity * sizeof(*entries->value), &entries->value));
-  }
-  entries->i[entries->count]       = i;
-  entries->j[entries->count]       = j;
-  entries->value[entries->count++] = value;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PetscErrorCode EntriesDestroy(Entries *entries)
-{
-  PetscFunctionBeginUser;
-  PetscCall(PetscFree(entries->i));
-  PetscCall(PetscFree(entries->j));
-  PetscCall(PetscFree(entries->value));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* Splits the next line that has words. After the first of them, a % starts a comment. Lines end in LF, CR LF or CR. */
+/* Splits the next line that has words. After the first of them, a % starts a comment. */
 static PetscErrorCode NextLine(Parser *parser, PetscBool comments)
 {
-  int c = 0, status;
+  int c = 0;
 
   PetscFunctionBeginUser;
   parser->words = 0;
@@ -77,11 +33,11 @@ static PetscErrorCode NextLine(Parser *parser, PetscBool comments)
     PetscBool inword = PETSC_FALSE, incomment = PETSC_FALSE;
     size_t    length = 0;
 
-    if ((c = gzgetc(parser->file)) >= 0) parser->fault->line++;
-    for (; c >= 0 && c != '\n' && c != '\r'; c = gzgetc(parser->file)) {
+    if ((c = InputCharacter(parser->input)) >= 0) parser->fault->line++;
+    for (; c >= 0 && c != '\n'; c = InputCharacter(parser->input)) {
       if (comments && c == '%') incomment = PETSC_TRUE;
       if (incomment) continue;
-      Require(c, parser->fault, "a zero byte: this is not ASCII or UTF-8 text");
+      Require(c, parser->fault, "a zero byte: this is not text");
       Require(length < MAX_LINE, parser->fault, "the line is longer than %d characters", MAX_LINE);
       if (isspace(c)) {
         if (inword) parser->text[length++] = '\0';
@@ -93,12 +49,6 @@ static PetscErrorCode NextLine(Parser *parser, PetscBool comments)
       inword                 = PETSC_TRUE;
     }
     parser->text[length] = '\0';
-    if (c == '\r' && (c = gzgetc(parser->file)) >= 0 && c != '\n') (void)gzungetc(c, parser->file);
-  }
-  if (c < 0) {
-    (void)gzerror(parser->file, &status);
-    Require(status != Z_ERRNO, parser->fault, "cannot read: %s", strerror(errno));
-    Require(status == Z_OK, parser->fault, "the compressed data are %s", status == Z_BUF_ERROR ? "truncated" : "damaged");
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -117,15 +67,13 @@ static PetscErrorCode ReadBanner(Parser *parser)
   const char *const formats[]    = {"coordinate", "array", NULL};
   const char *const fields[]     = {"pattern", "real", "complex", "integer", "double", "unsigned-integer", NULL};
   const char *const symmetries[] = {"general", "symmetric", "skew-symmetric", "hermitian", NULL};
-  const char        mark[]       = "\xEF\xBB\xBF";
   Fault            *fault        = parser->fault;
   int               format, field, symmetry;
 
   PetscFunctionBeginUser;
   PetscCall(NextLine(parser, PETSC_FALSE));
   Require(parser->words, fault, "the file is empty");
-  if (!strncmp(parser->word[0], mark, strlen(mark))) parser->word[0] += strlen(mark);
-  Require(Lookup(parser->word[0], banners) >= 0, fault, "no %%%%MatrixMarket banner");
+  Require(Lookup(parser->word[0], banners) >= 0, fault, "no %%%%MatrixMarket banner: this is neither Matrix Market nor PETSc binary");
   Require(parser->words == 5 && !strcasecmp(parser->word[1], "matrix"), fault, "the banner must read %%%%MatrixMarket matrix FORMAT FIELD SYMMETRY");
   format   = Lookup(parser->word[2], formats);
   field    = Lookup(parser->word[3], fields);
@@ -187,7 +135,9 @@ static PetscErrorCode ReadSizes(Parser *parser, PetscInt length, Entries *entrie
   if (!parser->array) PetscCall(ParseInteger(parser, 2, "entry count", 0, PETSC_INT_MAX, &count));
   if (fault->cause[0]) PetscFunctionReturn(PETSC_SUCCESS);
   Require(m == n || (length && parser->symmetry == GENERAL), fault, "the matrix is %" PetscInt_FMT " x %" PetscInt_FMT ", not square", m, n);
-  Require(!length || (PetscMin(m, n) == 1 && PetscMax(m, n) == length), fault, "this is %" PetscInt_FMT " x %" PetscInt_FMT ", not a vector of length %" PetscInt_FMT, m, n, length);
+  /* The collection's archives may have several right-hand sides. */
+  if (length && m == length && n > 1 && parser->symmetry == GENERAL && parser->input->companion) (void)snprintf(fault->note, sizeof(fault->note), "b is the first of its %" PetscInt_FMT " columns", n);
+  else Require(!length || (PetscMin(m, n) == 1 && PetscMax(m, n) == length), fault, "this is %" PetscInt_FMT " x %" PetscInt_FMT ", not a vector of length %" PetscInt_FMT, m, n, length);
   if (parser->array) {
     Require(m <= PETSC_INT_MAX / n, fault, "an array of %" PetscInt_FMT " x %" PetscInt_FMT " has more entries than PetscInt can count", m, n);
     count = parser->symmetry == GENERAL ? m * n : m * (m - 1) / 2 + (parser->symmetry == SKEW ? 0 : m);
@@ -221,9 +171,10 @@ static PetscErrorCode ReadEntry(Parser *parser, PetscInt i, PetscInt j, Entries 
 #endif
   Require(i != j || parser->symmetry != SKEW || value == 0, parser->fault, "a skew-symmetric matrix has a zero diagonal");
   PetscCall(EntriesAppend(entries, i - 1, j - 1, value));
-  if (parser->symmetry == SKEW) value = -value;
-  if (parser->symmetry == HERMITIAN) value = PetscConj(value);
-  if (parser->symmetry != GENERAL && i != j) PetscCall(EntriesAppend(entries, j - 1, i - 1, value));
+  if (parser->symmetry == GENERAL) PetscFunctionReturn(PETSC_SUCCESS);
+  if (parser->room < entries->capacity) PetscCall(PetscRealloc(entries->capacity * sizeof(*parser->lines), &parser->lines));
+  parser->room                      = entries->capacity;
+  parser->lines[entries->count - 1] = parser->fault->line;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -233,25 +184,34 @@ static PetscInt FirstRow(Symmetry symmetry, PetscInt j)
   return symmetry == GENERAL ? 1 : j + (symmetry == SKEW);
 }
 
-/* Reads a square matrix if length is 0, or else a row or column of that length. The caller destroys the entries, fault or not. */
-PetscErrorCode MatrixMarketRead(gzFile file, PetscInt length, Entries *entries, Fault *fault)
+static PetscErrorCode ReadEntries(Parser *parser, Entries *entries)
 {
-  Parser   parser = {.file = file, .fault = fault};
-  PetscInt i, j = 1;
+  Fault   *fault = parser->fault;
+  PetscInt j = 1, i = FirstRow(parser->symmetry, j);
+
+  PetscFunctionBeginUser;
+  for (PetscInt64 k = 0; k < parser->declared && !fault->cause[0]; k++) {
+    PetscCall(NextLine(parser, PETSC_TRUE));
+    Require(parser->words, fault, "the file ends after %" PetscInt64_FMT " of the %" PetscInt64_FMT " entries that its header claims", k, parser->declared);
+    PetscCall(ReadEntry(parser, i, j, entries));
+    if (parser->array) i = i < entries->rows ? i + 1 : FirstRow(parser->symmetry, ++j);
+  }
+  if (fault->cause[0]) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(NextLine(parser, PETSC_TRUE));
+  Require(!parser->words, fault, "more entries than the %" PetscInt64_FMT " that the header claims", parser->declared);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode MatrixMarketRead(Input *input, PetscInt length, Entries *entries)
+{
+  Fault *fault  = input->fault;
+  Parser parser = {.input = input, .fault = fault};
 
   PetscFunctionBeginUser;
   PetscCall(ReadBanner(&parser));
   if (!fault->cause[0]) PetscCall(ReadSizes(&parser, length, entries));
-  i = FirstRow(parser.symmetry, j);
-  for (PetscInt64 k = 0; k < parser.declared && !fault->cause[0]; k++) {
-    PetscCall(NextLine(&parser, PETSC_TRUE));
-    Require(parser.words, fault, "the file ends after %" PetscInt64_FMT " of the %" PetscInt64_FMT " entries that its header claims", k, parser.declared);
-    PetscCall(ReadEntry(&parser, i, j, entries));
-    if (parser.array) i = i < entries->rows ? i + 1 : FirstRow(parser.symmetry, ++j);
-  }
-  if (fault->cause[0]) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(NextLine(&parser, PETSC_TRUE));
-  Require(!parser.words, fault, "more entries than the %" PetscInt64_FMT " that the header claims", parser.declared);
-  Require(length || entries->count <= (size_t)(PETSC_INT_MAX - entries->rows), fault, "the whole matrix has more entries than PetscInt can count");
+  if (!fault->cause[0]) PetscCall(ReadEntries(&parser, entries));
+  if (!fault->cause[0] && parser.lines) PetscCall(SymmetryExpand(parser.symmetry, parser.lines, entries, fault));
+  PetscCall(PetscFree(parser.lines));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

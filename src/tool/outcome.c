@@ -1,6 +1,52 @@
 #include "outcome.h"
 #include <petsctime.h>
 
+PetscInt products;
+
+static SCGOperation multiply;
+
+static PetscErrorCode CountingMult(Mat A, Vec x, Vec y)
+{
+  products++;
+  return ((PetscErrorCode(*)(Mat, Vec, Vec))multiply)(A, x, y);
+}
+
+/* The matrix keeps its type, so every preconditioner takes it. All that are counted at one time must be of one type. */
+PetscErrorCode CountProducts(Mat A)
+{
+  PetscFunctionBeginUser;
+  PetscCall(MatGetOperation(A, MATOP_MULT, &multiply));
+  PetscCall(MatSetOperation(A, MATOP_MULT, (SCGOperation)CountingMult));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscLogDouble before;
+
+/* Before PetscInitialize(): makes PETSc count its bytes. */
+PetscErrorCode PeakEnable(void)
+{
+  return PetscOptionsSetValue(NULL, "-malloc_dump", NULL);
+}
+
+PetscErrorCode PeakBegin(void)
+{
+  PetscFunctionBeginUser;
+  PetscLogMemory = PETSC_TRUE;
+  PetscCall(PetscMallocGetCurrentUsage(&before));
+  PetscCall(PetscMallocPushMaximumUsage(0));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode PeakEnd(PetscLogDouble *bytes)
+{
+  PetscFunctionBeginUser;
+  PetscCall(PetscMallocPopMaximumUsage(0, bytes));
+  PetscLogMemory = PETSC_FALSE;
+  *bytes -= before;
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, bytes, 1, MPI_DOUBLE, MPI_SUM, PETSC_COMM_WORLD));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode RelativeResidual(Mat A, Vec b, Vec x, PetscReal *residual)
 {
   Vec       r;
@@ -24,10 +70,13 @@ PetscErrorCode TimedSolve(KSP ksp, Vec b, Vec x, Outcome *outcome)
 
   PetscFunctionBeginUser;
   PetscCall(PetscBarrier((PetscObject)ksp));
+  outcome->products = -products;
   PetscCall(PetscTime(&start));
   PetscCall(KSPSolve(ksp, b, x));
   PetscCall(PetscTime(&end));
+  outcome->products += products;
   outcome->seconds = end - start;
+  PetscCallMPI(MPI_Bcast(&outcome->seconds, 1, MPI_DOUBLE, 0, PetscObjectComm((PetscObject)ksp)));
   PetscCall(KSPGetConvergedReason(ksp, &outcome->reason));
   PetscCall(KSPGetIterationNumber(ksp, &outcome->steps));
   PetscCall(KSPGetOperators(ksp, &A, NULL));

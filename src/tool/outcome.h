@@ -6,9 +6,19 @@
 typedef struct {
   KSPConvergedReason reason;
   PetscInt           steps;
+  PetscInt           products; /* with a matrix that CountProducts() was given */
   PetscReal          residual; /* |b - A x| / |b|, or |A x| where b = 0 */
-  PetscLogDouble     seconds;  /* of KSPSolve(), with any set-up that it does */
+  PetscLogDouble     seconds;  /* of KSPSolve(), with any set-up that it does; the same on all ranks */
 } Outcome;
+
+extern PetscInt products; /* so far */
+
+PetscErrorCode CountProducts(Mat A);
+
+/* The most that PETSc has allocated between two calls, beyond what it held at the first, summed over the ranks. */
+PetscErrorCode PeakEnable(void);
+PetscErrorCode PeakBegin(void);
+PetscErrorCode PeakEnd(PetscLogDouble *bytes);
 
 PetscErrorCode RelativeResidual(Mat A, Vec b, Vec x, PetscReal *residual);
 PetscErrorCode TimedSolve(KSP ksp, Vec b, Vec x, Outcome *outcome);

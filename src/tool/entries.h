@@ -1,12 +1,11 @@
-/* A Matrix Market parser for one process. Its time and memory are linear in the file. */
+/* What a reader gives: a list of entries, or a fault. */
 #pragma once
 
 #include "compat.h"
-#include <zlib.h>
 
 #define FAULT_LENGTH 512
 
-/* A matrix as a list of entries, counted from 0, with symmetric storage expanded. Duplicates are to be summed. */
+/* A matrix as a list of entries, counted from 0. Duplicates are to be summed. */
 typedef struct {
   PetscInt     rows, columns;
   PetscInt    *i, *j;
@@ -18,12 +17,14 @@ typedef struct {
 typedef struct {
   PetscInt64 line;
   char       cause[FAULT_LENGTH];
+  char       member[FAULT_LENGTH]; /* of an archive, if one is being read */
+  char       note[FAULT_LENGTH];   /* on a part of a good file that goes unused */
 } Fault;
 
 PetscErrorCode FaultSet(Fault *fault, const char format[], ...) PETSC_ATTRIBUTE_FORMAT(2, 3);
+PetscErrorCode FaultShare(MPI_Comm comm, const char path[], Fault *fault, PetscBool *good);
 PetscErrorCode EntriesAppend(Entries *entries, PetscInt i, PetscInt j, PetscScalar value);
 PetscErrorCode EntriesDestroy(Entries *entries);
-PetscErrorCode MatrixMarketRead(gzFile file, PetscInt length, Entries *entries, Fault *fault);
 
 /* Leaves the calling function with a fault unless the condition holds. A bad file is no error of the program. */
 #define Require(condition, fault, ...) \

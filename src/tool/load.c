@@ -1,0 +1,111 @@
+/* Reads a system on rank 0 and hands it to the others. A PETSc binary matrix that needs no repair is loaded by all. */
+#include "files.h"
+#include "readers.h"
+
+/* What rank 0 tells the others. */
+typedef struct {
+  PetscInt rows;
+  Contents contents;
+} Findings;
+
+static PetscErrorCode ReadOnOneRank(const char path[], PetscInt length, PetscBool companion, Entries *entries, Contents *contents, Fault *fault)
+{
+  Input input;
+
+  PetscFunctionBeginUser;
+  PetscCall(InputOpen(path, companion, fault, &input));
+  if (!fault->cause[0] && input.binary && input.plain && !length) {
+    PetscCall(PetscBinaryFileRead(&input, 0, NULL, contents));
+    InputClose(&input);
+    if (fault->cause[0] || contents->loadable) PetscFunctionReturn(PETSC_SUCCESS);
+    PetscCall(InputOpen(path, companion, fault, &input));
+  }
+  if (!fault->cause[0]) PetscCall(input.binary ? PetscBinaryFileRead(&input, length, entries, contents) : MatrixMarketRead(&input, length, entries));
+  if (input.accompanied) contents->vector = PETSC_TRUE;
+  InputClose(&input);
+  Require(length || entries->count <= (size_t)(PETSC_INT_MAX - entries->rows), fault, "the whole matrix has more entries than PetscInt can count");
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Read(MPI_Comm comm, const char path[], PetscInt length, PetscBool companion, Entries *entries, Findings *findings, PetscBool *good)
+{
+  Fault       fault = {0};
+  PetscMPIInt rank;
+
+  PetscFunctionBeginUser;
+  PetscCall(PetscMemzero(findings, sizeof(*findings)));
+  PetscCallMPI(MPI_Comm_rank(comm, &rank));
+  if (rank == 0) PetscCall(ReadOnOneRank(path, length, companion, entries, &findings->contents, &fault));
+  findings->rows = entries->rows;
+  PetscCall(FaultShare(comm, path, &fault, good));
+  PetscCallMPI(MPI_Bcast(findings, (int)sizeof(*findings), MPI_BYTE, 0, comm));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode MatrixLoad(MPI_Comm comm, const char path[], Mat *A, PetscBool *vector, PetscBool *loaded)
+{
+  Entries     entries = {0};
+  Findings    findings;
+  PetscViewer viewer;
+
+  PetscFunctionBeginUser;
+  PetscCall(Read(comm, path, 0, PETSC_FALSE, &entries, &findings, loaded));
+  *vector = findings.contents.vector;
+  if (*loaded) {
+    PetscCall(MatCreate(comm, A));
+    if (!findings.contents.loadable) PetscCall(MatSetSizes(*A, PETSC_DECIDE, PETSC_DECIDE, findings.rows, findings.rows));
+    PetscCall(MatSetFromOptions(*A));
+    if (findings.contents.loadable) {
+      PetscCall(PetscViewerBinaryOpen(comm, path, FILE_MODE_READ, &viewer));
+      PetscCall(MatLoad(*A, viewer));
+      PetscCall(PetscViewerDestroy(&viewer));
+    } else {
+      /* Factorizations need every diagonal entry to be stored. Only rank 0 knows the columns. */
+      for (PetscInt i = 0; i < entries.columns; i++) PetscCall(EntriesAppend(&entries, i, i, 0));
+      PetscCall(MatSetPreallocationCOO(*A, (PetscCount)entries.count, entries.i, entries.j));
+      PetscCall(MatSetValuesCOO(*A, entries.value, INSERT_VALUES));
+    }
+  }
+  PetscCall(EntriesDestroy(&entries));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The vector is a row, or the first column. */
+static PetscErrorCode VectorLoad(const char path[], PetscBool companion, Vec b, PetscBool *loaded)
+{
+  Entries  entries = {0};
+  Findings findings;
+  PetscInt n;
+
+  PetscFunctionBeginUser;
+  PetscCall(VecGetSize(b, &n));
+  PetscCall(Read(PetscObjectComm((PetscObject)b), path, n, companion, &entries, &findings, loaded));
+  PetscCall(VecZeroEntries(b));
+  for (size_t k = 0; *loaded && k < entries.count; k++) {
+    if (entries.rows != n || !entries.j[k]) PetscCall(VecSetValue(b, entries.i[k] + entries.j[k], entries.value[k], ADD_VALUES));
+  }
+  PetscCall(VecAssemblyBegin(b));
+  PetscCall(VecAssemblyEnd(b));
+  PetscCall(EntriesDestroy(&entries));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* With an empty name for the right-hand side, b is the vector that comes with the matrix, or else A 1. */
+PetscErrorCode SystemLoad(MPI_Comm comm, const char matrix[], const char rhs[], Mat *A, Vec *b, PetscBool *loaded)
+{
+  PetscBool accompanied = PETSC_FALSE;
+  Vec       ones;
+
+  PetscFunctionBeginUser;
+  *A = NULL;
+  *b = NULL;
+  PetscCall(MatrixLoad(comm, matrix, A, &accompanied, loaded));
+  if (!*loaded) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(MatCreateVecs(*A, &ones, b));
+  PetscCall(VecSet(ones, 1));
+  if (accompanied && strcmp(matrix, rhs) != 0) PetscCall(PetscFPrintf(comm, PETSC_STDERR, "%s: note: b is %s%sthe vector that comes with the matrix\n", matrix, rhs, rhs[0] ? ", and not " : ""));
+  if (rhs[0] || accompanied) PetscCall(VectorLoad(rhs[0] ? rhs : matrix, (PetscBool)(!rhs[0] || !strcmp(matrix, rhs)), *b, loaded));
+  else PetscCall(MatMult(*A, ones, *b));
+  PetscCall(VecDestroy(&ones));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

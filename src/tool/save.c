@@ -1,0 +1,90 @@
+/* Writes files so that a failure leaves the old one whole. */
+#include "entries.h"
+#include "files.h"
+#include <errno.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+/* A regular file is written beside its place, and then moved there. A pipe or a device is written as it is. */
+static PetscErrorCode SaveOnOneRank(const char path[], ContentFn *content, void *ctx, Fault *fault)
+{
+  char        target[PETSC_MAX_PATH_LEN], draft[PETSC_MAX_PATH_LEN + 32];
+  struct stat old;
+  const int   exists = !stat(path, &old), direct = exists && (!S_ISREG(old.st_mode) || !strncmp(path, "/dev/", 5));
+  FILE       *file;
+  int         failed;
+
+  PetscFunctionBeginUser;
+  if (!exists || direct || !realpath(path, target)) PetscCall(PetscStrncpy(target, path, sizeof(target)));
+  (void)snprintf(draft, sizeof(draft), "%s.%ld.part", target, (long)getpid());
+  Require(!exists || !access(path, W_OK), fault, "cannot write: %s", strerror(errno));
+  file = direct ? fopen(path, "wb") : fopen(draft, "wbx");
+  Require(file, fault, "cannot write: %s", strerror(errno));
+  if (exists && !direct) (void)fchmod(fileno(file), old.st_mode);
+  PetscCall(content(file, path, ctx));
+  failed = ferror(file);
+  if (fclose(file) || failed || (!direct && rename(draft, target))) {
+    PetscCall(FaultSet(fault, "cannot write: %s", strerror(errno)));
+    if (!direct) (void)remove(draft);
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode FileSave(MPI_Comm comm, const char path[], ContentFn *content, void *ctx, PetscBool *saved)
+{
+  Fault       fault = {0};
+  PetscMPIInt rank;
+
+  PetscFunctionBeginUser;
+  PetscCallMPI(MPI_Comm_rank(comm, &rank));
+  if (rank == 0) PetscCall(SaveOnOneRank(path, content, ctx, &fault));
+  PetscCall(FaultShare(comm, path, &fault, saved));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static void WriteBigEndian(FILE *file, const void *data, size_t width, size_t count)
+{
+  for (size_t k = 0; k < width * count; k++) (void)putc(((const unsigned char *)data)[PetscBinaryBigEndian() ? k : k ^ (width - 1)], file);
+}
+
+/* ctx is a sequential vector. */
+static PetscErrorCode WriteVector(FILE *file, const char path[], void *ctx)
+{
+  Vec                x = (Vec)ctx;
+  const PetscScalar *a;
+  PetscInt           n;
+  PetscBool          text;
+
+  PetscFunctionBeginUser;
+  PetscCall(PetscStrendswith(path, ".mtx", &text));
+  PetscCall(VecGetSize(x, &n));
+  PetscCall(VecGetArrayRead(x, &a));
+  if (text) {
+    (void)fprintf(file, "%%%%MatrixMarket matrix array %s general\n%" PetscInt_FMT " 1\n", PetscDefined(USE_COMPLEX) ? "complex" : "real", n);
+    for (PetscInt i = 0; i < n; i++) {
+      if (PetscDefined(USE_COMPLEX)) (void)fprintf(file, "%.17g %.17g\n", (double)PetscRealPart(a[i]), (double)PetscImaginaryPart(a[i]));
+      else (void)fprintf(file, "%.17g\n", (double)PetscRealPart(a[i]));
+    }
+  } else {
+    WriteBigEndian(file, (PetscInt[]){VEC_FILE_CLASSID, n}, sizeof(PetscInt), 2);
+    WriteBigEndian(file, a, sizeof(PetscReal), (size_t)n * (PetscDefined(USE_COMPLEX) ? 2 : 1));
+  }
+  PetscCall(VecRestoreArrayRead(x, &a));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A name that ends in .mtx gives Matrix Market, and any other PETSc binary. */
+PetscErrorCode SolutionSave(Vec x, const char path[], PetscBool *saved)
+{
+  VecScatter scatter;
+  Vec        whole;
+
+  PetscFunctionBeginUser;
+  PetscCall(VecScatterCreateToZero(x, &scatter, &whole));
+  PetscCall(VecScatterBegin(scatter, x, whole, INSERT_VALUES, SCATTER_FORWARD));
+  PetscCall(VecScatterEnd(scatter, x, whole, INSERT_VALUES, SCATTER_FORWARD));
+  PetscCall(FileSave(PetscObjectComm((PetscObject)x), path, WriteVector, whole, saved));
+  PetscCall(VecScatterDestroy(&scatter));
+  PetscCall(VecDestroy(&whole));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -1,0 +1,94 @@
+"""The command line of petscscg-solve, and its comparison of solvers."""
+
+import csv
+import os
+import pty
+import re
+import subprocess
+
+import pytest
+
+from scgbench.launch import DEFAULTS
+
+COMMAND = "src/tool/petscscg-solve"
+
+
+def write_line(path, n, diagonal=2.05):
+    entries = [
+        (i, j, {-1: -1.2, 0: diagonal, 1: -0.8}[j - i]) for i in range(n) for j in (i - 1, i, i + 1) if 0 <= j < n
+    ]
+    lines = [f"{n} {n} {len(entries)}", *(f"{i + 1} {j + 1} {value}" for i, j, value in entries)]
+    path.write_text("\n".join(["%%MatrixMarket matrix coordinate real general", *lines]))
+    return path
+
+
+@pytest.fixture
+def matrix(tmp_path):
+    return write_line(tmp_path / "A.mtx", 60)
+
+
+def test_help_and_version(run):
+    assert run(COMMAND, "--help").startswith("usage: petscscg-solve MATRIX")
+    assert re.fullmatch(r"petscscg-solve \d+\.\d+\.\d+, for PETSc 3\.\S+\n", run(COMMAND, "--version"))
+    assert "usage:" in run(COMMAND, status=2)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ("A.mtx A.mtx more", "stray argument 'more'"),
+        ("-f A.mtx b.mtx", "stray argument 'b.mtx': -f names that file already"),
+        ("A.mtx b.mtx -rhs c.mtx", "stray argument 'b.mtx': -rhs names"),
+        ("A.mtx -rhs", "-rhs needs the name of a file"),
+        ("A.mtx -rhs b.mtx -rhs c.mtx", "-rhs is given twice"),
+        ("-ksp_monitor A.mtx", "'A.mtx' would be the value of -ksp_monitor"),
+        ("A.mtx --ksp_type=gmres", "unknown option '--ksp_type=gmres'"),
+        ("A.mtx -o ./A.mtx", "-o would write over an input"),
+        ("A.mtx -plot A.png", "-plot needs the command from the Python package"),
+    ],
+)
+def test_bad_arguments(run, matrix, arguments, message):
+    before = matrix.read_text()
+    assert run(COMMAND, arguments, cwd=matrix.parent, ranks=2, status=2).count(message) == 1
+    assert matrix.read_text() == before
+
+
+def test_misspelt_option_is_reported(run, matrix):
+    assert "-ksp_tpye had no effect" in run(COMMAND, matrix, "-ksp_tpye gmres")
+    assert "no effect" not in run(COMMAND, matrix, "-ksp_type gmres -log_view -citations")
+
+
+def test_compare(build, run, matrix, tmp_path):
+    options = "-pc_type jacobi -ksp_rtol 1e-4 -ksp_type scg"
+    output = run(COMMAND, "-compare", matrix, options, "-csv", tmp_path / "h.csv", ranks=2)
+    table = {row[0]: row for row in map(str.split, output.splitlines()) if len(row) >= 6 and "VERGED" in row[1]}
+    assert list(table) == ["swi", "gmres", "bcgs", "lgmres", *["idr"] * build.has_solver("idr"), "scg"]
+    assert float(table["swi"][3]) <= 1e-4
+    assert float(table["gmres"][5]) >= float(table["bcgs"][5])
+
+    samples = list(csv.DictReader((tmp_path / "h.csv").read_text().splitlines()))
+    ours = [sample for sample in samples if sample["solver"] == "swi"]
+    assert [int(sample["step"]) for sample in ours] == list(range(len(ours)))
+    assert len(ours) - 1 < int(table["swi"][2]) <= len(ours) + 1
+    assert float(ours[-1]["residual"]) == pytest.approx(float(table["swi"][3]), rel=0.02)
+
+    fastest, pasted = re.search(r"The fastest is (\w+)\. .*\n(.*)", output).groups()
+    solved = [row for row in table.values() if len(row) == 6 and row[1].startswith("CONVERGED")]
+    assert float(table[fastest][4]) == min(float(row[4]) for row in solved)
+    assert f"-ksp_type {fastest} -pc_type jacobi -ksp_pc_side right -ksp_rtol 1e-4" in pasted
+    assert f"residual {table[fastest][3]}" in run(COMMAND, matrix, pasted, ranks=2)
+    assert "None has solved" in run(COMMAND, matrix, "-compare -pc_type none -ksp_max_it 2", status=1)
+
+
+def test_progress_shows_on_a_terminal(build, tmp_path):
+    """The solve could go on for ever. It is ended at its first line of progress."""
+    terminal, screen = pty.openpty()
+    endless = "-ksp_type richardson -ksp_richardson_scale 1e-9 -pc_type none -ksp_max_it 2000000"
+    command = [build.path / COMMAND, write_line(tmp_path / "A.mtx", 20000), *endless.split()]
+    with subprocess.Popen(command, stderr=screen, stdout=screen, env={**DEFAULTS, **os.environ}) as process:
+        os.close(screen)
+        try:
+            assert re.match(rb"\rrichardson: step \d+, residual 1\.0e\+00, ", os.read(terminal, 200))
+        finally:
+            process.kill()
+            os.close(terminal)
