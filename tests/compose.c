@@ -202,28 +202,15 @@ static PetscErrorCode DiagonalScaling(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode ShellMult(Mat shell, Vec x, Vec y)
-{
-  Mat A;
-
-  PetscFunctionBeginUser;
-  PetscCall(MatShellGetContext(shell, &A));
-  PetscCall(MatMult(A, x, y));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 static PetscErrorCode ShellWithAnotherPmat(void)
 {
-  System   system, upwind;
-  Mat      shell;
-  PetscInt n;
+  System system, upwind;
+  Mat    shell;
 
   PetscFunctionBeginUser;
   PetscCall(SystemFlow(2, 4, 100, 0, &system));
   PetscCall(SystemFlow(2, 4, 100, 1, &upwind));
-  PetscCall(VecGetLocalSize(system.b, &n));
-  PetscCall(MatCreateShell(PETSC_COMM_WORLD, n, n, PETSC_DETERMINE, PETSC_DETERMINE, system.A, &shell));
-  PetscCall(MatShellSetOperation(shell, MATOP_MULT, (SCGOperation)ShellMult));
+  PetscCall(ShellAround(system.A, &shell));
   PetscCall(Configure(&system, "-pc_type bjacobi"));
   PetscCall(KSPSetOperators(system.ksp, shell, upwind.A));
   PetscCall(ExpectSolved(&system, 1));

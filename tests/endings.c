@@ -109,7 +109,7 @@ static PetscErrorCode PassingPeak(void)
 
   PetscFunctionBeginUser;
   PetscCall(SystemFromDense(2, (const PetscScalar[]){d, 1, -1, d}, (const PetscScalar[]){1, 0}, &system));
-  PetscCall(Configure(&system, "-ksp_rtol 1e-5"));
+  PetscCall(Configure(&system, "-ksp_rtol 1e-5 -ksp_swi_window 2"));
   PetscCall(ExpectSolved(&system, 1));
   Expect(system.history[1] > 1e4, "a peak above the divergence tolerance");
   PetscCall(SystemDestroy(&system));
@@ -182,6 +182,29 @@ static PetscErrorCode FailQuietly(PC pc, Vec x, Vec y)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode NestedVectorsAndAFailureOnOneRank(void)
+{
+  System block;
+
+  PetscFunctionBeginUser;
+  PetscCall(SystemT(&block));
+  for (PetscInt k = 0; k < 8; k++) {
+    PetscInt countdown = 1 + k / 2;
+    System   system    = {0};
+
+    PetscCall(MatCreateNest(PETSC_COMM_WORLD, 2, NULL, 2, NULL, (Mat[]){block.A, NULL, NULL, block.A}, &system.A));
+    PetscCall(VecCreateNest(PETSC_COMM_WORLD, 2, NULL, (Vec[]){block.b, block.b}, &system.b));
+    PetscCall(VecDuplicate(system.b, &system.x));
+    PetscCall(Configure(&system, "-pc_type shell -ksp_pc_side %s", k % 2 ? "left" : "right"));
+    PetscCall(PCShellSetApply(system.pc, FailQuietly));
+    PetscCall(PCShellSetContext(system.pc, &countdown));
+    PetscCall(ExpectReason(&system, KSP_DIVERGED_PC_FAILED));
+    PetscCall(SystemDestroy(&system));
+  }
+  PetscCall(SystemDestroy(&block));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode PreconditionerFailsOnOneRank(void)
 {
   const char *const options[] = {"", "-ksp_pc_side left", "-ksp_norm_type none", "-ksp_norm_type none -ksp_pc_side left"};
@@ -245,8 +268,17 @@ static PetscErrorCode RandomSettings(void)
 int main(int argc, char **argv)
 {
   const Case cases[] = {
-    CASE(UnreachableTolerance, BOTH),         CASE(GoesOnAfterAFailedCheck, BOTH), CASE(UsersVerdictStands, BOTH), CASE(OutOfSteps, BOTH), CASE(PassingPeak, BOTH), CASE(RealDivergence, BOTH), CASE(NegativePivots, BOTH), CASE(NotFinite, BOTH),
-    CASE(PreconditionerFailsOnOneRank, BOTH), CASE(RandomSettings, ONCE),
+    CASE(UnreachableTolerance, BOTH),
+    CASE(GoesOnAfterAFailedCheck, BOTH),
+    CASE(UsersVerdictStands, BOTH),
+    CASE(OutOfSteps, BOTH),
+    CASE(PassingPeak, BOTH),
+    CASE(RealDivergence, BOTH),
+    CASE(NegativePivots, BOTH),
+    CASE(NotFinite, BOTH),
+    CASE(PreconditionerFailsOnOneRank, BOTH),
+    CASE(NestedVectorsAndAFailureOnOneRank, BOTH),
+    CASE(RandomSettings, ONCE),
   };
 
   return RunCases(argc, argv, cases, LENGTH(cases));

@@ -92,3 +92,20 @@ PetscErrorCode Gather(Vec x, PetscScalar values[]);
 
 /* KSPView() must show these words. Gives the number that follows them, unless that is NULL. */
 PetscErrorCode ExpectView(KSP ksp, const char words[], PetscInt *number);
+
+/* models.c: small systems of the kinds that people report, on a grid of GRID x GRID nodes */
+#define GRID 24
+
+typedef struct {
+  PetscReal wind;      /* upwinded, in both directions */
+  PetscReal shift;     /* of the diagonal */
+  PetscReal stiffness; /* if given, the factor of the inner rows, and the edge has rows of the identity */
+  PetscReal penalty;   /* if given, it is added to the diagonal on the edge, where u = 1 */
+  PetscBool neumann;   /* rows sum to zero, and the constants are attached as the null space */
+} Model;
+
+PetscErrorCode SystemModel(Model model, System *system);
+PetscErrorCode SystemOutliers(System *system);
+PetscErrorCode ShellAround(Mat A, Mat *shell);
+PetscErrorCode SolveDirectly(System *system, Vec *x);
+PetscErrorCode StepsOf(System *system, const char options[], PetscInt *steps);

@@ -169,10 +169,10 @@ static PetscErrorCode ZeroPivot(void)
     System          system;
 
     PetscCall(TwoByTwo(0, s, -s, 0, 1, k % 2 ? 0.3 : 0, &system));
-    PetscCall(Configure(&system, "-ksp_swi_safeguard 0"));
+    PetscCall(Configure(&system, "-ksp_swi_window 2 -ksp_swi_safeguard 0"));
     PetscCall(ExpectReason(&system, KSP_DIVERGED_BREAKDOWN));
     Expect(system.steps == 0 && system.residual == 1, "x stays zero");
-    PetscCall(Configure(&system, "-ksp_swi_safeguard 1"));
+    PetscCall(Configure(&system, "-ksp_swi_window %d", k % 2 ? 2 : -1));
     if (variant.swi) PetscCall(ExpectSolved(&system, 1));
     PetscCall(SystemDestroy(&system));
   }

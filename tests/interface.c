@@ -50,6 +50,7 @@ static PetscErrorCode Flags(void)
     {KSPSWI, "swi_verify", KSPSWISetVerify, KSPSWIGetVerify, PETSC_TRUE},
     {KSPSWI, "swi_single_reduction", KSPSWISetSingleReduction, KSPSWIGetSingleReduction, PETSC_FALSE},
     {KSPSWI, "swi_safeguard", KSPSWISetSafeguard, KSPSWIGetSafeguard, PETSC_TRUE},
+    {KSPSWI, "swi_recycle", KSPSWISetRecycle, KSPSWIGetRecycle, PETSC_FALSE},
     {KSPSWI, "swi_monitor_window", KSPSWISetMonitorWindow, KSPSWIGetMonitorWindow, PETSC_FALSE},
   };
 
@@ -78,6 +79,7 @@ static PetscErrorCode Counts(void)
   const Count counts[] = {
     {KSPSCG, "scg_restart", KSPSCGSetRestart, KSPSCGGetRestart, PETSC_DECIDE, 0, "Restart 0 is out of range: it must be at least 1"},
     {KSPSWI, "swi_window", KSPSWISetWindow, KSPSWIGetWindow, PETSC_DECIDE, -5, "Window -5 is out of range: it must be at least 0"},
+    {KSPSWI, "swi_degree", KSPSWISetDegree, KSPSWIGetDegree, PETSC_DECIDE, 0, "Degree 0 is out of range: it must be at least 1"},
     {KSPSWI, "swi_max_window", KSPSWISetMaxWindow, KSPSWIGetMaxWindow, 30, -1, "window -1 is out of range: it must be at least 0"},
   };
 
@@ -132,7 +134,7 @@ static PetscErrorCode SidesAndNorms(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode NoSpectralEstimates(void)
+static PetscErrorCode NoRitzVectors(void)
 {
   PetscReal re[2], im[2];
   PetscInt  n = 1;
@@ -141,13 +143,32 @@ static PetscErrorCode NoSpectralEstimates(void)
   PetscFunctionBeginUser;
   PetscCall(SystemT(&system));
   PetscCall(Configure(&system, " "));
-  PetscCall(KSPSetComputeEigenvalues(system.ksp, PETSC_TRUE));
   PetscCall(KSPSetComputeRitz(system.ksp, PETSC_TRUE));
   PetscCall(ExpectSolved(&system, 1));
-  ExpectError(KSPComputeExtremeSingularValues(system.ksp, re, im), PETSC_ERR_SUP, "no spectral estimates");
-  ExpectError(KSPComputeEigenvalues(system.ksp, 2, re, im, &n), PETSC_ERR_SUP, "no spectral estimates");
-  ExpectError(KSPComputeRitz(system.ksp, PETSC_TRUE, PETSC_TRUE, &n, &system.x, re, im), PETSC_ERR_SUP, "no spectral estimates");
+  ExpectError(KSPComputeRitz(system.ksp, PETSC_TRUE, PETSC_TRUE, &n, &system.x, re, im), PETSC_ERR_SUP, "no Ritz vectors");
   PetscCall(SystemDestroy(&system));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Cost(void)
+{
+  PetscReal got[3];
+  KSP       ksp;
+
+  PetscFunctionBeginUser;
+  PetscCall(Create(KSPSWI, &ksp));
+  PetscCall(KSPSWIGetCost(ksp, &got[0]));
+  PetscCall(GiveOption(ksp, "swi_cost", 70));
+  ExpectError(KSPSWISetCost(ksp, -3), PETSC_ERR_ARG_OUTOFRANGE, "Cost -3. is out of range");
+  PetscCall(KSPSWIGetCost(ksp, &got[1]));
+  PetscCall(KSPSWISetCost(ksp, PETSC_DECIDE));
+  PetscCall(KSPSWIGetCost(ksp, &got[2]));
+  Expect(got[0] == PETSC_DECIDE && got[1] == 70 && got[2] == PETSC_DECIDE, "the cost");
+  PetscCall(KSPSetType(ksp, KSPGMRES));
+  PetscCall(KSPSWISetCost(ksp, 3));
+  PetscCall(KSPSWIResetRecycle(ksp));
+  ExpectError(KSPSWIGetCost(ksp, got), PETSC_ERR_ARG_WRONG, "not gmres");
+  PetscCall(KSPDestroy(&ksp));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -198,7 +219,7 @@ static PetscErrorCode Changes(void)
 int main(int argc, char **argv)
 {
   const Case cases[] = {
-    CASE(Flags, ONCE), CASE(Counts, ONCE), CASE(SidesAndNorms, BOTH), CASE(NoSpectralEstimates, BOTH), CASE(View, BOTH), CASE(Changes, BOTH),
+    CASE(Flags, ONCE), CASE(Counts, ONCE), CASE(SidesAndNorms, BOTH), CASE(NoRitzVectors, BOTH), CASE(Cost, ONCE), CASE(View, BOTH), CASE(Changes, BOTH),
   };
 
   return RunCases(argc, argv, cases, LENGTH(cases));

@@ -63,7 +63,7 @@ static PetscErrorCode ThreeByThree(void)
 
   PetscFunctionBeginUser;
   PetscCall(SystemFromDense(3, (const PetscScalar[]){1, 0, -2, 0, 1, 0, 2, 0, 2}, (const PetscScalar[]){1, 0, 0}, &system));
-  PetscCall(Run(&system, 2, "", &trace));
+  PetscCall(Run(&system, 2, "-ksp_swi_window 2", &trace));
   PetscCall(ExpectValues(3, trace.x[1], (const PetscScalar[]){1, 0, 0}, 1));
   PetscCall(ExpectValues(3, trace.x[2], (const PetscScalar[]){1, 0, -1}, 3));
   PetscCall(SystemDestroy(&system));

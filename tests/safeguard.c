@@ -19,14 +19,13 @@ static PetscErrorCode SmoothedResidualNeverRises(void)
 
 static PetscErrorCode LeavesGoodRunsAlone(void)
 {
-  const char *const options[][2] = {{"-ksp_swi_window 10", "-ksp_swi_window 10"}, {"-ksp_swi_window 2", ""}};
-  System            system[2];
+  System system[2];
 
   PetscFunctionBeginUser;
   for (int k = 0; k < 2; k++) PetscCall(SystemBoundaryLayer(6, &system[k]));
-  for (PetscInt run = 0; run < LENGTH(options); run++) {
+  for (int window = 2; window <= 10; window += 8) {
     for (int safeguard = 0; safeguard < 2; safeguard++) {
-      PetscCall(Configure(&system[safeguard], "-ksp_rtol %g -ksp_swi_safeguard %d %s", PetscMax(RTOL, 1e-6), safeguard, options[run][safeguard]));
+      PetscCall(Configure(&system[safeguard], "-ksp_rtol %g -ksp_swi_safeguard %d -ksp_swi_window %d", PetscMax(RTOL, 1e-6), safeguard, window));
       PetscCall(ExpectSolved(&system[safeguard], 1));
     }
     PetscCall(ExpectSameHistory(&system[0], &system[1], system[0].reported, 0));
@@ -86,8 +85,10 @@ static PetscErrorCode ResidualStaysPut(void)
 
   PetscFunctionBeginUser;
   PetscCall(SystemFlow(3, 5, 1000, 0.5, &system));
-  PetscCall(Configure(&system, "-pc_type bjacobi -ksp_max_it 150"));
-  PetscCall(ExpectSolved(&system, 1));
+  for (int k = 0; k < 2; k++) {
+    PetscCall(Configure(&system, "-pc_type bjacobi -ksp_max_it 150 -ksp_swi_window %d", k ? 30 : -1));
+    PetscCall(ExpectSolved(&system, 1));
+  }
   PetscCall(SystemDestroy(&system));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -112,7 +113,7 @@ static PetscErrorCode FailureReturnsTheBestIterate(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The recurrence must stay true through growth, merging, restarts and both test spaces, and runs must repeat. */
+/* The recurrence must stay true through compressions, polynomials, restarts and both regimes, and runs must repeat. */
 static PetscErrorCode RecoveriesKeepTheResidualTrue(void)
 {
   const char *const options[] = {"", "-ksp_swi_max_window 8", "-ksp_swi_safeguard 0", "-ksp_swi_window 6 -pc_type jacobi"};

@@ -11,28 +11,13 @@ from scgbench.launch import ROOT
 
 MANUAL = (ROOT / "docs" / "options.md").read_text()
 FUNCTIONS = set(re.findall(r"^PETSCSCG_EXTERN \w+ (\w+)", (ROOT / "include" / "petscscg.h").read_text(), re.MULTILINE))
-EVENTS = ["KSPSCGPassP", "KSPSCGPassQ", "KSPSCGUpdate"]
+EVENTS = ["KSPSCGPassP", "KSPSCGPassQ", "KSPSCGUpdate", "KSPSCGCompress"]
 TYPES = ["swi", "scg"]
 HARD = "-problem recirculating -level 5 -peclet 1000"
 
 
 def number_after(words, output):
     return float(re.search(rf"{words} +([-+.\deE]+)", output)[1])
-
-
-def sanitized(build):
-    return "libasan" in subprocess.check_output(["ldd", build.library], text=True)
-
-
-def compile_plain(build, source, folder):
-    """Builds a program with PETSc alone."""
-    compiler = build.pkg_config("--variable=fcompiler" if source.suffix == ".F90" else "--variable=ccompiler")
-    flags = build.pkg_config("--cflags", "--libs")
-    rpath = [f"-Wl,-rpath,{flag[2:]}" for flag in flags if flag.startswith("-L")]
-    extra = ["-ffree-line-length-none"] if source.suffix == ".F90" else ["-lm"]
-    extra += ["-fsanitize=address"] if sanitized(build) else []
-    subprocess.run([*compiler, source, "-o", source.stem, *flags, *rpath, *extra], check=True, cwd=folder)
-    return folder / source.stem
 
 
 def expect_true_residuals(output, tolerance):
@@ -65,19 +50,26 @@ def test_manual_lists_every_option(run, kind):
 
 @pytest.mark.parametrize("kind", TYPES)
 def test_log_view_has_our_flops(run, kind):
-    output = run("examples/convdiff", f"-level 4 -ksp_type {kind} -log_view", ranks=2)
-    for event in EVENTS:
+    output = run("examples/convdiff", f"-level 4 -ksp_type {kind} -ksp_swi_window 2 -log_view", ranks=2)
+    for event in EVENTS[:3]:
         count, _, _, _, flops = re.search(rf"^{event} (.*)", output, re.MULTILINE)[1].split()[:5]
         assert int(count) >= number_after("steps", output)
         assert float(flops) > 0
 
 
-def test_monitor_and_view_agree_on_the_window(run):
-    output = run("examples/convdiff", HARD, "-ksp_swi_monitor_window -ksp_view", ranks=2)
-    events = re.findall(r"^ *\d+ SWI window (\d+) -> (\d+)(.*): \w", output, re.MULTILINE)
-    assert number_after("largest window", output) == max(int(after) for _, after, _ in events) > 2
-    assert number_after("window changes", output) == sum(before != after for before, after, _ in events)
-    assert number_after("recoveries", output) == sum("restart" in action for _, _, action in events) > 0
+def test_monitor_and_view_agree(run):
+    output = run("examples/convdiff", "-level 7 -ksp_swi_monitor_window -ksp_view", ranks=2)
+    events = re.findall(r"^ *\d+ SWI window (\d+) -> (\d+), (\w+), degree (\d+).*: (.+)", output, re.MULTILINE)
+    assert number_after("window changes", output) == sum(event[0] != event[1] for event in events) > 0
+    assert "ended {}, with degree {}: {}".format(*events[-1][2:]) in output
+    output = run("examples/convdiff", HARD, "-ksp_swi_window 10 -ksp_swi_monitor_window -ksp_view", ranks=2)
+    assert number_after("recoveries", output) == output.count("SWI window 10 -> 10, wide, degree 1, restart") > 0
+
+
+def test_log_view_where_one_rank_has_a_solver(run):
+    output = run("tests/lone_solver", "-log_view", ranks=2)
+    assert re.search(r"^KSPSCGPassP +[1-9]", output, re.MULTILINE)
+    assert re.search(r"^Afterwards +1 1\.0 ", output, re.MULTILINE)
 
 
 def test_info_explains_a_breakdown(run, tmp_path):
@@ -131,11 +123,11 @@ def test_under_ts_and_snes(build, run, direct_peak, kind, options):
         ("ts/tutorials/ex17.c", "-ts_max_steps 2 -pc_type jacobi"),
     ],
 )
-def test_petsc_tutorials(build, run, plugin, tmp_path, tutorial, options):
-    source = build.prefix / "share" / "petsc" / "examples" / "src" / tutorial
+def test_petsc_tutorials(build, run, plugin, tutorial, options):
+    source = build.tutorial(tutorial)
     if not source.exists():
         pytest.skip("this PETSc comes without its tutorials")
-    program = compile_plain(build, source, tmp_path)
+    program = build.compile(source)
     for kind in TYPES:
         monitors = "-ksp_rtol 1e-3 -ksp_monitor_true_residual -ksp_converged_reason -ksp_view"
         output = run(program, options, monitors, f"-ksp_type {kind}", ranks=2, env=plugin)
@@ -152,15 +144,15 @@ def test_c_example(run):
     expect_example(run("examples/minimal", "-ksp_view", ranks=3))
 
 
-def test_fortran_example(build, run, plugin, tmp_path):
+def test_fortran_example(build, run, plugin):
     if not (build.has("HAVE_FORTRAN") or build.has("USE_FORTRAN_BINDINGS")):
         pytest.skip("this PETSc has no Fortran")
-    program = compile_plain(build, ROOT / "examples" / "options.F90", tmp_path)
+    program = build.compile(ROOT / "examples" / "options.F90")
     expect_example(run(program, "-ksp_type swi -ksp_view", ranks=2, env=plugin))
 
 
 def test_python_example(build, run, plugin):
-    if sanitized(build):
+    if build.sanitized:
         pytest.skip("Python is not built with the sanitizers")
     folders = [path.parent for path in build.prefix.glob("lib/**/petsc4py") if (path / "__init__.py").exists()]
     env = {**plugin, "PYTHONPATH": ":".join(map(str, folders))}

@@ -1,0 +1,232 @@
+/* The wide window and the polynomial, on whole solves. */
+#include "counters.h"
+#include "harness.h"
+
+#define LOOSE    (SINGLE ? 1e-3 : 1e-6)
+#define ANY_COST "-ksp_swi_cost 1e30"
+
+static PetscErrorCode ShortSolvesAreFGMRES(void)
+{
+  const char *const options[] = {"-pc_type bjacobi", "-pc_type gamg", "-pc_type ksp -ksp_ksp_max_it 6 -ksp_pc_type jacobi", "-pc_type asm -sub_pc_factor_levels 1"};
+  const Model       models[]  = {{.wind = 20}, {.wind = 20, .stiffness = SINGLE ? 10 : 1e7}};
+
+  PetscFunctionBeginUser;
+  for (PetscInt k = 0; k < LENGTH(models) * LENGTH(options); k++) {
+    System system[2];
+
+    for (int ours = 0; ours < 2; ours++) {
+      PetscCall(SystemModel(models[k % 2], &system[ours]));
+      PetscCall(Configure(&system[ours], "-ksp_rtol %g %s %s", LOOSE, options[k / 2], ours ? "" : "-ksp_type fgmres -ksp_gmres_cgs_refinement_type refine_always"));
+      PetscCall(ExpectSolved(&system[ours], ours ? 1 : 2));
+    }
+    Expect(system[0].steps > 30 || system[1].steps <= system[0].steps + 1, "%" PetscInt_FMT " steps against %" PetscInt_FMT " with %s", system[1].steps, system[0].steps, options[k / 2]);
+    PetscCall(ExpectSameHistory(&system[1], &system[0], 3, 1e3 * CLOSE));
+    for (int ours = 0; ours < 2; ours++) PetscCall(SystemDestroy(&system[ours]));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode EndsWithinItsDimension(void)
+{
+  PetscFunctionBeginUser;
+  for (PetscInt n = 1; n <= 25; n += 3) {
+    System system;
+
+    PetscCall(SystemRandom(n, 8, &system));
+    PetscCall(Configure(&system, "-ksp_max_it %" PetscInt_FMT " %s", n, n > 10 ? ANY_COST : ""));
+    PetscCall(ExpectSolved(&system, 1));
+    PetscCall(SystemDestroy(&system));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode CompressionBeatsRestarting(void)
+{
+  PetscFunctionBeginUser;
+  for (int k = 0; k < 3; k++) {
+    PetscInt theirs, ours;
+    System   system;
+
+    PetscCall(k == 0 ? SystemOutliers(&system) : k == 1 ? SystemFlow(2, 5, 200, 1, &system) : SystemModel((Model){.shift = -0.1}, &system));
+    PetscCall(StepsOf(&system, SINGLE ? "-ksp_type fgmres -ksp_rtol 1e-2" : "-ksp_type fgmres", &theirs));
+    PetscCall(Configure(&system, "%s %s", k ? ANY_COST : "", SINGLE ? "-ksp_rtol 1e-2" : ""));
+    PetscCall(ExpectSolved(&system, 1));
+    ours = system.steps;
+    Expect(SINGLE || ours <= 0.9 * theirs, "%" PetscInt_FMT " steps against %" PetscInt_FMT " in case %d", ours, theirs, k);
+    for (PetscInt j = 0; j + 1 < ours && k; j++) Expect(system.history[j + 1] <= (1 + CLOSE) * system.history[j], "a rise at step %" PetscInt_FMT, j + 1);
+    PetscCall(SystemDestroy(&system));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Copy(PETSC_UNUSED PC pc, Vec x, Vec y)
+{
+  return VecCopy(x, y);
+}
+
+static PetscErrorCode CostDecides(void)
+{
+  const struct {
+    const char *options, *view;
+  } runs[] = {
+    {"", "with degree 11: products are cheap"},
+    {"", "estimated cost: 9 flops"},
+    {"-ksp_swi_cost 40", "with degree 3: products are cheap"},
+    {ANY_COST, "with degree 1: products are costly"},
+    {"-pc_type shell", "estimated cost: unknown"},
+    {"-pc_type shell", "with degree 1: products are costly"},
+    {"-ksp_swi_degree 1", "ended narrow, with degree 1"},
+    {"-ksp_swi_degree 4 " ANY_COST, "ended wide, with degree 4"},
+    {"-ksp_swi_window 20", "ended narrow, with degree 1"},
+    {"-pc_type redundant", "the solve was short"},
+  };
+  System system;
+
+  PetscFunctionBeginUser;
+  PetscCall(SystemFlow(2, 5, 2, 1, &system));
+  for (PetscInt k = 0; k < LENGTH(runs); k++) {
+    PetscCall(Configure(&system, "%s", runs[k].options));
+    PetscCall(PCShellSetApply(system.pc, Copy));
+    PetscCall(ExpectSolved(&system, 1));
+    PetscCall(ExpectView(system.ksp, runs[k].view, NULL));
+  }
+  PetscCall(SystemDestroy(&system));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode SlidesOnExampleOne(void)
+{
+  PetscInt held;
+  System   system;
+
+  PetscFunctionBeginUser;
+  PetscCall(SystemBoundaryLayer(7, &system));
+  PetscCall(Configure(&system, "-ksp_rtol %g", SINGLE ? 1e-5 : 1e-6));
+  PetscCall(ExpectSolved(&system, 1));
+  PetscCall(ExpectView(system.ksp, "ended narrow", NULL));
+  PetscCall(ExpectView(system.ksp, "vectors held:", &held));
+  Expect(held < 33 && system.steps < 260, "%" PetscInt_FMT " vectors and %" PetscInt_FMT " steps", held, system.steps);
+  PetscCall(SystemDestroy(&system));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Degrees above the window too, and with the recurrence on its own. */
+static PetscErrorCode EachProductIsAStep(void)
+{
+  const char *const options[] = {"-ksp_swi_degree 2", "-ksp_swi_degree 7 -pc_type jacobi -ksp_pc_side left", "-ksp_swi_degree 5 -pc_type sor", "-ksp_swi_degree 6 -ksp_swi_window 3", "-ksp_swi_degree 9 -ksp_swi_max_window 5"};
+  System            system;
+
+  PetscFunctionBeginUser;
+  PetscCall(SystemFlow(2, 6, 5, 1, &system));
+  PetscCall(CountProducts(system.A));
+  for (PetscInt k = 0; k < LENGTH(options); k++) {
+    PetscInt degree, flat = 0;
+
+    PetscCall(Configure(&system, "-ksp_swi_verify 0 -ksp_rtol %g %s", LOOSE, options[k]));
+    products = 0;
+    PetscCall(ExpectSolved(&system, 2));
+    PetscCall(ExpectView(system.ksp, "with degree", &degree));
+    for (PetscInt j = 0; j < system.steps; j++) flat += system.history[j + 1] == system.history[j];
+    Expect(degree > 1 && flat >= system.steps / 3 && system.reported == system.steps + 1, "an entry for each step, and a new norm for each direction, with %s", options[k]);
+    Expect(products > system.steps && products <= system.steps + 4, "%" PetscInt_FMT " products in %" PetscInt_FMT " steps", products, system.steps);
+    for (PetscInt most = 40; most < 43; most++) {
+      PetscCall(Configure(&system, "-ksp_max_it %" PetscInt_FMT " %s", most, options[k]));
+      PetscCall(ExpectReason(&system, KSP_DIVERGED_ITS));
+      Expect(system.steps == most, "max_it steps");
+    }
+  }
+  PetscCall(SystemDestroy(&system));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode PolynomialSavesReductions(void)
+{
+  System system;
+
+  PetscFunctionBeginUser;
+  PetscCall(SystemFlow(2, 6, 100, 1, &system));
+  PetscCall(Configure(&system, "-ksp_swi_degree 9 -ksp_rtol %g", LOOSE));
+  PetscCall(KSPSolve(system.ksp, system.b, system.x));
+  reductions = 0;
+  PetscCall(ExpectSolved(&system, 1));
+  Expect(PetscDefined(USE_DEBUG) || reductions < 40 + system.steps / 5, "%" PetscInt_FMT " reductions in %" PetscInt_FMT " steps", reductions, system.steps);
+  PetscCall(SystemDestroy(&system));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* An indefinite operator, a changing preconditioner, a wide spectrum, and more degree than the system has unknowns. */
+static PetscErrorCode PolynomialOutOfItsDepth(void)
+{
+  PetscFunctionBeginUser;
+  for (int k = 0; k < 8; k++) {
+    System system;
+
+    PetscCall(k / 2 == 2 ? SystemOutliers(&system) : k / 2 == 3 ? SystemRandom(15, 30, &system) : SystemModel((Model){.shift = k / 2 ? 0 : -0.3}, &system));
+    PetscCall(Configure(&system, "-ksp_rtol %g -ksp_swi_degree %d %s", SINGLE ? 1e-2 : 1e-8, k % 2 ? 24 : 4, k / 2 == 1 ? "-pc_type ksp -ksp_ksp_max_it 1 -ksp_pc_type jacobi" : ""));
+    PetscCall(ExpectSolved(&system, 1));
+    PetscCall(SystemDestroy(&system));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Now and then it gives the last direction again, or nothing. */
+static PetscErrorCode Stutter(PC pc, Vec x, Vec y)
+{
+  static int calls;
+  Vec        last;
+
+  PetscFunctionBeginUser;
+  PetscCall(PCShellGetContext(pc, &last));
+  if (++calls % 37) PetscCall(VecCopy(x, last));
+  else if (calls % 2) PetscCall(VecSet(last, 0));
+  PetscCall(VecCopy(last, y));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode DependentDirections(void)
+{
+  PetscInt recoveries;
+  System   system;
+  Vec      last;
+
+  PetscFunctionBeginUser;
+  PetscCall(SystemModel((Model){.wind = 20}, &system));
+  PetscCall(VecDuplicate(system.b, &last));
+  PetscCall(Configure(&system, "-pc_type shell"));
+  PetscCall(PCShellSetApply(system.pc, Stutter));
+  PetscCall(PCShellSetContext(system.pc, last));
+  PetscCall(ExpectSolved(&system, 1));
+  PetscCall(ExpectView(system.ksp, "recoveries", &recoveries));
+  Expect(recoveries > 0, "a restart");
+  PetscCall(VecDestroy(&last));
+  PetscCall(SystemDestroy(&system));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* All rows on the last rank, through compressions and a probe. */
+static PetscErrorCode LongSolveWithEmptyRanks(void)
+{
+  System system[2];
+
+  PetscFunctionBeginUser;
+  for (int run = 0; run < 2; run++) {
+    for (int k = 0; k < 2; k++) {
+      PetscCall(SystemTridiagonal(200, k ? PETSC_DECIDE : rank == ranks - 1 ? 200 : 0, (const PetscScalar[]){-1.1, 2.02, -0.9}, &system[k]));
+      PetscCall(Configure(&system[k], "-ksp_rtol %g %s", LOOSE, run ? ANY_COST : ""));
+      PetscCall(ExpectSolved(&system[k], 1));
+    }
+    PetscCall(ExpectSameHistory(&system[0], &system[1], 45, 100 * CLOSE));
+    for (int k = 0; k < 2; k++) PetscCall(SystemDestroy(&system[k]));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+int main(int argc, char **argv)
+{
+  const Case cases[] = {
+    CASE(ShortSolvesAreFGMRES, SWI), CASE(EndsWithinItsDimension, SWI),    CASE(CompressionBeatsRestarting, SWI), CASE(CostDecides, SWI),         CASE(SlidesOnExampleOne, ONCE),
+    CASE(EachProductIsAStep, SWI),   CASE(PolynomialSavesReductions, SWI), CASE(PolynomialOutOfItsDepth, SWI),    CASE(DependentDirections, SWI), CASE(LongSolveWithEmptyRanks, SWI),
+  };
+
+  return RunCases(argc, argv, cases, LENGTH(cases));
+}
