@@ -1,7 +1,7 @@
 project(
   'petsc-scg',
   'c',
-  version: '0.1.0',
+  version: '0.2.0',
   license: 'BSD-2-Clause',
   meson_version: '>=1.0.0',
   default_options: ['buildtype=release', 'c_std=gnu11', 'warning_level=2'],
@@ -11,7 +11,10 @@ cc = meson.get_compiler('c')
 subdir('config') # petsc_dep, with its MPI
 subdir('src') # petscscg_dep
 
-if get_option('programs').disable_auto_if(meson.is_subproject()).allowed()
+if get_option('python')
+  subdir('src/tool')
+  subdir('src/python')
+elif get_option('programs').disable_auto_if(meson.is_subproject()).allowed()
   subdir('problems')
   subdir('src/tool')
   subdir('examples')

@@ -10,7 +10,7 @@ class PetscScg(MesonPackage):
     license("BSD-2-Clause")
 
     # There is no public archive yet: build a checkout with "spack dev-build".
-    version("0.1.0")
+    version("0.2.0")
 
     depends_on("c", type="build")
     depends_on("meson@1.0:", type="build")

@@ -1,0 +1,63 @@
+"""Draws the CSV file of petscscg-solve as residual against time: python -m petscscg.plot FILE PICTURE"""
+
+import argparse
+import csv
+import sys
+from pathlib import Path
+
+NO_MATPLOTLIB = "a picture needs Matplotlib: pip install 'petscscg[plot]', or pip install matplotlib"
+COLUMNS = ["solver", "step", "seconds", "residual"]
+
+
+def read(table: Path) -> dict[str, list[tuple[float, float]]]:
+    """The seconds and the residuals of each solver."""
+    curves: dict[str, list[tuple[float, float]]] = {}
+    with table.open(newline="", encoding="utf-8-sig", errors="replace") as file:
+        rows = csv.reader(file)
+        if next(rows, None) != COLUMNS:
+            raise ValueError(f"{table}:1: expected the header {','.join(COLUMNS)}, as -csv writes it")
+        for row in filter(any, rows):
+            try:
+                solver, _, seconds, residual = row
+                curves.setdefault(solver, []).append((float(seconds), float(residual)))
+            except ValueError:
+                raise ValueError(f"{table}:{rows.line_num}: expected a name and three numbers") from None
+    return curves
+
+
+def draw(table: Path, picture: Path, title: str = "") -> None:
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=(7.5, 4.2), layout="constrained")
+    axes = figure.subplots()
+    for solver, points in read(table).items():
+        ours = solver in ("swi", "scg")
+        seconds, residuals = zip(*points, strict=True)
+        axes.plot(seconds, residuals, label=solver, linewidth=2.5 if ours else 1.2, zorder=2 + ours)
+    axes.set(
+        title=title, xlabel="seconds, with the set-up of the preconditioner", ylabel="relative residual", yscale="log"
+    )
+    axes.set_xlim(left=0)
+    axes.set_ylim(top=min(axes.get_ylim()[1], 1e3))  # a solver that diverges would flatten the others
+    axes.grid(alpha=0.3)
+    if axes.lines:
+        axes.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
+    figure.savefig(picture, dpi=120)
+
+
+def main(arguments: list[str]) -> int:
+    parser = argparse.ArgumentParser(prog="python -m petscscg.plot", description=__doc__)
+    parser.add_argument("table", type=Path, help="what petscscg-solve -csv wrote")
+    parser.add_argument("picture", type=Path, help="a name that ends in .png, .svg or .pdf")
+    parser.add_argument("--title", default="")
+    given = parser.parse_args(arguments)
+    try:
+        draw(given.table, given.picture, given.title)
+    except (ImportError, OSError, ValueError, csv.Error) as error:
+        print(NO_MATPLOTLIB if isinstance(error, ImportError) else error, file=sys.stderr)
+        return 2
+    return 0
+
+
+if __name__ == "__main__":
+    sys.exit(main(sys.argv[1:]))
