@@ -3,14 +3,18 @@
 import argparse
 from pathlib import Path
 
+from .flows import flows
 from .kernels import passes, scaling
 from .launch import ROOT, Build, data_folder
 from .paper import paper
 from .report import Run
 from .robustness import suite, unseen
+from .sequences import sequences
 from .speed import headline, histories, peers, targets
+from .tutorials import tutorials
 
-BENCHMARKS = {f.__name__: f for f in (headline, targets, peers, histories, suite, unseen, paper, passes, scaling)}
+EVERYDAY = (flows, suite, unseen, tutorials, sequences)
+BENCHMARKS = {f.__name__: f for f in (*EVERYDAY, headline, targets, peers, histories, paper, passes, scaling)}
 
 
 def main() -> None:

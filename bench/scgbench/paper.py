@@ -23,7 +23,7 @@ def measure(
     if steps <= LONG or run.size == "full":
         refined = f"-ksp_type gmres -ksp_gmres_restart {2 * steps} -ksp_gmres_cgs_refinement_type refine_ifneeded"
         methods |= {"scg": "-ksp_type scg", "fom": "-ksp_type fom", "gmres_full": refined}
-    results = run.build.compare(problem, methods, f"-pc_type none -ksp_rtol {TOLERANCE} -ksp_divtol 1e30", ranks=2)
+    results = run.build.compare(problem, methods, f"-pc_type none -ksp_rtol {TOLERANCE} -ksp_divtol 1e30", 2, 1)
     for method, result in results.items():
         run.record({"system": name, "method": method, "published": counts.get(method, "-"), **asdict(result)})
     return results if "scg" in results else None
@@ -50,5 +50,5 @@ def paper(run: Run) -> None:
         methods = {method: windowed(method, counts.get(column, 100)) for method, column in windows.items()}
         if results := measure(run, name, ["-f", path], methods, counts, counts["scg"]):
             scores.add(results, TOLERANCE)
-    if scores.times:
+    if scores.results:
         scores.profile(run, "paper-example2")

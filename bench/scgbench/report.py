@@ -49,38 +49,49 @@ class Run:
         axes.set(title=labels[0], xlabel=labels[1], ylabel=labels[2], xscale=xscale, yscale=yscale)
         axes.grid(alpha=0.3)
         axes.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
+        self.save(figure, name)
+
+    def save(self, figure: Figure, name: str) -> None:
         figure.savefig(self.folder / f"{name}.png", dpi=100)
         print(f"wrote {self.folder / name}.png", flush=True)
 
 
 class Scores:
-    """The times of the solvers over a set of cases. A case that a solver did not solve takes for ever."""
+    """The results of the solvers over a set of cases, with None where a solver did not solve the case."""
 
     def __init__(self) -> None:
-        self.times: dict[str, list[float]] = {}
+        self.results: dict[str, list[Result | None]] = {}
 
     def add(self, results: Mapping[str, Result], tolerance: float, products: float = math.inf) -> None:
         for solver, result in results.items():
-            solved = result.residual <= 2 * tolerance and result.products <= products
-            self.times.setdefault(solver, []).append(result.seconds if solved else math.inf)
+            solved = result.converged and result.residual <= 2 * tolerance and result.products <= products
+            self.results.setdefault(solver, []).append(result if solved else None)
 
-    def summarize(self, title: str, reference: str) -> None:
-        print(f"\n{title}")
-        for solver, times in self.times.items():
-            pairs = [pair for pair in zip(times, self.times[reference], strict=True) if pair[1] < math.inf]
-            ratios = [ours / theirs for ours, theirs in pairs if ours < math.inf]
-            ratio = statistics.geometric_mean(ratios) if ratios else math.nan
-            print(
-                f"  {solver:14} solves {sum(map(math.isfinite, times)):3} of {len(times)}, "
-                f"misses {len(pairs) - len(ratios):2} that {reference} solves, and takes {ratio:.2f} of its time"
-            )
+    def ratios(self, solver: str, reference: str, measure: str = "seconds") -> list[float]:
+        """Over the cases that both solve."""
+        pairs = zip(self.results[solver], self.results[reference], strict=True)
+        return [getattr(ours, measure) / getattr(theirs, measure) for ours, theirs in pairs if ours and theirs]
+
+    def summarize(self, title: str, *references: str) -> None:
+        for reference in filter(self.results.__contains__, references):
+            print(f"\n{title}, against {reference}")
+            for solver, results in self.results.items():
+                times, steps = (self.ratios(solver, reference, measure) for measure in ("seconds", "steps"))
+                time, step = (statistics.geometric_mean(ratios or [math.nan]) for ratios in (times, steps))
+                print(
+                    f"  {solver:14} solves {sum(map(bool, results)):3} of {len(results)}, "
+                    f"misses {sum(map(bool, self.results[reference])) - len(times):2} that {reference} solves, "
+                    f"and takes {time:.2f} of its time (at worst {max(times, default=math.nan):.2f}) "
+                    f"and {step:.2f} of its steps"
+                )
 
     def profile(self, run: Run, name: str) -> None:
         """A performance profile: the share of the cases solved within a factor of the best time."""
-        best = [min(case) for case in zip(*self.times.values(), strict=True)]
+        seconds = {k: [result.seconds if result else math.inf for result in v] for k, v in self.results.items()}
+        best = [min(case) for case in zip(*seconds.values(), strict=True)]
         factors = [2 ** (k / 20) for k in range(101)]
         curves: dict[str, Curve] = {}
-        for solver, times in self.times.items():
+        for solver, times in seconds.items():
             ratios = [time / least for time, least in zip(times, best, strict=True) if time < math.inf]
             curves[solver] = (factors, [sum(r <= factor for r in ratios) / len(best) for factor in factors])
         run.plot(name, curves, (f"{len(best)} cases", "time, as a multiple of the best", "share solved"), "log linear")

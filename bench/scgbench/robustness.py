@@ -42,7 +42,7 @@ def score(run: Run, title: str, cases: Iterable[Case], names: Sequence[str]) -> 
         scores.add(results, TOLERANCE, PRODUCTS)
         for solver, result in results.items():
             wrong[solver] += result.converged and not result.residual <= TOLERANCE
-    scores.summarize(title, "gmres(30)")
+    scores.summarize(title, "gmres(30)", "bcgs")
     print("  converged above the tolerance:", ", ".join(f"{solver} {count}" for solver, count in wrong.items()))
     scores.profile(run, f"{run.name}-{title}")
 
@@ -53,7 +53,7 @@ def from_files(run: Run, preconditioners: Sequence[str], options: str = "") -> l
 
 def suite(run: Run) -> None:
     """Every matrix of a folder with none, jacobi and ilu, for b = A 1."""
-    names = ("swi", "swi(10)", "plain swi(10)", "gmres(30)", "bcgs", "idr")
+    names = ("swi", "swi, huge cost", "swi(10)", "gmres(30)", "bcgs", "lgmres", "dgmres", "idr")
     score(run, "matrices", from_files(run, ("none", "jacobi", "ilu")), names)
 
 

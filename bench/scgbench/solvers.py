@@ -6,15 +6,21 @@ OPTIONS = {
     "swi": "-ksp_type swi",
     "swi(10)": "-ksp_type swi -ksp_swi_window 10",
     "plain swi(10)": "-ksp_type swi -ksp_swi_window 10 -ksp_swi_safeguard 0",
+    "swi, huge cost": "-ksp_type swi -ksp_swi_cost 1e30",
+    "swi, recycling": "-ksp_type swi -ksp_swi_recycle",
+    "gmres, fischer": "-ksp_type gmres -ksp_guess_type fischer",
     "scg": "-ksp_type scg",
     "gmres(10)": "-ksp_type gmres -ksp_gmres_restart 10",
     "gmres(30)": "-ksp_type gmres",
     "gmres(all)": "-ksp_type gmres -ksp_gmres_restart 3000",
     "lcd(all)": "-ksp_type lcd -ksp_lcd_restart 400 -ksp_pc_side left",
     "lcd": "-ksp_type lcd -ksp_pc_side left",  # it has no right side
-    **{name: f"-ksp_type {name}" for name in ("lgmres", "gcr", "bcgs", "bcgsl", "tfqmr", "idr")},
+    **{name: f"-ksp_type {name}" for name in ("lgmres", "dgmres", "gcr", "bcgs", "bcgsl", "tfqmr", "idr")},
 }
-PEERS = ("gmres(10)", "gmres(30)", "gmres(all)", "lgmres", "gcr", "lcd", "bcgs", "bcgsl", "tfqmr", "idr")
+PEERS = ("gmres(10)", "gmres(30)", "gmres(all)", "lgmres", "dgmres", "gcr", "lcd", "bcgs", "bcgsl", "tfqmr", "idr")
+
+# Chebyshev, the default smoother, assumes a real spectrum. Plain aggregation suits convection too.
+AMG = "gamg -pc_gamg_agg_nsmooths 0 -mg_levels_ksp_type richardson -mg_levels_pc_type sor"
 
 
 def choose(build: Build, *names: str) -> dict[str, str]:

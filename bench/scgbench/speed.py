@@ -8,8 +8,6 @@ from . import solvers
 from .report import Curve, Run, Scores
 
 TOLERANCE = 1e-6
-# Chebyshev, the default smoother, assumes a real spectrum. Plain aggregation suits convection too.
-AMG = "gamg -pc_gamg_agg_nsmooths 0 -mg_levels_ksp_type richardson -mg_levels_pc_type sor"
 
 
 def race(run: Run, level: int, pc: str, names: Sequence[str]) -> None:
@@ -39,7 +37,7 @@ def peers(run: Run) -> None:
     levels = {"tiny": (3, 3, 2), "normal": (8, 6, 5), "full": (9, 8, 6)}[run.size]
     problems = zip(("layer", "recirculating", "helix"), levels, strict=True)
     scores = Scores()
-    for (problem, level), pc, ranks in itertools.product(problems, ("none", "bjacobi", AMG), (1, 2)):
+    for (problem, level), pc, ranks in itertools.product(problems, ("none", "bjacobi", solvers.AMG), (1, 2)):
         system = [f"-problem {problem} -level {level}"]
         results = run.build.compare(system, chosen, solvers.common(pc, TOLERANCE), ranks, run.repeats)
         run.record_all({"problem": problem, "level": level, "pc": pc.split()[0], "ranks": ranks}, results)

@@ -1,0 +1,76 @@
+"""Many solves with one KSP: what recycling gains, and what it costs where it gains nothing."""
+
+import re
+import statistics
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+
+from . import solvers
+from .launch import Result
+from .report import Run, Scores
+
+TOLERANCE = 1e-8
+SOLVES = 8
+SHORT = 30  # steps of a solve
+NAMES = ("swi", "swi, recycling", "gmres(30)", "dgmres", "bcgs", "gmres, fischer")
+SYSTEMS = {
+    "2D recirculating, ILU": ("-problem recirculating -level 7 -peclet 100", "ilu"),
+    "2D recirculating, Jacobi": ("-problem recirculating -level 6 -peclet 100", "jacobi"),
+    "2D recirculating, multigrid": ("-problem recirculating -level 7 -peclet 400", solvers.AMG),
+    "3D helix, ILU": ("-problem helix -level 5 -peclet 10", "ilu"),
+    "3D diffusion, none": ("-problem cube -level 5 -peclet 0.01", "none"),
+    "2D layer, none": ("-level 7", "none"),
+    "3D cube, ILU": ("-problem cube -level 5 -peclet 1", "ilu"),
+}
+MATRICES = ("add20", "cavity05", "epb1", "memplus", "orsirr_1", "sherman1", "sherman5", "wang4")  # with ILU, if at hand
+Sequence = tuple[str, int, dict[str, Result]]  # a name, the number of solves, and each solver's totals
+
+
+def from_driver(run: Run, chosen: Mapping[str, str]) -> Iterator[Sequence]:
+    systems: dict[str, tuple[list[object], str]] = {name: ([options], pc) for name, (options, pc) in SYSTEMS.items()}
+    paths = [run.data / "matrices" / f"{name}.mtx.gz" for name in MATRICES]
+    systems |= {f"{path.name.split('.')[0]}, ILU": (["-f", path], "ilu") for path in paths if path.exists()}
+    if run.size == "tiny":
+        systems = {"2D layer, none": (["-level 4"], "none")}
+    for name, (problem, pc) in systems.items():
+        for kind, drift in (("right-hand sides", 0), ("drifting", 1e-4)):
+            common = f"{solvers.common(pc, TOLERANCE)} -ksp_max_it 2000"
+            results = run.build.compare([*problem, f"-solves {SOLVES} -drift {drift}"], chosen, common, 1, run.repeats)
+            yield f"{name}, {kind}", SOLVES, results
+
+
+def from_program(run: Run, name: str, program: str | Path, options: str, chosen: Mapping[str, str]) -> Sequence:
+    """The time is that of KSPSolve in PETSc's log. The program's own test, by Newton's method, judges the answers."""
+    reports = f"-ksp_pc_side right -ksp_converged_reason -log_view -dll_append {run.build.library}"
+    results, solves = {}, 0
+    outputs = [{k: run.build.run(program, options, v, reports) for k, v in chosen.items()} for _ in range(run.repeats)]
+    for solver, done in outputs[0].items():
+        steps = [int(n) for n in re.findall(r"Linear solve .* iterations (\d+)", done.stdout)]
+        times = [float(t) for o in outputs for t in re.findall(r"^KSPSolve +\d+ \S+ (\S+)", o[solver].stdout, re.M)]
+        products = sum(map(int, re.findall(r"^MatMult +(\d+)", done.stdout, re.MULTILINE)))
+        reason = "DIVERGED" if done.returncode or "did not converge" in done.stdout else "CONVERGED"
+        results[solver] = Result(reason, sum(steps), products, 0, 0, 0, statistics.median(times or [0]))
+        solves = solves or len(steps)
+    return name, solves, results
+
+
+def all_sequences(run: Run, chosen: Mapping[str, str]) -> Iterator[Sequence]:
+    yield from from_driver(run, chosen)
+    size = 1 if run.size == "tiny" else 4
+    for step in (0.01, 0.3):
+        options = f"-da_refine {size} -ts_dt {step} -ts_max_time {4 * step} -pc_type jacobi"
+        yield from_program(run, f"transport under TS, dt {step}", "examples/transport", options, chosen)
+    cavity = run.build.tutorial("snes/tutorials/ex19.c")
+    for pc in ("ilu", "mg") if cavity.exists() and run.size != "tiny" else ():
+        options = f"-da_refine {size} -lidvelocity 100 -grashof 1e3 -pc_type {pc}"
+        yield from_program(run, f"Newton on the driven cavity, {pc}", run.build.compile(cavity), options, chosen)
+
+
+def sequences(run: Run) -> None:
+    """Recycling on many right-hand sides, drifting matrices, time steps and Newton steps, on one rank."""
+    groups = {f"Solves of over {SHORT} steps": Scores(), "Shorter solves": Scores()}
+    for name, solves, results in all_sequences(run, solvers.choose(run.build, *NAMES)):
+        run.record_all({"sequence": name, "solves": solves}, results)
+        list(groups.values())[results["swi"].steps <= SHORT * solves].add(results, TOLERANCE)
+    for title, scores in groups.items():
+        scores.summarize(title, "swi")
