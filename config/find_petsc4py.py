@@ -1,4 +1,4 @@
-"""Prints the prefix of the PETSc behind the user's petsc4py, or else the one that PETSC_DIR names. On failure, the remedy.
+"""Prints the prefix of the PETSc behind the user's petsc4py. With no petsc4py and no PETSC_DIR, it gives the remedy.
 
 pip's build isolation hides the user's packages by changing the environment of the same interpreter. So this asks that
 interpreter again, with the environment that the installer itself was given.
@@ -19,8 +19,9 @@ known = config.get("PETSC_ARCH", "").split(os.pathsep)
 print(os.path.join(config["PETSC_DIR"], arch if arch in known else known[0]))
 """
 REMEDY = (
-    "Cannot tell which PETSc to build against, as this Python has no petsc4py. Install petsc4py first, or set PETSC_DIR "
-    "(and PETSC_ARCH) to its PETSc, which this prints: python -c 'import petsc4py; print(petsc4py.get_config())'"
+    "Cannot tell which PETSc to build against, as this Python has no petsc4py. Install petsc4py first, "
+    "or set PETSC_DIR (and PETSC_ARCH) to its PETSc, which this prints: "
+    "python -c 'import petsc4py; print(petsc4py.get_config())'"
 )
 
 

@@ -269,6 +269,28 @@ static PetscErrorCode InconsistentRightHandSide(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode NullSpaceNotAttached(void)
+{
+  const char *const options[] = {"", "-pc_type sor", "-pc_type jacobi -ksp_swi_cost 1e30", "-pc_type sor -ksp_swi_window 10"};
+  PetscReal         largest;
+  System            system;
+
+  PetscFunctionBeginUser;
+  PetscCall(SystemModel((Model){.neumann = PETSC_TRUE}, &system));
+  PetscCall(MatSetNullSpace(system.A, NULL));
+  PetscCall(VecShift(system.b, 1e-3));
+  for (PetscInt k = 0; k < LENGTH(options) && !SINGLE; k++) {
+    PetscCall(Configure(&system, "%s", options[k]));
+    PetscCall(ExpectReason(&system, KSP_DIVERGED_BREAKDOWN));
+    PetscCall(ExpectOwnNorm(&system));
+    PetscCall(ExpectView(system.ksp, "MatSetTransposeNullSpace()", NULL));
+    PetscCall(VecNorm(system.x, NORM_INFINITY, &largest));
+    Expect(system.steps < 2000 && system.residual < 2e-3 && largest < 1e4, "%" PetscInt_FMT " steps to %g, with entries of %g", system.steps, (double)system.residual, (double)largest);
+  }
+  PetscCall(SystemDestroy(&system));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode AddConstants(PETSC_UNUSED PC pc, Vec x, Vec y)
 {
   PetscFunctionBeginUser;
@@ -360,6 +382,7 @@ int main(int argc, char **argv)
     CASE(PenaltyRows, BOTH),
     CASE(PenaltyRowsWithoutADiagonal, BOTH),
     CASE(InconsistentRightHandSide, BOTH),
+    CASE(NullSpaceNotAttached, SWI),
     CASE(ConsistentSingularSystem, BOTH),
     CASE(WithinPipelinedSolvers, BOTH),
     CASE(ShellThatAppliesBoth, BOTH),

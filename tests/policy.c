@@ -13,7 +13,7 @@ typedef struct {
 static Course Start(PetscInt size, PetscInt window, PetscReal cost)
 {
   const SWITerms terms  = {.size = size, .limit = window < 0 ? 30 : window, .degree = PETSC_DECIDE, .cost = PETSC_DECIDE, .adaptive = (PetscBool)(window < 0), .safeguard = PETSC_TRUE, .diagonal = PETSC_TRUE};
-  Course         course = {.progress = {.degree = 1, .norm = 1, .best = 1, .move = 1, .loss = 0.5, .cost = cost}};
+  Course         course = {.progress = {.allowed = 10000, .degree = 1, .norm = 1, .best = 1, .move = 1, .loss = 0.5, .cost = cost}};
 
   course.plan = SWIPolicyStart(&course.policy, &terms);
   return course;
@@ -88,6 +88,9 @@ static PetscErrorCode PolynomialComesAndGoes(void)
   course               = Start(1000000, PETSC_DECIDE, 13);
   course.progress.goal = 1e-6;
   Expect(!Feed(&course, 0.6, 27), "a solve that is about to end");
+  course                  = Start(1000000, PETSC_DECIDE, 13);
+  course.progress.allowed = 40;
+  Expect(!Feed(&course, 0.99, 100), "a solve that max_it is about to end");
   course = Start(1000000, PETSC_DECIDE, PETSC_MAX_REAL);
   Expect(Feed(&course, 0.9, 100) && course.cause == SWI_COSTLY && !Feed(&course, 0.999, 500) && course.plan.degree == 1, "costly products");
   Expect(Feed(&course, 1, 500) && course.plan.action == SCG_GIVE_UP, "no fall at all");
@@ -137,7 +140,7 @@ static PetscInt Trials(SWILedger *ledger, PetscInt solves, PetscInt steps)
   for (PetscInt k = 0; k < solves; k++) {
     const SCGSummary summary = {.carried = ledger->carry ? 15 : 0, .wide = PETSC_TRUE, .degree = 5, .fall = 10};
 
-    trials += ledger->carry;
+    trials += ledger->carry ? 1 : 0;
     SWILedgerEnter(ledger, ledger->carry ? steps : 100, PETSC_TRUE, &summary);
   }
   return trials;

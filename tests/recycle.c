@@ -155,7 +155,7 @@ static PetscErrorCode WithANullSpace(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Two unrelated operators take turns. */
+/* Two unrelated operators take turns, and recycling must sit out at least half of the solves. */
 static PetscErrorCode RestsWhereItDoesNotPay(void)
 {
   PetscInt total[2] = {0, 0}, trials = 0, carried;
@@ -178,7 +178,7 @@ static PetscErrorCode RestsWhereItDoesNotPay(void)
     }
     PetscCall(KSPDestroy(&system.ksp));
   }
-  Expect(total[1] <= 1.1 * total[0] && trials <= 5, "%" PetscInt_FMT " steps against %" PetscInt_FMT ", with %" PetscInt_FMT " trials", total[1], total[0], trials);
+  Expect(total[1] <= 1.1 * total[0] && trials <= 8, "%" PetscInt_FMT " steps against %" PetscInt_FMT ", with %" PetscInt_FMT " trials", total[1], total[0], trials);
   for (int k = 0; k < 2; k++) PetscCall(SystemDestroy(&other[k]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -70,7 +70,7 @@ static const char *Extra(const char matrix[], const char name[])
 {
   const size_t stem = strlen(matrix) - strlen(SUFFIX);
 
-  return !strncmp(matrix, name, stem) && name[stem] == '_' ? name + stem : NULL;
+  return strlen(name) > stem && !strncmp(matrix, name, stem) && name[stem] == '_' ? name + stem : NULL;
 }
 
 /* The matrix has the shortest name, and every other member must belong to it. */

@@ -47,11 +47,10 @@ void InputFill(Input *input)
   if (input->fault->cause[0]) input->end = 0;
 }
 
-/* All that is not ASCII may come as other bytes that are not. Lines end in LF, whether the file has that, CR LF or CR. */
-int InputCharacter(Input *input)
+/* All that is not ASCII may come as other bytes that are not. */
+static int Decode(Input *input)
 {
-  const int last = input->last;
-  int       c    = 0;
+  int c = 0;
 
   for (int k = 0; k < input->width; k++) {
     const int byte = InputByte(input);
@@ -60,8 +59,16 @@ int InputCharacter(Input *input)
     if (byte < 0) return -1;
     c |= k == input->low ? byte : byte ? 0x80 : 0;
   }
+  return c;
+}
+
+/* Lines end in LF, whether the file has that, CR LF or CR. */
+int InputCharacter(Input *input)
+{
+  int c = Decode(input);
+
+  if (c == '\n' && input->last == '\r') c = Decode(input);
   input->last = c;
-  if (c == '\n' && last == '\r') return InputCharacter(input);
   return c == '\r' ? '\n' : c;
 }
 

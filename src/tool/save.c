@@ -44,7 +44,12 @@ PetscErrorCode FileSave(MPI_Comm comm, const char path[], ContentFn *content, vo
 
 static void WriteBigEndian(FILE *file, const void *data, size_t width, size_t count)
 {
-  for (size_t k = 0; k < width * count; k++) (void)putc(((const unsigned char *)data)[PetscBinaryBigEndian() ? k : k ^ (width - 1)], file);
+  unsigned char bytes[16];
+
+  for (size_t k = 0; k < count; k++) {
+    memcpy(bytes, (const char *)data + k * width, width);
+    for (size_t b = 0; b < width; b++) (void)putc(bytes[PetscBinaryBigEndian() ? b : width - 1 - b], file);
+  }
 }
 
 /* ctx is a sequential vector. */
@@ -52,7 +57,7 @@ static PetscErrorCode WriteVector(FILE *file, const char path[], void *ctx)
 {
   Vec                x = (Vec)ctx;
   const PetscScalar *a;
-  PetscInt           n;
+  PetscInt           n = 0;
   PetscBool          text;
 
   PetscFunctionBeginUser;
@@ -66,7 +71,9 @@ static PetscErrorCode WriteVector(FILE *file, const char path[], void *ctx)
       else (void)fprintf(file, "%.17g\n", (double)PetscRealPart(a[i]));
     }
   } else {
-    WriteBigEndian(file, (PetscInt[]){VEC_FILE_CLASSID, n}, sizeof(PetscInt), 2);
+    const PetscInt header[] = {VEC_FILE_CLASSID, n};
+
+    WriteBigEndian(file, header, sizeof(PetscInt), 2);
     WriteBigEndian(file, a, sizeof(PetscReal), (size_t)n * (PetscDefined(USE_COMPLEX) ? 2 : 1));
   }
   PetscCall(VecRestoreArrayRead(x, &a));

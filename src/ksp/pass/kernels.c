@@ -146,7 +146,7 @@ static void Sweep(const SCGArraySweep *s, PetscInt begin, PetscInt end)
   if (s->y && s->w[0] && !s->w[1]) SweepColumns(1, 1, s, begin, end);
   else {
     if (s->y) SweepColumns(1, 0, s, begin, end);
-    if (s->w[1]) SweepColumns(0, 2, s, begin, end);
+    if (s->w[0] && s->w[1]) SweepColumns(0, 2, s, begin, end);
     else if (s->w[0]) SweepColumns(0, 1, s, begin, end);
   }
 }

@@ -8,11 +8,15 @@ typedef struct {
   PetscInt restart;
 } KSP_SCG;
 
-/* The last step of a cycle has all the others in its window. */
-static PetscErrorCode Steer(PETSC_UNUSED KSP ksp, const SCGProgress *progress, SCGPlan *plan)
+/* The last step of a cycle has all the others in its window. With far more directions than unknowns, only noise is left to find. */
+static PetscErrorCode Steer(KSP ksp, const SCGProgress *progress, SCGPlan *plan)
 {
+  PetscInt size;
+
   PetscFunctionBegin;
-  if (!progress->breakdown && progress->cycle > plan->window) plan->action = SCG_RESTART;
+  PetscCall(VecGetSize(ksp->vec_sol, &size));
+  if (progress->cycle / 4 > size) plan->action = SCG_GIVE_UP;
+  else if (!progress->breakdown && progress->cycle > plan->window) plan->action = SCG_RESTART;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

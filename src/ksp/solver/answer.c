@@ -62,6 +62,15 @@ PetscErrorCode SCGAnswerRecompute(KSP ksp)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The same, but the window goes on. It must be wide, so that it has no use for its r. */
+PetscErrorCode SCGAnswerAudit(KSP ksp)
+{
+  PetscFunctionBegin;
+  PetscCall(SCGAnswerBuild(ksp, NULL, NULL));
+  PetscCall(Measure(ksp, ksp->vec_sol));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Keeps the x whose residual was just recomputed, if it is the best of those. */
 PetscErrorCode SCGAnswerRemember(KSP ksp)
 {

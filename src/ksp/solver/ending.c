@@ -9,10 +9,10 @@
 #define PROGRESS      0.9  /* a fall that counts as progress */
 #define USEFUL        0.5  /* a fall that is of use to an outer solver */
 #define AGREEMENT     1e-3 /* between a recomputed norm and the one that a user's test accepted */
-#define STALL_STEPS   60   /* the fewest without progress that cast doubt on the b of a singular system */
+#define STALL_STEPS   60   /* the fewest without progress that are a stall */
 
-static const char floor_remark[] = "rounding, or an inexact operator, keeps the recomputed residual above the tolerance";
-static const char range_remark[] = "the residual stalls, as b is not in the range of the singular matrix. Call MatSetTransposeNullSpace(), and PETSc projects b";
+static const char floor_remark[] = "rounding, or an inexact operator, keeps the recomputed residual above the tolerance. If the matrix is singular, call MatSetNullSpace() and MatSetTransposeNullSpace()";
+static const char range_remark[] = "the residual stalls: the matrix is singular, and b seems to be outside its range. Call MatSetNullSpace(), and MatSetTransposeNullSpace() for PETSc to project b";
 static const char breakdown_remark[] =
   "the pivot of each new direction vanishes, or its step gains nothing, so the operator is singular or indefinite. Try -ksp_type swi with its defaults, or a stronger preconditioner. For a singular matrix, call MatSetNullSpace() and MatSetTransposeNullSpace()";
 
@@ -48,6 +48,12 @@ static inline PetscBool MeetsDefaultTolerance(KSP ksp)
 static inline PetscBool Unverified(KSP ksp)
 {
   return (PetscBool)(SCGVerifies(ksp) && !SCGFresh(SCGSolverOf(ksp)));
+}
+
+/* The norm that was just recomputed is well above that of a stall. */
+static inline PetscBool WorseOff(const SCGSolver *solver)
+{
+  return (PetscBool)(solver->ending.audited && solver->answer.norm > 2 * solver->answer.verified);
 }
 
 /* After a turn to the left side, norms start over. */
@@ -116,7 +122,8 @@ static PetscErrorCode Persevere(KSP ksp, PetscReal claimed)
   ending->futile = ending->missed > 0 && norm > (PetscReal)PROGRESS * ending->missed ? ending->futile + 1 : 0;
   ending->missed = ending->missed > 0 ? PetscMin(ending->missed, norm) : norm;
   ending->noise  = PetscMin(PETSC_MACHINE_EPSILON * solver->answer.first, norm / 10);
-  if (norm == 0 || ending->futile >= FUTILE_CHECKS || (ending->nested && (ending->futile || noisy))) PetscCall(StopOrTurn(ksp, floor_remark));
+  if (WorseOff(solver)) PetscCall(StopOrTurn(ksp, range_remark));
+  else if (norm == 0 || ending->futile >= FUTILE_CHECKS || (ending->nested && (ending->futile || noisy))) PetscCall(StopOrTurn(ksp, floor_remark));
   else {
     PetscCall(PetscInfo(ksp, "Going on from the recomputed residual, of norm %g, at step %" PetscInt_FMT "\n", (double)norm, ksp->its));
     PetscCall(SCGAnswerRemember(ksp));
@@ -124,23 +131,42 @@ static PetscErrorCode Persevere(KSP ksp, PetscReal claimed)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* On the right side of a singular system, watches for a b outside the range. */
-static PetscErrorCode WatchRange(KSP ksp)
+/*
+  A wide window takes in even the null vector of a singular matrix that has no null space attached, and then "solves" for it
+  with rounding errors and a huge x. So a stalled solve remembers its x, and ends if it later finds itself worse off.
+*/
+static PetscErrorCode Audit(KSP ksp)
 {
-  SCGSolver      *solver = SCGSolverOf(ksp);
-  SCGEnding      *ending = &solver->ending;
-  const PetscReal norm   = SCGAnswerNorm(solver);
-  PetscBool       stalled, turned = PETSC_FALSE;
+  SCGSolver *solver = SCGSolverOf(ksp);
 
   PetscFunctionBegin;
-  if (norm < (PetscReal)PROGRESS * ending->record) {
-    ending->record = norm;
+  PetscCall(SCGAnswerAudit(ksp));
+  if (ksp->reason) PetscFunctionReturn(PETSC_SUCCESS);
+  if (WorseOff(solver)) PetscCall(StopOrTurn(ksp, range_remark));
+  else if (!solver->ending.audited || solver->answer.norm < (PetscReal)PROGRESS * solver->answer.verified) PetscCall(SCGAnswerRemember(ksp));
+  solver->ending.audited = (PetscBool)!SCGFresh(solver);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Watches for a b outside the range of a singular matrix. A stall is as many steps without progress as came before it. */
+static PetscErrorCode Watch(KSP ksp)
+{
+  SCGSolver      *solver   = SCGSolverOf(ksp);
+  SCGEnding      *ending   = &solver->ending;
+  const PetscReal norm     = SCGAnswerNorm(solver);
+  const PetscBool stalled  = (PetscBool)(ksp->its - ending->when > PetscMax(ending->when, STALL_STEPS) && !(norm < (PetscReal)PROGRESS * ending->record));
+  const PetscBool singular = (PetscBool)(solver->system.nullspace && ksp->pc_side == PC_RIGHT && !solver->side.consistent);
+  PetscBool       turned   = PETSC_FALSE;
+
+  PetscFunctionBegin;
+  if (stalled || norm < (PetscReal)PROGRESS * ending->record) {
+    ending->record = PetscMin(norm, ending->record);
     ending->when   = ksp->its;
   }
-  stalled = (PetscBool)(!solver->side.consistent && ksp->its - ending->when > PetscMax(ending->when, STALL_STEPS));
-  if (!ksp->its || stalled) PetscCall(SCGSideCheckRange(ksp, stalled, &turned));
+  if (singular && (!ksp->its || stalled)) PetscCall(SCGSideCheckRange(ksp, stalled, &turned));
   if (turned) Turned(ksp);
-  else if ((stalled && !solver->side.consistent) || norm < (1 + (PetscReal)AGREEMENT) * solver->side.floor) PetscCall(Stop(ksp, range_remark));
+  else if (singular && ((stalled && !solver->side.consistent) || norm < (1 + (PetscReal)AGREEMENT) * solver->side.floor)) PetscCall(Stop(ksp, range_remark));
+  else if (stalled && Unverified(ksp) && solver->window.shape.wide) PetscCall(Audit(ksp));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -205,7 +231,7 @@ PetscErrorCode SCGEndingTest(KSP ksp)
   if (turned) Turned(ksp);
   else if (!ksp->reason && SCGFresh(solver) && ksp->its) PetscCall(Persevere(ksp, claimed));
   else if (!ksp->reason && claimed <= PetscSqr(PETSC_MACHINE_EPSILON) * solver->answer.first) PetscCall(Stop(ksp, floor_remark));
-  else if (!ksp->reason && solver->system.nullspace && ksp->pc_side == PC_RIGHT && SCGHasTolerance(ksp)) PetscCall(WatchRange(ksp));
+  else if (!ksp->reason && SCGHasTolerance(ksp)) PetscCall(Watch(ksp));
   if (!ksp->reason && ksp->its >= ksp->max_it) ksp->reason = KSP_DIVERGED_ITS;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -172,7 +172,8 @@ static PetscErrorCode Steer(KSP ksp, Course *course, PetscBool breakdown)
   const SCGGauge   *gauge    = &window->gauge;
   SCGPlan          *plan     = &course->plan;
   const SCGProgress progress = {.steps      = ksp->its,
-                                .cycle      = course->cycle,
+.allowed = ksp->max_it - ksp->its,
+.cycle      = course->cycle,
                                 .degree     = solver->polynomial.degree,
                                 .norm       = SCGAnswerNorm(solver),
                                 .best       = SCGFresh(solver) ? solver->answer.norm : gauge->best,

@@ -56,6 +56,7 @@ typedef struct {
 PetscErrorCode SCGAnswerStart(KSP ksp, PetscBool zero, PetscBool guarded);
 PetscErrorCode SCGAnswerBuild(KSP ksp, Vec v, Vec *V);
 PetscErrorCode SCGAnswerRecompute(KSP ksp);
+PetscErrorCode SCGAnswerAudit(KSP ksp);
 PetscErrorCode SCGAnswerRemember(KSP ksp);
 PetscErrorCode SCGAnswerSettle(KSP ksp, PetscBool recompute);
 
@@ -77,6 +78,7 @@ PetscErrorCode SCGSideFinish(KSP ksp);
 typedef struct {
   PetscBool   nested;    /* another solver has called this one, and has a test of its own */
   PetscBool   overruled; /* the test's last verdict rested on a false norm */
+  PetscBool   audited;   /* the fallback is from a stall */
   PetscReal   noise;     /* below this, the recurrence for r says nothing about x */
   PetscReal   missed;    /* the least recomputed norm that fell short; 0 if none has */
   PetscInt    futile;    /* such norms in a row that showed no progress */

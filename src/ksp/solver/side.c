@@ -6,6 +6,7 @@
 #include "parts.h"
 
 #define EVEN (1 / PetscSqrtReal(PETSC_SQRT_MACHINE_EPSILON)) /* diagonal entries within this factor hide no row */
+#define HIDDEN 1000 /* the least factor between the two relative residuals that counts as hiding */
 
 void SCGSideStart(SCGSide *side)
 {
@@ -52,7 +53,7 @@ static PetscErrorCode Turn(KSP ksp, PetscReal bound, const char cause[], PetscBo
 }
 
 /* Whether MatGetDiagonal() is sure to work. Wrappers claim to have it, and raise an error if what they wrap has not. */
-static PetscErrorCode HasDiagonal(Mat A, PetscBool *has)
+static PetscErrorCode HasDiagonal(Mat A, PetscBool *has) /* NOLINT(misc-no-recursion): as deep as the nest */
 {
   PetscInt      rows = 0, columns = 0;
   PetscBool     nest, assembled;
@@ -73,26 +74,27 @@ static PetscErrorCode HasDiagonal(Mat A, PetscBool *has)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Gives the largest diagonal entry over the least, and replaces each by its inverse. Zeros stay, and do not count. */
-static PetscErrorCode Invert(Vec diagonal, PetscReal *spread)
+/* The largest entry of a diagonal over the least. Zeros do not count. */
+static PetscErrorCode Spread(Vec diagonal, PetscReal *spread)
 {
-  PetscReal    largest[2] = {0, 0}; /* of the entries, and of their inverses */
-  PetscScalar *d;
-  PetscInt     n;
+  PetscReal          largest = 0, least = PETSC_MAX_REAL, both[2];
+  const PetscScalar *d;
+  PetscInt           n;
 
   PetscFunctionBegin;
   PetscCall(VecGetLocalSize(diagonal, &n));
-  PetscCall(VecGetArray(diagonal, &d));
+  PetscCall(VecGetArrayRead(diagonal, &d));
   for (PetscInt i = 0; i < n; i++) {
-    const PetscReal size = PetscAbsScalar(d[i]), inverse = size > PETSC_REAL_MIN ? 1 / size : 0;
+    const PetscReal size = PetscAbsScalar(d[i]);
 
-    d[i]       = inverse;
-    largest[0] = PetscMax(largest[0], size);
-    largest[1] = PetscMax(largest[1], inverse);
+    largest = PetscMax(largest, size);
+    least   = size > 0 && size < least ? size : least;
   }
-  PetscCall(VecRestoreArray(diagonal, &d));
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, largest, 2, MPIU_REAL, MPIU_MAX, PetscObjectComm((PetscObject)diagonal)));
-  *spread = largest[0] * largest[1];
+  PetscCall(VecRestoreArrayRead(diagonal, &d));
+  both[0] = largest;
+  both[1] = -least;
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, both, 2, MPIU_REAL, MPIU_MAX, PetscObjectComm((PetscObject)diagonal)));
+  *spread = -both[0] / both[1];
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -103,7 +105,7 @@ static PetscErrorCode ScaledResidualAbove(KSP ksp, Mat A, PetscReal bound, Petsc
   PetscReal        spread, norm[2];
   PetscObjectId    id;
   PetscObjectState state;
-  Vec              scale, work, r;
+  Vec              work;
 
   PetscFunctionBegin;
   *above = PETSC_FALSE;
@@ -112,17 +114,16 @@ static PetscErrorCode ScaledResidualAbove(KSP ksp, Mat A, PetscReal bound, Petsc
   if (id == solver->side.id && state == solver->side.state) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(SCGSystemWork(ksp, &work));
   PetscCall(MatGetDiagonal(A, work));
-  PetscCall(Invert(work, &spread));
+  PetscCall(Spread(work, &spread));
   if (spread <= EVEN) {
     solver->side.id    = id;
     solver->side.state = state;
     PetscFunctionReturn(PETSC_SUCCESS);
   }
   if (!SCGFresh(solver)) PetscCall(SCGAnswerRecompute(ksp));
-  r     = solver->answer.residual;
-  scale = work;
-  PetscCall(VecPointwiseMult(solver->window.r, r, scale));
-  PetscCall(VecPointwiseMult(work, ksp->vec_rhs, scale));
+  PetscCall(VecReciprocal(work)); /* zeros stay */
+  PetscCall(VecPointwiseMult(solver->window.r, solver->answer.residual, work));
+  PetscCall(VecPointwiseMult(work, ksp->vec_rhs, work));
   PetscCall(VecNorm(solver->window.r, NORM_2, &norm[0]));
   PetscCall(VecNorm(work, NORM_2, &norm[1]));
   *above = (PetscBool)(norm[0] > bound * norm[1]);
@@ -130,18 +131,18 @@ static PetscErrorCode ScaledResidualAbove(KSP ksp, Mat A, PetscReal bound, Petsc
 }
 
 /*
-  The true residual has met a relative tolerance. Turns if the preconditioned one has not even half of those digits. That takes
-  two applications of B, so the diagonal must point to it first; without a diagonal, an end within one step must.
+  The true residual has met a relative tolerance. Turns if the preconditioned one has not even half of those digits, and is far
+  larger. To tell takes two applications of B, so the diagonal must point to it first; without one, an end within a step must.
 */
 PetscErrorCode SCGSideCheckRows(KSP ksp, PetscBool *turned)
 {
-  const PetscReal bound = PetscSqrtReal(ksp->rtol);
+  const PetscReal bound = ksp->rnorm0 > 0 ? PetscMax(PetscSqrtReal(ksp->rtol), HIDDEN * ksp->rnorm / ksp->rnorm0) : 0;
   PetscBool       has, suspect = (PetscBool)(ksp->its <= 1);
   Mat             A, P;
 
   PetscFunctionBegin;
   *turned = PETSC_FALSE;
-  if (!MayTurn(ksp) || bound == 0) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!MayTurn(ksp) || !(bound > 0 && bound < 1)) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PCGetOperators(ksp->pc, &A, &P));
   PetscCall(HasDiagonal(A, &has));
   if (!has && P != A) {

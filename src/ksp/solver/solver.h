@@ -44,6 +44,7 @@ typedef struct {
 
 typedef struct {
   PetscInt  steps;      /* products so far */
+  PetscInt  allowed;    /* steps that max_it leaves */
   PetscInt  cycle;      /* directions since the window was last empty */
   PetscInt  degree;     /* of the polynomial in use */
   PetscReal norm;       /* of the latest residual */

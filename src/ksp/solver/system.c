@@ -43,7 +43,7 @@ PetscErrorCode SCGSystemWork(KSP ksp, Vec *work)
 }
 
 /* Each block of a VECNEST caches norms of its own, so its state too must move on every rank. */
-static PetscErrorCode Flag(Vec y, PetscBool failed)
+static PetscErrorCode Flag(Vec y, PetscBool failed) /* NOLINT(misc-no-recursion): as deep as the nest */
 {
   PetscInt  count = 0;
   PetscBool nest;

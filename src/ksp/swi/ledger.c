@@ -24,7 +24,7 @@ void SWILedgerEnter(SWILedger *ledger, PetscInt steps, PetscBool converged, cons
     if (!ledger->carry) ledger->rest = ledger->setback = PetscClipInterval(REST_GROWTH * ledger->setback, REST_GROWTH, LONGEST_REST);
     ledger->doubted = ledger->carry;
   } else {
-    ledger->setback = 0;
+    ledger->setback /= 2;
     /* So short a solve may owe more to an easier system than to what was carried. One without will tell. */
     ledger->carry = (PetscBool)(steps > summary->carried || REST_GROWTH * (PetscReal)steps / summary->fall > ledger->fresh);
   }

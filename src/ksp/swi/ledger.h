@@ -9,7 +9,7 @@ typedef struct {
   PetscBool doubted; /* one has been let off without paying */
   PetscInt  degree;  /* of the polynomial that goes with it */
   PetscInt  rest;    /* solves to leave alone first */
-  PetscInt  setback; /* the last rest, if nothing has paid since */
+  PetscInt  setback; /* the last rest, halved for each solve that has paid since */
 } SWILedger;
 
 void SWILedgerEnter(SWILedger *ledger, PetscInt steps, PetscBool converged, const SCGSummary *summary);

@@ -1,6 +1,6 @@
 #include "policy.h"
 
-#define STEP_COST 170  /* sets the degree: about twice the cost of a wide step, in the flops of a sparse product */
+#define STEP_COST 85   /* of a wide step, in the flops of a sparse product */
 #define NARROW    4    /* the window when the adaptive solver slides */
 #define LOSSLESS  0.03 /* a coupling to the dropped directions that no window is worth */
 #define FLAT      0.5  /* a fall from one review to the next that is no progress */
@@ -49,18 +49,18 @@ static PetscBool Flat(const SWIPolicy *policy, const SCGProgress *progress)
 }
 
 /*
-  The degree that the cost calls for. The update between two products costs about 6 flops, and no product costs less than 8.
+  The degree at which the products cost about twice as much as their wide step. The update between two products costs about 6 flops, and no product costs less than 8.
   It is odd, so that an eigenvalue beyond the Ritz values keeps its sign.
 */
 static PetscInt DegreeForCost(PetscReal cost)
 {
-  return 1 + 2 * (PetscInt)(STEP_COST / 2 / (PetscMax(cost, 8) + 6));
+  return 1 + 2 * (PetscInt)(STEP_COST / (PetscMax(cost, 8) + 6));
 }
 
 /* The logarithm of the fall since the review, for each flop. */
 static PetscReal Gain(const SWIPolicy *policy, const SCGProgress *progress)
 {
-  const PetscReal work = (PetscReal)(progress->steps - policy->review.step) * PetscMin(policy->cost + 6, SWI_SHORT * STEP_COST) + (PetscReal)policy->directions * STEP_COST / 2;
+  const PetscReal work = (PetscReal)(progress->steps - policy->review.step) * PetscMin(policy->cost + 6, 2 * SWI_SHORT * STEP_COST) + (PetscReal)policy->directions * STEP_COST;
 
   return PetscLogReal(policy->review.best / progress->best) / work;
 }
@@ -138,6 +138,15 @@ static SWICause JudgePolynomial(SWIPolicy *policy, const SCGProgress *progress, 
   return SWI_NO_CHANGE;
 }
 
+/* The steps that the solve is likely to take yet. Near max_it a change must pay at once, so only half of those steps count. */
+static PetscReal Remaining(const SWIPolicy *policy, const SCGProgress *progress, PetscBool asked)
+{
+  const PetscReal allowed = (PetscReal)progress->allowed;
+
+  if (asked) return allowed;
+  return progress->goal > 0 && policy->rate > 0 ? PetscMin(allowed / 2, PetscLogReal(progress->best / progress->goal) / policy->rate) : allowed / 2;
+}
+
 /* Once a solve has proved long, and is not about to end, looks for steps that cost less than plain wide ones. */
 static SWICause Economize(SWIPolicy *policy, const SCGProgress *progress, SCGPlan *plan)
 {
@@ -149,7 +158,7 @@ static SWICause Economize(SWIPolicy *policy, const SCGProgress *progress, SCGPla
     policy->trial = PETSC_INT_MAX;
     return SWI_COSTLY;
   }
-  if (!asked && progress->goal > 0 && PetscLogReal(progress->best / progress->goal) < STRIKES * (PetscReal)DegreeForCost(policy->cost) * policy->rate) return SWI_NO_CHANGE;
+  if (Remaining(policy, progress, asked) < STRIKES * (PetscReal)(asked ? degree : DegreeForCost(policy->cost))) return SWI_NO_CHANGE;
   if (policy->gain > 0 && (!progress->full || Gain(policy, progress) > policy->gain)) return SWI_NO_CHANGE;
   policy->may_slide = (PetscBool)(!asked && !policy->slid && Lossless(policy));
   if (degree == 1) return policy->may_slide ? Slide(policy, plan) : SWI_NO_CHANGE;

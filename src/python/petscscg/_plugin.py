@@ -16,13 +16,14 @@ def library() -> str:
 
 def refuse(found: str) -> ImportError:
     return ImportError(
-        f"petscscg was built for PETSc {_built.PETSC_VERSION} ({_built.PETSC_TYPES}) in {_built.PETSC_DIR}, but {found}. "
-        "Build it again, with pip install --force-reinstall --no-cache-dir, where this petsc4py can be imported."
+        f"petscscg was built for PETSc {_built.PETSC_VERSION} ({_built.PETSC_TYPES}) in {_built.PETSC_DIR}, "
+        f"but {found}. Build it again where this petsc4py can be imported: "
+        "pip install --force-reinstall --no-cache-dir SOURCE"
     )
 
 
 def address(loaded: ctypes.CDLL, symbol: str) -> int | None:
-    return ctypes.cast(getattr(loaded, symbol, None), ctypes.c_void_p).value
+    return ctypes.cast(loaded[symbol], ctypes.c_void_p).value if hasattr(loaded, symbol) else None
 
 
 def register(petsc: Any) -> None:
@@ -63,7 +64,7 @@ def follow(petsc: Any) -> Any:
 
 
 def install() -> None:
-    """To start PETSc here would defeat a later petsc4py.init(sys.argv), which like the import of PETSc calls ImportPETSc."""
+    """To start PETSc here would defeat a later petsc4py.init(sys.argv). Either way of starting it calls ImportPETSc."""
     if "petsc4py.PETSc" in sys.modules:
         follow(sys.modules["petsc4py.PETSc"])
         return

@@ -74,7 +74,7 @@ def solve(
 ) -> tuple[NDArray[Any], int]:
     """Solves A x = b with SWI, on this process alone, until |b - A x| <= max(rtol |b|, atol).
 
-    A is a SciPy sparse matrix or a dense array, and x0 a guess. maxiter bounds the products with A; the default is 10000.
+    A is a SciPy sparse matrix or a dense array, and x0 a guess. maxiter bounds the steps; the default is 10000.
     M names a PETSc preconditioner, such as "jacobi", "ilu" or "gamg"; by default there is none. callback gets |r| / |b|
     after each step. options are PETSc's, such as {"pc_factor_levels": 2}, and overrule the other arguments.
 
