@@ -11,12 +11,15 @@ cc = meson.get_compiler('c')
 subdir('config') # petsc_dep, with its MPI
 subdir('src') # petscscg_dep
 
+programs = get_option('programs').disable_auto_if(meson.is_subproject() or get_option('python')).allowed()
 if get_option('python')
   subdir('src/tool')
   subdir('src/python')
-elif get_option('programs').disable_auto_if(meson.is_subproject()).allowed()
-  subdir('problems')
+elif programs or get_option('command')
   subdir('src/tool')
+endif
+if programs
+  subdir('problems')
   subdir('examples')
   subdir('bench')
   subdir('tests')

@@ -112,7 +112,7 @@ int main(int argc, char **argv)
   for (PetscInt k = 0; k < 2 * bench.m + 4; k++) PetscCall(VecSet(bench.v[k], 1));
   for (PetscInt k = 0; k < 2 * bench.m + 3; k++) bench.c[k] = 1e-9;
   for (PetscInt round = 0; round < repeats; round++) {
-    double rate[4];
+    double rate[4] = {0};
 
     PetscCall(Rate(&bench, Triads, &rate[2]));
     for (int fused = 0; fused < 2; fused++) {

@@ -11,7 +11,7 @@ def pytest_addoption(parser):
 
 
 def pytest_unconfigure(config):
-    """Adds this run's counts to a file, for ci/all to sum."""
+    """Adds this run's counts to a file, for ci/check to sum."""
     reporter = config.pluginmanager.get_plugin("terminalreporter")
     if reporter and (tally := os.environ.get("PETSCSCG_TALLY")):
         passed, failed, errors, skipped = (

@@ -14,17 +14,18 @@ report = pytest.importorskip("scgbench.report", reason="the benchmarks need Matp
 
 def test_scores_go_by_the_recomputed_residual(capsys):
     scores = report.Scores()
-    for residual, products in [(1e-9, 10), (1e-3, 10), (math.nan, 10), (1e-9, 5000)]:
-        ours = Result("CONVERGED_RTOL", 1, products, 1, 1, residual, 1.0)
+    cases = [("CONVERGED_RTOL", *case) for case in [(1e-9, 10), (1e-3, 10), (math.nan, 10), (1e-9, 5000)]]
+    for reason, residual, products in [*cases, ("DIVERGED_ITS", 1e-9, 10)]:
+        ours = Result(reason, 1, products, 1, 1, residual, 1.0)
         scores.add({"ours": ours, "peer": Result("CONVERGED_RTOL", 1, 1, 1, 1, 1e-9, 4.0)}, 1e-8, 3000)
     scores.summarize("", "peer")
-    assert "solves   1 of 4, misses  3 that peer solves, and takes 0.25" in capsys.readouterr().out
+    assert "solves   1 of 5, misses  4 that peer solves, and takes 0.25" in capsys.readouterr().out
 
 
 @pytest.mark.usefixtures("double")
 def test_benchmarks_write_tables_and_plots(build, tmp_path):
     (tmp_path / "A.mtx").write_text("%%MatrixMarket matrix array real general\n2 2\n2\n1\n-1\n3\n")
-    names = ["suite", "paper", "histories", "headline", "scaling"]
+    names = ["suite", "paper", "histories", "headline", "scaling", "flows", "sequences"]
     settings = ["--build", build.path, "--data", tmp_path, "--out", tmp_path, "--size", "tiny", "--repeats", "1"]
     subprocess.run([sys.executable, "-m", "scgbench", *names, *settings], cwd=ROOT / "bench", check=True)
     rows = list(csv.DictReader((tmp_path / "headline.csv").read_text().splitlines()))
@@ -32,4 +33,4 @@ def test_benchmarks_write_tables_and_plots(build, tmp_path):
     assert all(float(row["residual"]) <= 1e-6 and int(row["products"]) >= int(row["steps"]) > 0 for row in rows)
     assert int(rows[1]["peak_bytes"]) < int(rows[0]["peak_bytes"])
     assert {path.stem for path in tmp_path.glob("*.csv")} == set(names)
-    assert len(list(tmp_path.glob("*.png"))) == 5
+    assert len(list(tmp_path.glob("*.png"))) == 6

@@ -20,7 +20,7 @@ def passed_together(build, program, ranks):
 
 
 @pytest.mark.parametrize(("program", "case"), CASES)
-@pytest.mark.parametrize("ranks", [1, 2, 3])
+@pytest.mark.parametrize("ranks", [1, pytest.param(2, marks=pytest.mark.brief), 3])
 def test_case(build, run, ranks, program, case):
     passed, together = passed_together(build, program, ranks)
     if case not in passed:

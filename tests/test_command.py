@@ -58,6 +58,7 @@ def test_misspelt_option_is_reported(run, matrix):
     assert "no effect" not in run(COMMAND, matrix, "-ksp_type gmres -log_view -citations")
 
 
+@pytest.mark.brief
 def test_compare(build, run, matrix, tmp_path):
     options = "-pc_type jacobi -ksp_rtol 1e-4 -ksp_type scg"
     output = run(COMMAND, "-compare", matrix, options, "-csv", tmp_path / "h.csv", ranks=2)

@@ -140,6 +140,7 @@ def test_forms_with_a_right_hand_side(run, tmp_path, form):
     assert solution(run, tmp_path, "-f", tmp_path / "A", "-rhs", tmp_path / "b", ranks=2) == pytest.approx([3, 2])
 
 
+@pytest.mark.brief
 def test_petsc_binary(build, run, tmp_path):
     matrix = binary(build, [1211216, 2, 2, 3, 2, 1, 0, 1, 1], [2, -1, 4])
     (tmp_path / "A").write_bytes(matrix)
@@ -169,6 +170,7 @@ def test_binary_with_its_right_hand_side_and_no_last_diagonal(build, run, tmp_pa
     assert "it holds more objects" in run("examples/solve", tmp_path / "A")
 
 
+@pytest.mark.brief
 def test_from_a_running_program(run, tmp_path):
     saved = tmp_path / "binaryoutput"
     first = run("examples/convdiff", "-level 4 -ksp_view_mat binary -ksp_view_rhs binary", ranks=2, cwd=tmp_path)
@@ -180,6 +182,7 @@ def test_from_a_running_program(run, tmp_path):
     assert norms[0] == pytest.approx(norms[1], rel=1e-4)
 
 
+@pytest.mark.brief
 def test_right_hand_side_in_an_archive_or_as_second_file(run, tmp_path):
     archive, other = tmp_path / "A.tar.gz", tmp_path / "b.mtx"
     other.write_text(RHS.replace("4", "0"))

@@ -30,6 +30,7 @@ def expect_true_residuals(output, tolerance):
         assert float(reported) == pytest.approx(float(true), rel=0.05)
 
 
+@pytest.mark.brief
 def test_exports_are_the_header(build):
     symbols = subprocess.check_output(["nm", "-D", "--defined-only", "-j", build.library], text=True).split()
     ours = {name for name in symbols if not name.startswith(("_", "mangle_path"))}  # the rest is the compiler's
@@ -66,6 +67,7 @@ def test_monitor_and_view_agree(run):
     assert number_after("recoveries", output) == output.count("SWI window 10 -> 10, wide, degree 1, restart") > 0
 
 
+@pytest.mark.brief
 def test_log_view_where_one_rank_has_a_solver(run):
     output = run("tests/lone_solver", "-log_view", ranks=2)
     assert re.search(r"^KSPSCGPassP +[1-9]", output, re.MULTILINE)
@@ -140,10 +142,12 @@ def expect_example(output):
     assert number_after("largest error", output) < 1e-3
 
 
+@pytest.mark.brief
 def test_c_example(run):
     expect_example(run("examples/minimal", "-ksp_view", ranks=3))
 
 
+@pytest.mark.brief
 def test_fortran_example(build, run, plugin):
     if not (build.has("HAVE_FORTRAN") or build.has("USE_FORTRAN_BINDINGS")):
         pytest.skip("this PETSc has no Fortran")
@@ -164,6 +168,7 @@ def test_python_example(build, run, plugin):
     pytest.skip("this PETSc has no petsc4py, or SciPy is missing")
 
 
+@pytest.mark.brief
 def test_complex_matrix(build, run, data):
     path = data / "matrices" / "young1c.mtx.gz"
     if not build.has("USE_COMPLEX"):

@@ -26,7 +26,7 @@ PATIENCE = 10  # seconds for FGMRES; a slower set is left out
 
 @dataclass(frozen=True)
 class Outcome:
-    """One run of a program. The steps are those of the outer KSP in all of its solves; the products are all MatMults."""
+    """One run of a program. The steps are those of the outer KSP; the products are all MatMults."""
 
     failures: int  # of linear and nonlinear solves; -1 if the program itself failed
     solves: int

@@ -17,6 +17,8 @@ class PetscScg(MesonPackage):
     depends_on("pkgconfig", type="build")
     depends_on("petsc@3.18:3.26 +mpi +shared")
     depends_on("mpi")
+    depends_on("zlib-api")
+    depends_on("libarchive")
 
     def meson_args(self) -> list[str]:
-        return [f"-Dpetsc_dir={self.spec['petsc'].prefix}", "-Dprograms=disabled"]
+        return [f"-Dpetsc_dir={self.spec['petsc'].prefix}", "-Dprograms=disabled", "-Dcommand=true"]
