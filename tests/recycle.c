@@ -132,6 +132,27 @@ static PetscErrorCode StaysRightThroughChanges(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode PolynomialStaysWhileItFits(void)
+{
+  const PetscReal factors[] = {1.01, 30, 0.001};
+
+  PetscFunctionBeginUser;
+  for (PetscInt k = 0; k < LENGTH(factors); k++) {
+    PetscInt first;
+    System   system;
+
+    PetscCall(Create(&system, "-ksp_swi_recycle"));
+    PetscCall(SolveNext(&system, PETSC_FALSE));
+    first = system.steps;
+    PetscCall(MatScale(system.A, factors[k]));
+    PetscCall(SolveNext(&system, PETSC_TRUE));
+    PetscCall(ExpectView(system.ksp, k ? "products are cheap" : "as the solve before left it", NULL));
+    Expect(system.steps <= first + (k ? 50 : 0), "%" PetscInt_FMT " steps after %" PetscInt_FMT, system.steps, first);
+    PetscCall(SystemDestroy(&system));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode WithANullSpace(void)
 {
   MatNullSpace constants;
@@ -223,7 +244,8 @@ static PetscErrorCode ColumnsReportTheWorst(void)
 
 int main(int argc, char **argv)
 {
-  const Case cases[] = {CASE(SavesSteps, SWI), CASE(OffOrForgottenItRepeats, SWI), CASE(StaysRightThroughChanges, SWI), CASE(WithANullSpace, SWI), CASE(RestsWhereItDoesNotPay, ONCE), CASE(ColumnsReportTheWorst, BOTH)};
+  const Case cases[] = {CASE(SavesSteps, SWI),     CASE(OffOrForgottenItRepeats, SWI), CASE(StaysRightThroughChanges, SWI), CASE(PolynomialStaysWhileItFits, ONCE),
+                        CASE(WithANullSpace, SWI), CASE(RestsWhereItDoesNotPay, ONCE), CASE(ColumnsReportTheWorst, BOTH)};
 
   return RunCases(argc, argv, cases, LENGTH(cases));
 }

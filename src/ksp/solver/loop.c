@@ -22,17 +22,15 @@ static PetscErrorCode Carry(KSP ksp, const SCGPlan *plan, SCGSummary *summary)
   SCGWindow       *window = &solver->window;
   PetscObjectId    id;
   PetscObjectState state;
-  PetscBool        same, rebuilt;
+  PetscBool        same, keep, rebuilt;
 
   PetscFunctionBegin;
   PetscCall(PetscObjectGetId((PetscObject)solver->system.A, &id));
   PetscCall(PetscObjectStateGet((PetscObject)solver->system.A, &state));
   same = (PetscBool)(id == solver->last.id && state == solver->last.state);
-  if (!plan->carry || solver->last.transposed != ksp->transpose_solve) {
-    SCGWindowAbandon(window);
-    SCGPolynomialForget(&solver->polynomial);
-  }
-  SCGPolynomialLimit(&solver->polynomial, plan->degree);
+  keep = (PetscBool)(plan->carry && solver->last.transposed == ksp->transpose_solve);
+  if (!keep) SCGWindowAbandon(window);
+  SCGPolynomialStart(&solver->polynomial, keep ? plan->degree : 1);
   PetscCall(SCGWindowCarry(window, SCGSystemProduct, ksp, same ? PetscMin(ksp->rtol / 10, PETSC_SQRT_MACHINE_EPSILON) : -1, &rebuilt));
   for (PetscInt j = 0; solver->system.nullspace && j < window->n; j++) PetscCall(MatNullSpaceRemove(solver->system.nullspace, window->P.vec[j]));
   summary->carried        = window->n;
@@ -172,13 +170,14 @@ static PetscErrorCode Steer(KSP ksp, Course *course, PetscBool breakdown)
   const SCGGauge   *gauge    = &window->gauge;
   SCGPlan          *plan     = &course->plan;
   const SCGProgress progress = {.steps      = ksp->its,
-.allowed = ksp->max_it - ksp->its,
-.cycle      = course->cycle,
+                                .allowed    = ksp->max_it - ksp->its,
+                                .cycle      = course->cycle,
                                 .degree     = solver->polynomial.degree,
                                 .norm       = SCGAnswerNorm(solver),
                                 .best       = SCGFresh(solver) ? solver->answer.norm : gauge->best,
                                 .goal       = ksp->ttol,
                                 .spread     = solver->polynomial.spread,
+                                .swing      = solver->polynomial.degree > 1 ? gauge->size * PetscAbsScalar(solver->polynomial.table[1]) : 0,
                                 .gap        = solver->polynomial.gap,
                                 .loss       = gauge->loss,
                                 .move       = gauge->move,

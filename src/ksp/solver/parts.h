@@ -40,7 +40,7 @@ PetscErrorCode SCGPolynomialApply(KSP ksp, PetscInt cycle, Vec source, Vec z, Ve
 PetscErrorCode SCGPolynomialGather(SCGPolynomial *polynomial, PetscInt count, const PetscComplex ritz[]);
 PetscErrorCode SCGPolynomialFit(KSP ksp, PetscInt degree);
 void           SCGPolynomialLimit(SCGPolynomial *polynomial, PetscInt degree);
-void           SCGPolynomialForget(SCGPolynomial *polynomial);
+void           SCGPolynomialStart(SCGPolynomial *polynomial, PetscInt degree);
 PetscErrorCode SCGPolynomialReset(SCGPolynomial *polynomial);
 
 /* answer.c: the iterate that is handed out, and its recomputed residual */

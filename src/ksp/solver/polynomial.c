@@ -101,8 +101,8 @@ static PetscErrorCode NewtonBasis(PetscInt n, const PetscComplex t[], PetscInt d
 }
 
 /*
-  Fills the table, whose row k has the weights of A B y, u and y in stage k, and whose first entry is 1 after a success.
-  p is scaled to p(0) = 1, so that small eigenvalues, and what the window knows of them, stay as they are.
+  Fills the table, whose row k has the weights of A B y, u and y in stage k. Row 0 has 1 after a success, and p(0).
+  p is then scaled to p(0) = 1, so that small eigenvalues, and what the window knows of them, stay as they are.
 */
 static PetscErrorCode Fit(PetscInt n, const PetscComplex t[], PetscInt d, PetscScalar table[])
 {
@@ -126,6 +126,7 @@ static PetscErrorCode Fit(PetscInt n, const PetscComplex t[], PetscInt d, PetscS
     row[1] = c[j] / at_zero - (k == 1 ? row[0] * shift[j] : 0);
     row[2] = k == 1 ? 0 : -row[0] * shift[j];
   }
+  table[1] = at_zero;
   table[0] = ok && SCGDenseFinite(3 * d, table) ? 1 : 0;
   PetscCall(PetscFPTrapPop());
   PetscCall(PetscFree4(M, c, shift, sigma));
@@ -158,9 +159,10 @@ void SCGPolynomialLimit(SCGPolynomial *polynomial, PetscInt degree)
   if (polynomial->degree != degree) polynomial->degree = 1;
 }
 
-void SCGPolynomialForget(SCGPolynomial *polynomial)
+/* For a new solve, whose operator may have other Ritz values. */
+void SCGPolynomialStart(SCGPolynomial *polynomial, PetscInt degree)
 {
-  SCGPolynomialLimit(polynomial, 1);
+  SCGPolynomialLimit(polynomial, degree);
   polynomial->count = 0;
 }
 
@@ -169,6 +171,6 @@ PetscErrorCode SCGPolynomialReset(SCGPolynomial *polynomial)
   PetscFunctionBegin;
   PetscCall(PetscFree(polynomial->table));
   PetscCall(PetscFree(polynomial->ritz));
-  SCGPolynomialForget(polynomial);
+  SCGPolynomialStart(polynomial, 1);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -5,8 +5,8 @@
 */
 #include "parts.h"
 
-#define EVEN (1 / PetscSqrtReal(PETSC_SQRT_MACHINE_EPSILON)) /* diagonal entries within this factor hide no row */
-#define HIDDEN 1000 /* the least factor between the two relative residuals that counts as hiding */
+#define EVEN   (1 / PetscSqrtReal(PETSC_SQRT_MACHINE_EPSILON)) /* diagonal entries within this factor hide no row */
+#define HIDDEN 1000                                            /* the least factor between the two relative residuals that counts as hiding */
 
 void SCGSideStart(SCGSide *side)
 {

@@ -52,6 +52,7 @@ typedef struct {
   PetscReal goal;       /* the norm that PETSc's test asks for; 0 if it is not in use */
   PetscReal spread;     /* probing: the largest of the Ritz values from before the probe, over their median, */
   PetscReal gap;        /* and the largest ratio of neighbours between those two */
+  PetscReal swing;      /* wide: the norm of t p(t) on the latest source, which is near 1 where the polynomial fits */
   PetscReal loss;       /* the relative coupling of the latest direction to those that a narrow window lets go */
   PetscReal move;       /* narrow: about how far r moved, relative to r */
   PetscReal cost;       /* flops for each row of a product: 0 until the second direction, and PETSC_MAX_REAL if unknown */

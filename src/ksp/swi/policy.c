@@ -16,6 +16,7 @@ const char *const SWICauses[] = {
   [SWI_ASKED]     = "the degree was set",
   [SWI_FITTED]    = "the probe is done",
   [SWI_OUTLIERS]  = "some eigenvalues lie far above the rest",
+  [SWI_MISFIT]    = "the last solve's polynomial does not fit",
   [SWI_NO_GAIN]   = "the polynomial gains little",
   [SWI_DIVERGING] = "divergence",
   [SWI_STALLED]   = "a stall",
@@ -27,7 +28,7 @@ SCGPlan SWIPolicyStart(SWIPolicy *policy, const SWITerms *terms)
   const PetscBool wide = (PetscBool)(terms->adaptive || terms->degree > 1);
 
   *policy       = (SWIPolicy){.terms = *terms, .cost = terms->cost, .largest = terms->limit};
-  policy->trial = !wide ? PETSC_INT_MAX : terms->spectrum || !(terms->diagonal || terms->degree > 1) ? SWI_SHORT : SWI_SHORT / 3;
+  policy->trial = !wide ? PETSC_INT_MAX : terms->spectrum || terms->carried || !(terms->diagonal || terms->degree > 1) ? SWI_SHORT : SWI_SHORT / 3;
   return (SCGPlan){.wide = wide, .window = terms->limit, .degree = PetscMax(terms->carried, 1), .guarded = (PetscBool)(terms->adaptive || terms->safeguard), .carry = (PetscBool)(terms->carried > 0)};
 }
 
@@ -124,9 +125,23 @@ static SWICause JudgeProbe(SWIPolicy *policy, const SCGProgress *progress, SCGPl
   return SWI_FITTED;
 }
 
+/* A polynomial from the last solve must show at once that it still fits: t p(t) is neither large nor small throughout. */
+static PetscBool Misfit(SWIPolicy *policy, const SCGProgress *progress)
+{
+  if (policy->terms.carried <= 1 || progress->steps > STRIKES * progress->degree) return PETSC_FALSE;
+  policy->swing = PetscMax(policy->swing, progress->swing);
+  return (PetscBool)(policy->swing > STRIKES || (progress->cycle == STRIKES && policy->swing * STRIKES < 1));
+}
+
 /* A polynomial whose cycle gained little makes way for plain steps. Their Ritz values are where it went wrong, if it did. */
 static SWICause JudgePolynomial(SWIPolicy *policy, const SCGProgress *progress, SCGPlan *plan)
 {
+  if (Misfit(policy, progress)) {
+    policy->trial = progress->steps + SWI_SHORT / 3;
+    plan->degree  = 1;
+    plan->action  = SCG_RENEW;
+    return SWI_MISFIT;
+  }
   if (!progress->full || progress->steps - policy->review.step < SWI_SHORT) return SWI_NO_CHANGE;
   if (Flat(policy, progress) && progress->steps / 2 > policy->trial) {
     policy->gain  = Gain(policy, progress);

@@ -16,6 +16,7 @@ typedef enum {
   SWI_ASKED,
   SWI_FITTED,
   SWI_OUTLIERS,
+  SWI_MISFIT,
   SWI_NO_GAIN,
   SWI_DIVERGING,
   SWI_STALLED,
@@ -51,6 +52,7 @@ typedef struct {
   PetscBool slid;       /* the paper's have had their turn */
   PetscReal last, rate; /* the best norm at the last direction, and a running mean of the logarithm of its falls */
   PetscReal gain;       /* of a polynomial that was set aside; 0 if none was */
+  PetscReal swing;      /* the largest of a carried polynomial */
   SWIMark   review;     /* the last look at the progress */
   PetscInt  directions; /* since then, */
   PetscInt  lossy;      /* and those of them that sliding would harm */

@@ -186,6 +186,7 @@ PetscErrorCode SCGWideAdvance(SCGWindow *window, SCGStep *step)
 
   /* H is tridiagonal where the operator is Hermitian. */
   for (PetscInt j = 0; j < n - 1; j++) far += PetscSqr(PetscAbsScalar(wide->h[j]) / size);
+  window->gauge.size = size;
   window->gauge.loss = PetscSqrtReal(far);
   if (!window->shape.probe) window->gauge.norm = window->gauge.best = PetscAbsScalar(wide->g[n + 1]);
   PetscFunctionReturn(PETSC_SUCCESS);

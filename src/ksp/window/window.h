@@ -39,6 +39,7 @@ typedef struct {
   PetscReal norm;       /* of the answer's residual */
   PetscReal best;       /* the least such norm since the start */
   PetscReal loss;       /* the relative coupling of the new direction to those that a narrow window lets go */
+  PetscReal size;       /* wide: of the product, whose source had norm 1 */
   PetscReal move;       /* narrow: about how far r moved, relative to r */
   PetscBool faint;      /* narrow: the source was far smaller than its late norm had let on */
   PetscBool indefinite; /* narrow: pivots of both signs have been met */
