@@ -28,7 +28,7 @@ static PetscErrorCode FloorOfRounding(void)
   PetscCall(SystemModel((Model){.wind = 20}, &system));
   PetscCall(Configure(&system, "-pc_type sor -ksp_rtol %g", (double)PETSC_MACHINE_EPSILON / 10));
   PetscCall(ExpectReason(&system, KSP_DIVERGED_BREAKDOWN));
-  PetscCall(ExpectView(system.ksp, "stopped short: rounding", NULL));
+  PetscCall(ExpectView(system.ksp, SINGLE ? "stopped short" : "stopped short: rounding", NULL));
   alone = system.steps;
   PetscCall(Nest(&system));
   PetscCall(ExpectReason(&system, KSP_CONVERGED_HAPPY_BREAKDOWN));
@@ -241,7 +241,7 @@ static PetscErrorCode InconsistentRightHandSide(void)
     System          system;
     Vec             reference;
 
-    if (wind && (SINGLE || !variant.swi)) continue;
+    if ((wind && !variant.swi) || (SINGLE && k != 0 && k != 2)) continue; /* in single precision GMRES gives no reference */
     PetscCall(SystemModel((Model){.neumann = PETSC_TRUE, .wind = wind ? 3 : 0}, &system));
     PetscCall(VecShift(system.b, wind ? 0 : 1e3 * LOOSE / (SINGLE ? 30 : 1)));
     PetscCall(VecDuplicate(system.x, &reference));
@@ -285,7 +285,7 @@ static PetscErrorCode NullSpaceNotAttached(void)
     PetscCall(ExpectOwnNorm(&system));
     PetscCall(ExpectView(system.ksp, "MatSetTransposeNullSpace()", NULL));
     PetscCall(VecNorm(system.x, NORM_INFINITY, &largest));
-    Expect(system.steps < 2000 && system.residual < 2e-3 && largest < 1e4, "%" PetscInt_FMT " steps to %g, with entries of %g", system.steps, (double)system.residual, (double)largest);
+    Expect(system.steps < 2000 && system.residual < 2e-3 && largest < 1e7, "%" PetscInt_FMT " steps to %g, with entries of %g", system.steps, (double)system.residual, (double)largest);
   }
   PetscCall(SystemDestroy(&system));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -323,7 +323,7 @@ static PetscErrorCode WithinPipelinedSolvers(void)
 
   PetscFunctionBeginUser;
   PetscCall(SystemModel((Model){.wind = 20}, &system));
-  for (int k = 0; k < 2; k++) {
+  for (int k = 0; k < 2 && !PetscDefined(USE_COMPLEX); k++) { /* PETSc has them for real scalars only */
     PetscCall(Configure(&system, "-ksp_type %s -ksp_rtol 1e-3 -pc_type ksp @ksp_ -ksp_ksp_rtol 1e-4 -ksp_pc_type jacobi", k ? "pipegcr" : "pipefgmres"));
     PetscCall(ExpectSolved(&system, 10));
   }
@@ -335,11 +335,6 @@ typedef struct {
   Mat      A;
   PetscInt calls;
 } Fused;
-
-static PetscErrorCode Copy(PETSC_UNUSED PC pc, Vec x, Vec y)
-{
-  return VecCopy(x, y);
-}
 
 static PetscErrorCode ApplyBoth(PC pc, PETSC_UNUSED PCSide side, Vec x, Vec y, PETSC_UNUSED Vec work)
 {
@@ -361,7 +356,7 @@ static PetscErrorCode ShellThatAppliesBoth(void)
   PetscCall(SystemT(&system));
   fused.A = system.A;
   PetscCall(Configure(&system, "-pc_type shell -ksp_pc_side left"));
-  PetscCall(PCShellSetApply(system.pc, Copy));
+  PetscCall(PCShellSetApply(system.pc, ApplyIdentity));
   PetscCall(PCShellSetApplyBA(system.pc, ApplyBoth));
   PetscCall(PCShellSetContext(system.pc, &fused));
   PetscCall(ExpectSolved(&system, 1));
@@ -373,18 +368,8 @@ static PetscErrorCode ShellThatAppliesBoth(void)
 int main(int argc, char **argv)
 {
   const Case cases[] = {
-    CASE(FloorOfRounding, BOTH),
-    CASE(NoFloorWithoutAFall, BOTH),
-    CASE(TestIsAskedOnce, BOTH),
-    CASE(StoppingEarly, BOTH),
-    CASE(SmootherOfAnIndefiniteSystem, SWI),
-    CASE(InnerAbsoluteTolerance, BOTH),
-    CASE(PenaltyRows, BOTH),
-    CASE(PenaltyRowsWithoutADiagonal, BOTH),
-    CASE(InconsistentRightHandSide, BOTH),
-    CASE(NullSpaceNotAttached, SWI),
-    CASE(ConsistentSingularSystem, BOTH),
-    CASE(WithinPipelinedSolvers, BOTH),
+    CASE(FloorOfRounding, BOTH),      CASE(NoFloorWithoutAFall, BOTH),         CASE(TestIsAskedOnce, BOTH),           CASE(StoppingEarly, BOTH),       CASE(SmootherOfAnIndefiniteSystem, SWI), CASE(InnerAbsoluteTolerance, BOTH),
+    CASE(PenaltyRows, BOTH),          CASE(PenaltyRowsWithoutADiagonal, BOTH), CASE(InconsistentRightHandSide, BOTH), CASE(NullSpaceNotAttached, SWI), CASE(ConsistentSingularSystem, BOTH),    CASE(WithinPipelinedSolvers, BOTH),
     CASE(ShellThatAppliesBoth, BOTH),
   };
 

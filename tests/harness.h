@@ -107,5 +107,6 @@ typedef struct {
 PetscErrorCode SystemModel(Model model, System *system);
 PetscErrorCode SystemOutliers(System *system);
 PetscErrorCode ShellAround(Mat A, Mat *shell);
+PetscErrorCode ApplyIdentity(PC pc, Vec x, Vec y);
 PetscErrorCode SolveDirectly(System *system, Vec *x);
 PetscErrorCode StepsOf(System *system, const char options[], PetscInt *steps);

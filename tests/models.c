@@ -101,6 +101,11 @@ PetscErrorCode ShellAround(Mat A, Mat *shell)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+PetscErrorCode ApplyIdentity(PETSC_UNUSED PC pc, Vec x, Vec y)
+{
+  return VecCopy(x, y);
+}
+
 /* The caller destroys x. */
 PetscErrorCode SolveDirectly(System *system, Vec *x)
 {

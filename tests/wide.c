@@ -59,11 +59,6 @@ static PetscErrorCode CompressionBeatsRestarting(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Copy(PETSC_UNUSED PC pc, Vec x, Vec y)
-{
-  return VecCopy(x, y);
-}
-
 static PetscErrorCode CostDecides(void)
 {
   const struct {
@@ -86,7 +81,7 @@ static PetscErrorCode CostDecides(void)
   PetscCall(SystemFlow(2, 5, 2, 1, &system));
   for (PetscInt k = 0; k < LENGTH(runs); k++) {
     PetscCall(Configure(&system, "%s", runs[k].options));
-    PetscCall(PCShellSetApply(system.pc, Copy));
+    PetscCall(PCShellSetApply(system.pc, ApplyIdentity));
     PetscCall(ExpectSolved(&system, 1));
     PetscCall(ExpectView(system.ksp, runs[k].view, NULL));
   }

@@ -1,12 +1,14 @@
 """PETSc's own tutorials, with the option sets of their test blocks, under FGMRES and under SWI."""
 
+import os
 import re
 import shlex
 import statistics
 import subprocess
 import tempfile
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
 from pathlib import Path
 
 from .launch import Build
@@ -19,9 +21,10 @@ PROGRAMS = {
     "ts": "2 3 4 7 10 12 13 14 15 17 22 24 25 26 34",
 }
 SOLVERS = {"fgmres": "-ksp_type fgmres", "swi": "-ksp_type swi", "swi, huge cost": "-ksp_type swi -ksp_swi_cost 1e30"}
-MOST_SETS = 12  # of one program, so that none rules the mean
+MOST_SETS = 6  # of one program, so that none rules the mean
 MOST_RANKS = 4
-PATIENCE = 10  # seconds for FGMRES; a slower set is left out
+SHARING = {"OMPI_MCA_hwloc_base_binding_policy": "none", "OMPI_MCA_mpi_yield_when_idle": "1"}  # runs share the cores
+PATIENCE = 2  # seconds for FGMRES; a slower set is left out
 
 
 @dataclass(frozen=True)
@@ -43,7 +46,9 @@ def solve(build: Build, program: Path, case: OptionSet, solver: str, timeout: fl
         reports = f"-ksp_converged_reason -snes_converged_reason -log_view -dll_append {build.library}"
         words = [[word] for word in shlex.split(case.options)]
         try:
-            done = build.run(program, *words, solver, reports, ranks=case.ranks, timeout=timeout, cwd=Path(folder))
+            done = build.run(
+                program, *words, solver, reports, ranks=case.ranks, timeout=timeout, env=SHARING, cwd=Path(folder)
+            )
         except subprocess.TimeoutExpired:
             return Outcome(-1, 0, 0, 0, False)
     steps = [int(n) for n in re.findall(r"^ *Linear solve .* iterations (\d+)", done.stdout, re.MULTILINE)]
@@ -63,35 +68,44 @@ def meets(build: Build, need: str) -> bool:
     )
 
 
-def cases(run: Run) -> Iterator[tuple[str, OptionSet]]:
+def cases(run: Run) -> Iterator[tuple[str, list[OptionSet]]]:
     for part, numbers in {"ksp/ksp": "2"}.items() if run.size == "tiny" else PROGRAMS.items():
         for name in (f"{part}/tutorials/ex{number}.c" for number in numbers.split()):
             source = run.build.tutorial(name)
             sets = option_sets(source, lambda need: meets(run.build, need)) if source.exists() else []
             sets = [case for case in sets if case.ranks <= MOST_RANKS]
             most = 2 if run.size == "tiny" else len(sets) if run.size == "full" else MOST_SETS
-            for case in sets[:: max(1, -(-len(sets) // max(most, 1)))]:
-                yield name, case
-                if part != "ksp/ksp" and "-snes_mf" not in case.options:
-                    yield name, replace(case, name=f"{case.name}+mf", options=f"{case.options} -snes_mf_operator")
+            sets = sets[:: max(1, -(-len(sets) // max(most, 1)))]
+            nonlinear = [case for case in sets if part != "ksp/ksp" and "-snes_mf" not in case.options]
+            yield name, sets + [OptionSet(f"{c.name}+mf", c.ranks, f"{c.options} -snes_mf_operator") for c in nonlinear]
+
+
+def compare(build: Build, name: str, case: OptionSet) -> dict[str, Outcome]:
+    """Empty if the program has no outer KSP that the options reach, or if FGMRES gives nothing to compare with."""
+    program = build.compile(build.tutorial(name))
+    reference = solve(build, program, case, SOLVERS["fgmres"], PATIENCE)
+    if reference.failures or not reference.steps:
+        return {}
+    ours = {k: solve(build, program, case, v, 20 * PATIENCE) for k, v in SOLVERS.items() if k != "fgmres"}
+    return {"fgmres": reference, **ours} if ours["swi"].failures < 0 or ours["swi"].ours else {}
+
+
+def compare_program(build: Build, name: str, sets: list[OptionSet]) -> list[tuple[str, str, dict[str, Outcome]]]:
+    try:
+        return [(name, case.name, outcomes) for case in sets if (outcomes := compare(build, name, case))]
+    except subprocess.CalledProcessError:  # it needs a package that this PETSc lacks
+        return []
 
 
 def tutorials(run: Run) -> None:
     """PETSc's KSP, SNES and TS tutorials, with fgmres and with swi as the outer solver."""
-    compared: list[tuple[str, str, dict[str, Outcome]]] = []
-    for name, case in cases(run):
-        try:
-            program = run.build.compile(run.build.tutorial(name))
-        except subprocess.CalledProcessError:
-            continue
-        reference = solve(run.build, program, case, SOLVERS["fgmres"], PATIENCE)
-        if reference.failures or not reference.steps:  # it has no outer KSP, or is no use for a comparison
-            continue
-        ours = {k: solve(run.build, program, case, v, 10 * PATIENCE) for k, v in SOLVERS.items() if k != "fgmres"}
-        if ours["swi"].failures < 0 or ours["swi"].ours:
-            compared.append((name, case.name, {"fgmres": reference, **ours}))
-            for solver, outcome in compared[-1][2].items():
-                run.record({"program": name, "set": case.name, "solver": solver, **vars(outcome)})
+    compared = []
+    with ThreadPoolExecutor(os.cpu_count()) as pool:  # nothing is timed
+        for found in pool.map(lambda pair: compare_program(run.build, *pair), cases(run)):
+            compared += found
+            for name, case, outcomes in found:
+                for solver, outcome in outcomes.items():
+                    run.record({"program": name, "set": case, "solver": solver, **vars(outcome)})
     if not compared:
         raise SystemExit("This PETSc comes without its tutorials. On Debian, install libpetsc3.18-dev-examples.")
 
