@@ -24,7 +24,8 @@
 
   Notes:
   The default is `PC_RIGHT` with `KSP_NORM_UNPRECONDITIONED`, and the preconditioner may change from step to step.
-  `PC_LEFT` has `KSP_NORM_PRECONDITIONED`. Both sides have `KSP_NORM_NONE`.
+  `PC_LEFT` has `KSP_NORM_PRECONDITIONED`. Both sides have `KSP_NORM_NONE`. If neither side nor norm was chosen, a solve
+  turns to the left where huge rows or an inconsistent right-hand side call for it, and `KSPView()` says so.
 
   Without a preconditioner, or with one on the left, the iterates are those of the full orthogonalization method.
 
@@ -33,16 +34,22 @@ M*/
 #define KSPSCG "scg"
 
 /*MC
-  KSPSWI - The sliding window form of `KSPSCG`. With a window of m directions it holds about 2 m + 8 vectors.
+  KSPSWI - The form of `KSPSCG` with bounded memory. With a window of m directions it holds at most 2 m + 9 vectors.
 
   Options Database Keys:
 + -ksp_swi_window m     - see `KSPSWISetWindow()`
 . -ksp_swi_max_window m - see `KSPSWISetMaxWindow()`
+. -ksp_swi_cost c       - see `KSPSWISetCost()`
+. -ksp_swi_degree d     - see `KSPSWISetDegree()`
+. -ksp_swi_recycle      - see `KSPSWISetRecycle()`
 - -ksp_swi_safeguard    - see `KSPSWISetSafeguard()`
 
   Level: beginner
 
-  Note:
+  Notes:
+  By default each step minimizes the residual, as in `KSPFGMRES`, and a full window is compressed to Ritz vectors. With a
+  fixed window it takes the semi-conjugate step, and the oldest direction slides out.
+
   Sides and norms are those of `KSPSCG`.
 
 .seealso: `KSPSWISetMonitorWindow()`, `KSPSWISetSmooth()`, `KSPSWISetVerify()`, `KSPSWISetFused()`, `KSPSWISetSingleReduction()`, `KSPGMRES`
@@ -177,7 +184,7 @@ PETSCSCG_EXTERN PetscErrorCode KSPSWIGetRecycle(KSP ksp, PetscBool *flag);
 PETSCSCG_EXTERN PetscErrorCode KSPSWIResetRecycle(KSP ksp);
 
 /*@
-  KSPSWISetSafeguard - Lets `KSPSWI` recover from divergence, stalling and breakdown, and return its best iterate if it fails
+  KSPSWISetSafeguard - Lets `KSPSWI` recover from divergence, stalling and breakdown, and return its best iterate
 
   Input Parameters:
 + ksp  - the solver
@@ -192,7 +199,7 @@ PETSCSCG_EXTERN PetscErrorCode KSPSWISetSafeguard(KSP ksp, PetscBool flag);
 PETSCSCG_EXTERN PetscErrorCode KSPSWIGetSafeguard(KSP ksp, PetscBool *flag);
 
 /*@
-  KSPSWISetMonitorWindow - Prints each change of window and each recovery, with its cause
+  KSPSWISetMonitorWindow - Prints each change of regime, window or degree, with its cause
 
   Input Parameters:
 + ksp  - the solver
@@ -239,7 +246,8 @@ PETSCSCG_EXTERN PetscErrorCode KSPSCGGetSmooth(KSP ksp, PetscBool *flag);
 
   Note:
   The check costs one product with the matrix. If it fails the solve goes on; if the tolerance proves to be out of
-  reach, the solve ends with `KSP_DIVERGED_BREAKDOWN` and the best solution found.
+  reach, the solve ends with the best solution found and `KSP_DIVERGED_BREAKDOWN`, or with `KSP_CONVERGED_HAPPY_BREAKDOWN` if it
+  runs within another solver and has at least halved the residual.
 @*/
 PETSCSCG_EXTERN PetscErrorCode KSPSWISetVerify(KSP ksp, PetscBool flag);
 PETSCSCG_EXTERN PetscErrorCode KSPSWIGetVerify(KSP ksp, PetscBool *flag);
@@ -279,7 +287,7 @@ PETSCSCG_EXTERN PetscErrorCode KSPSCGGetFused(KSP ksp, PetscBool *flag);
 
   Note:
   Each step reads half of the window once more, and each solve ends with one unused application of the matrix and the
-  preconditioner.
+  preconditioner. The minimizing steps of `KSPSWI` take one reduction either way.
 @*/
 PETSCSCG_EXTERN PetscErrorCode KSPSWISetSingleReduction(KSP ksp, PetscBool flag);
 PETSCSCG_EXTERN PetscErrorCode KSPSWIGetSingleReduction(KSP ksp, PetscBool *flag);
