@@ -232,7 +232,7 @@ PetscErrorCode SCGSolve(KSP ksp, PetscInt limit, const SCGPlan *plan, SCGSteerFn
 
   PetscCall(SCGEndingFinish(ksp));
   summary->wide   = course.plan.wide;
-  summary->degree = solver->polynomial.degree;
+  summary->degree = PetscMax(solver->polynomial.degree, 1);
   summary->fall   = solver->answer.norm > 0 ? PetscLogReal(solver->answer.first / solver->answer.norm) : 0;
   PetscCall(SCGSideFinish(ksp));
   PetscFunctionReturn(PETSC_SUCCESS);

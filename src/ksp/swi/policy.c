@@ -6,7 +6,8 @@
 #define FLAT      0.5  /* a fall from one review to the next that is no progress */
 #define HIGH      30   /* a residual this far above the best is high */
 #define OUTLYING  10   /* a ratio of Ritz values that no smooth spectrum has */
-#define STRIKES   3    /* times in a row that something must happen to count */
+#define STILL     0.01 /* a move of r, or a fall of its norm, that is none */
+#define FEW       3    /* times that something must happen to count; and the margin for error in an estimate */
 
 const char *const SWICauses[] = {
   [SWI_NO_CHANGE] = "no change",
@@ -27,8 +28,10 @@ SCGPlan SWIPolicyStart(SWIPolicy *policy, const SWITerms *terms)
 {
   const PetscBool wide = (PetscBool)(terms->adaptive || terms->degree > 1);
 
-  *policy       = (SWIPolicy){.terms = *terms, .cost = terms->cost, .largest = terms->limit};
-  policy->trial = !wide ? PETSC_INT_MAX : terms->spectrum || terms->carried || !(terms->diagonal || terms->degree > 1) ? SWI_SHORT : SWI_SHORT / 3;
+  *policy = (SWIPolicy){.terms = *terms, .cost = terms->cost, .largest = terms->limit};
+  if (!wide) policy->trial = PETSC_INT_MAX;
+  else if (terms->spectrum) policy->trial = PetscMax(SWI_SHORT, terms->limit);
+  else policy->trial = !terms->carried && (terms->diagonal || terms->degree > 1) ? SWI_SHORT / 3 : SWI_SHORT;
   return (SCGPlan){.wide = wide, .window = terms->limit, .degree = PetscMax(terms->carried, 1), .guarded = (PetscBool)(terms->adaptive || terms->safeguard), .carry = (PetscBool)(terms->carried > 0)};
 }
 
@@ -50,8 +53,8 @@ static PetscBool Flat(const SWIPolicy *policy, const SCGProgress *progress)
 }
 
 /*
-  The degree at which the products cost about twice as much as their wide step. The update between two products costs about 6 flops, and no product costs less than 8.
-  It is odd, so that an eigenvalue beyond the Ritz values keeps its sign.
+  The degree at which the products cost about twice as much as their wide step. The update between two products costs about
+  6 flops, and no product costs less than 8. The degree is odd, so that an eigenvalue beyond the Ritz values keeps its sign.
 */
 static PetscInt DegreeForCost(PetscReal cost)
 {
@@ -97,9 +100,9 @@ static PetscBool Plateau(const SWIPolicy *policy, const SCGProgress *progress)
 static SWICause JudgeNarrow(SWIPolicy *policy, const SCGProgress *progress, const SCGPlan *plan)
 {
   policy->high  = progress->norm > HIGH * progress->best ? policy->high + 1 : 0;
-  policy->still = progress->move < (PetscReal)LOSSLESS / STRIKES ? policy->still + 1 : 0;
-  if (policy->high >= STRIKES) return SWI_DIVERGING;
-  if (policy->still >= STRIKES && !Lossless(policy)) return SWI_STALLED;
+  policy->still = progress->move < (PetscReal)STILL ? policy->still + 1 : 0;
+  if (policy->high >= FEW) return SWI_DIVERGING;
+  if (policy->still >= FEW && !Lossless(policy)) return SWI_STALLED;
   if (policy->directions - SWI_SHORT / 2 < PetscMax(plan->window, progress->cycle / 4)) return SWI_NO_CHANGE;
   if (Flat(policy, progress) && !Plateau(policy, progress)) return SWI_STALLED;
   BeginReview(policy, progress);
@@ -114,7 +117,7 @@ static SWICause JudgeProbe(SWIPolicy *policy, const SCGProgress *progress, SCGPl
 {
   if (policy->may_slide && progress->gap > OUTLYING) return Slide(policy, plan);
   if (progress->spread > OUTLYING && progress->steps < SWI_SHORT && policy->terms.degree == PETSC_DECIDE) {
-    policy->trial = STRIKES * SWI_SHORT;
+    policy->trial = FEW * SWI_SHORT;
     plan->degree  = 1;
     plan->action  = SCG_RENEW;
     return SWI_OUTLIERS;
@@ -128,9 +131,9 @@ static SWICause JudgeProbe(SWIPolicy *policy, const SCGProgress *progress, SCGPl
 /* A polynomial from the last solve must show at once that it still fits: t p(t) is neither large nor small throughout. */
 static PetscBool Misfit(SWIPolicy *policy, const SCGProgress *progress)
 {
-  if (policy->terms.carried <= 1 || progress->steps > STRIKES * progress->degree) return PETSC_FALSE;
+  if (policy->terms.carried <= 1 || progress->steps > FEW * progress->degree) return PETSC_FALSE;
   policy->swing = PetscMax(policy->swing, progress->swing);
-  return (PetscBool)(policy->swing > STRIKES || (progress->cycle == STRIKES && policy->swing * STRIKES < 1));
+  return (PetscBool)(policy->swing > FEW || (progress->cycle == FEW && policy->swing * FEW < 1));
 }
 
 /* A polynomial whose cycle gained little makes way for plain steps. Their Ritz values are where it went wrong, if it did. */
@@ -173,7 +176,9 @@ static SWICause Economize(SWIPolicy *policy, const SCGProgress *progress, SCGPla
     policy->trial = PETSC_INT_MAX;
     return SWI_COSTLY;
   }
-  if (Remaining(policy, progress, asked) < STRIKES * (PetscReal)(asked ? degree : DegreeForCost(policy->cost))) return SWI_NO_CHANGE;
+  if (Remaining(policy, progress, asked) < FEW * (PetscReal)(asked ? degree : DegreeForCost(policy->cost))) return SWI_NO_CHANGE;
+  /* Soon after a compression, the Ritz values are only those that were kept. */
+  if (progress->cycle > plan->window && !progress->full) return SWI_NO_CHANGE;
   if (policy->gain > 0 && (!progress->full || Gain(policy, progress) > policy->gain)) return SWI_NO_CHANGE;
   policy->may_slide = (PetscBool)(!asked && !policy->slid && Lossless(policy));
   if (degree == 1) return policy->may_slide ? Slide(policy, plan) : SWI_NO_CHANGE;
@@ -192,7 +197,7 @@ static SWICause JudgePlain(SWIPolicy *policy, const SCGProgress *progress, SCGPl
   if (cause || !progress->full || policy->directions < SWI_SHORT / 3) return cause;
   policy->stuck = progress->best > (1 - PETSC_SQRT_MACHINE_EPSILON) * policy->review.best ? policy->stuck + 1 : 0;
   BeginReview(policy, progress);
-  if (policy->stuck < STRIKES * STRIKES || !terms->safeguard || terms->nested) return SWI_NO_CHANGE;
+  if (policy->stuck < FEW * FEW || !terms->safeguard || terms->nested) return SWI_NO_CHANGE;
   plan->action = SCG_GIVE_UP;
   return SWI_STALLED;
 }
@@ -200,9 +205,9 @@ static SWICause JudgePlain(SWIPolicy *policy, const SCGProgress *progress, SCGPl
 static SWICause JudgeBreakdown(SWIPolicy *policy, const SCGProgress *progress, SCGPlan *plan)
 {
   if (!policy->terms.safeguard && plan->degree == 1) return SWI_NO_CHANGE;
-  policy->breakdowns = progress->best < (1 - (PetscReal)LOSSLESS) * policy->broke ? 1 : policy->breakdowns + 1;
+  policy->breakdowns = progress->best < (1 - (PetscReal)STILL) * policy->broke ? 1 : policy->breakdowns + 1;
   policy->broke      = progress->best;
-  if (policy->breakdowns <= STRIKES) Recover(policy, progress, plan);
+  if (policy->breakdowns <= FEW) Recover(policy, progress, plan);
   return SWI_BREAKDOWN;
 }
 
@@ -210,7 +215,7 @@ static void Observe(SWIPolicy *policy, const SCGProgress *progress)
 {
   if (policy->cost < 0 && progress->cost > 0) policy->cost = progress->cost;
   if (progress->fresh || policy->review.best == 0) BeginReview(policy, progress);
-  else if (progress->best > 0) policy->rate += (PetscLogReal(policy->last / progress->best) - policy->rate) / STRIKES;
+  else if (progress->best > 0) policy->rate += (PetscLogReal(policy->last / progress->best) - policy->rate) / FEW;
   policy->last = progress->best;
   policy->lossy += !(progress->loss < (PetscReal)LOSSLESS);
   policy->directions++;
