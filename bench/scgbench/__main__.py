@@ -4,17 +4,17 @@ import argparse
 from pathlib import Path
 
 from .flows import flows
-from .kernels import passes, scaling
+from .kernels import passes, scaling, sizes
 from .launch import ROOT, Build, data_folder
 from .paper import paper
 from .report import Run
-from .robustness import suite, unseen
+from .robustness import random, suite, unseen
 from .sequences import sequences
 from .speed import headline, histories, peers, targets
 from .tutorials import tutorials
 
-EVERYDAY = (flows, suite, unseen, tutorials, sequences)
-BENCHMARKS = {f.__name__: f for f in (*EVERYDAY, headline, targets, peers, histories, paper, passes, scaling)}
+EVERYDAY = (flows, suite, random, unseen, tutorials, sequences)
+BENCHMARKS = {f.__name__: f for f in (*EVERYDAY, headline, targets, peers, histories, paper, passes, scaling, sizes)}
 
 
 def main() -> None:

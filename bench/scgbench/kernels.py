@@ -43,3 +43,12 @@ def scaling(run: Run) -> None:
             run.record({"n": n, "solver": name, "ns": costs[name][-1], "bytes": result.peak_bytes / n})
     curves: dict[str, Curve] = {name: (list(sizes.values()), cost) for name, cost in costs.items()}
     run.plot("scaling", curves, ("Cost of a step", "unknowns", "ns for each unknown"), "log linear")
+
+
+def sizes(run: Run) -> None:
+    """Time and memory of 200 steps of plain swi on a 3D flow, from 200,000 to 20 million unknowns."""
+    for nodes in (8,) if run.size == "tiny" else (58, 126, 272):
+        options = "-pc_type none -ksp_max_it 200 -ksp_rtol 1e-14"
+        result = run.build.compare([f"-problem cube -nodes {nodes} -peclet 0.3"], {"swi": "-ksp_type swi"}, options, 2)
+        n, swi = nodes**3, result["swi"]
+        run.record({"n": n, "steps": swi.steps, "ns": 1e9 * swi.seconds / swi.steps / n, "bytes": swi.peak_bytes / n})

@@ -57,8 +57,14 @@ def suite(run: Run) -> None:
     score(run, "matrices", from_files(run, ("none", "jacobi", "ilu")), names)
 
 
+def random(run: Run) -> None:
+    """The suite, for random solutions."""
+    cases = from_files(run, ("none", "jacobi", "ilu"), "-random_solution")
+    score(run, "matrices", cases, ("swi", "gmres(30)", "bcgs"))
+
+
 def unseen(run: Run) -> None:
-    """Beyond the suite: generated flows, random solutions, and other preconditioners."""
+    """Beyond the suite: generated flows, and other preconditioners."""
     names = ("swi", "gmres(30)", "bcgs")
     grids = {"recirculating": 3, "helix": 2} if run.size == "tiny" else {"recirculating": 6, "helix": 5}
     numbers = (100,) if run.size == "tiny" else (10, 100, 1000, 10000)
@@ -67,5 +73,4 @@ def unseen(run: Run) -> None:
         for (flow, level), peclet, upwind, pc in itertools.product(grids.items(), numbers, (0.5, 1), ("none", "ilu"))
     ]
     score(run, "flows", flows, names)
-    score(run, "random", from_files(run, ("none", "jacobi", "ilu"), "-random_solution"), names)
     score(run, "sor-gamg", from_files(run, ("sor", "gamg")), names)
