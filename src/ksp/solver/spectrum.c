@@ -147,7 +147,7 @@ PetscErrorCode KSPComputeEigenvalues_SCGSolver(KSP ksp, PetscInt room, PetscReal
     real[i]  = PetscRealPartComplex(values[i]);
     order[i] = i;
   }
-  PetscCall(PetscSortRealWithArrayInt(n, real, order));
+  if (n) PetscCall(PetscSortRealWithArrayInt(n, real, order));
   for (PetscInt i = 0; i < n; i++) imaginary[i] = PetscImaginaryPartComplex(values[order[i]]);
   *found = n;
   PetscCall(PetscFree2(values, order));
