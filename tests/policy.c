@@ -82,6 +82,8 @@ static PetscErrorCode PolynomialComesAndGoes(void)
   Expect(Feed(&course, 0.9, 100) == 11 && course.plan.action == SCG_PROBE && course.plan.degree == 9, "a probe, once the solve has proved long");
   Expect(Feed(&course, 0.9, 100) == 10 && course.cause == SWI_FITTED && !Feed(&course, 0.9, 100), "a polynomial that pays");
   Expect(Feed(&course, 0.999, 100) && course.cause == SWI_NO_GAIN && course.plan.degree == 1, "one that does not");
+  Expect(Feed(&course, 0.9, 20) && course.plan.degree == 9, "the first pause is one cycle");
+  Expect(Feed(&course, 0.999, 1000) && course.cause == SWI_NO_GAIN, "the second");
   Expect(!Feed(&course, 0.97, 100), "plain steps that gain more");
   Expect(Feed(&course, 0.99999, 100) && course.plan.degree == 9 && course.plan.action == SCG_COMPRESS, "and that gain less");
 

@@ -13,7 +13,7 @@
 #include "dense.h"
 #include "package.h"
 
-#define MARGIN 1.05 /* Ritz values fall short of the edge of the spectrum, so each also counts this much further out */
+#define MARGIN 1.15 /* Ritz values fall short of the edge of the spectrum, so each also counts this much further out */
 
 /* Takes the next product of the direction. The last few steps before max_it are plain ones. */
 PetscErrorCode SCGPolynomialApply(KSP ksp, PetscInt cycle, Vec source, Vec z, Vec v, PetscBool *complete)

@@ -136,7 +136,8 @@ static PetscBool Misfit(SWIPolicy *policy, const SCGProgress *progress)
   return (PetscBool)(policy->swing > FEW || (progress->cycle == FEW && policy->swing * FEW < 1));
 }
 
-/* A polynomial whose cycle gained little makes way for plain steps. Their Ritz values are where it went wrong, if it did. */
+/* A polynomial whose cycle gained little makes way for plain steps. Their Ritz values are where it went wrong, if it did.
+   It may only have met a plateau, so the first pause is one cycle, and later ones are ever longer. */
 static SWICause JudgePolynomial(SWIPolicy *policy, const SCGProgress *progress, SCGPlan *plan)
 {
   if (Misfit(policy, progress)) {
@@ -149,7 +150,9 @@ static SWICause JudgePolynomial(SWIPolicy *policy, const SCGProgress *progress, 
   if (Flat(policy, progress) && progress->steps / 2 > policy->trial) {
     policy->gain  = Gain(policy, progress);
     policy->trial = progress->steps;
-    plan->degree  = 1;
+    policy->until = (PetscReal)progress->steps * (1 + PetscSqr((PetscReal)policy->pauses) / 2);
+    policy->pauses++;
+    plan->degree = 1;
     return SWI_NO_GAIN;
   }
   BeginReview(policy, progress);
@@ -179,7 +182,7 @@ static SWICause Economize(SWIPolicy *policy, const SCGProgress *progress, SCGPla
   if (Remaining(policy, progress, asked) < FEW * (PetscReal)(asked ? degree : DegreeForCost(policy->cost))) return SWI_NO_CHANGE;
   /* Soon after a compression, the Ritz values are only those that were kept. */
   if (progress->cycle > plan->window && !progress->full) return SWI_NO_CHANGE;
-  if (policy->gain > 0 && (!progress->full || Gain(policy, progress) > policy->gain)) return SWI_NO_CHANGE;
+  if (policy->gain > 0 && (!progress->full || (Gain(policy, progress) > policy->gain && (PetscReal)progress->steps < policy->until))) return SWI_NO_CHANGE;
   policy->may_slide = (PetscBool)(!asked && !policy->slid && Lossless(policy));
   if (degree == 1) return policy->may_slide ? Slide(policy, plan) : SWI_NO_CHANGE;
   plan->degree = degree;

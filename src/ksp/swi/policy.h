@@ -52,6 +52,8 @@ typedef struct {
   PetscBool slid;       /* the paper's have had their turn */
   PetscReal last, rate; /* the best norm at the last direction, and a running mean of the logarithm of its falls */
   PetscReal gain;       /* of a polynomial that was set aside; 0 if none was */
+  PetscInt  pauses;     /* how often one was */
+  PetscReal until;      /* the step by which it comes back */
   PetscReal swing;      /* the largest of a carried polynomial */
   SWIMark   review;     /* the last look at the progress */
   PetscInt  directions; /* since then, */
