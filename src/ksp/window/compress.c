@@ -1,6 +1,7 @@
 /*
-  Compresses a wide window to harmonic Ritz vectors and its latest directions. This is close to flexible GCRO-DR (Parks,
-  de Sturler, Mackey, Johnson and Maiti, 2006) and to Morgan's deflated restarting.
+  Compresses a wide window to harmonic Ritz vectors, as in flexible GCRO-DR (Parks, de Sturler, Mackey, Johnson and Maiti,
+  2006), and to the correction that its last cycle made to x, as in LGMRES (Baker, Jessup and Manteuffel, 2005). That one
+  vector keeps the next cycle from repeating the last, where the Ritz vectors are poor.
 
   The directions P R^-1 have the orthonormal products Q Omega, less its last column, which is along r. Their sources are
   Q Omega [G; c^H], so the inverses of G's eigenvalues are harmonic Ritz values. For an orthonormal T, what is kept is
@@ -9,7 +10,7 @@
 */
 #include "regimes.h"
 
-#define RECENT 2 /* latest directions that stay: with them, a Hermitian operator loses nothing */
+#define CYCLE 3 /* steps that Ritz vectors leave room for, at the least; shorter cycles stall as GMRES(1) does */
 
 /* What one rank works out for all, since their LAPACK kernels may differ. It is one array, with room for p = n. */
 typedef struct {
@@ -70,11 +71,22 @@ static PetscErrorCode Choose(PetscInt n, const PetscComplex inverse[], PetscInt 
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* T spans the chosen Schur vectors of G and the `recent` last coordinates. A quarter of the room stays free; with no room, T is empty. */
-static PetscErrorCode Basis(PetscInt n, PetscScalar G[], PetscInt room, PetscInt recent, PetscScalar T[], PetscInt *p, PetscScalar ritz[], PetscBool *ok)
+/* The cycle began with r along column `kept` of Q, so the rotations give its correction, up to a factor. Writes n + 1 entries. */
+static PetscErrorCode Correction(const SCGWide *wide, PetscInt n, PetscScalar column[])
 {
-  PetscComplex *inverse;
-  PetscBool    *chosen;
+  PetscFunctionBegin;
+  PetscCall(PetscArrayzero(column, n + 1));
+  column[wide->kept] = 1;
+  SCGWideRotate(wide, n, column);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* T spans the chosen Schur vectors of G, and the correction if asked. A quarter of the room stays free; with no room, T is empty. */
+static PetscErrorCode Basis(const SCGWide *wide, PetscInt n, PetscScalar G[], PetscInt room, PetscBool correction, PetscScalar T[], PetscInt *p, PetscScalar ritz[], PetscBool *ok)
+{
+  const PetscInt extra = correction ? 1 : 0;
+  PetscComplex  *inverse;
+  PetscBool     *chosen;
 
   PetscFunctionBegin;
   *p = 0;
@@ -88,18 +100,18 @@ static PetscErrorCode Basis(PetscInt n, PetscScalar G[], PetscInt room, PetscInt
   }
   if (*ok && room) {
     /* The room counts half as much again, since what is kept goes on improving and serves later cycles too. */
-    PetscCall(Choose(n, inverse, 3 * (room - recent) / 2, PetscMin(room - (room + 3) / 4, n - 1) - recent, chosen));
+    PetscCall(Choose(n, inverse, 3 * (room - extra) / 2, PetscMin(room - PetscMax((room + 3) / 4, CYCLE), n - 1) - extra, chosen));
     PetscCall(SCGDenseReorder(n, G, T, chosen, p, ok));
-    if (*p + recent >= n) *p = 0; /* a conjugate pair has filled a tiny window */
-    PetscCall(PetscArrayzero(T + *p * n, recent * n));
-    for (PetscInt i = n - recent; i < n; i++) T[(*p)++ * n + i] = 1;
+    if (*p + extra >= PetscMin(n, room - 1)) *p = 0; /* a conjugate pair has filled a tiny window */
+    if (correction) PetscCall(Correction(wide, n, T + *p * n));
+    *p += extra;
     PetscCall(SCGDenseOrthonormalize(n, *p, T, ok));
   }
   PetscCall(PetscFree2(inverse, chosen));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode WorkOut(const SCGWide *wide, PetscInt n, PetscInt room, PetscInt recent, const Recipe *recipe)
+static PetscErrorCode WorkOut(const SCGWide *wide, PetscInt n, PetscInt room, PetscBool correction, const Recipe *recipe)
 {
   PetscScalar *G = recipe->spare, *square = G + (n + 1) * n, *T = square + (n + 1) * n, *GT = square;
   PetscInt     p;
@@ -108,7 +120,7 @@ static PetscErrorCode WorkOut(const SCGWide *wide, PetscInt n, PetscInt room, Pe
   PetscFunctionBegin;
   Sources(wide, n, G);
   for (PetscInt j = 0; j < n; j++) PetscCall(PetscArraycpy(square + j * n, G + j * (n + 1), n));
-  PetscCall(Basis(n, square, room, recent, T, &p, recipe->ritz, &ok));
+  PetscCall(Basis(wide, n, square, room, correction, T, &p, recipe->ritz, &ok));
   if (!ok) PetscFunctionReturn(PETSC_SUCCESS);
 
   for (PetscInt j = 0; j < p; j++) {
@@ -165,11 +177,11 @@ PetscErrorCode SCGWindowCompress(SCGWindow *window, PetscBool keep, PetscComplex
 {
   SCGWide       *wide = &window->wide;
   const PetscInt n = window->n, matrix = (n + 1) * (n + 1), sent = 1 + 2 * n + 3 * matrix;
-  /* The latest directions carry a short recurrence on. They are of no use to another solve. */
-  const PetscInt recent = window->x ? PetscMin(RECENT, n / 3) : 0;
-  PetscScalar   *last   = wide->E + SCGPacked(n);
-  Recipe         recipe = {0};
-  PetscInt       p;
+  /* The correction is of no use to another solve. */
+  const PetscBool correction = (PetscBool)(window->x && n > 1);
+  PetscScalar    *last       = wide->E + SCGPacked(n);
+  Recipe          recipe     = {0};
+  PetscInt        p;
 
   PetscFunctionBegin;
   PetscCall(PetscLogEventBegin(SCG_Compress, 0, 0, 0, 0));
@@ -181,7 +193,7 @@ PetscErrorCode SCGWindowCompress(SCGWindow *window, PetscBool keep, PetscComplex
   recipe.W     = recipe.Y + matrix;
   recipe.S     = recipe.W + matrix;
   recipe.spare = recipe.S + matrix;
-  if (window->backend.rank == 0) PetscCall(WorkOut(wide, n, keep ? (PetscMin(window->shape.size, 4 * n) + 1) : 0, recent, &recipe));
+  if (window->backend.rank == 0) PetscCall(WorkOut(wide, n, keep ? (PetscMin(window->shape.size, 4 * n) + 1) : 0, correction, &recipe));
 
   /* The other ranks add zeros, so the reduction for E's last column is a broadcast too. */
   window->pass.sweep[1] = (SCGSweep){.n = n + 1, .X = window->Q.vec, .w = {window->Q.vec[n]}, .dots = {last}};
