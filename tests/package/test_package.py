@@ -136,6 +136,13 @@ def test_command_compares_and_draws(tmp_path, ranks):
     assert "A.mtx:1: expected the header" in run(sys.executable, "-m", "petscscg.plot", matrix, picture, status=2)
 
 
+def test_a_stall_does_not_stretch_the_picture():
+    from petscscg.plot import last_progress
+
+    assert last_progress([(0, 1), (1, 0.011), (50, 0.01), (51, float("nan"))]) == 1
+    assert last_progress([(0, 1), (1, 1e-4), (2, 0)]) == 2
+
+
 def test_scipy_example():
     output = run(sys.executable, ROOT / "examples" / "from_scipy.py", "-dll_append", petscscg.library(), "-ksp_view")
     assert "largest error" in output

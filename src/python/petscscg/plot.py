@@ -25,20 +25,29 @@ def read(table: Path) -> dict[str, list[tuple[float, float]]]:
     return curves
 
 
+def last_progress(points: list[tuple[float, float]]) -> float:
+    """The time by which the residual had come within a factor of two of its least."""
+    least = min((residual for _, residual in points if residual >= 0), default=0)
+    return next((seconds for seconds, residual in points if residual <= 2 * least), 0)
+
+
 def draw(table: Path, picture: Path, title: str = "") -> None:
     from matplotlib.figure import Figure
 
     figure = Figure(figsize=(7.5, 4.2), layout="constrained")
     axes = figure.subplots()
-    for solver, points in read(table).items():
+    curves = read(table)
+    for solver, points in curves.items():
         ours = solver in ("swi", "scg")
         seconds, residuals = zip(*points, strict=True)
         axes.plot(seconds, residuals, label=solver, linewidth=2.5 if ours else 1.2, zorder=2 + ours)
     axes.set(
         title=title, xlabel="seconds, with the set-up of the preconditioner", ylabel="relative residual", yscale="log"
     )
-    axes.set_xlim(left=0)
-    axes.set_ylim(top=min(axes.get_ylim()[1], 1e3))  # a solver that diverges would flatten the others
+    # A solver that stalls or diverges leaves the picture, or it would flatten the others.
+    end = 1.5 * max(map(last_progress, curves.values()), default=0)
+    axes.set_xlim(0, min(axes.get_xlim()[1], end) if end > 0 else None)
+    axes.set_ylim(top=min(axes.get_ylim()[1], 1e3))
     axes.grid(alpha=0.3)
     if axes.lines:
         axes.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
