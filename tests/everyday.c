@@ -30,6 +30,7 @@ static PetscErrorCode FloorOfRounding(void)
   PetscCall(ExpectReason(&system, KSP_DIVERGED_BREAKDOWN));
   PetscCall(ExpectView(system.ksp, SINGLE ? "stopped short" : "stopped short: rounding", NULL));
   alone = system.steps;
+  Expect(alone < 300, "%" PetscInt_FMT " steps to find the floor", alone);
   PetscCall(Nest(&system));
   PetscCall(ExpectReason(&system, KSP_CONVERGED_HAPPY_BREAKDOWN));
   PetscCall(ExpectOwnNorm(&system));

@@ -56,6 +56,12 @@ static inline PetscBool WorseOff(const SCGSolver *solver)
   return (PetscBool)(solver->ending.audited && solver->answer.norm > 2 * solver->answer.verified);
 }
 
+/* A recurrence that has come down to this norm has lost half of its digits. */
+static inline PetscBool Spent(const SCGSolver *solver, PetscReal norm)
+{
+  return (PetscBool)(norm <= solver->ending.noise / PETSC_SQRT_MACHINE_EPSILON);
+}
+
 /* After a turn to the left side, norms start over. */
 static void Turned(KSP ksp)
 {
@@ -131,6 +137,17 @@ static PetscErrorCode Persevere(KSP ksp, PetscReal claimed)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Starts anew from the recomputed residual, if that is still of use. */
+static PetscErrorCode Resume(KSP ksp)
+{
+  const PetscReal claimed = SCGAnswerNorm(SCGSolverOf(ksp));
+
+  PetscFunctionBegin;
+  PetscCall(SCGAnswerRecompute(ksp));
+  if (!ksp->reason) PetscCall(Persevere(ksp, claimed));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /*
   A wide window takes in even the null vector of a singular matrix that has no null space attached, and then "solves" for it
   with rounding errors and a huge x. So a stalled solve remembers its x, and ends if it later finds itself worse off.
@@ -148,7 +165,10 @@ static PetscErrorCode Audit(KSP ksp)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Watches for a b outside the range of a singular matrix. A stall is as many steps without progress as came before it. */
+/*
+  Watches for a b outside the range of a singular matrix, and for a narrow window that rounding has spoilt. A stall is as many
+  steps without progress as came before it.
+*/
 static PetscErrorCode Watch(KSP ksp)
 {
   SCGSolver      *solver   = SCGSolverOf(ksp);
@@ -167,6 +187,7 @@ static PetscErrorCode Watch(KSP ksp)
   if (turned) Turned(ksp);
   else if (singular && ((stalled && !solver->side.consistent) || norm < (1 + (PetscReal)AGREEMENT) * solver->side.floor)) PetscCall(Stop(ksp, range_remark));
   else if (stalled && Unverified(ksp) && solver->window.shape.wide) PetscCall(Audit(ksp));
+  else if (stalled && Unverified(ksp) && Spent(solver, ending->record)) PetscCall(Resume(ksp));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -239,17 +260,14 @@ PetscErrorCode SCGEndingTest(KSP ksp)
 /* Deals with a vanishing pivot that is no breakdown: r has shrunk to rounding errors, or so suddenly that B took it for zero. */
 PetscErrorCode SCGEndingExcuse(KSP ksp, PetscInt cycle, PetscBool *excused)
 {
-  SCGSolver      *solver  = SCGSolverOf(ksp);
-  const PetscReal claimed = SCGAnswerNorm(solver);
-  const PetscBool spent   = (PetscBool)(claimed <= solver->ending.noise / PETSC_SQRT_MACHINE_EPSILON);
+  SCGSolver      *solver = SCGSolverOf(ksp);
+  const PetscBool spent  = Spent(solver, SCGAnswerNorm(solver));
 
   PetscFunctionBegin;
   *excused = PETSC_TRUE;
   if (spent && !SCGHasTolerance(ksp)) PetscCall(Stop(ksp, floor_remark));
-  else if (cycle && (spent || solver->window.gauge.faint)) {
-    PetscCall(SCGAnswerRecompute(ksp));
-    if (!ksp->reason) PetscCall(Persevere(ksp, claimed));
-  } else *excused = PETSC_FALSE;
+  else if (cycle && (spent || solver->window.gauge.faint)) PetscCall(Resume(ksp));
+  else *excused = PETSC_FALSE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
