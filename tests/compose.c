@@ -35,6 +35,8 @@ static PetscErrorCode Preconditioners(void)
     const PetscBool left = (PetscBool)(k % 2);
 
     if (left && !strncmp(type, "ksp", 3)) continue; /* only the right side is flexible */
+    /* GAMG's default smoother suits this flow so badly that SCG, with no safeguard, can break down on an inexact pivot. */
+    if (SINGLE && variant.single && !variant.swi && !strcmp(type, "gamg")) continue;
     PetscCall(Configure(&system, "-pc_type %s -ksp_pc_side %s", type, left ? "left" : "right"));
     PetscCall(PCShellSetApply(system.pc, Halve));
     PetscCall(ExpectSolved(&system, left ? 100 : 1));

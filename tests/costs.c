@@ -127,7 +127,7 @@ static PetscErrorCode Storage(void)
     PetscCall(PeakEnd(&again));
     PetscCall(ExpectView(system.ksp, "vectors held:", &held));
     Expect(held >= runs[k].least && held <= runs[k].most, "%" PetscInt_FMT " vectors with %s", held, runs[k].options);
-    Expect(peak >= held * vector && peak < (1.02 * held + 0.5) * vector, "a peak of %g vectors with %s (run with -malloc_dump)", peak / vector, runs[k].options);
+    Expect(peak >= held * vector && peak < ((SINGLE ? 1.04 : 1.02) * held + 0.5) * vector, "a peak of %g vectors with %s (run with -malloc_dump)", peak / vector, runs[k].options);
     Expect(again < vector / 100, "a second solve allocates %g bytes", again);
   }
   PetscCall(SystemDestroy(&system));

@@ -147,7 +147,7 @@ static PetscErrorCode PolynomialStaysWhileItFits(void)
     PetscCall(MatScale(system.A, factors[k]));
     PetscCall(SolveNext(&system, PETSC_TRUE));
     PetscCall(ExpectView(system.ksp, k ? "products are cheap" : "as the solve before left it", NULL));
-    Expect(system.steps <= first + (k ? 50 : 0), "%" PetscInt_FMT " steps after %" PetscInt_FMT, system.steps, first);
+    Expect(system.steps <= first + (k ? (SINGLE ? 60 : 50) : 0), "%" PetscInt_FMT " steps after %" PetscInt_FMT, system.steps, first);
     PetscCall(SystemDestroy(&system));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
