@@ -44,7 +44,7 @@ def flows(run: Run) -> None:
     """2D and 3D flows of 90,000 to 2 million unknowns on two ranks, with none, block ILU and multigrid."""
     chosen = solvers.choose(run.build, "swi", "gmres(30)", "bcgs", "lgmres", "dgmres", "idr")
     if "idr" in chosen and run.size != "full":  # the two slowest peers say nothing new on a second PETSc
-        del chosen["lgmres"], chosen["dgmres"]
+        chosen = {k: v for k, v in chosen.items() if k not in ("lgmres", "dgmres")}
     chosen = {k: f"{v} -ksp_max_it {PRODUCTS // (2 if k == 'bcgs' else 1)}" for k, v in chosen.items()}
     cases = [(flow, options, pc) for flow, (options, pcs) in FLOWS.items() for pc in pcs]
     if run.size == "tiny":

@@ -24,8 +24,8 @@ AMG = "gamg -pc_gamg_agg_nsmooths 0 -mg_levels_ksp_type richardson -mg_levels_pc
 
 
 def choose(build: Build, *names: str) -> dict[str, str]:
-    """Leaves idr out where this PETSc lacks it."""
-    return {name: OPTIONS[name] for name in names if name != "idr" or build.has_solver(name)}
+    """Leaves out what this PETSc lacks: idr is recent, and dgmres is for real scalars only."""
+    return {name: OPTIONS[name] for name in names if name not in ("idr", "dgmres") or build.has_solver(name)}
 
 
 def common(pc: str, tolerance: float) -> str:
