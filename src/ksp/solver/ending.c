@@ -97,7 +97,8 @@ static PetscErrorCode Stop(KSP ksp, const char remark[])
 static PetscErrorCode StopOrTurn(KSP ksp, const char remark[])
 {
   SCGSolver      *solver   = SCGSolverOf(ksp);
-  const PetscBool singular = (PetscBool)(solver->system.nullspace && ksp->pc_side == PC_RIGHT && SCGAnswerNorm(solver) > PetscMax(ksp->ttol, solver->ending.noise / PETSC_SQRT_MACHINE_EPSILON));
+  const PetscReal norm     = SCGAnswerNorm(solver);
+  const PetscBool singular = (PetscBool)(solver->system.nullspace && ksp->pc_side == PC_RIGHT && norm > ksp->ttol && !Spent(solver, norm));
   PetscBool       turned   = PETSC_FALSE;
 
   PetscFunctionBegin;
