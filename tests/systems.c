@@ -221,13 +221,14 @@ PetscErrorCode ExpectClose(Vec x, Vec y, PetscReal tolerance)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The rounding of PETSc's Vec calls can depend on where the vectors lie, so only the fused back end repeats every bit. */
+/* In single precision, the rounding of PETSc's Vec calls can depend on where the vectors lie. */
 PetscErrorCode ExpectSameHistory(const System *a, const System *b, PetscInt count, PetscReal tolerance)
 {
   PetscFunctionBeginUser;
   Expect(count > 1 && a->reported >= count && b->reported >= count, "histories of %" PetscInt_FMT " and %" PetscInt_FMT " entries", a->reported, b->reported);
   for (PetscInt k = 0; k < count; k++)
-    Expect(PetscAbsReal(a->history[k] - b->history[k]) <= tolerance * b->history[k] + (variant.fused ? 0 : 100 * PETSC_MACHINE_EPSILON * b->history[0]), "step %" PetscInt_FMT ": %.12g and %.12g", k, (double)a->history[k], (double)b->history[k]);
+    Expect(PetscAbsReal(a->history[k] - b->history[k]) <= tolerance * b->history[k] + (SINGLE && !variant.fused ? 100 * PETSC_MACHINE_EPSILON * b->history[0] : 0), "step %" PetscInt_FMT ": %.12g and %.12g", k, (double)a->history[k],
+           (double)b->history[k]);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
