@@ -7,9 +7,8 @@ import sys
 
 import pytest
 
+from scgbench import report
 from scgbench.launch import ROOT, Result
-
-report = pytest.importorskip("scgbench.report", reason="the benchmarks need Matplotlib")
 
 
 def test_scores_go_by_the_recomputed_residual(capsys):
@@ -24,6 +23,7 @@ def test_scores_go_by_the_recomputed_residual(capsys):
 
 @pytest.mark.usefixtures("double")
 def test_benchmarks_write_tables_and_plots(build, tmp_path):
+    pytest.importorskip("matplotlib", reason="the benchmarks draw with Matplotlib")
     (tmp_path / "A.mtx").write_text("%%MatrixMarket matrix array real general\n2 2\n2\n1\n-1\n3\n")
     names = ["suite", "paper", "histories", "headline", "scaling", "flows", "sequences"]
     settings = ["--build", build.path, "--data", tmp_path, "--out", tmp_path, "--size", "tiny", "--repeats", "1"]

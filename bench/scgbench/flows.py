@@ -1,9 +1,7 @@
 """Large flows on two ranks, with no options but the preconditioner."""
 
-from matplotlib.figure import Figure
-
 from . import solvers
-from .report import Run, Scores
+from .report import Run, Scores, new_figure
 
 TOLERANCE = 1e-8
 PRODUCTS = 3000
@@ -22,7 +20,7 @@ FLOWS = {  # the options of each, and its preconditioners
 def draw(run: Run, labels: list[str], scores: Scores) -> None:
     """A bar for each solver and case, as a share of the time of the slowest that solved it."""
     shown = {"swi": "tab:blue", "bcgs": "tab:orange", "gmres(30)": "darkgray"}
-    figure = Figure(figsize=(7.5, 1 + 0.42 * len(labels)), layout="constrained")
+    figure = new_figure(1 + 0.42 * len(labels))
     axes = figure.subplots()
     for case in range(len(labels)):
         results = [scores.results[solver][case] for solver in shown]

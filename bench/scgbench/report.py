@@ -6,12 +6,21 @@ import statistics
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
-
-from matplotlib.figure import Figure
+from typing import TYPE_CHECKING
 
 from .launch import Build, Result
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
 Curve = tuple[Sequence[float], Sequence[float]]
+
+
+def new_figure(height: float) -> "Figure":
+    """Only what draws needs Matplotlib. The tests use the rest without it."""
+    from matplotlib.figure import Figure
+
+    return Figure(figsize=(7.5, height), layout="constrained")
 
 
 @dataclass
@@ -41,7 +50,7 @@ class Run:
 
     def plot(self, name: str, curves: Mapping[str, Curve], labels: tuple[str, str, str], scales: str) -> None:
         """The labels are the title and those of the axes. The scales are theirs, as in "linear log"."""
-        figure = Figure(figsize=(7.5, 4), layout="constrained")
+        figure = new_figure(4)
         axes = figure.subplots()
         for k, (label, (x, y)) in enumerate(curves.items()):
             axes.plot(x, y, label=label, linestyle=["-", "--"][k // 10 % 2])
@@ -51,7 +60,7 @@ class Run:
         axes.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
         self.save(figure, name)
 
-    def save(self, figure: Figure, name: str) -> None:
+    def save(self, figure: "Figure", name: str) -> None:
         figure.savefig(self.folder / f"{name}.png", dpi=100)
         print(f"wrote {self.folder / name}.png", flush=True)
 
