@@ -24,8 +24,8 @@
 
   Notes:
   The default is `PC_RIGHT` with `KSP_NORM_UNPRECONDITIONED`, and the preconditioner may change from step to step.
-  `PC_LEFT` has `KSP_NORM_PRECONDITIONED`. Both sides have `KSP_NORM_NONE`. If neither side nor norm was chosen, a solve
-  turns to the left where huge rows or an inconsistent right-hand side call for it, and `KSPView()` says so.
+  `PC_LEFT` has `KSP_NORM_PRECONDITIONED`. Both sides have `KSP_NORM_NONE`. If neither side nor norm was chosen, large rows
+  may not hide the others, and a b outside the range of a matrix with a null space is projected. `KSPView()` tells of both.
 
   Without a preconditioner, or with one on the left, the iterates are those of the full orthogonalization method.
 
@@ -246,13 +246,37 @@ PETSCSCG_EXTERN PetscErrorCode KSPSCGGetSmooth(KSP ksp, PetscBool *flag);
 
   Note:
   The check costs one product with the matrix. If it fails the solve goes on; if the tolerance proves to be out of
-  reach, the solve ends with the best solution found and `KSP_DIVERGED_BREAKDOWN`, or with `KSP_CONVERGED_HAPPY_BREAKDOWN` if it
-  runs within another solver and has at least halved the residual.
+  reach, the solve ends with the best solution found and the reason that `KSPSWISetAcceptFloor()` describes.
 @*/
 PETSCSCG_EXTERN PetscErrorCode KSPSWISetVerify(KSP ksp, PetscBool flag);
 PETSCSCG_EXTERN PetscErrorCode KSPSWIGetVerify(KSP ksp, PetscBool *flag);
 PETSCSCG_EXTERN PetscErrorCode KSPSCGSetVerify(KSP ksp, PetscBool flag);
 PETSCSCG_EXTERN PetscErrorCode KSPSCGGetVerify(KSP ksp, PetscBool *flag);
+
+/*@
+  KSPSWISetAcceptFloor - Says whether a solve that ends at the accuracy floor has converged
+
+  Input Parameters:
++ ksp    - the solver
+- accept - `PETSC_BOOL3_TRUE`, `PETSC_BOOL3_FALSE`, or `PETSC_BOOL3_UNKNOWN` (the default)
+
+  Options Database Keys:
++ -ksp_swi_accept_floor bool - accept or refuse it
+- -ksp_scg_accept_floor bool - the same for `KSPSCG`
+
+  Level: advanced
+
+  Notes:
+  At the floor the recurrence has met the tolerance, the recomputed residual has not, and going on does not lower it. The reason
+  is `KSP_CONVERGED_HAPPY_BREAKDOWN` if that is accepted, and otherwise `KSP_DIVERGED_BREAKDOWN`.
+
+  By default it is accepted for a `MATMFFD` or a `MATSCHURCOMPLEMENT`, and for a nested `KSP` whose residual has half of the
+  digits asked for, or half of the machine's. A `KSP` is nested if its tab level or its nest level is above 0.
+@*/
+PETSCSCG_EXTERN PetscErrorCode KSPSWISetAcceptFloor(KSP ksp, PetscBool3 accept);
+PETSCSCG_EXTERN PetscErrorCode KSPSWIGetAcceptFloor(KSP ksp, PetscBool3 *accept);
+PETSCSCG_EXTERN PetscErrorCode KSPSCGSetAcceptFloor(KSP ksp, PetscBool3 accept);
+PETSCSCG_EXTERN PetscErrorCode KSPSCGGetAcceptFloor(KSP ksp, PetscBool3 *accept);
 
 /*@
   KSPSWISetFused - Uses fused loops for `VECSEQ` and `VECMPI`. Other vector types always go through `Vec` calls.

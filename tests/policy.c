@@ -98,7 +98,7 @@ static PetscErrorCode PolynomialComesAndGoes(void)
   Expect(!Feed(&course, 0.6, 32) && Feed(&course, 0.999, 100) > 5 && course.progress.full, "a late change waits for a full window");
   course = Start(1000000, PETSC_DECIDE, PETSC_MAX_REAL);
   Expect(Feed(&course, 0.9, 100) && course.cause == SWI_COSTLY && !Feed(&course, 0.999, 500) && course.plan.degree == 1, "costly products");
-  Expect(Feed(&course, 1, 500) && course.plan.action == SCG_GIVE_UP, "no fall at all");
+  Expect(!Feed(&course, 1, 500), "a plateau ends nothing");
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

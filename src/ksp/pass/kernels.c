@@ -181,13 +181,22 @@ static PetscScalar Dot(const PetscScalar *x, const PetscScalar *y, PetscInt begi
   return total;
 }
 
+/* |W x|^2 */
+static PetscScalar Square(const PetscScalar *x, const PetscScalar *weights, PetscInt begin, PetscInt end)
+{
+  PetscScalar product[BLOCK];
+
+  for (PetscInt i = begin; i < end; i++) product[i - begin] = PetscRealPart(weights[i]) * x[i];
+  return Dot(product, product, 0, end - begin);
+}
+
 static void Run(const SCGArrayPass *pass, PetscInt rows)
 {
   for (PetscInt begin = 0, end; begin < rows; begin = end) {
     end = begin + PetscMin(BLOCK, rows - begin);
     for (int k = 0; k < SCG_PASS_SWEEPS; k++) Sweep(&pass->sweep[k], begin, end);
     for (PetscInt k = 0; k < pass->updates; k++) Update(pass->update[k].y, pass->update[k].a, pass->update[k].x, pass->update[k].b, begin, end);
-    for (PetscInt k = 0; k < pass->dots; k++) pass->sums[k] += Dot(pass->dot[k].x, pass->dot[k].y, begin, end);
+    for (PetscInt k = 0; k < pass->dots; k++) pass->sums[k] += (pass->dot[k].weighted ? Square : Dot)(pass->dot[k].x, pass->dot[k].y, begin, end);
   }
 }
 

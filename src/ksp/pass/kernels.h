@@ -19,6 +19,7 @@ typedef struct {
   } update[SCG_PASS_UPDATES];
   struct {
     const PetscScalar *x, *y;
+    PetscBool          weighted;
   } dot[SCG_PASS_DOTS];
   PetscInt     updates, dots;
   PetscScalar *sums; /* of the dots */

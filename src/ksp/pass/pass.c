@@ -43,6 +43,7 @@ PetscErrorCode SCGBackendReset(SCGBackend *backend)
   PetscCall(SCGScratchReset(&backend->sums));
   PetscCall(SCGScratchReset(&backend->arrays));
   PetscCall(SCGScratchReset(&backend->block));
+  PetscCall(VecDestroy(&backend->spare));
   *backend = (SCGBackend){0};
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -77,6 +78,24 @@ PetscErrorCode SCGBackendNorm(SCGBackend *backend, SCGPass *pass, Vec x, PetscRe
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The same for |W x|. */
+PetscErrorCode SCGBackendWeightedNorm(SCGBackend *backend, SCGPass *pass, Vec weights, Vec x, PetscReal *norm)
+{
+  PetscScalar square;
+  Vec         product;
+
+  PetscFunctionBegin;
+  PetscCall(SCGPassSquare(pass, weights, x, &square));
+  PetscCall(SCGPassRun(pass, backend, SCG_Update));
+  *norm = PetscSqrtReal(PetscRealPart(square));
+  if (SCGInRange(PetscRealPart(square))) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(VecDuplicate(x, &product));
+  PetscCall(VecPointwiseMult(product, weights, x));
+  PetscCall(SCGBackendNorm(backend, pass, product, norm));
+  PetscCall(VecDestroy(&product));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Adds y = a x + b y to the pass. */
 PetscErrorCode SCGPassUpdate(SCGPass *pass, Vec y, PetscScalar a, Vec x, PetscScalar b)
 {
@@ -92,6 +111,15 @@ PetscErrorCode SCGPassDot(SCGPass *pass, Vec x, Vec y, PetscScalar *value)
   PetscFunctionBegin;
   PetscCheck(pass->dots < SCG_PASS_DOTS, PETSC_COMM_SELF, PETSC_ERR_PLIB, "Too many inner products in one pass");
   pass->dot[pass->dots++] = (SCGDot){.x = x, .y = y, .value = value};
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Adds value = |W x|^2 to the pass. */
+PetscErrorCode SCGPassSquare(SCGPass *pass, Vec weights, Vec x, PetscScalar *value)
+{
+  PetscFunctionBegin;
+  PetscCall(SCGPassDot(pass, x, weights, value));
+  pass->dot[pass->dots - 1].weighted = PETSC_TRUE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -27,9 +27,10 @@ typedef struct {
   PetscScalar a, b;
 } SCGUpdate;
 
-/* value = x^H y */
+/* value = x^H y, or |W x|^2 for the diagonal W that is in y */
 typedef struct {
   Vec          x, y;
+  PetscBool    weighted;
   PetscScalar *value;
 } SCGDot;
 
@@ -60,6 +61,7 @@ struct SCGBackend {
   const struct SCGKernels *kernels;
   PetscInt                 rows;
   SCGScratch               sums, arrays, block;
+  Vec                      spare;
 };
 
 PetscErrorCode SCGScratchGet(SCGScratch *scratch, size_t bytes, void *pointer);
@@ -70,10 +72,12 @@ PetscErrorCode SCGBackendChooseVec(SCGBackend *backend, Vec model);
 PetscErrorCode SCGBackendChooseFused(SCGBackend *backend, Vec model);
 PetscErrorCode SCGBackendTransform(SCGBackend *backend, PetscInt n, Vec X[], PetscInt p, const PetscScalar T[]);
 PetscErrorCode SCGBackendNorm(SCGBackend *backend, SCGPass *pass, Vec x, PetscReal *norm);
+PetscErrorCode SCGBackendWeightedNorm(SCGBackend *backend, SCGPass *pass, Vec weights, Vec x, PetscReal *norm);
 PetscErrorCode SCGBackendReset(SCGBackend *backend);
 
 PetscErrorCode SCGPassUpdate(SCGPass *pass, Vec y, PetscScalar a, Vec x, PetscScalar b);
 PetscErrorCode SCGPassDot(SCGPass *pass, Vec x, Vec y, PetscScalar *value);
+PetscErrorCode SCGPassSquare(SCGPass *pass, Vec weights, Vec x, PetscScalar *value);
 PetscErrorCode SCGPassRun(SCGPass *pass, SCGBackend *backend, PetscLogEvent event);
 
 /* Whether a sum of squares has neither overflowed nor lost digits to underflow. */

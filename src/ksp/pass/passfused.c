@@ -56,6 +56,7 @@ static PetscErrorCode SCGPassRun_Fused(SCGBackend *backend, const SCGPass *pass,
     arrays.update[k].b = pass->update[k].b;
     flops += pass->update[k].b == 0 ? 1 : 2 + (pass->update[k].b != 1);
   }
+  for (PetscInt k = 0; k < pass->dots; k++) arrays.dot[k].weighted = pass->dot[k].weighted;
   PetscCall(EachArray(pass, &arrays, VecGetArrayRead, VecGetArray));
   backend->kernels->run(&arrays, backend->rows);
   PetscCall(EachArray(pass, &arrays, VecRestoreArrayRead, VecRestoreArray));

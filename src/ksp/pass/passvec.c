@@ -32,7 +32,11 @@ static PetscErrorCode SCGPassRun_Vec(SCGBackend *backend, const SCGPass *pass, P
       PetscCall(PetscObjectStateIncrease((PetscObject)u->y)); /* both calls pass on a cached norm, which may be out of range */
     }
   }
-  for (const SCGDot *dot = pass->dot; dot < pass->dot + pass->dots; dot++) PetscCall(Dots(backend, dot->y, 1, &dot->x, sums++));
+  for (const SCGDot *dot = pass->dot; dot < pass->dot + pass->dots; dot++) {
+    if (dot->weighted && !backend->spare) PetscCall(VecDuplicate(dot->x, &backend->spare));
+    if (dot->weighted) PetscCall(VecPointwiseMult(backend->spare, dot->x, dot->y));
+    PetscCall(Dots(backend, dot->weighted ? backend->spare : dot->y, 1, dot->weighted ? &backend->spare : &dot->x, sums++));
+  }
   for (const SCGSweep *sweep = pass->sweep; sweep < pass->sweep + SCG_PASS_SWEEPS; sweep++) {
     for (int k = 0; k < 2 && sweep->n && sweep->w[k]; k++, sums += sweep->n) PetscCall(Dots(backend, sweep->w[k], sweep->n, sweep->X, sums));
   }

@@ -23,7 +23,7 @@ static PetscErrorCode Steer(KSP ksp, const SCGProgress *progress, SCGPlan *plan)
 static PetscErrorCode KSPSolve_SCG(KSP ksp)
 {
   KSP_SCG      *scg  = (KSP_SCG *)ksp->data;
-  const SCGPlan plan = {.window = scg->restart == PETSC_DECIDE ? PETSC_INT_MAX : scg->restart - 1, .degree = 1};
+  const SCGPlan plan = {.window = scg->restart == PETSC_DECIDE ? PETSC_INT_MAX : scg->restart - 1, .degree = 1, .paper = PETSC_TRUE};
   SCGSummary    summary;
 
   PetscFunctionBegin;
@@ -130,4 +130,14 @@ PetscErrorCode KSPSCGSetSingleReduction(KSP ksp, PetscBool flag)
 PetscErrorCode KSPSCGGetSingleReduction(KSP ksp, PetscBool *flag)
 {
   return SCGGetFlag(ksp, KSPSCG, SCG_SINGLE_REDUCTION, flag);
+}
+
+PetscErrorCode KSPSCGSetAcceptFloor(KSP ksp, PetscBool3 accept)
+{
+  return SCGSetFloor(ksp, KSPSCG, accept);
+}
+
+PetscErrorCode KSPSCGGetAcceptFloor(KSP ksp, PetscBool3 *accept)
+{
+  return SCGGetFloor(ksp, KSPSCG, accept);
 }

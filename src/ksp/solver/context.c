@@ -21,7 +21,8 @@ static PetscErrorCode KSPReset_SCGSolver(KSP ksp)
   PetscCall(SCGWindowReset(&solver->window));
   PetscCall(SCGPolynomialReset(&solver->polynomial));
   PetscCall(SCGSpectrumReset(&solver->spectrum));
-  PetscCall(VecDestroy(&solver->system.work));
+  PetscCall(SCGSystemReset(&solver->system));
+  PetscCall(SCGRowsReset(&solver->rows));
   PetscCall(VecDestroy(&solver->answer.fallback));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -94,11 +95,33 @@ static PetscErrorCode KSPSetModifyPC_SCGSolver(KSP ksp, SCGModifyPCFn *call, voi
   SCGSolver *solver = SCGSolverOf(ksp);
 
   PetscFunctionBegin;
-  if (solver->modifypc.destroy && solver->modifypc.ctx != ctx) PetscCall(solver->modifypc.destroy(SCGDestroyArgument(solver->modifypc.ctx)));
-  solver->modifypc.call    = call;
-  solver->modifypc.ctx     = ctx;
-  solver->modifypc.destroy = destroy;
+  if (solver->system.modifypc.destroy && solver->system.modifypc.ctx != ctx) PetscCall(solver->system.modifypc.destroy(SCGDestroyArgument(solver->system.modifypc.ctx)));
+  solver->system.modifypc.call    = call;
+  solver->system.modifypc.ctx     = ctx;
+  solver->system.modifypc.destroy = destroy;
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode KSPBuildSolution_SCGSolver(KSP ksp, Vec v, Vec *V)
+{
+  SCGWindow *window = &SCGSolverOf(ksp)->window;
+  Vec        answer = ksp->vec_sol;
+
+  PetscFunctionBegin;
+  if (!SCGIdle(window)) PetscCall(SCGWindowAnswer(window, &answer));
+  if (v) PetscCall(VecCopy(answer, v));
+  if (V) *V = v ? v : answer;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode KSPComputeExtremeSingularValues_SCGSolver(KSP ksp, PetscReal *largest, PetscReal *smallest)
+{
+  return SCGSpectrumSingularValues(&SCGSolverOf(ksp)->spectrum, ksp->its, largest, smallest);
+}
+
+static PetscErrorCode KSPComputeEigenvalues_SCGSolver(KSP ksp, PetscInt room, PetscReal real[], PetscReal imaginary[], PetscInt *found)
+{
+  return SCGSpectrumEigenvalues(&SCGSolverOf(ksp)->spectrum, ksp->its, room, real, imaginary, found);
 }
 
 /* Without this hook PETSc would quietly give no vectors. */
@@ -115,7 +138,7 @@ static PetscErrorCode KSPDestroy_SCGSolver(KSP ksp)
 
   PetscFunctionBegin;
   PetscCall(KSPReset_SCGSolver(ksp));
-  if (solver->modifypc.destroy) PetscCall(solver->modifypc.destroy(SCGDestroyArgument(solver->modifypc.ctx)));
+  if (solver->system.modifypc.destroy) PetscCall(solver->system.modifypc.destroy(SCGDestroyArgument(solver->system.modifypc.ctx)));
   for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(modify_pc_hooks); k++) PetscCall(PetscObjectComposeFunction((PetscObject)ksp, modify_pc_hooks[k], NULL));
   PetscCall(PetscFree(solver));
   PetscCall(KSPDestroyDefault(ksp));
@@ -130,6 +153,7 @@ PetscErrorCode SCGSolverCreate(KSP ksp)
   PetscFunctionBegin;
   PetscCall(PetscNew(&base->solver));
   base->flag[SCG_FUSED] = base->flag[SCG_VERIFY] = PETSC_TRUE;
+  base->floor                                    = PETSC_BOOL3_UNKNOWN;
   PetscCall(KSPSetSupportedNorm(ksp, KSP_NORM_UNPRECONDITIONED, PC_RIGHT, 4));
   PetscCall(KSPSetSupportedNorm(ksp, KSP_NORM_PRECONDITIONED, PC_LEFT, 3));
   PetscCall(KSPSetSupportedNorm(ksp, KSP_NORM_NONE, PC_RIGHT, 2));
@@ -138,7 +162,7 @@ PetscErrorCode SCGSolverCreate(KSP ksp)
   ksp->ops->matsolve                     = KSPMatSolve_SCGSolver;
   ksp->ops->reset                        = KSPReset_SCGSolver;
   ksp->ops->destroy                      = KSPDestroy_SCGSolver;
-  ksp->ops->buildsolution                = SCGAnswerBuild;
+  ksp->ops->buildsolution                = KSPBuildSolution_SCGSolver;
   ksp->ops->buildresidual                = KSPBuildResidualDefault;
   ksp->ops->computeextremesingularvalues = KSPComputeExtremeSingularValues_SCGSolver;
   ksp->ops->computeeigenvalues           = KSPComputeEigenvalues_SCGSolver;

@@ -16,29 +16,21 @@ typedef struct {
 } Course;
 
 /* Fits what the last solve left to this one. An operator can change while its state stays, so only a new state is believed. */
-static PetscErrorCode Carry(KSP ksp, const SCGPlan *plan, SCGSummary *summary)
+static PetscErrorCode Carry(KSP ksp, PetscBool keep, const SCGPlan *plan, SCGSummary *summary)
 {
-  SCGSolver       *solver = SCGSolverOf(ksp);
-  SCGWindow       *window = &solver->window;
-  PetscObjectId    id;
-  PetscObjectState state;
-  PetscBool        same, keep, rebuilt;
+  SCGSolver *solver = SCGSolverOf(ksp);
+  SCGSystem *system = &solver->system;
+  SCGWindow *window = &solver->window;
+  PetscBool  rebuilt;
 
   PetscFunctionBegin;
-  PetscCall(PetscObjectGetId((PetscObject)solver->system.A, &id));
-  PetscCall(PetscObjectStateGet((PetscObject)solver->system.A, &state));
-  same = (PetscBool)(id == solver->last.id && state == solver->last.state);
-  keep = (PetscBool)(plan->carry && solver->last.transposed == ksp->transpose_solve);
   if (!keep) SCGWindowAbandon(window);
   SCGPolynomialStart(&solver->polynomial, keep ? plan->degree : 1);
-  PetscCall(SCGWindowCarry(window, SCGSystemProduct, ksp, same ? PetscMin(ksp->rtol / 10, PETSC_SQRT_MACHINE_EPSILON) : -1, &rebuilt));
-  for (PetscInt j = 0; solver->system.nullspace && j < window->n; j++) PetscCall(MatNullSpaceRemove(solver->system.nullspace, window->P.vec[j]));
-  summary->carried        = window->n;
-  summary->products       = rebuilt ? window->n : 0;
-  summary->matrix_free    = solver->system.inexact;
-  solver->last.id         = id;
-  solver->last.state      = state;
-  solver->last.transposed = ksp->transpose_solve;
+  PetscCall(SCGWindowCarry(window, SCGSystemProduct, system, SCGSystemKnows(system, SCG_NEW_MATRIX) ? -1 : PetscMin(ksp->rtol / 10, PETSC_SQRT_MACHINE_EPSILON), &rebuilt));
+  for (PetscInt j = 0; system->nullspace && j < window->n; j++) PetscCall(MatNullSpaceRemove(system->nullspace, window->P.vec[j]));
+  summary->carried     = window->n;
+  summary->products    = rebuilt ? window->n : 0;
+  summary->matrix_free = system->inexact;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -53,8 +45,14 @@ static PetscErrorCode Begin(KSP ksp, Course *course, PetscBool carried)
   PetscFunctionBegin;
   course->cycle = 0;
   SCGPolynomialLimit(&solver->polynomial, course->plan.degree);
-  PetscCall((carried ? SCGWindowResume : SCGWindowStart)(&solver->window, &shape, ksp->vec_sol, answer->residual, answer->norm));
+  PetscCall((carried ? SCGWindowResume : SCGWindowStart)(&solver->window, &shape, ksp->vec_sol, answer->residual.vector, answer->residual.norm));
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The estimates have seen every step so far. */
+static inline PetscBool Observing(KSP ksp, const SCGSpectrum *spectrum)
+{
+  return (PetscBool)(spectrum->first + spectrum->n == ksp->its);
 }
 
 /* One product. If that completes a direction, the window takes its inner products. */
@@ -68,16 +66,16 @@ static PetscErrorCode Expand(KSP ksp, Course *course)
 
   PetscFunctionBegin;
   PetscCall(SCGWindowOpen(window, &source, &z, &v));
-  PetscCall(SCGPolynomialApply(ksp, course->cycle, source, z, v, &complete));
+  PetscCall(SCGPolynomialApply(&solver->polynomial, &solver->system, course->cycle, source, z, v, &complete));
   if (!complete) PetscFunctionReturn(PETSC_SUCCESS);
-  if (!window->shape.wide && solver->spectrum.n == ksp->its) PetscCall(SCGSpectrumObserve(&solver->spectrum, source, v));
+  if (!window->shape.wide && Observing(ksp, &solver->spectrum)) PetscCall(SCGSpectrumObserve(&solver->spectrum, source, v));
   if (weigh) {
     PetscCall(PetscArraycpy(course->flops, solver->system.flops, 2));
     window->pass.rider  = course->flops;
     window->pass.riders = 2;
   }
   PetscCall(SCGWindowProject(window));
-  if (weigh) PetscCall(SCGSystemCost(ksp, course->flops, &course->cost));
+  if (weigh) PetscCall(SCGSystemCost(&solver->system, course->flops, &course->cost));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -94,7 +92,7 @@ static PetscErrorCode Step(KSP ksp, Course *course, SCGStep *step)
     PetscCall(SCGWindowAdvance(window, step));
     if (*step != SCG_STEP_TAKEN) PetscFunctionReturn(PETSC_SUCCESS);
     course->cycle++;
-    if (window->shape.wide && solver->spectrum.n == ksp->its && window->n == ksp->its + 1) PetscCall(SCGSpectrumAppend(&solver->spectrum, window->wide.h));
+    if (window->shape.wide && Observing(ksp, &solver->spectrum) && window->n == solver->spectrum.n + 1) PetscCall(SCGSpectrumAppend(&solver->spectrum, window->wide.h));
   }
   ksp->its++;
   if (!window->late) PetscFunctionReturn(PETSC_SUCCESS);
@@ -120,10 +118,10 @@ static PetscErrorCode Compress(KSP ksp, const SCGPlan *plan, PetscBool keep, Pet
   SCGPolynomialLimit(polynomial, plan->degree);
   if (ok && wanted) PetscCall(SCGPolynomialGather(polynomial, count, ritz));
   PetscCall(PetscFree(ritz));
-  if (ok && wanted && fit) PetscCall(SCGPolynomialFit(ksp, plan->degree));
+  if (ok && wanted && fit) PetscCall(SCGPolynomialFit(polynomial, &solver->window.backend, plan->degree));
   if (!ok) {
     PetscCall(PetscInfo(ksp, "The window could not be compressed at step %" PetscInt_FMT "; going on from the best iterate\n", ksp->its));
-    PetscCall(SCGAnswerRecompute(ksp));
+    PetscCall(SCGAnswerRecompute(&solver->answer, &solver->system, &solver->window));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -149,14 +147,14 @@ static PetscErrorCode Act(KSP ksp, Course *course, PetscBool breakdown)
     break;
   case SCG_PROBE:
     PetscCall(Compress(ksp, plan, PETSC_FALSE, PETSC_FALSE));
-    if (!SCGFresh(solver)) PetscCall(SCGAnswerRecompute(ksp));
+    if (!SCGIdle(&solver->window)) PetscCall(SCGAnswerRecompute(&solver->answer, &solver->system, &solver->window));
     break;
   case SCG_RENEW:
     if (probing && !breakdown && plan->degree > 1) PetscCall(Compress(ksp, plan, PETSC_FALSE, PETSC_TRUE));
-    PetscCall(probing ? SCGWindowRelease(window) : SCGAnswerRecompute(ksp)); /* a probe leaves x and its residual alone */
+    PetscCall(probing ? SCGWindowRelease(window) : SCGAnswerRecompute(&solver->answer, &solver->system, &solver->window)); /* a probe leaves x and its residual alone */
     break;
   case SCG_GIVE_UP:
-    PetscCall(SCGEndingGiveUp(ksp));
+    PetscCall(SCGCheckObey(ksp, solver, SCG_DEAD_END));
     break;
   }
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -173,8 +171,8 @@ static PetscErrorCode Steer(KSP ksp, Course *course, PetscBool breakdown)
                                 .allowed    = ksp->max_it - ksp->its,
                                 .cycle      = course->cycle,
                                 .degree     = solver->polynomial.degree,
-                                .norm       = SCGAnswerNorm(solver),
-                                .best       = SCGFresh(solver) ? solver->answer.norm : gauge->best,
+                                .norm       = SCGAnswerNorm(&solver->answer, &solver->window),
+                                .best       = SCGIdle(&solver->window) ? solver->answer.residual.norm : gauge->best,
                                 .goal       = ksp->ttol,
                                 .spread     = solver->polynomial.spread,
                                 .swing      = solver->polynomial.degree > 1 ? gauge->size * PetscAbsScalar(solver->polynomial.table[1]) : 0,
@@ -183,9 +181,9 @@ static PetscErrorCode Steer(KSP ksp, Course *course, PetscBool breakdown)
                                 .move       = gauge->move,
                                 .cost       = course->cost,
                                 .indefinite = gauge->indefinite,
-                                .full       = (PetscBool)(!SCGFresh(solver) && SCGWindowFull(window)),
-                                .probing    = (PetscBool)(!SCGFresh(solver) && window->shape.probe),
-                                .fresh      = SCGFresh(solver),
+                                .full       = (PetscBool)(!SCGIdle(&solver->window) && SCGWindowFull(window)),
+                                .probing    = (PetscBool)(!SCGIdle(&solver->window) && window->shape.probe),
+                                .fresh      = SCGIdle(&solver->window),
                                 .breakdown  = breakdown};
 
   PetscFunctionBegin;
@@ -198,20 +196,18 @@ static PetscErrorCode Steer(KSP ksp, Course *course, PetscBool breakdown)
 /* No plan of this solve has a window above the limit. */
 PetscErrorCode SCGSolve(KSP ksp, PetscInt limit, const SCGPlan *plan, SCGSteerFn *steer, SCGSummary *summary)
 {
-  SCGSolver *solver = SCGSolverOf(ksp);
-  Course     course = {.plan = *plan, .steer = steer};
+  SCGSolver      *solver = SCGSolverOf(ksp);
+  Course          course = {.plan = *plan, .steer = steer};
+  const PetscBool carry  = (PetscBool)(plan->carry && solver->system.transposed == ksp->transpose_solve);
 
   PetscFunctionBegin;
   *summary = (SCGSummary){0};
   PetscCall(SCGCite());
   PetscCall(SCGSolverReserve(ksp, limit));
-  PetscCall(SCGSystemStart(ksp));
-  PetscCall(SCGEndingStart(ksp));
-  SCGSideStart(&solver->side);
-  SCGSpectrumStart(&solver->spectrum, ksp->calc_sings ? PetscMax(limit, SPECTRUM_STEPS) : 0);
-  PetscCall(SCGAnswerStart(ksp, ksp->guess_zero, (PetscBool)(plan->guarded || SCGFlagOf(ksp, SCG_SMOOTH))));
-  if (!ksp->reason) PetscCall(SCGEndingTest(ksp));
-  if (!ksp->reason) PetscCall(Carry(ksp, plan, summary));
+  PetscCall(SCGSystemStart(&solver->system, ksp, &solver->window.backend));
+  SCGSpectrumStart(&solver->spectrum, 0, ksp->calc_sings ? PetscMax(limit, SPECTRUM_STEPS) : 0);
+  PetscCall(SCGCheckStart(ksp, solver, plan));
+  if (!ksp->reason) PetscCall(Carry(ksp, carry, plan, summary));
   if (!ksp->reason) PetscCall(Begin(ksp, &course, (PetscBool)(summary->carried > 0)));
 
   while (!ksp->reason) {
@@ -219,21 +215,18 @@ PetscErrorCode SCGSolve(KSP ksp, PetscInt limit, const SCGPlan *plan, SCGSteerFn
     SCGStep   step;
 
     PetscCall(Step(ksp, &course, &step));
-    if (step == SCG_STEP_TAKEN) PetscCall(SCGEndingTest(ksp));
-    else if (step == SCG_STEP_DEPENDENT) PetscCall(SCGEndingExcuse(ksp, course.cycle, &excused));
+    if (step == SCG_STEP_TAKEN) PetscCall(SCGCheckStep(ksp, solver));
+    else if (step == SCG_STEP_DEPENDENT) PetscCall(SCGCheckBreakdown(ksp, solver, course.cycle, &excused));
     else if (solver->polynomial.degree > 1) excused = PETSC_FALSE; /* the polynomial may be to blame; a plain step will tell */
-    else PetscCall(SCGSystemFail(ksp));
-    if (!ksp->reason && (!solver->polynomial.stage || SCGFresh(solver))) PetscCall(Steer(ksp, &course, (PetscBool)!excused));
-    if (!ksp->reason && SCGFresh(solver)) {
-      if (solver->answer.norm == 0) PetscCall(SCGEndingGiveUp(ksp));
-      else PetscCall(Begin(ksp, &course, PETSC_FALSE));
-    }
+    else PetscCall(SCGSystemFail(&solver->system));
+    if (!ksp->reason && (!solver->polynomial.stage || SCGIdle(&solver->window))) PetscCall(Steer(ksp, &course, (PetscBool)!excused));
+    if (!ksp->reason && SCGAnswerNorm(&solver->answer, &solver->window) == 0 && SCGIdle(&solver->window)) PetscCall(SCGCheckObey(ksp, solver, SCG_DEAD_END));
+    if (!ksp->reason && SCGIdle(&solver->window)) PetscCall(Begin(ksp, &course, PETSC_FALSE));
   }
 
-  PetscCall(SCGEndingFinish(ksp));
+  PetscCall(SCGCheckFinish(ksp, solver));
   summary->wide   = course.plan.wide;
   summary->degree = PetscMax(solver->polynomial.degree, 1);
-  summary->fall   = solver->answer.norm > 0 ? PetscLogReal(solver->answer.first / solver->answer.norm) : 0;
-  PetscCall(SCGSideFinish(ksp));
+  summary->fall   = solver->answer.residual.norm > 0 ? PetscLogReal(solver->ending.goal.first / solver->answer.residual.norm) : 0;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

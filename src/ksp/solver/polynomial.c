@@ -16,12 +16,11 @@
 #define MARGIN 1.15 /* Ritz values fall short of the edge of the spectrum, so each also counts this much further out */
 
 /* Takes the next product of the direction. The last few steps before max_it are plain ones. */
-PetscErrorCode SCGPolynomialApply(KSP ksp, PetscInt cycle, Vec source, Vec z, Vec v, PetscBool *complete)
+PetscErrorCode SCGPolynomialApply(SCGPolynomial *polynomial, SCGSystem *system, PetscInt cycle, Vec source, Vec z, Vec v, PetscBool *complete)
 {
-  SCGSolver     *solver     = SCGSolverOf(ksp);
-  SCGPolynomial *polynomial = &solver->polynomial;
-  const PetscInt stage      = polynomial->stage;
-  Vec            y          = source;
+  KSP            ksp   = system->ksp;
+  const PetscInt stage = polynomial->stage;
+  Vec            y     = source;
 
   PetscFunctionBegin;
   if (stage) {
@@ -29,13 +28,13 @@ PetscErrorCode SCGPolynomialApply(KSP ksp, PetscInt cycle, Vec source, Vec z, Ve
     SCGPass            pass;
 
     y = z;
-    if (ksp->pc_side == PC_RIGHT && !solver->system.identity) PetscCall(SCGSystemWork(ksp, &y));
+    if (!system->left && !system->identity) PetscCall(SCGSystemWork(system, &y));
     pass = (SCGPass){.sweep = {{.n = 2, .X = (Vec[]){v, source}, .c = row, .y = y, .b = row[2]}}};
-    PetscCall(SCGPassRun(&pass, &solver->window.backend, SCG_Update));
+    PetscCall(SCGPassRun(&pass, system->backend, SCG_Update));
   }
   *complete         = (PetscBool)(stage + 1 == polynomial->degree || (!stage && ksp->max_it - ksp->its < polynomial->degree));
   polynomial->stage = *complete ? 0 : stage + 1;
-  PetscCall(SCGSystemApply(ksp, cycle, y, z, v, *complete));
+  PetscCall(SCGSystemApply(system, cycle, y, z, v, *complete));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -134,12 +133,9 @@ static PetscErrorCode Fit(PetscInt n, const PetscComplex t[], PetscInt d, PetscS
 }
 
 /* Fits the polynomial once there are enough Ritz values. One rank does it for all, since their LAPACK kernels may differ. */
-PetscErrorCode SCGPolynomialFit(KSP ksp, PetscInt degree)
+PetscErrorCode SCGPolynomialFit(SCGPolynomial *polynomial, const SCGBackend *backend, PetscInt degree)
 {
-  SCGSolver        *solver     = SCGSolverOf(ksp);
-  SCGPolynomial    *polynomial = &solver->polynomial;
-  const SCGBackend *backend    = &solver->window.backend;
-  PetscMPIInt       count;
+  PetscMPIInt count;
 
   PetscFunctionBegin;
   if (polynomial->count < 2 * degree) PetscFunctionReturn(PETSC_SUCCESS);

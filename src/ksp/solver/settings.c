@@ -55,19 +55,49 @@ PetscErrorCode SCGGetFlag(KSP ksp, KSPType type, SCGFlag which, PetscBool *flag)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+PetscErrorCode SCGSetFloor(KSP ksp, KSPType type, PetscBool3 accept)
+{
+  PetscBool match;
+
+  PetscFunctionBegin;
+  PetscValidHeaderSpecific(ksp, KSP_CLASSID, 1);
+  PetscValidLogicalCollectiveEnum(ksp, accept, 2);
+  PetscCall(PetscObjectTypeCompare((PetscObject)ksp, type, &match));
+  if (match) ((SCGBase *)ksp->data)->floor = accept;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SCGGetFloor(KSP ksp, KSPType type, PetscBool3 *accept)
+{
+  PetscFunctionBegin;
+  PetscCall(SCGRequireType(ksp, type));
+  PetscAssertPointer(accept, 2);
+  *accept = ((SCGBase *)ksp->data)->floor;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode ReadFlag(SCGOptionItems PetscOptionsObject, const char type[], const char name[], const char setter[], const char help[], PetscBool *flag, PetscBool *set)
+{
+  char option[64], function[64];
+
+  PetscFunctionBegin;
+  PetscCall(PetscSNPrintf(option, sizeof(option), "-ksp_%s_%s", type, name));
+  PetscCall(PetscStrtolower(option));
+  PetscCall(PetscSNPrintf(function, sizeof(function), "KSP%sSet%s", type, setter));
+  PetscCall(PetscOptionsBool(option, help, function, *flag, flag, set));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* type is "SCG" or "SWI". */
 PetscErrorCode SCGSolverSetFromOptions(KSP ksp, SCGOptionItems PetscOptionsObject, const char type[])
 {
-  SCGBase *base = (SCGBase *)ksp->data;
-  char     option[64], function[64];
+  SCGBase  *base   = (SCGBase *)ksp->data;
+  PetscBool accept = (PetscBool)(base->floor == PETSC_BOOL3_TRUE), set;
 
   PetscFunctionBegin;
-  for (int k = 0; k < SCG_SHARED_FLAGS; k++) {
-    PetscCall(PetscSNPrintf(option, sizeof(option), "-ksp_%s_%s", type, flags[k].option));
-    PetscCall(PetscStrtolower(option));
-    PetscCall(PetscSNPrintf(function, sizeof(function), "KSP%sSet%s", type, flags[k].function));
-    PetscCall(PetscOptionsBool(option, flags[k].help, function, base->flag[k], &base->flag[k], NULL));
-  }
+  for (int k = 0; k < SCG_SHARED_FLAGS; k++) PetscCall(ReadFlag(PetscOptionsObject, type, flags[k].option, flags[k].function, flags[k].help, &base->flag[k], NULL));
+  PetscCall(ReadFlag(PetscOptionsObject, type, "accept_floor", "AcceptFloor", "Count the accuracy floor as converged; if not given, only for an inexact operator or a nested solve", &accept, &set));
+  if (set) base->floor = accept ? PETSC_BOOL3_TRUE : PETSC_BOOL3_FALSE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -76,13 +106,15 @@ PetscErrorCode SCGSolverView(KSP ksp, PetscViewer viewer)
 {
   const SCGSolver *solver  = SCGSolverOf(ksp);
   const char      *kernel  = solver->window.backend.name;
-  const PetscInt   vectors = SCGWindowVectors(&solver->window) + !!solver->system.work + !!solver->answer.fallback + solver->spectrum.V.held;
+  const PetscInt   vectors = SCGWindowVectors(&solver->window) + !!solver->system.work + !!solver->system.copy + !!solver->rows.inverse + !!solver->rows.weights + !!solver->answer.fallback + solver->spectrum.V.held;
+  const PetscBool3 accept  = ((SCGBase *)ksp->data)->floor;
 
   PetscFunctionBegin;
   for (int k = 0; k < SCG_SHARED_FLAGS; k++) PetscCall(PetscViewerASCIIPrintf(viewer, "  %s: %s\n", flags[k].option, SCGFlagOf(ksp, (SCGFlag)k) ? "on" : "off"));
+  PetscCall(PetscViewerASCIIPrintf(viewer, "  accept_floor: %s\n", accept == PETSC_BOOL3_UNKNOWN ? "for an inexact operator, or a nested solve" : accept == PETSC_BOOL3_TRUE ? "on" : "off"));
   PetscCall(PetscViewerASCIIPrintf(viewer, "  kernel: %s\n", kernel ? kernel : "chosen at the first solve"));
   PetscCall(PetscViewerASCIIPrintf(viewer, "  vectors held: %" PetscInt_FMT "\n", vectors));
-  if (solver->side.cause) PetscCall(PetscViewerASCIIPrintf(viewer, "  the last solve turned to the left side and the preconditioned norm: %s\n", solver->side.cause));
-  if (solver->ending.remark) PetscCall(PetscViewerASCIIPrintf(viewer, "  the last solve stopped short: %s\n", solver->ending.remark));
+  if (solver->system.weights) PetscCall(PetscViewerASCIIPrintf(viewer, "  the last solve put weights on the rows, since large ones hid the others\n"));
+  if (solver->check.remark) PetscCall(PetscViewerASCIIPrintf(viewer, "  the last solve stopped short: %s\n", solver->check.remark));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -21,6 +21,7 @@ typedef enum {
 
 typedef struct {
   PetscBool         flag[SCG_FLAGS];
+  PetscBool3        floor;
   struct SCGSolver *solver;
 } SCGBase;
 
@@ -37,6 +38,7 @@ typedef struct {
   PetscBool wide;    /* the regime; it changes only with SCG_RENEW, as does the window */
   PetscInt  window;  /* a new direction is set against at most this many others */
   PetscInt  degree;  /* products for each direction; it falls at a compression or renewal, and rises once Ritz values allow */
+  PetscBool paper;   /* the user asked for a method of the paper, whose stopping rule then stands if there is no preconditioner */
   PetscBool guarded; /* the solve returns its best iterate */
   PetscBool carry;   /* start with the Ritz vectors that the last solve left, and its polynomial if that has this degree */
   SCGAction action;
@@ -79,13 +81,13 @@ typedef PetscErrorCode SCGSteerFn(KSP ksp, const SCGProgress *progress, SCGPlan 
 PetscErrorCode SCGSolverCreate(KSP ksp);
 PetscErrorCode SCGSolve(KSP ksp, PetscInt limit, const SCGPlan *plan, SCGSteerFn *steer, SCGSummary *summary);
 PetscBool      SCGHasStorage(KSP ksp);
-PetscErrorCode SCGIsDiagonal(KSP ksp, PetscBool *diagonal);
-PetscErrorCode SCGIsNested(KSP ksp, PetscBool *nested);
 
 /* settings.c */
 PetscErrorCode SCGRequireType(KSP ksp, KSPType type);
 PetscErrorCode SCGAcceptCount(KSP ksp, KSPType type, const char name[], PetscInt count, PetscInt least, const char decide[], PetscBool *match);
 PetscErrorCode SCGSetFlag(KSP ksp, KSPType type, SCGFlag which, PetscBool flag);
 PetscErrorCode SCGGetFlag(KSP ksp, KSPType type, SCGFlag which, PetscBool *flag);
+PetscErrorCode SCGSetFloor(KSP ksp, KSPType type, PetscBool3 accept);
+PetscErrorCode SCGGetFloor(KSP ksp, KSPType type, PetscBool3 *accept);
 PetscErrorCode SCGSolverView(KSP ksp, PetscViewer viewer);
 PetscErrorCode SCGSolverSetFromOptions(KSP ksp, SCGOptionItems PetscOptionsObject, const char type[]);

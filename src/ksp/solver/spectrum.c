@@ -11,8 +11,9 @@ static inline PetscScalar *Column(const SCGSpectrum *spectrum, PetscInt j)
   return spectrum->H + SCGPacked(j) + j;
 }
 
-void SCGSpectrumStart(SCGSpectrum *spectrum, PetscInt limit)
+void SCGSpectrumStart(SCGSpectrum *spectrum, PetscInt first, PetscInt limit)
 {
+  spectrum->first = first;
   spectrum->n     = 0;
   spectrum->limit = limit;
 }
@@ -99,19 +100,17 @@ PetscErrorCode SCGSpectrumReset(SCGSpectrum *spectrum)
 }
 
 /* The matrix of the steps that were taken, with `extra` more rows than its n columns. The caller frees it. */
-static PetscErrorCode Unpack(KSP ksp, PetscInt extra, PetscInt *n, PetscScalar **H)
+static PetscErrorCode Unpack(const SCGSpectrum *spectrum, PetscInt steps, PetscInt extra, PetscInt *n, PetscScalar **H)
 {
-  const SCGSpectrum *spectrum = &SCGSolverOf(ksp)->spectrum;
-
   PetscFunctionBegin;
-  *n = PetscMin(spectrum->n, ksp->its);
+  *n = PetscMin(spectrum->n, steps - spectrum->first);
   PetscCall(PetscCalloc1((*n + extra) * *n, H));
   for (PetscInt j = 0; j < *n; j++) PetscCall(PetscArraycpy(*H + j * (*n + extra), Column(spectrum, j), PetscMin(j + 2, *n + extra)));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* Before the first step both are 1, as GMRES has them. */
-PetscErrorCode KSPComputeExtremeSingularValues_SCGSolver(KSP ksp, PetscReal *largest, PetscReal *smallest)
+PetscErrorCode SCGSpectrumSingularValues(const SCGSpectrum *spectrum, PetscInt steps, PetscReal *largest, PetscReal *smallest)
 {
   PetscScalar *H;
   PetscReal   *values;
@@ -119,7 +118,7 @@ PetscErrorCode KSPComputeExtremeSingularValues_SCGSolver(KSP ksp, PetscReal *lar
   PetscBool    ok = PETSC_TRUE;
 
   PetscFunctionBegin;
-  PetscCall(Unpack(ksp, 1, &n, &H));
+  PetscCall(Unpack(spectrum, steps, 1, &n, &H));
   PetscCall(PetscCalloc1(n, &values));
   if (n) PetscCall(SCGDenseSingularValues(n + 1, n, H, values, &ok));
   *largest  = n ? values[0] : 1;
@@ -131,16 +130,16 @@ PetscErrorCode KSPComputeExtremeSingularValues_SCGSolver(KSP ksp, PetscReal *lar
 }
 
 /* Ritz values, in the order of their real parts. */
-PetscErrorCode KSPComputeEigenvalues_SCGSolver(KSP ksp, PetscInt room, PetscReal real[], PetscReal imaginary[], PetscInt *found)
+PetscErrorCode SCGSpectrumEigenvalues(const SCGSpectrum *spectrum, PetscInt steps, PetscInt room, PetscReal real[], PetscReal imaginary[], PetscInt *found)
 {
   PetscScalar  *H;
   PetscComplex *values;
-  PetscInt     *order, n = PetscMin(SCGSolverOf(ksp)->spectrum.n, ksp->its);
+  PetscInt     *order, n = PetscMin(spectrum->n, steps - spectrum->first);
   PetscBool     ok = PETSC_TRUE;
 
   PetscFunctionBegin;
   PetscCheck(room >= n, PETSC_COMM_SELF, PETSC_ERR_ARG_SIZ, "There are %" PetscInt_FMT " eigenvalues, but the arrays have room for %" PetscInt_FMT, n, room);
-  PetscCall(Unpack(ksp, 0, &n, &H));
+  PetscCall(Unpack(spectrum, steps, 0, &n, &H));
   PetscCall(PetscCalloc2(n, &values, n, &order));
   if (n) PetscCall(SCGDenseSchur(n, H, NULL, values, &ok));
   for (PetscInt i = 0; i < n; i++) {

@@ -1,4 +1,7 @@
-/* The system that the window sees: A with the preconditioner B on its directions (PC_RIGHT), or B A (PC_LEFT). */
+/*
+  The system that the window sees: A with the preconditioner B on its directions (PC_RIGHT), or B A (PC_LEFT). On the right side
+  it may also have weights W, and is then W A with B W^-1 on its directions, which has the eigenvalues of A B.
+*/
 #include "parts.h"
 #include "package.h"
 #include <petsc/private/pcimpl.h>
@@ -8,37 +11,110 @@ enum {
   FLOPS_B
 };
 
-/* Whether the preconditioner is Jacobi's, or none. */
-PetscErrorCode SCGIsDiagonal(KSP ksp, PetscBool *diagonal)
+static PetscErrorCode Stamp(Mat A, SCGStamp *stamp)
 {
-  return PetscObjectTypeCompareAny((PetscObject)ksp->pc, diagonal, PCNONE, PCJACOBI, "");
+  PetscFunctionBegin;
+  PetscCall(PetscObjectGetId((PetscObject)A, &stamp->id));
+  PetscCall(PetscObjectStateGet((PetscObject)A, &stamp->state));
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode SCGSystemStart(KSP ksp)
+/* PETSc raises the tab level of every KSP that it makes for another solver. The nest level covers users' own. */
+static PetscErrorCode QueueFacts(SCGSystem *system)
 {
-  SCGSolver *solver = SCGSolverOf(ksp);
-  SCGSystem *system = &solver->system;
+  const Mat matrices[] = {system->A, system->P};
+  PetscInt  tabs;
 
   PetscFunctionBegin;
-  PetscCall(PCGetOperators(ksp->pc, &system->A, NULL));
-  if (ksp->transpose_solve) PetscCall(MatGetTransposeNullSpace(system->A, &system->nullspace));
-  else PetscCall(MatGetNullSpace(system->A, &system->nullspace));
+  PetscCall(PetscObjectGetTabLevel((PetscObject)system->ksp, &tabs));
+  system->facts[SCG_NESTED]     = tabs > 0 || SCGNestLevel(system->ksp) > 0;
+  system->facts[SCG_UNREADABLE] = 0;
+  for (int k = 0; k < 2; k++) {
+    MatFactorType factor;
+    PetscBool     assembled;
+    SCGStamp      now;
+
+    PetscCall(Stamp(matrices[k], &now));
+    PetscCall(MatAssembled(matrices[k], &assembled));
+    PetscCall(MatGetFactorType(matrices[k], &factor));
+    system->facts[SCG_NEW_MATRIX + k] = now.id != system->stamps[k].id || now.state != system->stamps[k].state || system->transposed != system->ksp->transpose_solve;
+    system->facts[SCG_UNREADABLE] += !assembled || factor != MAT_FACTOR_NONE;
+  }
+  system->pass = (SCGPass){.rider = system->facts, .riders = SCG_FACTS};
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* All of our vectors have the type of x, and Vec calls cannot mix a VECNEST with another type. */
+static PetscErrorCode FindRightHandSide(SCGSystem *system)
+{
+  Vec                b = system->ksp->vec_rhs, x = system->ksp->vec_sol;
+  const PetscScalar *from;
+  PetscScalar       *to;
+  PetscBool          nests[2];
+  PetscInt           n;
+
+  PetscFunctionBegin;
+  system->b = b;
+  PetscCall(PetscObjectTypeCompare((PetscObject)b, VECNEST, &nests[0]));
+  PetscCall(PetscObjectTypeCompare((PetscObject)x, VECNEST, &nests[1]));
+  if (nests[0] == nests[1]) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!system->copy) PetscCall(VecDuplicate(x, &system->copy));
+  system->b = system->copy;
+  PetscCall(VecGetLocalSize(b, &n));
+  PetscCall(VecGetArrayRead(b, &from));
+  PetscCall(VecGetArray(system->b, &to));
+  PetscCall(PetscArraycpy(to, from, n));
+  PetscCall(VecRestoreArray(system->b, &to));
+  PetscCall(VecRestoreArrayRead(b, &from));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The facts are known once the first residual has been taken. */
+PetscErrorCode SCGSystemStart(SCGSystem *system, KSP ksp, SCGBackend *backend)
+{
+  PetscFunctionBegin;
+  system->ksp     = ksp;
+  system->backend = backend;
+  PetscCall(PCGetOperators(ksp->pc, &system->A, &system->P));
+  PetscCall((ksp->transpose_solve ? MatGetTransposeNullSpace : MatGetNullSpace)(system->A, &system->nullspace));
   PetscCall(PetscObjectTypeCompareAny((PetscObject)system->A, &system->inexact, MATMFFD, MATSCHURCOMPLEMENT, ""));
-  PetscCall(SCGIsDiagonal(ksp, &system->diagonal));
-  PetscCall(PetscObjectTypeCompare((PetscObject)ksp->pc, PCNONE, &system->identity));
-  if (system->nullspace || solver->modifypc.call) system->identity = PETSC_FALSE;
+  PetscCall(PetscObjectTypeCompareAny((PetscObject)ksp->pc, &system->diagonal, PCNONE, PCJACOBI, ""));
+  PetscCall(PetscObjectTypeCompare((PetscObject)ksp->pc, PCNONE, &system->none));
+  system->identity       = (PetscBool)(system->none && !system->nullspace && !system->modifypc.call);
+  system->left           = (PetscBool)(ksp->pc_side == PC_LEFT && !system->identity);
+  system->projected      = PETSC_FALSE;
+  system->weights        = NULL;
   system->flops[FLOPS_B] = 0;
+  PetscCall(FindRightHandSide(system));
+  PetscCall(QueueFacts(system));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* All that was kept for other matrices has been told. The next solve compares its own with these. */
+PetscErrorCode SCGSystemStamp(SCGSystem *system)
+{
+  PetscFunctionBegin;
+  PetscCall(Stamp(system->A, &system->stamps[0]));
+  PetscCall(Stamp(system->P, &system->stamps[1]));
+  system->transposed = system->ksp->transpose_solve;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SCGSystemReset(SCGSystem *system)
+{
+  PetscFunctionBegin;
+  PetscCall(VecDestroy(&system->work));
+  PetscCall(VecDestroy(&system->copy));
+  *system = (SCGSystem){.modifypc = system->modifypc};
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* A vector whose content lasts until the next product on the left side, or the next stage of a polynomial. */
-PetscErrorCode SCGSystemWork(KSP ksp, Vec *work)
+PetscErrorCode SCGSystemWork(SCGSystem *system, Vec *work)
 {
-  SCGSolver *solver = SCGSolverOf(ksp);
-
   PetscFunctionBegin;
-  if (!solver->system.work) PetscCall(VecDuplicate(solver->window.r, &solver->system.work));
-  *work = solver->system.work;
+  if (!system->work) PetscCall(VecDuplicate(system->ksp->vec_sol, &system->work));
+  *work = system->work;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -61,15 +137,14 @@ static PetscErrorCode Flag(Vec y, PetscBool failed) /* NOLINT(misc-no-recursion)
   Follows B up. A preconditioner that failed on this rank leaves Inf, which the next reduction carries to all ranks.
   The null space goes twice, since B may return so much of it that rounding leaves a part; PETSc does it once on the left.
 */
-static PetscErrorCode Clean(KSP ksp, Vec y)
+static PetscErrorCode Clean(const SCGSystem *system, Vec y)
 {
-  MatNullSpace   nullspace = SCGSolverOf(ksp)->system.nullspace;
   PCFailedReason failed;
 
   PetscFunctionBegin;
-  if (nullspace && ksp->pc_side != PC_LEFT) PetscCall(MatNullSpaceRemove(nullspace, y));
-  if (nullspace) PetscCall(MatNullSpaceRemove(nullspace, y));
-  PetscCall(PCGetFailedReason(ksp->pc, &failed));
+  if (system->nullspace && !system->left) PetscCall(MatNullSpaceRemove(system->nullspace, y));
+  if (system->nullspace) PetscCall(MatNullSpaceRemove(system->nullspace, y));
+  PetscCall(PCGetFailedReason(system->ksp->pc, &failed));
   PetscCall(Flag(y, (PetscBool)(failed != PC_NOERROR)));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -86,77 +161,114 @@ static PetscErrorCode Lap(PetscLogDouble *mark, PetscScalar *flops)
 }
 
 /* y = B x */
-PetscErrorCode SCGSystemPrecondition(KSP ksp, Vec x, Vec y)
+static PetscErrorCode Precondition(SCGSystem *system, Vec x, Vec y)
 {
   PetscLogDouble mark = 0;
 
   PetscFunctionBegin;
   PetscCall(Lap(&mark, NULL));
-  PetscCall(KSP_PCApply(ksp, x, y));
-  PetscCall(Lap(&mark, &SCGSolverOf(ksp)->system.flops[FLOPS_B]));
-  PetscCall(Clean(ksp, y));
+  PetscCall(KSP_PCApply(system->ksp, x, y));
+  PetscCall(Lap(&mark, &system->flops[FLOPS_B]));
+  PetscCall(Clean(system, y));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* v = A z, or B A z on the left side. ctx is the KSP. */
+/* v = A z as the window sees it. ctx is the system. */
 PetscErrorCode SCGSystemProduct(void *ctx, Vec z, Vec v)
 {
-  KSP             ksp    = (KSP)ctx;
-  SCGSystem      *system = &SCGSolverOf(ksp)->system;
-  const PetscBool left   = (PetscBool)(ksp->pc_side == PC_LEFT && !system->identity);
-  PetscLogDouble  mark   = 0;
-  Vec             Az     = v;
+  SCGSystem     *system = (SCGSystem *)ctx;
+  KSP            ksp    = system->ksp;
+  PetscLogDouble mark   = 0;
+  Vec            Az     = v;
 
   PetscFunctionBegin;
-  if (left) PetscCall(SCGSystemWork(ksp, &Az));
+  if (system->left) PetscCall(SCGSystemWork(system, &Az));
   PetscCall(Lap(&mark, NULL));
-  if (left && ksp->pc->ops->applyBA && !ksp->transpose_solve) {
+  if (system->left && ksp->pc->ops->applyBA && !ksp->transpose_solve) {
     PetscCall(KSP_PCApplyBAorAB(ksp, z, v, Az));
     PetscCall(Lap(&mark, &system->flops[FLOPS_A]));
-    PetscCall(Clean(ksp, v));
+    PetscCall(Clean(system, v));
   } else {
     PetscCall(KSP_MatMult(ksp, system->A, z, Az));
     PetscCall(Lap(&mark, &system->flops[FLOPS_A]));
-    if (left) PetscCall(SCGSystemPrecondition(ksp, Az, v));
+    if (system->left) PetscCall(Precondition(system, Az, v));
   }
+  if (system->projected) PetscCall(MatNullSpaceRemove(system->nullspace, v));
+  if (system->weights) PetscCall(VecPointwiseMult(v, v, system->weights));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The direction z that belongs to a source, and its product v. Where z is the source itself, only the last is copied. */
-PetscErrorCode SCGSystemApply(KSP ksp, PetscInt cycle, Vec source, Vec z, Vec v, PetscBool last)
+/*
+  The direction z that belongs to a source, and its product v. Where z is the source itself, only the last is copied. With no
+  preconditioner the weights are not undone, and so serve as one.
+*/
+PetscErrorCode SCGSystemApply(SCGSystem *system, PetscInt cycle, Vec source, Vec z, Vec v, PetscBool last)
 {
-  SCGSolver *solver = SCGSolverOf(ksp);
+  KSP ksp = system->ksp;
 
   PetscFunctionBegin;
-  if (solver->modifypc.call) PetscCall(solver->modifypc.call(ksp, ksp->its, cycle, ksp->rnorm, solver->modifypc.ctx));
-  if (ksp->pc_side == PC_RIGHT && !solver->system.identity) PetscCall(SCGSystemPrecondition(ksp, source, z));
+  if (system->modifypc.call) PetscCall(system->modifypc.call(ksp, ksp->its, cycle, ksp->rnorm, system->modifypc.ctx));
+  if (system->weights && !system->none) {
+    PetscCall(VecPointwiseDivide(v, source, system->weights));
+    source = v;
+  }
+  if (!system->left && !system->identity) PetscCall(Precondition(system, source, z));
   else if (last) PetscCall(VecCopy(source, z));
   else z = source;
-  PetscCall(SCGSystemProduct(ksp, z, v));
+  PetscCall(SCGSystemProduct(system, z, v));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Gives b - A x or B (b - A x), which is in the window's r unless it is b itself, and its norm. A NULL x stands for zero. */
-PetscErrorCode SCGSystemResidual(KSP ksp, Vec x, Vec *r, PetscReal *norm)
+/* Forms the residual in `room`, unless it is b itself. A NULL x stands for zero. */
+PetscErrorCode SCGSystemResidual(SCGSystem *system, Vec x, Vec room, SCGResidual *residual)
 {
-  SCGSolver      *solver = SCGSolverOf(ksp);
-  SCGWindow      *window = &solver->window;
-  const PetscBool left   = (PetscBool)(ksp->pc_side == PC_LEFT && !solver->system.identity);
-  SCGPass         pass   = {0};
+  SCGPass  *pass = &system->pass;
+  Vec       r    = x ? room : system->b;
+  PetscReal plain, norm, outside = 0;
 
   PetscFunctionBegin;
-  *r = x ? window->r : ksp->vec_rhs;
-  if (x && left) PetscCall(SCGSystemWork(ksp, r));
-  if (x) {
-    PetscCall(KSP_MatMult(ksp, solver->system.A, x, *r));
-    PetscCall(SCGPassUpdate(&pass, *r, 1, ksp->vec_rhs, -1));
+  if (x && system->left) PetscCall(SCGSystemWork(system, &r));
+  if (x) PetscCall(KSP_MatMult(system->ksp, system->A, x, r));
+  if (system->left) {
+    if (x) PetscCall(VecAYPX(r, -1, system->b));
+    PetscCall(Precondition(system, r, room));
+    r = room;
+  } else if (x) PetscCall(SCGPassUpdate(pass, r, 1, system->b, -1));
+  PetscCall(SCGBackendNorm(system->backend, pass, r, &plain));
+  norm = plain;
+  if (system->projected) {
+    PetscCall(MatNullSpaceRemove(system->nullspace, r));
+    PetscCall(SCGBackendNorm(system->backend, pass, r, &norm));
+    if (norm < plain) outside = plain * PetscSqrtReal(1 - PetscSqr(norm / plain));
   }
-  if (left) {
-    PetscCall(SCGPassRun(&pass, &window->backend, SCG_Update));
-    PetscCall(SCGSystemPrecondition(ksp, *r, window->r));
-    *r = window->r;
+  if (system->weights) {
+    PetscCall(VecPointwiseMult(r, r, system->weights));
+    PetscCall(SCGBackendNorm(system->backend, pass, r, &norm));
   }
-  PetscCall(SCGBackendNorm(&window->backend, &pass, *r, norm));
+  *residual = (SCGResidual){.vector = r, .norm = norm, .outside = outside, .plain = plain};
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The product of A with a vector whose entries look random, and are the same on any number of ranks. */
+PetscErrorCode SCGSystemSample(SCGSystem *system, unsigned seed, Vec product)
+{
+  PetscScalar *entries;
+  PetscInt     first, end;
+  Vec          rough;
+
+  PetscFunctionBegin;
+  PetscCall(VecDuplicate(product, &rough));
+  PetscCall(VecGetOwnershipRange(rough, &first, &end));
+  PetscCall(VecGetArray(rough, &entries));
+  for (PetscInt i = first; i < end; i++) {
+    uint64_t bits = 0x9E3779B97F4A7C15U * (((uint64_t)seed << 48) + (uint64_t)i + 1);
+
+    bits               = (bits ^ bits >> 32) * 0x9E3779B97F4A7C15U;
+    entries[i - first] = (PetscReal)(bits >> 40) / (1 << 23) - 1;
+  }
+  PetscCall(VecRestoreArray(rough, &entries));
+  PetscCall(KSP_MatMult(system->ksp, system->A, rough, product));
+  PetscCall(VecDestroy(&rough));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -164,23 +276,23 @@ PetscErrorCode SCGSystemResidual(KSP ksp, Vec x, Vec *r, PetscReal *norm)
   The flops for each row of one product, from their sums over the ranks. hypre, shells, builds without logging and the function
   behind a matrix-free Jacobian count none, and then the cost is unknown.
 */
-PetscErrorCode SCGSystemCost(KSP ksp, const PetscScalar flops[2], PetscReal *cost)
+PetscErrorCode SCGSystemCost(const SCGSystem *system, const PetscScalar flops[2], PetscReal *cost)
 {
-  const SCGSystem *system = &SCGSolverOf(ksp)->system;
-  const PetscReal  a = PetscRealPart(flops[FLOPS_A]), b = PetscRealPart(flops[FLOPS_B]);
-  PetscInt         rows;
+  const PetscReal a = PetscRealPart(flops[FLOPS_A]), b = PetscRealPart(flops[FLOPS_B]);
+  PetscInt        rows;
 
   PetscFunctionBegin;
-  PetscCall(VecGetSize(ksp->vec_sol, &rows));
+  PetscCall(VecGetSize(system->b, &rows));
   /* PETSc counts four times as many in complex arithmetic, for twice the memory traffic. */
   *cost = a > 0 && (b > 0 || system->diagonal) && !system->inexact ? (a + b) / (PetscReal)rows / (PetscReal)PETSC_FLOPS_PER_OP : PETSC_MAX_REAL;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* A reduced value was not finite. PETSc decides between that reason and a failed preconditioner, for which x becomes Inf. */
-PetscErrorCode SCGSystemFail(KSP ksp)
+PetscErrorCode SCGSystemFail(const SCGSystem *system)
 {
   const PetscScalar value = (PetscReal)NAN;
+  KSP               ksp   = system->ksp;
 
   PetscFunctionBegin;
   KSPCheckDot(ksp, value);

@@ -32,7 +32,7 @@ SCGPlan SWIPolicyStart(SWIPolicy *policy, const SWITerms *terms)
   if (!wide) policy->trial = PETSC_INT_MAX;
   else if (terms->spectrum) policy->trial = PetscMax(SWI_SHORT, terms->limit);
   else policy->trial = !terms->carried && (terms->diagonal || terms->degree > 1) ? SWI_SHORT / 3 : SWI_SHORT;
-  return (SCGPlan){.wide = wide, .window = terms->limit, .degree = PetscMax(terms->carried, 1), .guarded = (PetscBool)(terms->adaptive || terms->safeguard), .carry = (PetscBool)(terms->carried > 0)};
+  return (SCGPlan){.wide = wide, .window = terms->limit, .degree = PetscMax(terms->carried, 1), .paper = (PetscBool)!terms->adaptive, .guarded = (PetscBool)(terms->adaptive || terms->safeguard), .carry = (PetscBool)(terms->carried > 0)};
 }
 
 static void BeginReview(SWIPolicy *policy, const SCGProgress *progress)
@@ -198,11 +198,8 @@ static SWICause JudgePlain(SWIPolicy *policy, const SCGProgress *progress, SCGPl
 
   if (plan->degree == 1 && progress->steps > policy->trial && (policy->cost >= 0 || terms->degree > 1)) cause = Economize(policy, progress, plan);
   if (cause || !progress->full || policy->directions < SWI_SHORT / 3) return cause;
-  policy->stuck = progress->best > (1 - PETSC_SQRT_MACHINE_EPSILON) * policy->review.best ? policy->stuck + 1 : 0;
   BeginReview(policy, progress);
-  if (policy->stuck < FEW * FEW || !terms->safeguard || terms->nested) return SWI_NO_CHANGE;
-  plan->action = SCG_GIVE_UP;
-  return SWI_STALLED;
+  return SWI_NO_CHANGE;
 }
 
 static SWICause JudgeBreakdown(SWIPolicy *policy, const SCGProgress *progress, SCGPlan *plan)

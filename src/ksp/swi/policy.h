@@ -33,7 +33,6 @@ typedef struct {
   PetscReal cost;   /* or PETSC_DECIDE */
   PetscBool adaptive, safeguard;
   PetscBool diagonal; /* the preconditioner is Jacobi's, or none */
-  PetscBool nested;   /* an outer solver would take giving up for a failure of its own */
   PetscBool spectrum; /* the first steps must be plain ones, for spectral estimates */
   PetscInt  carried;  /* the degree that goes with the last solve's Ritz vectors; 0 if they are not to be used */
 } SWITerms;
@@ -60,7 +59,6 @@ typedef struct {
   PetscInt  lossy;      /* and those of them that sliding would harm */
   PetscInt  high;       /* directions in a row far above the best residual */
   PetscInt  still;      /* directions in a row that left r where it was */
-  PetscInt  stuck;      /* reviews in a row that found no fall at all */
   PetscReal broke;      /* the best norm at the last breakdown, */
   PetscInt  breakdowns; /* and how many there have been without progress */
   PetscInt  largest, changes, recoveries;

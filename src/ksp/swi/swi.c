@@ -48,8 +48,7 @@ static PetscErrorCode KSPSolve_SWI(KSP ksp)
   PetscFunctionBegin;
   terms.limit = terms.adaptive ? swi->max_window : swi->window;
   PetscCall(VecGetSize(ksp->vec_sol, &terms.size));
-  PetscCall(SCGIsDiagonal(ksp, &terms.diagonal));
-  PetscCall(SCGIsNested(ksp, &terms.nested));
+  PetscCall(PetscObjectTypeCompareAny((PetscObject)ksp->pc, &terms.diagonal, PCNONE, PCJACOBI, ""));
   if (!swi->base.flag[SWI_RECYCLE] || !SCGHasStorage(ksp) || !terms.adaptive || terms.spectrum) swi->ledger = (SWILedger){0};
   if (swi->ledger.carry) terms.carried = swi->degree == PETSC_DECIDE || swi->degree == swi->ledger.degree ? swi->ledger.degree : 1;
   swi->plan = plan = SWIPolicyStart(&swi->policy, &terms);

@@ -160,3 +160,13 @@ PetscErrorCode KSPSWIGetSingleReduction(KSP ksp, PetscBool *flag)
 {
   return SCGGetFlag(ksp, KSPSWI, SCG_SINGLE_REDUCTION, flag);
 }
+
+PetscErrorCode KSPSWISetAcceptFloor(KSP ksp, PetscBool3 accept)
+{
+  return SCGSetFloor(ksp, KSPSWI, accept);
+}
+
+PetscErrorCode KSPSWIGetAcceptFloor(KSP ksp, PetscBool3 *accept)
+{
+  return SCGGetFloor(ksp, KSPSWI, accept);
+}

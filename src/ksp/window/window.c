@@ -53,7 +53,7 @@ PetscErrorCode SCGWindowReset(SCGWindow *window)
 
 PetscInt SCGWindowVectors(const SCGWindow *window)
 {
-  return window->P.held + window->Q.held + !!window->r + !!window->narrow.smoother.y + !!window->narrow.smoother.s;
+  return window->P.held + window->Q.held + !!window->r + !!window->backend.spare + !!window->narrow.smoother.y + !!window->narrow.smoother.s;
 }
 
 /* Does the queued work now. */
