@@ -35,6 +35,15 @@
   #define VecFlag(x, failed) ((failed) ? VecSetInf(x) : PetscObjectStateIncrease((PetscObject)(x)))
 #endif
 
+/* Keeps -ksp_converged_reason quiet from Mute to Unmute. Older versions look the option up after each solve. */
+#if defined(SCG_KSP_KEEPS_REASON_VIEWER)
+  #define SCGMuteReason(ksp, kept)   (*(kept) = (ksp)->convergedreasonviewer, (ksp)->convergedreasonviewer = NULL, PETSC_SUCCESS)
+  #define SCGUnmuteReason(ksp, kept) ((ksp)->convergedreasonviewer = (kept), PETSC_SUCCESS)
+#else
+  #define SCGMuteReason(ksp, kept)   ((void)(kept), PetscOptionsPushGetViewerOff(PETSC_TRUE))
+  #define SCGUnmuteReason(ksp, kept) PetscOptionsPopGetViewerOff()
+#endif
+
 #if SCG_PETSC_BEFORE(23)
 typedef PetscOptionItems *SCGOptionItems;
 #else

@@ -23,6 +23,11 @@ foreach name, args : kernel_args
   )
 endforeach
 
+features = have_avx2 ? ['-DSCG_HAVE_AVX2'] : []
+if cc.has_member('struct _p_KSP', 'convergedreasonviewer', prefix: '#include <petsc/private/kspimpl.h>', dependencies: petsc_dep)
+  features += '-DSCG_KSP_KEEPS_REASON_VIEWER'
+endif
+
 placement = {'version': meson.project_version(), 'install_rpath': petsc_rpath}
 if get_option('python')
   placement = {'install_dir': package_dir, 'link_args': package_rpath}
@@ -58,7 +63,7 @@ libpetscscg = shared_library(
   'ksp/window/smoother.c',
   'ksp/window/wide.c',
   'ksp/window/window.c',
-  c_args: have_avx2 ? ['-DSCG_HAVE_AVX2'] : [],
+  c_args: features,
   include_directories: private_include,
   dependencies: [petsc_dep, dependency('threads')],
   link_whole: kernels,

@@ -75,16 +75,17 @@ static PetscErrorCode Project(KSP ksp, SCGSolver *solver)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* A success stands unless large rows have hidden others. An absolute tolerance is taken as it was given. */
+/* A success stands unless large rows have hidden others. One that rests on the absolute tolerance alone stands anyway. */
 static PetscErrorCode CheckRows(KSP ksp, SCGSolver *solver)
 {
   const SCGResidual *residual = &solver->answer.residual;
+  const PetscBool    relative = (PetscBool)(ksp->reason == KSP_CONVERGED_RTOL || (ksp->reason == KSP_CONVERGED_ATOL && ksp->rnorm <= ksp->rtol * ksp->rnorm0));
   PetscBool          hidden;
 
   PetscFunctionBegin;
-  if ((ksp->reason != KSP_CONVERGED_RTOL && ksp->reason != KSP_CONVERGED_HAPPY_BREAKDOWN) || !LooksAtRows(ksp, solver)) PetscFunctionReturn(PETSC_SUCCESS);
+  if ((!relative && ksp->reason != KSP_CONVERGED_HAPPY_BREAKDOWN) || !LooksAtRows(ksp, solver)) PetscFunctionReturn(PETSC_SUCCESS);
   if (!SCGIdle(&solver->window) || !residual->vector) PetscCall(Recompute(ksp, solver));
-  if (ksp->reason < 0) PetscFunctionReturn(PETSC_SUCCESS);
+  if (ksp->reason < 0 || residual->norm == 0) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(SCGRowsCheck(&solver->rows, &solver->system, residual->vector, solver->ending.goal.reference, PetscMax(ksp->ttol, residual->norm), &hidden));
   if (!hidden) PetscFunctionReturn(PETSC_SUCCESS);
   solver->check.rows     = PETSC_FALSE;

@@ -60,7 +60,8 @@ static int Severity(KSPConvergedReason reason)
   return reason != KSP_CONVERGED_RTOL && reason != KSP_CONVERGED_ATOL;
 }
 
-/* Solves column by column, as PETSc would, but reports the worst column in place of the last. */
+/* Solves column by column, as PETSc would, but reports the worst column in place of the last. PETSc prints that
+   reason when this returns, so the last column prints none of its own. */
 static PetscErrorCode KSPMatSolve_SCGSolver(KSP ksp, Mat B, Mat X)
 {
   const PetscBool    transposed = SCGTransposeRequested(ksp);
@@ -72,11 +73,17 @@ static PetscErrorCode KSPMatSolve_SCGSolver(KSP ksp, Mat B, Mat X)
   SCGForgetMatrixOfColumns(ksp);
   PetscCall(MatGetSize(B, NULL, &columns));
   for (PetscInt j = 0; j < columns; j++) {
-    Vec b, x;
+    const PetscBool last   = (PetscBool)(j == columns - 1);
+    PetscViewer     viewer = NULL;
+    PetscErrorCode  error;
+    Vec             b, x;
 
     PetscCall(MatDenseGetColumnVecRead(B, j, &b));
     PetscCall(MatDenseGetColumnVec(X, j, &x));
-    PetscCall((transposed ? KSPSolveTranspose : KSPSolve)(ksp, b, x));
+    if (last) PetscCall(SCGMuteReason(ksp, &viewer));
+    error = (transposed ? KSPSolveTranspose : KSPSolve)(ksp, b, x);
+    if (last) PetscCall(SCGUnmuteReason(ksp, viewer));
+    PetscCall(error);
     PetscCall(MatDenseRestoreColumnVec(X, j, &x));
     PetscCall(MatDenseRestoreColumnVecRead(B, j, &b));
     if (Severity(ksp->reason) < Severity(reason) || (Severity(ksp->reason) == Severity(reason) && ksp->its < steps)) continue;
