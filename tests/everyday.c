@@ -1,23 +1,6 @@
 /* What a program that ran with GMRES must meet when it changes to our solvers. */
 #include "harness.h"
-
-#define LOOSE (SINGLE ? 1e-3 : 1e-6)
-
-static PetscErrorCode ExpectOwnNorm(System *system)
-{
-  PetscReal rnorm, size;
-
-  PetscFunctionBeginUser;
-  PetscCall(KSPGetResidualNorm(system->ksp, &rnorm));
-  PetscCall(VecNorm(system->b, NORM_2, &size));
-  Expect(PetscAbsReal(rnorm / size - system->residual) <= 0.01 * system->residual, "the norm %g does not belong to an x with %g", (double)(rnorm / size), (double)system->residual);
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode Nest(System *system)
-{
-  return PetscObjectIncrementTabLevel((PetscObject)system->ksp, NULL, 1);
-}
+#include <petsc/private/petscimpl.h>
 
 static PetscErrorCode FloorOfRounding(void)
 {
@@ -35,22 +18,36 @@ static PetscErrorCode FloorOfRounding(void)
   PetscCall(ExpectReason(&system, KSP_CONVERGED_HAPPY_BREAKDOWN));
   PetscCall(ExpectOwnNorm(&system));
   Expect(system.steps < alone && system.residual < 1000 * PETSC_MACHINE_EPSILON, "%" PetscInt_FMT " steps to %g", system.steps, (double)system.residual);
+  for (int accept = 0; accept < 2; accept++) {
+    PetscBool3 got;
+
+    PetscCall(Configure(&system, "-pc_type sor -ksp_rtol %g -ksp_$_accept_floor %d", (double)PETSC_MACHINE_EPSILON / 10, accept));
+    if (!accept) PetscCall(Nest(&system));
+    PetscCall(ExpectReason(&system, accept ? KSP_CONVERGED_HAPPY_BREAKDOWN : KSP_DIVERGED_BREAKDOWN));
+    PetscCall((variant.swi ? KSPSWIGetAcceptFloor : KSPSCGGetAcceptFloor)(system.ksp, &got));
+    Expect(got == (accept ? PETSC_BOOL3_TRUE : PETSC_BOOL3_FALSE), "the option sets what the getter gives");
+    PetscCall((variant.swi ? KSPSWISetAcceptFloor : KSPSCGSetAcceptFloor)(system.ksp, PETSC_BOOL3_UNKNOWN));
+    PetscCall(ExpectReason(&system, accept ? KSP_DIVERGED_BREAKDOWN : KSP_CONVERGED_HAPPY_BREAKDOWN));
+  }
   PetscCall(Configure(&system, "-ksp_type fgmres -pc_type bjacobi @sub_ -sub_ksp_rtol 1e-17"));
   PetscCall(ExpectSolved(&system, 2));
   PetscCall(SystemDestroy(&system));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Half of b is out of reach of this matrix, which is no fall that an outer solver could use. */
-static PetscErrorCode NoFloorWithoutAFall(void)
+/* A tenth of b is out of reach of this matrix. That is no floor, from any guess and wherever the KSP sits. */
+static PetscErrorCode BreakdownIsNoFloor(void)
 {
   System system;
 
   PetscFunctionBeginUser;
-  PetscCall(SystemFromDense(2, (const PetscScalar[]){1, 0, 0, 0}, (const PetscScalar[]){1, 1}, &system));
-  PetscCall(Configure(&system, " "));
-  PetscCall(Nest(&system));
-  PetscCall(ExpectReason(&system, KSP_DIVERGED_BREAKDOWN));
+  PetscCall(SystemFromDense(2, (const PetscScalar[]){1, 0, 0, 0}, (const PetscScalar[]){1, 0.1}, &system));
+  for (int guess = 0; guess < 2; guess++) {
+    PetscCall(Configure(&system, "-ksp_initial_guess_nonzero %d", guess));
+    PetscCall(VecSet(system.x, 1));
+    PetscCall(Nest(&system));
+    PetscCall(ExpectReason(&system, KSP_DIVERGED_BREAKDOWN));
+  }
   PetscCall(SystemDestroy(&system));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -149,174 +146,6 @@ static PetscErrorCode InnerAbsoluteTolerance(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode PenaltyRows(void)
-{
-  const char *const options[] = {"-pc_type jacobi", "-pc_type bjacobi", "-pc_type sor -ksp_$_verify 0", "-pc_type bjacobi -ksp_swi_window 10 -ksp_initial_guess_nonzero"};
-  const PetscReal   weights[] = {SINGLE ? 1e12 : 1e30, SINGLE ? 1e8 : 1e12, SINGLE ? 1e6 : 1e8};
-
-  PetscFunctionBeginUser;
-  for (PetscInt w = 0; w < LENGTH(weights); w++) {
-    System system;
-    PCSide side;
-    Mat    shell;
-    Vec    exact;
-
-    PetscCall(SystemModel((Model){.wind = 20, .penalty = weights[w]}, &system));
-    PetscCall(SolveDirectly(&system, &exact));
-    PetscCall(ShellAround(system.A, &shell));
-    for (PetscInt k = 0; k < 2 * LENGTH(options); k++) {
-      PetscCall(Configure(&system, "-ksp_rtol %g %s", LOOSE / (SINGLE ? 100 : 1), options[k / 2]));
-      if (k % 2) PetscCall(KSPSetOperators(system.ksp, shell, system.A));
-      PetscCall(VecSet(system.x, 1));
-      PetscCall(ExpectReason(&system, KSP_CONVERGED_RTOL));
-      PetscCall(ExpectClose(system.x, exact, 100 * LOOSE));
-      PetscCall(ExpectView(system.ksp, "turned to the left side", NULL));
-      PetscCall(KSPGetPCSide(system.ksp, &side));
-      Expect(side == PC_RIGHT && system.reported == system.steps + 1, "the KSP's own side, and one entry a step");
-    }
-    PetscCall(KSPSetPCSide(system.ksp, PC_RIGHT));
-    PetscCall(VecSet(system.x, 1));
-    PetscCall(ExpectSolved(&system, 1));
-    Expect(system.steps == 0, "a side that the user chose stays");
-    PetscCall(MatDestroy(&shell));
-    PetscCall(VecDestroy(&exact));
-    PetscCall(SystemDestroy(&system));
-  }
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode DivideByDiagonal(PC pc, Vec x, Vec y)
-{
-  Mat A;
-
-  PetscFunctionBeginUser;
-  PetscCall(PCShellGetContext(pc, &A));
-  PetscCall(MatGetDiagonal(A, y));
-  PetscCall(VecPointwiseDivide(y, x, y));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode PenaltyRowsWithoutADiagonal(void)
-{
-  System system;
-  Mat    shell;
-  Vec    exact;
-
-  PetscFunctionBeginUser;
-  PetscCall(SystemModel((Model){.wind = 20, .penalty = 1e12}, &system));
-  PetscCall(SolveDirectly(&system, &exact));
-  PetscCall(ShellAround(system.A, &shell));
-  PetscCall(Configure(&system, "-ksp_rtol %g -pc_type shell", LOOSE));
-  PetscCall(KSPSetOperators(system.ksp, shell, shell));
-  PetscCall(PCShellSetApply(system.pc, DivideByDiagonal));
-  PetscCall(PCShellSetContext(system.pc, system.A));
-  PetscCall(ExpectReason(&system, KSP_CONVERGED_RTOL));
-  PetscCall(ExpectClose(system.x, exact, 100 * LOOSE));
-  PetscCall(MatDestroy(&shell));
-  PetscCall(VecDestroy(&exact));
-  PetscCall(SystemDestroy(&system));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode ExpectBoundedWithoutConstants(Vec x)
-{
-  PetscScalar sum;
-  PetscReal   largest;
-
-  PetscFunctionBeginUser;
-  PetscCall(VecSum(x, &sum));
-  PetscCall(VecNorm(x, NORM_INFINITY, &largest));
-  Expect(largest < 100 && PetscAbsScalar(sum) < 100 * CLOSE, "entries of %g, with a sum of %g", (double)largest, (double)PetscAbsScalar(sum));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* With a wind, the transpose has another null space, and only a stall shows that b is not in the range. */
-static PetscErrorCode InconsistentRightHandSide(void)
-{
-  const char *const pcs[] = {"sor", "jacobi", "none", "gamg -mg_coarse_pc_type svd"};
-
-  PetscFunctionBeginUser;
-  for (PetscInt k = 0; k < 2 * LENGTH(pcs); k++) {
-    const PetscBool wind = (PetscBool)(k % 2);
-    PetscInt        theirs;
-    System          system;
-    Vec             reference;
-
-    if ((wind && !variant.swi) || (SINGLE && k != 0 && k != 2)) continue; /* in single precision GMRES gives no reference */
-    PetscCall(SystemModel((Model){.neumann = PETSC_TRUE, .wind = wind ? 3 : 0}, &system));
-    PetscCall(VecShift(system.b, wind ? 0 : 1e3 * LOOSE / (SINGLE ? 30 : 1)));
-    PetscCall(VecDuplicate(system.x, &reference));
-    PetscCall(Configure(&system, "-ksp_rtol %g -pc_type %s -ksp_type gmres", LOOSE, pcs[k / 2]));
-    PetscCall(ExpectReason(&system, KSP_CONVERGED_RTOL));
-    PetscCall(VecCopy(system.x, reference));
-    theirs = system.steps;
-
-    PetscCall(Configure(&system, "-ksp_rtol %g -pc_type %s", LOOSE, pcs[k / 2]));
-    PetscCall(ExpectReason(&system, KSP_CONVERGED_RTOL));
-    PetscCall(ExpectClose(system.x, reference, 300 * LOOSE));
-    PetscCall(ExpectOwnNorm(&system));
-    PetscCall(ExpectView(system.ksp, "turned to the left side", NULL));
-    Expect(wind || system.steps <= 1.3 * theirs + 1, "%" PetscInt_FMT " steps against %" PetscInt_FMT, system.steps, theirs);
-
-    PetscCall(Configure(&system, "-ksp_rtol %g -pc_type %s -ksp_pc_side right -ksp_scg_smooth", LOOSE, pcs[k / 2]));
-    PetscCall(ExpectReason(&system, KSP_DIVERGED_BREAKDOWN));
-    PetscCall(ExpectOwnNorm(&system));
-    PetscCall(ExpectBoundedWithoutConstants(system.x));
-    PetscCall(ExpectView(system.ksp, "MatSetTransposeNullSpace()", NULL));
-    Expect(system.steps < 400, "%" PetscInt_FMT " steps are no early end", system.steps);
-    PetscCall(VecDestroy(&reference));
-    PetscCall(SystemDestroy(&system));
-  }
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode NullSpaceNotAttached(void)
-{
-  const char *const options[] = {"", "-pc_type sor", "-pc_type jacobi -ksp_swi_cost 1e30", "-pc_type sor -ksp_swi_window 10"};
-  PetscReal         largest;
-  System            system;
-
-  PetscFunctionBeginUser;
-  PetscCall(SystemModel((Model){.neumann = PETSC_TRUE}, &system));
-  PetscCall(MatSetNullSpace(system.A, NULL));
-  PetscCall(VecShift(system.b, 1e-3));
-  for (PetscInt k = 0; k < LENGTH(options) && !SINGLE; k++) {
-    PetscCall(Configure(&system, "%s", options[k]));
-    PetscCall(ExpectReason(&system, KSP_DIVERGED_BREAKDOWN));
-    PetscCall(ExpectOwnNorm(&system));
-    PetscCall(ExpectView(system.ksp, "MatSetTransposeNullSpace()", NULL));
-    PetscCall(VecNorm(system.x, NORM_INFINITY, &largest));
-    Expect(system.steps < 2000 && system.residual < 2e-3 && largest < 1e7, "%" PetscInt_FMT " steps to %g, with entries of %g", system.steps, (double)system.residual, (double)largest);
-  }
-  PetscCall(SystemDestroy(&system));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode AddConstants(PETSC_UNUSED PC pc, Vec x, Vec y)
-{
-  PetscFunctionBeginUser;
-  PetscCall(VecCopy(x, y));
-  PetscCall(VecShift(y, SINGLE ? 1e2 : 1e11));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* Both of these preconditioners change from step to step, so the solve must stay on the right. */
-static PetscErrorCode ConsistentSingularSystem(void)
-{
-  System system;
-
-  PetscFunctionBeginUser;
-  PetscCall(SystemModel((Model){.neumann = PETSC_TRUE}, &system));
-  for (int k = 0; k < 2; k++) {
-    PetscCall(Configure(&system, "-ksp_rtol %g -pc_type %s -ksp_ksp_rtol 0.1 -ksp_pc_type jacobi", LOOSE, k ? "shell" : "ksp"));
-    PetscCall(PCShellSetApply(system.pc, AddConstants));
-    PetscCall(ExpectSolved(&system, 1));
-    PetscCall(ExpectBoundedWithoutConstants(system.x));
-  }
-  PetscCall(SystemDestroy(&system));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 /* They have a split reduction open while they apply the preconditioner. */
 static PetscErrorCode WithinPipelinedSolvers(void)
 {
@@ -366,12 +195,132 @@ static PetscErrorCode ShellThatAppliesBoth(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode Cubic(void *ctx, Vec x, Vec f)
+{
+  PetscFunctionBeginUser;
+  PetscCall(VecPointwiseMult(f, x, x));
+  PetscCall(VecPointwiseMult(f, f, x));
+  PetscCall(MatMultAdd((Mat)ctx, x, f, f));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A matrix-free Jacobian, and a KSP that does not look nested, as after SNESSetKSP(). */
+static PetscErrorCode FloorOfAnInexactOperator(void)
+{
+  PetscInt n;
+  System   system;
+  Mat      J;
+  Vec      base;
+
+  PetscFunctionBeginUser;
+  PetscCall(SystemModel((Model){.wind = 20}, &system));
+  PetscCall(VecDuplicate(system.b, &base));
+  PetscCall(VecSet(base, 0.1));
+  PetscCall(VecGetLocalSize(base, &n));
+  PetscCall(MatCreateMFFD(PETSC_COMM_WORLD, n, n, PETSC_DETERMINE, PETSC_DETERMINE, &J));
+  PetscCall(MatMFFDSetFunction(J, Cubic, system.A));
+  PetscCall(MatMFFDSetBase(J, base, NULL));
+  PetscCall(Configure(&system, "-pc_type bjacobi -ksp_rtol %g", SINGLE ? 1e-6 : 1e-11));
+  PetscCall(KSPSetOperators(system.ksp, J, system.A));
+  PetscCall(ExpectReason(&system, KSP_CONVERGED_HAPPY_BREAKDOWN));
+  PetscCall(RelativeResidual(J, system.b, system.x, &system.residual));
+  Expect(system.residual < (SINGLE ? 0.1 : 1e-5), "a floor of %g", (double)system.residual);
+  PetscCall(MatDestroy(&J));
+  PetscCall(VecDestroy(&base));
+  PetscCall(SystemDestroy(&system));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A state and a tab level are local. The preconditioner is kept, since PETSc would set it up on that rank alone. */
+static PetscErrorCode OneRankTouchesTheMatrix(void)
+{
+  PetscFunctionBeginUser;
+  for (int k = 0; k < 3; k++) {
+    System system;
+
+    PetscCall(SystemModel((Model){.wind = 20, .penalty = k == 1 ? 1e6 : 0, .neumann = (PetscBool)(k == 2)}, &system));
+    PetscCall(Configure(&system, "-pc_type jacobi -ksp_reuse_preconditioner -ksp_swi_recycle -ksp_rtol %g", LOOSE));
+    for (int solve = 0; solve < 3; solve++) {
+      PetscCall(Solve(&system));
+      Expect(system.reason > 0 || k == 2, "%s", KSPConvergedReasons[system.reason]);
+      if (rank == solve % ranks) PetscCall(PetscObjectStateIncrease((PetscObject)system.A));
+    }
+    if (!k) {
+      if (rank == 0) PetscCall(Nest(&system));
+      PetscCall(KSPSetTolerances(system.ksp, PETSC_MACHINE_EPSILON / 10, PETSC_DEFAULT, PETSC_DEFAULT, PETSC_DEFAULT));
+      PetscCall(ExpectReason(&system, KSP_CONVERGED_HAPPY_BREAKDOWN));
+    }
+    PetscCall(SystemDestroy(&system));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode OnlyOneVectorIsNested(void)
+{
+  PetscScalar sums[2];
+  System      block;
+  Mat         A;
+  Vec         plain, nest, parts[2];
+
+  PetscFunctionBeginUser;
+  PetscCall(SystemT(&block));
+  PetscCall(Configure(&block, " "));
+  PetscCall(ExpectSolved(&block, 1));
+  PetscCall(VecSum(block.x, &sums[0]));
+  PetscCall(MatCreateNest(PETSC_COMM_WORLD, 2, NULL, 2, NULL, (Mat[]){block.A, NULL, NULL, block.A}, &A));
+  PetscCall(MatCreateVecs(A, &plain, NULL));
+  for (int k = 0; k < 2; k++) PetscCall(VecDuplicate(block.x, &parts[k]));
+  PetscCall(VecCreateNest(PETSC_COMM_WORLD, 2, NULL, parts, &nest));
+  PetscCall(KSPReset(block.ksp));
+  PetscCall(KSPSetOperators(block.ksp, A, A));
+  for (int k = 0; k < 2; k++) {
+    Vec b = k ? nest : plain, x = k ? plain : nest;
+
+    PetscCall(VecSet(b, 1));
+    PetscCall(KSPSolve(block.ksp, b, x));
+    PetscCall(VecSum(x, &sums[1]));
+    Expect(PetscAbsScalar(sums[1] / sums[0] - 2) < 10 * RTOL, "the solution of each block");
+  }
+  for (int k = 0; k < 2; k++) PetscCall(VecDestroy(&parts[k]));
+  PetscCall(VecDestroy(&nest));
+  PetscCall(VecDestroy(&plain));
+  PetscCall(MatDestroy(&A));
+  PetscCall(SystemDestroy(&block));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode OneReasonForEachColumn(void)
+{
+  char     text[4096] = "";
+  FILE    *file = fmemopen(text, sizeof(text) - 1, "w"), *before = PETSC_STDOUT;
+  PetscInt n, lines                                              = 0;
+  System   system;
+  Mat      B, X;
+
+  PetscFunctionBeginUser;
+  PetscCall(SystemT(&system));
+  PetscCall(VecGetLocalSize(system.b, &n));
+  PetscCall(MatCreateDense(PETSC_COMM_WORLD, n, PETSC_DECIDE, PETSC_DETERMINE, 3, NULL, &B));
+  PetscCall(MatSetRandom(B, NULL));
+  PetscCall(MatDuplicate(B, MAT_DO_NOT_COPY_VALUES, &X));
+  PetscCall(Configure(&system, "-ksp_converged_reason"));
+  PetscCall(PetscViewerASCIISetFILE(PETSC_VIEWER_STDOUT_WORLD, file));
+  PetscCall(KSPMatSolve(system.ksp, B, X));
+  PetscCall(PetscViewerASCIISetFILE(PETSC_VIEWER_STDOUT_WORLD, before));
+  Expect(!fclose(file), "room for the lines");
+  for (const char *c = text; *c; c++) lines += *c == '\n';
+  Expect(rank || lines == 3, "%s", text);
+  PetscCall(MatDestroy(&B));
+  PetscCall(MatDestroy(&X));
+  PetscCall(SystemDestroy(&system));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 int main(int argc, char **argv)
 {
   const Case cases[] = {
-    CASE(FloorOfRounding, BOTH),      CASE(NoFloorWithoutAFall, BOTH),         CASE(TestIsAskedOnce, BOTH),           CASE(StoppingEarly, BOTH),       CASE(SmootherOfAnIndefiniteSystem, SWI), CASE(InnerAbsoluteTolerance, BOTH),
-    CASE(PenaltyRows, BOTH),          CASE(PenaltyRowsWithoutADiagonal, BOTH), CASE(InconsistentRightHandSide, BOTH), CASE(NullSpaceNotAttached, SWI), CASE(ConsistentSingularSystem, BOTH),    CASE(WithinPipelinedSolvers, BOTH),
-    CASE(ShellThatAppliesBoth, BOTH),
+    CASE(FloorOfRounding, BOTH),        CASE(BreakdownIsNoFloor, BOTH),   CASE(TestIsAskedOnce, BOTH),          CASE(StoppingEarly, BOTH),           CASE(SmootherOfAnIndefiniteSystem, SWI), CASE(InnerAbsoluteTolerance, BOTH),
+    CASE(WithinPipelinedSolvers, BOTH), CASE(ShellThatAppliesBoth, BOTH), CASE(FloorOfAnInexactOperator, BOTH), CASE(OneRankTouchesTheMatrix, BOTH), CASE(OnlyOneVectorIsNested, BOTH),       CASE(OneReasonForEachColumn, BOTH),
   };
 
   return RunCases(argc, argv, cases, LENGTH(cases));

@@ -8,6 +8,7 @@
 /* Tolerances that follow the precision: one to solve to, and one for values that agree but for rounding. */
 #define SINGLE        PetscDefined(USE_REAL_SINGLE)
 #define RTOL          (SINGLE ? 1e-4 : 1e-9)
+#define LOOSE         (SINGLE ? 1e-3 : 1e-6)
 #define CLOSE         (SINGLE ? 2e-3 : 1e-9)
 #define LENGTH(array) ((PetscInt)PETSC_STATIC_ARRAY_LENGTH(array))
 
@@ -85,6 +86,8 @@ PetscErrorCode Configure(System *system, const char format[], ...) PETSC_ATTRIBU
 PetscErrorCode Solve(System *system);
 PetscErrorCode ExpectSolved(System *system, PetscReal slack);
 PetscErrorCode ExpectReason(System *system, KSPConvergedReason reason);
+PetscErrorCode ExpectOwnNorm(System *system);
+PetscErrorCode Nest(System *system);
 PetscErrorCode ExpectFinite(Vec x);
 PetscErrorCode ExpectClose(Vec x, Vec y, PetscReal tolerance);
 PetscErrorCode ExpectSameHistory(const System *a, const System *b, PetscInt count, PetscReal tolerance);
@@ -105,6 +108,7 @@ typedef struct {
 } Model;
 
 PetscErrorCode SystemModel(Model model, System *system);
+PetscErrorCode ScaleRows(System *system, PetscReal factor, PetscBool randomly);
 PetscErrorCode SystemOutliers(System *system);
 PetscErrorCode ShellAround(Mat A, Mat *shell);
 PetscErrorCode ApplyIdentity(PC pc, Vec x, Vec y);

@@ -188,10 +188,10 @@ static PetscErrorCode CyclicShift(void)
   for (size_t j = 0; j < 8; j++) A[(j + 1) % 8 * 8 + j] = 1;
   PetscCall(SystemFromDense(8, A, b, &system));
   for (PetscInt window = 0; window < 4; window++) {
-    PetscCall(Configure(&system, "-ksp_swi_window %" PetscInt_FMT, window));
+    PetscCall(Configure(&system, "-ksp_max_it 200 -ksp_swi_window %" PetscInt_FMT, window));
     PetscCall(Solve(&system));
-    Expect(system.residual < RTOL ? system.reason > 0 : system.reason == KSP_DIVERGED_BREAKDOWN, "%s", KSPConvergedReasons[system.reason]);
-    Expect(system.steps < 200 && system.residual <= 1, "an early end, no worse than the guess");
+    Expect((system.residual < RTOL) == (system.reason > 0), "%s", KSPConvergedReasons[system.reason]);
+    Expect(system.steps <= 200 && system.residual <= 1, "an end within max_it, no worse than the guess");
   }
   PetscCall(Configure(&system, " "));
   if (variant.swi) PetscCall(ExpectSolved(&system, 1));

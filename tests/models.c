@@ -61,6 +61,26 @@ PetscErrorCode SystemModel(Model model, System *system)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Multiplies the upper half of the rows of A and b by the factor, or each row by a random power of it from 0 to 1. */
+PetscErrorCode ScaleRows(System *system, PetscReal factor, PetscBool randomly)
+{
+  PetscInt n, first, end;
+
+  PetscFunctionBeginUser;
+  PetscCall(VecGetSize(system->x, &n));
+  PetscCall(VecGetOwnershipRange(system->x, &first, &end));
+  for (PetscInt i = 0; i < n; i++) {
+    const PetscReal power = randomly ? (PetscReal)RandomBelow(1000) / 1000 : (PetscReal)(2 * i < n);
+
+    if (i >= first && i < end) PetscCall(VecSetValue(system->x, i, PetscPowReal(factor, power), INSERT_VALUES));
+  }
+  PetscCall(VecAssemblyBegin(system->x));
+  PetscCall(VecAssemblyEnd(system->x));
+  PetscCall(MatDiagonalScale(system->A, system->x, NULL));
+  PetscCall(VecPointwiseMult(system->b, system->b, system->x));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Bidiagonal, with a tight spectrum and 16 eigenvalues far above it. */
 PetscErrorCode SystemOutliers(System *system)
 {

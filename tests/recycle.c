@@ -1,14 +1,14 @@
 /* Sequences of solves. Most run with the check off, so that a carried space which no longer fits would show. */
 #include "harness.h"
 
-#define LOOSE     (SINGLE ? 1e-3 : 1e-7)
+#define TOLERANCE (SINGLE ? 1e-3 : 1e-7)
 #define RECYCLING "-ksp_swi_recycle -ksp_swi_verify 0 -pc_type jacobi"
 
 static PetscErrorCode Create(System *system, const char options[])
 {
   PetscFunctionBeginUser;
   PetscCall(SystemFlow(2, 5, 30, 1, system));
-  PetscCall(Configure(system, "-ksp_rtol %g %s", LOOSE, options));
+  PetscCall(Configure(system, "-ksp_rtol %g %s", TOLERANCE, options));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -117,7 +117,7 @@ static PetscErrorCode StaysRightThroughChanges(void)
       PetscCall(MatCreateTranspose(system.A, &other));
       PetscCall(KSPSolveTranspose(system.ksp, system.b, system.x));
       PetscCall(RelativeResidual(other, system.b, system.x, &system.residual));
-      Expect(system.residual < 3 * LOOSE, "the transpose leaves %g", (double)system.residual);
+      Expect(system.residual < 3 * TOLERANCE, "the transpose leaves %g", (double)system.residual);
     }
     if (change == FAILURE) {
       PetscCall(VecSet(system.b, (PetscReal)INFINITY));
@@ -163,7 +163,7 @@ static PetscErrorCode WithANullSpace(void)
   PetscFunctionBeginUser;
   PetscCall(SystemModel((Model){.neumann = PETSC_TRUE}, &system));
   PetscCall(MatGetNullSpace(system.A, &constants));
-  PetscCall(Configure(&system, RECYCLING " -ksp_rtol %g", LOOSE));
+  PetscCall(Configure(&system, RECYCLING " -ksp_rtol %g", TOLERANCE));
   for (int solve = 0; solve < 4; solve++) {
     PetscCall(NextRightHandSide(&system));
     PetscCall(MatNullSpaceRemove(constants, system.b));
@@ -187,7 +187,7 @@ static PetscErrorCode RestsWhereItDoesNotPay(void)
   for (int on = 0; on < 2; on++) {
     Seed(1);
     system = (System){.A = other[0].A, .b = other[0].b, .x = other[0].x};
-    PetscCall(Configure(&system, "-ksp_swi_cost 1e30 -ksp_rtol %g -ksp_swi_recycle %d", LOOSE, on));
+    PetscCall(Configure(&system, "-ksp_swi_cost 1e30 -ksp_rtol %g -ksp_swi_recycle %d", TOLERANCE, on));
     for (int solve = 0; solve < 16; solve++) {
       system.A = other[solve % 2].A;
       PetscCall(KSPSetOperators(system.ksp, system.A, system.A));
@@ -227,7 +227,7 @@ static PetscErrorCode ColumnsReportTheWorst(void)
   PetscCall(MatAssemblyEnd(B, MAT_FINAL_ASSEMBLY));
   PetscCall(MatDuplicate(B, MAT_DO_NOT_COPY_VALUES, &X));
   for (int k = 0; k < 4; k++) {
-    PetscCall(Configure(&system, "-ksp_rtol %g -ksp_swi_recycle %d -ksp_max_it %d", LOOSE, k % 2, k / 2 ? 1000 : 3));
+    PetscCall(Configure(&system, "-ksp_rtol %g -ksp_swi_recycle %d -ksp_max_it %d", TOLERANCE, k % 2, k / 2 ? 1000 : 3));
     PetscCall(KSPGetTotalIterations(system.ksp, &before));
     PetscCall(KSPMatSolve(system.ksp, B, X));
     PetscCall(KSPGetTotalIterations(system.ksp, &after));

@@ -194,6 +194,22 @@ PetscErrorCode ExpectReason(System *system, KSPConvergedReason reason)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+PetscErrorCode ExpectOwnNorm(System *system)
+{
+  PetscReal rnorm, size;
+
+  PetscFunctionBeginUser;
+  PetscCall(KSPGetResidualNorm(system->ksp, &rnorm));
+  PetscCall(VecNorm(system->b, NORM_2, &size));
+  Expect(PetscAbsReal(rnorm / size - system->residual) <= 0.01 * system->residual, "the norm %g does not belong to an x with %g", (double)(rnorm / size), (double)system->residual);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode Nest(System *system)
+{
+  return PetscObjectIncrementTabLevel((PetscObject)system->ksp, NULL, 1);
+}
+
 PetscErrorCode ExpectFinite(Vec x)
 {
   PetscScalar sum;

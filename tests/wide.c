@@ -2,7 +2,6 @@
 #include "counters.h"
 #include "harness.h"
 
-#define LOOSE    (SINGLE ? 1e-3 : 1e-6)
 #define ANY_COST "-ksp_swi_cost 1e30"
 
 static PetscErrorCode ShortSolvesAreFGMRES(void)

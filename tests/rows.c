@@ -1,0 +1,178 @@
+/* Large rows must hide no others. */
+#include "harness.h"
+
+static PetscErrorCode PenaltyRows(void)
+{
+  const char *const options[] = {"-pc_type jacobi", "-pc_type bjacobi", "-pc_type ksp -ksp_ksp_max_it 3 -ksp_pc_type jacobi", "-pc_type sor -ksp_$_verify 0", "-pc_type bjacobi -ksp_swi_window 10 -ksp_initial_guess_nonzero"};
+  const PetscReal   weights[] = {SINGLE ? 1e12 : 1e30, SINGLE ? 1e8 : 1e12, SINGLE ? 1e6 : 1e8, 3e4, 1e4, 3e3, 100, 10};
+
+  PetscFunctionBeginUser;
+  for (PetscInt w = 0; w < LENGTH(weights); w++) {
+    System system;
+    PCSide side;
+    Mat    shell;
+    Vec    exact;
+
+    PetscCall(SystemModel((Model){.wind = 20, .penalty = weights[w]}, &system));
+    PetscCall(SolveDirectly(&system, &exact));
+    PetscCall(ShellAround(system.A, &shell));
+    for (PetscInt k = 0; k < 2 * LENGTH(options); k++) {
+      if (w >= 3 && strstr(options[k / 2], "verify")) continue; /* then only a sudden fall makes the solve look */
+      PetscCall(Configure(&system, "-ksp_rtol %g %s", LOOSE / (SINGLE ? 100 : 1), options[k / 2]));
+      if (k % 2) PetscCall(KSPSetOperators(system.ksp, shell, system.A));
+      PetscCall(VecSet(system.x, 1));
+      PetscCall(ExpectReason(&system, KSP_CONVERGED_RTOL));
+      PetscCall(ExpectClose(system.x, exact, 100 * LOOSE));
+      if (w >= 3) PetscCall(ExpectOwnNorm(&system));
+      if (w < 3) PetscCall(ExpectView(system.ksp, "put weights on the rows", NULL));
+      PetscCall(KSPGetPCSide(system.ksp, &side));
+      Expect(side == PC_RIGHT && system.reported == system.steps + 1, "the KSP's own side, and one entry a step");
+    }
+    PetscCall(KSPSetPCSide(system.ksp, PC_RIGHT));
+    PetscCall(VecSet(system.x, 1));
+    PetscCall(ExpectSolved(&system, 1));
+    Expect(w >= 3 || system.steps == 0, "a side that the user chose stays");
+    PetscCall(MatDestroy(&shell));
+    PetscCall(VecDestroy(&exact));
+    PetscCall(SystemDestroy(&system));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode DivideByDiagonal(PC pc, Vec x, Vec y)
+{
+  Mat A;
+
+  PetscFunctionBeginUser;
+  PetscCall(PCShellGetContext(pc, &A));
+  PetscCall(MatGetDiagonal(A, y));
+  PetscCall(VecPointwiseDivide(y, x, y));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode PenaltyRowsWithoutADiagonal(void)
+{
+  System system;
+  Mat    shell;
+  Vec    exact;
+
+  PetscFunctionBeginUser;
+  PetscCall(SystemModel((Model){.wind = 20, .penalty = 1e12}, &system));
+  PetscCall(SolveDirectly(&system, &exact));
+  PetscCall(ShellAround(system.A, &shell));
+  PetscCall(Configure(&system, "-ksp_rtol %g -pc_type shell", LOOSE));
+  PetscCall(KSPSetOperators(system.ksp, shell, shell));
+  PetscCall(PCShellSetApply(system.pc, DivideByDiagonal));
+  PetscCall(PCShellSetContext(system.pc, system.A));
+  PetscCall(ExpectReason(&system, KSP_CONVERGED_RTOL));
+  PetscCall(ExpectClose(system.x, exact, 100 * LOOSE));
+  PetscCall(MatDestroy(&shell));
+  PetscCall(VecDestroy(&exact));
+  PetscCall(SystemDestroy(&system));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* With no preconditioner, the paper's methods keep the paper's stopping rule. */
+static PetscErrorCode PenaltyRowsWithoutAPreconditioner(void)
+{
+  System system;
+  Vec    exact;
+
+  PetscFunctionBeginUser;
+  PetscCall(SystemModel((Model){.wind = 20, .penalty = 1e10}, &system));
+  PetscCall(SolveDirectly(&system, &exact));
+  PetscCall(Configure(&system, "-ksp_rtol %g", LOOSE / 10));
+  PetscCall(ExpectSolved(&system, 1));
+  PetscCall(ExpectClose(system.x, exact, 10 * LOOSE));
+  PetscCall(Configure(&system, "-ksp_rtol %g -ksp_swi_window 10", LOOSE));
+  PetscCall(ExpectSolved(&system, 1));
+  Expect(system.steps == 1, "%" PetscInt_FMT " steps", system.steps);
+  PetscCall(VecDestroy(&exact));
+  PetscCall(SystemDestroy(&system));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Each of these time steps starts from the last. A penalty holds the wall, or half of the rows are in other units. */
+static PetscErrorCode TimeStepsDoNotFreeze(void)
+{
+  const PetscReal shift = 50;
+
+  PetscFunctionBeginUser;
+  for (int k = 0; k < 4; k++) {
+    System system;
+    Vec    source, mass, end[2];
+
+    PetscCall(SystemModel((Model){.wind = 20, .shift = shift, .penalty = k % 2 ? 1e10 : 0}, &system));
+    PetscCall(VecSet(system.x, 1));
+    if (k % 2 == 0) PetscCall(ScaleRows(&system, 1e6, PETSC_FALSE));
+    PetscCall(VecDuplicate(system.b, &source));
+    PetscCall(VecDuplicate(system.b, &mass));
+    PetscCall(VecCopy(system.b, source));
+    PetscCall(VecAXPBY(mass, shift, 0, system.x));
+    for (int ours = 0; ours < 2; ours++) {
+      PetscCall(Configure(&system, ours ? "-pc_type bjacobi -ksp_initial_guess_nonzero -ksp_rtol %g -ksp_swi_window %d" : "-ksp_type preonly -pc_type redundant -ksp_rtol %g -ksp_swi_window %d", LOOSE / 10, k / 2 ? 10 : -1));
+      PetscCall(VecSet(system.x, 1));
+      for (int step = 0; step < 30; step++) {
+        PetscCall(VecPointwiseMult(system.b, mass, system.x));
+        PetscCall(VecAXPY(system.b, 1, source));
+        PetscCall(Solve(&system));
+        Expect(system.reason > 0, "%s", KSPConvergedReasons[system.reason]);
+      }
+      PetscCall(VecDuplicate(system.x, &end[ours]));
+      PetscCall(VecCopy(system.x, end[ours]));
+    }
+    PetscCall(ExpectClose(end[1], end[0], 100 * LOOSE));
+    for (int ours = 0; ours < 2; ours++) PetscCall(VecDestroy(&end[ours]));
+    PetscCall(VecDestroy(&source));
+    PetscCall(VecDestroy(&mass));
+    PetscCall(SystemDestroy(&system));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* After the error PETSc takes every solve for a nested one, so this runs once, and last. */
+static PetscErrorCode WeightsKeepTheKSPAsItWas(void)
+{
+  PetscReal   largest[2], smallest;
+  KSPNormType norm;
+  PCSide      side;
+  System      system;
+  Vec         exact;
+
+  PetscFunctionBeginUser;
+  PetscCall(SystemModel((Model){.wind = 20, .penalty = 1e12}, &system));
+  PetscCall(SolveDirectly(&system, &exact));
+  PetscCall(Configure(&system, "-pc_type jacobi -ksp_rtol %g -ksp_max_it 5 -ksp_error_if_not_converged", LOOSE));
+  ExpectError(KSPSolve(system.ksp, system.b, system.x), PETSC_ERR_NOT_CONVERGED, "DIVERGED_ITS");
+  PetscCall(VecLockReadPop(system.b));
+  PetscCall(KSPGetPCSide(system.ksp, &side));
+  PetscCall(KSPGetNormType(system.ksp, &norm));
+  Expect(side == PC_RIGHT && norm == KSP_NORM_UNPRECONDITIONED, "the side and the norm after an error");
+
+  PetscCall(Configure(&system, "-pc_type jacobi -ksp_rtol %g -ksp_initial_guess_nonzero", LOOSE));
+  PetscCall(VecCopy(exact, system.x));
+  PetscCall(Solve(&system));
+  Expect(system.reason > 0 && system.steps == 0, "an exact guess");
+  PetscCall(Configure(&system, "-pc_type jacobi -ksp_rtol %g -ksp_initial_guess_nonzero -ksp_converged_use_initial_residual_norm", LOOSE));
+  PetscCall(VecScale(system.x, 1 + (SINGLE ? 1e-1 : 1e-3)));
+  PetscCall(ExpectReason(&system, KSP_CONVERGED_RTOL));
+  PetscCall(ExpectClose(system.x, exact, SINGLE ? 1e-2 : 1e-7));
+
+  for (int ours = 0; ours < 2; ours++) {
+    PetscCall(Configure(&system, "-pc_type jacobi -ksp_rtol 1e-5 -ksp_gmres_restart 100 %s", ours ? "" : "-ksp_type gmres"));
+    PetscCall(KSPSetComputeSingularValues(system.ksp, PETSC_TRUE));
+    PetscCall(Solve(&system));
+    PetscCall(KSPComputeExtremeSingularValues(system.ksp, &largest[ours], &smallest));
+  }
+  Expect(PetscAbsReal(largest[1] / largest[0] - 1) < 0.05, "a singular value of %g against %g", (double)largest[1], (double)largest[0]);
+  PetscCall(VecDestroy(&exact));
+  PetscCall(SystemDestroy(&system));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+int main(int argc, char **argv)
+{
+  const Case cases[] = {CASE(PenaltyRows, BOTH), CASE(PenaltyRowsWithoutADiagonal, BOTH), CASE(PenaltyRowsWithoutAPreconditioner, SWI), CASE(TimeStepsDoNotFreeze, BOTH), CASE(WeightsKeepTheKSPAsItWas, ONCE)};
+
+  return RunCases(argc, argv, cases, LENGTH(cases));
+}

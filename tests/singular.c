@@ -1,0 +1,195 @@
+/* Singular systems, consistent or not. */
+#include "harness.h"
+
+static PetscErrorCode ExpectBoundedWithoutConstants(Vec x)
+{
+  PetscScalar sum;
+  PetscReal   largest;
+
+  PetscFunctionBeginUser;
+  PetscCall(VecSum(x, &sum));
+  PetscCall(VecNorm(x, NORM_INFINITY, &largest));
+  Expect(largest < 100 && PetscAbsScalar(sum) < 100 * CLOSE, "entries of %g, with a sum of %g", (double)largest, (double)PetscAbsScalar(sum));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Without a wind, that makes x the least-squares solution. */
+static PetscErrorCode ExpectConstantResidual(System *system)
+{
+  MatNullSpace constants;
+  PetscReal    norm, size;
+  Vec          r;
+
+  PetscFunctionBeginUser;
+  PetscCall(VecDuplicate(system->b, &r));
+  PetscCall(MatResidual(system->A, system->b, system->x, r));
+  PetscCall(MatGetNullSpace(system->A, &constants));
+  PetscCall(MatNullSpaceRemove(constants, r));
+  PetscCall(VecNorm(r, NORM_2, &norm));
+  PetscCall(VecNorm(system->b, NORM_2, &size));
+  Expect(norm <= 1.01 * LOOSE * size, "%g beside the constants", (double)(norm / size));
+  PetscCall(VecDestroy(&r));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* With a wind, the transpose has another null space, and only a stall shows that b is not in the range. */
+static PetscErrorCode InconsistentRightHandSide(void)
+{
+  const char *const pcs[] = {"sor", "jacobi", "none", "gamg -mg_coarse_pc_type svd"};
+
+  PetscFunctionBeginUser;
+  for (PetscInt k = 0; k < 2 * LENGTH(pcs); k++) {
+    const PetscBool wind = (PetscBool)(k % 2);
+    PetscInt        theirs;
+    System          system;
+
+    if ((wind && !variant.swi) || (SINGLE && k != 0 && k != 2)) continue; /* in single precision GMRES gives no reference */
+    PetscCall(SystemModel((Model){.neumann = PETSC_TRUE, .wind = wind ? 3 : 0}, &system));
+    PetscCall(VecShift(system.b, wind ? 0 : 1e3 * LOOSE / (SINGLE ? 30 : 1)));
+    PetscCall(Configure(&system, "-ksp_rtol %g -pc_type %s -ksp_type gmres", LOOSE, pcs[k / 2]));
+    PetscCall(ExpectReason(&system, KSP_CONVERGED_RTOL));
+    theirs = system.steps;
+
+    PetscCall(Configure(&system, "-ksp_rtol %g -pc_type %s", LOOSE, pcs[k / 2]));
+    PetscCall(ExpectReason(&system, KSP_CONVERGED_RTOL));
+    PetscCall(ExpectConstantResidual(&system));
+    PetscCall(ExpectOwnNorm(&system));
+    PetscCall(ExpectView(system.ksp, "outside the range", NULL));
+    Expect(wind || system.steps <= 1.3 * theirs + 1, "%" PetscInt_FMT " steps against %" PetscInt_FMT, system.steps, theirs);
+
+    PetscCall(Configure(&system, "-ksp_rtol %g -pc_type %s -ksp_pc_side right -ksp_scg_smooth", LOOSE, pcs[k / 2]));
+    PetscCall(ExpectReason(&system, KSP_DIVERGED_BREAKDOWN));
+    PetscCall(ExpectOwnNorm(&system));
+    PetscCall(ExpectBoundedWithoutConstants(system.x));
+    PetscCall(ExpectView(system.ksp, "MatSetTransposeNullSpace()", NULL));
+    Expect(system.steps < 400, "%" PetscInt_FMT " steps are no early end", system.steps);
+    PetscCall(SystemDestroy(&system));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode NullSpaceNotAttached(void)
+{
+  const char *const options[] = {"", "-pc_type sor", "-pc_type jacobi -ksp_swi_cost 1e30", "-pc_type sor -ksp_swi_window 10"};
+  PetscReal         largest;
+  System            system;
+
+  PetscFunctionBeginUser;
+  PetscCall(SystemModel((Model){.neumann = PETSC_TRUE}, &system));
+  PetscCall(MatSetNullSpace(system.A, NULL));
+  PetscCall(VecShift(system.b, 1e-3));
+  for (PetscInt k = 0; k < LENGTH(options) && !SINGLE; k++) {
+    PetscCall(Configure(&system, "%s", options[k]));
+    if (k % 2) PetscCall(Nest(&system));
+    PetscCall(ExpectReason(&system, KSP_DIVERGED_BREAKDOWN));
+    PetscCall(ExpectOwnNorm(&system));
+    PetscCall(ExpectView(system.ksp, "MatSetTransposeNullSpace()", NULL));
+    PetscCall(VecNorm(system.x, NORM_INFINITY, &largest));
+    Expect(system.steps < 2000 && system.residual < 2e-3 && largest < 1e7, "%" PetscInt_FMT " steps to %g, with entries of %g", system.steps, (double)system.residual, (double)largest);
+  }
+  PetscCall(SystemDestroy(&system));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode AddConstants(PETSC_UNUSED PC pc, Vec x, Vec y)
+{
+  PetscFunctionBeginUser;
+  PetscCall(VecCopy(x, y));
+  PetscCall(VecShift(y, SINGLE ? 1e2 : 1e11));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Both of these preconditioners change from step to step. */
+static PetscErrorCode ConsistentSingularSystem(void)
+{
+  System system;
+
+  PetscFunctionBeginUser;
+  PetscCall(SystemModel((Model){.neumann = PETSC_TRUE}, &system));
+  for (int k = 0; k < 2; k++) {
+    PetscCall(Configure(&system, "-ksp_rtol %g -pc_type %s -ksp_ksp_rtol 0.1 -ksp_pc_type jacobi", LOOSE, k ? "shell" : "ksp"));
+    PetscCall(PCShellSetApply(system.pc, AddConstants));
+    PetscCall(ExpectSolved(&system, 1));
+    PetscCall(ExpectBoundedWithoutConstants(system.x));
+  }
+  PetscCall(SystemDestroy(&system));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* As under -snes_type ksponly, which has no test of its own. */
+static PetscErrorCode NestedAndFarFromTheRange(void)
+{
+  System system;
+
+  PetscFunctionBeginUser;
+  PetscCall(SystemModel((Model){.neumann = PETSC_TRUE}, &system));
+  PetscCall(MatSetNullSpace(system.A, NULL));
+  PetscCall(VecShift(system.b, 0.15));
+  for (int k = 0; k < 2; k++) {
+    PetscCall(Configure(&system, "-pc_type bjacobi -sub_pc_factor_shift_type nonzero -ksp_max_it 400 -ksp_swi_window %d", k ? 10 : -1));
+    PetscCall(Nest(&system));
+    PetscCall(Solve(&system));
+    Expect(system.reason < 0, "%s at %g", KSPConvergedReasons[system.reason], (double)system.residual);
+  }
+  PetscCall(SystemDestroy(&system));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A source and a sink in a closed box with a wind. b is consistent, though its sum is not zero and that of A b is. */
+static PetscErrorCode Wells(void)
+{
+  const char *const options[] = {"-pc_type bjacobi -sub_pc_factor_shift_type nonzero", "-pc_type sor", "-pc_type ksp -ksp_ksp_max_it 6 -ksp_pc_type sor"};
+  const PetscInt    source = GRID / 3, sink = 2 * source;
+  const PetscReal   w = (PetscReal)0.1;
+  System            system;
+
+  PetscFunctionBeginUser;
+  PetscCall(SystemModel((Model){.neumann = PETSC_TRUE, .wind = w * (GRID - 1)}, &system));
+  PetscCall(VecZeroEntries(system.b));
+  PetscCall(VecSetValues(system.b, 2, (PetscInt[]){source * (GRID + 1), sink * (GRID + 1)}, (PetscScalar[]){1, -PetscPowRealInt((1 + w) * (1 + w / 2), sink - source)}, INSERT_VALUES));
+  PetscCall(VecAssemblyBegin(system.b));
+  PetscCall(VecAssemblyEnd(system.b));
+  for (PetscInt k = 0; k < 2 * LENGTH(options); k++) {
+    PetscCall(Configure(&system, "%s %s", options[k / 2], k % 2 ? "-ksp_pc_side right" : ""));
+    PetscCall(ExpectSolved(&system, 1));
+    Expect(system.steps <= (k / 2 == 2 ? 18 : 75), "%" PetscInt_FMT " steps with %s", system.steps, options[k / 2]);
+  }
+  PetscCall(SystemDestroy(&system));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The bias equation of a queue. It is consistent, and its residual stays level for hundreds of steps. */
+static PetscErrorCode Queue(void)
+{
+  const PetscInt n = 400;
+  MatNullSpace   constants;
+  PetscInt       first, end;
+  System         system;
+
+  PetscFunctionBeginUser;
+  PetscCall(SystemTridiagonal(n, PETSC_DECIDE, (const PetscScalar[]){-21, 22, -1}, &system));
+  PetscCall(MatSetValue(system.A, 0, 0, 1, INSERT_VALUES));
+  PetscCall(MatSetValue(system.A, n - 1, n - 1, 21, INSERT_VALUES));
+  PetscCall(MatAssemblyBegin(system.A, MAT_FINAL_ASSEMBLY));
+  PetscCall(MatAssemblyEnd(system.A, MAT_FINAL_ASSEMBLY));
+  PetscCall(MatNullSpaceCreate(PETSC_COMM_WORLD, PETSC_TRUE, 0, NULL, &constants));
+  PetscCall(MatSetNullSpace(system.A, constants));
+  PetscCall(MatNullSpaceDestroy(&constants));
+  PetscCall(VecGetOwnershipRange(system.b, &first, &end));
+  for (PetscInt i = first; i < end; i++) PetscCall(VecSetValue(system.b, i, (PetscReal)i - (PetscReal)1 / 20, INSERT_VALUES));
+  PetscCall(VecAssemblyBegin(system.b));
+  PetscCall(VecAssemblyEnd(system.b));
+  for (int k = 0; k < 4; k++) {
+    PetscCall(Configure(&system, "-pc_type jacobi -ksp_max_it 2000 -ksp_rtol %g -ksp_swi_window %d %s", SINGLE ? 1e-3 : 1e-8, k / 2 ? 10 : -1, k % 2 ? "-ksp_pc_side right" : ""));
+    PetscCall(ExpectSolved(&system, 1));
+  }
+  PetscCall(SystemDestroy(&system));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+int main(int argc, char **argv)
+{
+  const Case cases[] = {CASE(InconsistentRightHandSide, BOTH), CASE(NullSpaceNotAttached, SWI), CASE(ConsistentSingularSystem, BOTH), CASE(NestedAndFarFromTheRange, BOTH), CASE(Wells, BOTH), CASE(Queue, BOTH)};
+
+  return RunCases(argc, argv, cases, LENGTH(cases));
+}
