@@ -1,5 +1,5 @@
 static const char help[] = "Runs several solvers in turn on one system, and prints a line of CSV for each solve.\n\
-Solver k takes its options under the prefix sk_. The system is -f MATRIX, or else a model problem.\n\
+Solver k takes its options under the prefix sk_. The system is -f MATRIX [-rhs FILE,...], or else a model problem.\n\
   driver -level 8 -solvers 2 -repeats 3 -s0_ksp_type swi -s1_ksp_type gmres\n";
 
 #include <petscscg.h>
@@ -8,6 +8,7 @@ Solver k takes its options under the prefix sk_. The system is -f MATRIX, or els
 #include "files.h"
 #include "outcome.h"
 #include "problems.h"
+#include <petsctime.h>
 
 #define WARMING_STEPS 35 /* past a first restart or compression, so that the code for it is loaded */
 
@@ -15,7 +16,11 @@ typedef struct {
   PetscInt  solvers, repeats;
   PetscInt  solves; /* in one run, each with a random right-hand side if there are several */
   PetscReal drift;  /* of the diagonal from one solve to the next, relative to its entries */
+  PetscReal cut;    /* the share of the diagonal that is added to it halfway, as when a time step is cut */
+  PetscReal least;  /* seconds for which the rounds go on */
   PetscBool failures, random;
+  PetscInt  files; /* with the right-hand sides, in place of random ones */
+  char     *rhs[64];
 } Runs;
 
 static PetscErrorCode Randomize(Vec v, PetscRandom random)
@@ -38,15 +43,21 @@ static PetscErrorCode SolveSequence(const Problem *problem, const Runs *runs, KS
   PetscCall(MatCreateVecs(problem->A, &diagonal, &b));
   PetscCall(MatGetDiagonal(problem->A, diagonal));
   for (PetscInt k = 0; k < runs->solves; k++) {
-    Outcome outcome;
+    Outcome   outcome;
+    PetscBool loaded = PETSC_TRUE;
 
+    if (k == runs->solves / 2 && runs->cut != 0) {
+      PetscCall(VecAXPBY(b, runs->cut, 0, diagonal));
+      PetscCall(MatDiagonalSet(problem->A, b, ADD_VALUES));
+    }
     if (k && runs->drift != 0) {
       PetscCall(Randomize(b, random));
       PetscCall(VecPointwiseMult(b, b, diagonal));
       PetscCall(VecScale(b, 2 * runs->drift));
       PetscCall(MatDiagonalSet(problem->A, b, ADD_VALUES));
     }
-    PetscCall(Randomize(b, random));
+    PetscCall(runs->files ? RightHandSideLoad(runs->rhs[k], b, &loaded) : Randomize(b, random));
+    PetscCheck(loaded, PETSC_COMM_WORLD, PETSC_ERR_FILE_READ, "A right-hand side could not be read");
     PetscCall(TimedSolve(ksp, b, x, &outcome));
     *total = (Outcome){total->reason < 0 ? total->reason : outcome.reason, total->steps + outcome.steps, total->products + outcome.products, PetscMax(total->residual, outcome.residual), total->seconds + outcome.seconds};
   }
@@ -90,9 +101,10 @@ static PetscErrorCode Run(const Problem *problem, const Runs *runs, PetscInt sol
 
 static PetscErrorCode RunAll(const Problem *problem)
 {
-  Runs       runs = {.solvers = 1, .repeats = 1, .solves = 1};
-  PetscBool *converged, warm = PETSC_FALSE;
-  Vec        x;
+  Runs           runs = {.solvers = 1, .repeats = 1, .solves = 1, .files = 64};
+  PetscLogDouble start, now;
+  PetscBool     *converged, warm = PETSC_FALSE, loaded = PETSC_TRUE;
+  Vec            x;
 
   PetscFunctionBeginUser;
   PetscOptionsBegin(PETSC_COMM_WORLD, NULL, "Runs", NULL);
@@ -103,7 +115,13 @@ static PetscErrorCode RunAll(const Problem *problem)
   PetscCall(PetscOptionsBool("-random_solution", "Take b = A x for a random x", NULL, runs.random, &runs.random, NULL));
   PetscCall(PetscOptionsBoundedInt("-solves", "Random right-hand sides for each solver", NULL, runs.solves, &runs.solves, NULL, 1));
   PetscCall(PetscOptionsReal("-drift", "Largest relative change of the diagonal between those", NULL, runs.drift, &runs.drift, NULL));
+  PetscCall(PetscOptionsReal("-cut", "Share of the diagonal that is added to it halfway through those", NULL, runs.cut, &runs.cut, NULL));
+  PetscCall(PetscOptionsReal("-least_seconds", "Repeat the rounds for at least so long", NULL, runs.least, &runs.least, NULL));
   PetscOptionsEnd();
+  PetscCall(PetscOptionsGetStringArray(NULL, NULL, "-rhs", runs.rhs, &runs.files, NULL));
+  if (runs.files) PetscCall(RightHandSideLoad(runs.rhs[0], problem->b, &loaded));
+  PetscCheck(loaded, PETSC_COMM_WORLD, PETSC_ERR_FILE_READ, "The right-hand side could not be read");
+  runs.solves = PetscMax(runs.solves, runs.files);
   PetscCall(VecDuplicate(problem->b, &x));
   if (runs.random) {
     PetscCall(Randomize(x, NULL));
@@ -112,11 +130,17 @@ static PetscErrorCode RunAll(const Problem *problem)
   PetscCall(CountProducts(problem->A));
   PetscCall(PetscMalloc1(runs.solvers, &converged));
   for (PetscInt k = 0; k < runs.solvers && warm; k++) PetscCall(Run(problem, &runs, k, PETSC_TRUE, x, &converged[k]));
-  for (PetscInt round = 0; round < runs.repeats; round++) {
+  PetscCall(PetscTime(&start));
+  now = start;
+  for (PetscInt round = 0; round < runs.repeats || now - start < runs.least; round++) {
     for (PetscInt k = 0; k < runs.solvers; k++) {
       if (!round || converged[k] || runs.failures) PetscCall(Run(problem, &runs, k, PETSC_FALSE, x, &converged[k]));
     }
+    PetscCall(PetscTime(&now));
+    PetscCallMPI(MPI_Bcast(&start, 1, MPI_DOUBLE, 0, PETSC_COMM_WORLD));
+    PetscCallMPI(MPI_Bcast(&now, 1, MPI_DOUBLE, 0, PETSC_COMM_WORLD));
   }
+  for (PetscInt k = 0; k < runs.files; k++) PetscCall(PetscFree(runs.rhs[k]));
   PetscCall(PetscFree(converged));
   PetscCall(VecDestroy(&x));
   PetscFunctionReturn(PETSC_SUCCESS);

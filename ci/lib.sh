@@ -52,12 +52,12 @@ build() {
   echo "Built $directory/src/libpetscscg.so for PETSc $(pkg-config --modversion "$(cat "$directory/config/petsc.txt")")"
 }
 
-# Prints a Python that has this module. Where none has it, it installs Debian's.
+# Prints a Python that has these modules. Where none has them, it installs Debian's.
 python_with() {
   local python
   for python in python3 /usr/bin/python3; do
-    if "$python" -c "import $1" 2>/dev/null; then echo "$python" && return; fi
+    if "$python" -c "$(printf 'import %s\n' "$@")" 2>/dev/null; then echo "$python" && return; fi
   done
-  install_packages "python3-$1"
+  install_packages "${@/#/python3-}"
   echo /usr/bin/python3
 }

@@ -24,8 +24,9 @@ def test_scores_go_by_the_recomputed_residual(capsys):
 @pytest.mark.usefixtures("double")
 def test_benchmarks_write_tables_and_plots(build, tmp_path):
     pytest.importorskip("matplotlib", reason="the benchmarks draw with Matplotlib")
+    pytest.importorskip("scipy", reason="the benchmarks generate systems with SciPy")
     (tmp_path / "A.mtx").write_text("%%MatrixMarket matrix array real general\n2 2\n2\n1\n-1\n3\n")
-    names = ["suite", "paper", "histories", "headline", "scaling", "flows", "sequences"]
+    names = ["suite", "paper", "histories", "headline", "scaling", "flows", "sequences", "families"]
     settings = ["--build", build.path, "--data", tmp_path, "--out", tmp_path, "--size", "tiny", "--repeats", "1"]
     subprocess.run([sys.executable, "-m", "scgbench", *names, *settings], cwd=ROOT / "bench", check=True)
     rows = list(csv.DictReader((tmp_path / "headline.csv").read_text().splitlines()))

@@ -3,17 +3,18 @@
 import argparse
 from pathlib import Path
 
+from .families import families, tuning
 from .flows import flows
 from .kernels import passes, scaling, sizes
 from .launch import ROOT, Build, data_folder
 from .paper import paper
 from .report import Run
-from .robustness import random, suite, unseen
+from .robustness import harder, random, suite, unseen
 from .sequences import sequences
 from .speed import headline, histories, peers, targets
 from .tutorials import tutorials
 
-EVERYDAY = (flows, suite, random, unseen, tutorials, sequences)
+EVERYDAY = (flows, families, tuning, suite, harder, random, unseen, tutorials, sequences)
 BENCHMARKS = {f.__name__: f for f in (*EVERYDAY, headline, targets, peers, histories, paper, passes, scaling, sizes)}
 
 

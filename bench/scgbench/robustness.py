@@ -14,13 +14,13 @@ STEPS = {"bcgs": PRODUCTS // 2, "gmres(30)": PRODUCTS * 30 // 31}  # that the pr
 Case = tuple[str, Sequence[object], str]  # a name, the options of the system, and the preconditioner
 
 
-def matrices(run: Run) -> list[Path]:
-    """The Matrix Market files of the folder, or of its matrices/, that suit the scalar type."""
-    folder = run.data / "matrices" if (run.data / "matrices").is_dir() else run.data
+def matrices(run: Run, part: str = "matrices") -> list[Path]:
+    """The Matrix Market files of the folder, or of this part of it, that suit the scalar type. NAME_b is no matrix."""
+    folder = run.data / part if (run.data / part).is_dir() else run.data
     found = []
     for path in sorted([*folder.glob("*.mtx"), *folder.glob("*.mtx.gz")]):
         with gzip.open(path) if path.suffix == ".gz" else path.open("rb") as file:
-            if run.build.has("USE_COMPLEX") or b"complex" not in file.readline().lower():
+            if "_b.mtx" not in path.name and (run.build.has("USE_COMPLEX") or b"complex" not in file.readline().lower()):
                 found.append(path)
     if not found:
         raise SystemExit(f"There is no .mtx or .mtx.gz file in {folder}. Name a folder of matrices with --data.")
@@ -32,6 +32,7 @@ def score(run: Run, title: str, cases: Iterable[Case], names: Sequence[str]) -> 
     chosen = {k: f"{v} -ksp_max_it {STEPS.get(k, PRODUCTS - 2)}" for k, v in chosen.items()}
     scores = Scores()
     wrong = dict.fromkeys(chosen, 0)
+    missed = []
     for name, problem, pc in cases:
         try:
             results = run.build.compare(problem, chosen, solvers.common(pc, TOLERANCE), repeats=run.repeats)
@@ -40,10 +41,13 @@ def score(run: Run, title: str, cases: Iterable[Case], names: Sequence[str]) -> 
             continue
         run.record_all({"set": title, "system": name, "pc": pc.split()[0]}, results)
         scores.add(results, TOLERANCE, PRODUCTS)
+        if not scores.results["swi"][-1] and (others := [k for k in ("gmres(30)", "bcgs") if scores.results[k][-1]]):
+            missed.append(f"{name} with {pc} ({', '.join(others)})")
         for solver, result in results.items():
             wrong[solver] += result.converged and not result.residual <= TOLERANCE
     scores.summarize(title, "gmres(30)", "bcgs")
     print("  converged above the tolerance:", ", ".join(f"{solver} {count}" for solver, count in wrong.items()))
+    print("  missed by swi, and solved by a peer:", "; ".join(missed) or "none")
     scores.profile(run, f"{run.name}-{title}")
 
 
@@ -53,8 +57,18 @@ def from_files(run: Run, preconditioners: Sequence[str], options: str = "") -> l
 
 def suite(run: Run) -> None:
     """Every matrix of a folder with none, jacobi and ilu, for b = A 1."""
-    names = ("swi", "swi, huge cost", "swi(10)", "gmres(30)", "bcgs", "lgmres", "dgmres", "idr")
+    names = ("swi", "swi, huge cost", "swi(1)", "swi(2)", "swi(10)", "gmres(30)", "bcgs", "lgmres", "dgmres", "idr")
     score(run, "matrices", from_files(run, ("none", "jacobi", "ilu")), names)
+
+
+def harder(run: Run) -> None:
+    """The matrices of more-matrices/ but the largest, with their own right-hand sides where they have any."""
+    cases: list[Case] = []
+    for path in matrices(run, "more-matrices"):
+        name, rhs = path.name.split(".")[0], path.with_name(path.name.replace(".mtx", "_b.mtx"))
+        if name != "epb3" or run.size == "full":
+            cases += [(name, ["-f", path, *(["-rhs", rhs] if rhs.exists() else [])], pc) for pc in ("none", "jacobi", "ilu")]
+    score(run, "matrices", cases, ("swi", "gmres(30)", "bcgs"))
 
 
 def random(run: Run) -> None:

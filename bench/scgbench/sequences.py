@@ -2,8 +2,11 @@
 
 import re
 import statistics
+import tempfile
 from collections.abc import Iterator, Mapping
 from pathlib import Path
+
+import scipy.io
 
 from . import solvers
 from .launch import Result
@@ -33,10 +36,25 @@ def from_driver(run: Run, chosen: Mapping[str, str]) -> Iterator[Sequence]:
     if run.size == "tiny":
         systems = {"2D layer, none": (["-level 4"], "none")}
     for name, (problem, pc) in systems.items():
-        for kind, drift in (("right-hand sides", 0), ("drifting", 1e-4)):
+        for kind, change in (("right-hand sides", ""), ("drifting", "-drift 1e-4"), ("time step cut", "-cut 0.05")):
             common = f"{solvers.common(pc, TOLERANCE)} -ksp_max_it 2000"
-            results = run.build.compare([*problem, f"-solves {SOLVES} -drift {drift}"], chosen, common, 1, run.repeats)
+            results = run.build.compare([*problem, f"-solves {SOLVES} {change}"], chosen, common, 1, run.repeats)
             yield f"{name}, {kind}", SOLVES, results
+
+
+def from_months(run: Run, chosen: Mapping[str, str]) -> Iterator[Sequence]:
+    """Matrices that come with several right-hand sides, as the ocean models do with their twelve months."""
+    for rhs in sorted((run.data / "more-matrices").glob("*_b.mtx.gz")):
+        columns = scipy.io.mmread(rhs).T
+        with tempfile.TemporaryDirectory() as folder:
+            paths = [f"{folder}/{k}.mtx" for k in range(len(columns))]
+            for path, column in zip(paths, columns, strict=True):
+                scipy.io.mmwrite(path, column[:, None], precision=17)
+            problem = ["-f", rhs.with_name(rhs.name.replace("_b.", ".")), "-rhs", [",".join(paths)]]
+            for pc in ("jacobi", "ilu"):
+                common = f"{solvers.common(pc, TOLERANCE)} -ksp_max_it 3000"
+                results = run.build.compare(problem, chosen, common, 1, run.repeats)
+                yield f"{rhs.name.split('_b.')[0]}, {pc}, months", len(paths), results
 
 
 def from_program(run: Run, name: str, program: str | Path, options: str, chosen: Mapping[str, str]) -> Sequence:
@@ -56,6 +74,7 @@ def from_program(run: Run, name: str, program: str | Path, options: str, chosen:
 
 def all_sequences(run: Run, chosen: Mapping[str, str]) -> Iterator[Sequence]:
     yield from from_driver(run, chosen)
+    yield from from_months(run, chosen)
     size = 1 if run.size == "tiny" else 4
     for step in (0.01, 0.3):
         options = f"-da_refine {size} -ts_dt {step} -ts_max_time {4 * step} -pc_type jacobi"

@@ -5,6 +5,8 @@ from .launch import Build
 OPTIONS = {
     "swi": "-ksp_type swi",
     "swi(10)": "-ksp_type swi -ksp_swi_window 10",
+    "swi(1)": "-ksp_type swi -ksp_swi_window 1",
+    "swi(2)": "-ksp_type swi -ksp_swi_window 2",
     "plain swi(10)": "-ksp_type swi -ksp_swi_window 10 -ksp_swi_safeguard 0",
     "swi, huge cost": "-ksp_type swi -ksp_swi_cost 1e30",
     "swi, recycling": "-ksp_type swi -ksp_swi_recycle",
@@ -12,6 +14,7 @@ OPTIONS = {
     "scg": "-ksp_type scg",
     "gmres(10)": "-ksp_type gmres -ksp_gmres_restart 10",
     "gmres(30)": "-ksp_type gmres",
+    "fgmres(30)": "-ksp_type fgmres",
     "gmres(all)": "-ksp_type gmres -ksp_gmres_restart 3000",
     "lcd(all)": "-ksp_type lcd -ksp_lcd_restart 400 -ksp_pc_side left",
     "lcd": "-ksp_type lcd -ksp_pc_side left",  # it has no right side

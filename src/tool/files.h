@@ -10,5 +10,6 @@
 typedef PetscErrorCode ContentFn(FILE *file, const char path[], void *ctx);
 
 PetscErrorCode SystemLoad(MPI_Comm comm, const char matrix[], const char rhs[], Mat *A, Vec *b, PetscBool *loaded);
+PetscErrorCode RightHandSideLoad(const char path[], Vec b, PetscBool *loaded);
 PetscErrorCode FileSave(MPI_Comm comm, const char path[], ContentFn *content, void *ctx, PetscBool *saved);
 PetscErrorCode SolutionSave(Vec x, const char path[], PetscBool *saved);

@@ -90,6 +90,11 @@ static PetscErrorCode VectorLoad(const char path[], PetscBool companion, Vec b, 
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+PetscErrorCode RightHandSideLoad(const char path[], Vec b, PetscBool *loaded)
+{
+  return VectorLoad(path, PETSC_FALSE, b, loaded);
+}
+
 /* With an empty name for the right-hand side, b is the vector that comes with the matrix, or else A 1. */
 PetscErrorCode SystemLoad(MPI_Comm comm, const char matrix[], const char rhs[], Mat *A, Vec *b, PetscBool *loaded)
 {
