@@ -22,6 +22,7 @@
 
 #if SCG_PETSC_BEFORE(20)
   #define PetscAssertPointer(pointer, position) PetscValidPointer(pointer, position)
+  #define VecMAXPBY(y, n, alpha, beta, x)       (VecScale(y, beta) || VecMAXPY(y, n, alpha, x) ? PETSC_ERR_LIB : PETSC_SUCCESS)
   #define SCGMinimumSteps(ksp)                  0
   #define SCGNestLevel(ksp)                     0
 #else

@@ -26,12 +26,14 @@ PetscErrorCode SCGScratchReset(SCGScratch *scratch)
 /* The fused loops serve the standard host types only: a derived type may keep its entries elsewhere. */
 PetscErrorCode SCGBackendChoose(SCGBackend *backend, Vec model, PetscBool fused)
 {
-  PetscBool host;
+  PetscBool host, nest;
 
   PetscFunctionBegin;
   PetscCall(PetscObjectGetComm((PetscObject)model, &backend->comm));
   PetscCallMPI(MPI_Comm_rank(backend->comm, &backend->rank));
   PetscCall(PetscObjectTypeCompareAny((PetscObject)model, &host, VECSEQ, VECMPI, ""));
+  PetscCall(PetscObjectTypeCompare((PetscObject)model, VECNEST, &nest));
+  backend->device = (PetscBool)(!host && !nest);
   if (fused && host) PetscCall(SCGBackendChooseFused(backend, model));
   else PetscCall(SCGBackendChooseVec(backend, model));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -53,10 +53,11 @@ struct SCGBackend {
   const char *name; /* NULL until one is chosen */
   /* Leaves this rank's inner products in sums: those of the dots, and then those of each sweep. */
   PetscErrorCode (*run)(SCGBackend *, const SCGPass *, PetscScalar sums[]);
-  /* Replaces the first p of the n vectors X by X T, and spoils the others. T is n x p, by columns. */
+  /* Replaces the first p of the n vectors X by X T, and spoils the others. The array may be reordered. T is n x p, by columns. */
   PetscErrorCode (*transform)(SCGBackend *, PetscInt n, Vec X[], PetscInt p, const PetscScalar T[]);
   MPI_Comm                 comm;
   PetscMPIInt              rank;
+  PetscBool                device;   /* the vectors may be elsewhere than on the host */
   PetscBool                blocking; /* the Vec type has no local inner products, so the sums are global already */
   const struct SCGKernels *kernels;
   PetscInt                 rows;

@@ -2,43 +2,75 @@
 #include "pass.h"
 #include <petsc/private/vecimpl.h>
 
+/* The inner products X^H w, as one call. On a device each such call is a wait. */
 static PetscErrorCode Dots(const SCGBackend *backend, Vec w, PetscInt n, const Vec X[], PetscScalar dots[])
 {
   PetscFunctionBegin;
   if (backend->blocking) PetscCall(VecMDot(w, n, X, dots));
-  else PetscUseTypeMethod(w, mdot_local, n, X, dots);
+  else {
+    PetscCall(PetscLogEventBegin(VEC_MDot, w, 0, 0, 0));
+    PetscUseTypeMethod(w, mdot_local, n, X, dots);
+    PetscCall(PetscLogEventEnd(VEC_MDot, w, 0, 0, 0));
+  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Scale(Vec y, PetscScalar b)
+/* Takes the inner products of w with n columns, and with them each of the pass's dots that has w in it and is not yet done. */
+static PetscErrorCode Group(SCGBackend *backend, const SCGPass *pass, Vec w, PetscInt n, const Vec X[], PetscScalar results[], PetscBool done[], PetscScalar dots[])
 {
-  return b == 0 ? VecZeroEntries(y) : VecScale(y, b);
+  PetscInt     joined[SCG_PASS_DOTS], count = 0;
+  PetscScalar *values = NULL;
+  Vec         *list   = NULL;
+
+  PetscFunctionBegin;
+  PetscCall(SCGScratchGet(&backend->arrays, (size_t)(n + SCG_PASS_DOTS) * sizeof(Vec), &list));
+  PetscCall(SCGScratchGet(&backend->block, (size_t)(n + SCG_PASS_DOTS) * sizeof(PetscScalar), &values));
+  PetscCall(PetscArraycpy(list, X, n));
+  for (PetscInt k = 0; k < pass->dots; k++) {
+    const SCGDot *dot = &pass->dot[k];
+
+    if (done[k] || (dot->x != w && dot->y != w)) continue;
+    list[n + count] = dot->y == w ? dot->x : dot->y;
+    joined[count++] = k;
+    done[k]         = PETSC_TRUE;
+  }
+  PetscCall(Dots(backend, w, n + count, list, values));
+  PetscCall(PetscArraycpy(results, values, n));
+  for (PetscInt k = 0; k < count; k++) dots[joined[k]] = pass->dot[joined[k]].y == w ? values[n + k] : PetscConj(values[n + k]);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Update(const SCGUpdate *u)
+{
+  PetscFunctionBegin;
+  if (u->x == u->y) PetscCall(VecScale(u->y, u->a + u->b));
+  else PetscCall(VecAXPBY(u->y, u->a, u->b, u->x));
+  PetscCall(PetscObjectStateIncrease((PetscObject)u->y)); /* a copy or a scaling passes on a cached norm, which may be out of range */
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode SCGPassRun_Vec(SCGBackend *backend, const SCGPass *pass, PetscScalar sums[])
 {
+  PetscBool    done[SCG_PASS_DOTS] = {PETSC_FALSE};
+  PetscScalar *next                = sums + pass->dots;
+
   PetscFunctionBegin;
   for (const SCGSweep *sweep = pass->sweep; sweep < pass->sweep + SCG_PASS_SWEEPS; sweep++) {
-    if (!sweep->n || !sweep->y) continue;
-    PetscCall(Scale(sweep->y, sweep->b));
-    PetscCall(VecMAXPY(sweep->y, sweep->n, sweep->c, sweep->X));
+    if (sweep->n && sweep->y) PetscCall(VecMAXPBY(sweep->y, sweep->n, sweep->c, sweep->b, sweep->X));
   }
-  for (const SCGUpdate *u = pass->update; u < pass->update + pass->updates; u++) {
-    if (u->b == 1) PetscCall(VecAXPY(u->y, u->a, u->x));
-    else if (u->b != 0) PetscCall(VecAXPBY(u->y, u->a, u->b, u->x));
-    else {
-      PetscCall(VecCopy(u->x, u->y));
-      PetscCall(Scale(u->y, u->a));
-      PetscCall(PetscObjectStateIncrease((PetscObject)u->y)); /* both calls pass on a cached norm, which may be out of range */
-    }
-  }
-  for (const SCGDot *dot = pass->dot; dot < pass->dot + pass->dots; dot++) {
-    if (dot->weighted && !backend->spare) PetscCall(VecDuplicate(dot->x, &backend->spare));
-    if (dot->weighted) PetscCall(VecPointwiseMult(backend->spare, dot->x, dot->y));
-    PetscCall(Dots(backend, dot->weighted ? backend->spare : dot->y, 1, dot->weighted ? &backend->spare : &dot->x, sums++));
+  for (PetscInt k = 0; k < pass->updates; k++) PetscCall(Update(&pass->update[k]));
+  for (PetscInt k = 0; k < pass->dots; k++) {
+    if (!pass->dot[k].weighted) continue;
+    if (!backend->spare) PetscCall(VecDuplicate(pass->dot[k].x, &backend->spare));
+    PetscCall(VecPointwiseMult(backend->spare, pass->dot[k].x, pass->dot[k].y));
+    PetscCall(Dots(backend, backend->spare, 1, &backend->spare, &sums[k]));
+    done[k] = PETSC_TRUE;
   }
   for (const SCGSweep *sweep = pass->sweep; sweep < pass->sweep + SCG_PASS_SWEEPS; sweep++) {
-    for (int k = 0; k < 2 && sweep->n && sweep->w[k]; k++, sums += sweep->n) PetscCall(Dots(backend, sweep->w[k], sweep->n, sweep->X, sums));
+    for (int k = 0; k < 2 && sweep->n && sweep->w[k]; k++, next += sweep->n) PetscCall(Group(backend, pass, sweep->w[k], sweep->n, sweep->X, next, done, sums));
+  }
+  for (PetscInt k = 0; k < pass->dots; k++) {
+    if (!done[k]) PetscCall(Group(backend, pass, pass->dot[k].x, 0, NULL, NULL, done, sums));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -57,9 +89,12 @@ static PetscErrorCode SCGTransform_Vec(SCGBackend *backend, PetscInt n, Vec X[],
   for (PetscInt j = 0; j < p; j++) {
     PetscScalar *column = F + j * n;
     PetscInt     pivot  = j;
+    Vec          held;
 
     for (PetscInt i = j + 1; i < n; i++) pivot = PetscAbsScalar(column[i]) > PetscAbsScalar(column[pivot]) ? i : pivot;
-    if (pivot != j) PetscCall(VecSwap(X[j], X[pivot]));
+    held     = X[pivot];
+    X[pivot] = X[j];
+    X[j]     = held;
     for (PetscScalar *other = column; other < F + p * n; other += n) {
       const PetscScalar top = other[pivot];
 
@@ -69,10 +104,8 @@ static PetscErrorCode SCGTransform_Vec(SCGBackend *backend, PetscInt n, Vec X[],
     }
     if (j + 1 < n) PetscCall(VecMAXPY(X[j], n - j - 1, column + j + 1, X + j + 1));
   }
-  for (PetscInt j = p - 1; j >= 0; j--) {
-    PetscCall(Scale(X[j], F[j * n + j]));
-    if (j) PetscCall(VecMAXPY(X[j], j, F + j * n, X));
-  }
+  for (PetscInt j = p - 1; j > 0; j--) PetscCall(VecMAXPBY(X[j], j, F + j * n, F[j * n + j], X));
+  PetscCall(VecScale(X[0], F[0]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -85,6 +118,7 @@ PetscErrorCode SCGBackendChooseVec(SCGBackend *backend, Vec model)
   PetscCall(PetscObjectTypeCompare((PetscObject)model, VECNEST, &nest));
   backend->blocking  = (PetscBool)(nest || !model->ops->mdot_local);
   backend->name      = backend->blocking ? "Vec calls, with blocking reductions" : "Vec calls";
+  backend->kernels   = NULL;
   backend->run       = SCGPassRun_Vec;
   backend->transform = SCGTransform_Vec;
   PetscFunctionReturn(PETSC_SUCCESS);
