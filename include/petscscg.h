@@ -106,15 +106,36 @@ PETSCSCG_EXTERN PetscErrorCode KSPSWIGetWindow(KSP ksp, PetscInt *window);
 
   Input Parameters:
 + ksp    - the solver
-- window - at least 0; the default is 30
+- window - at least 0
 
   Options Database Key:
 . -ksp_swi_max_window m - the bound
 
   Level: intermediate
+
+  Note:
+  Until this is called the getter gives 30, and a stalled window may grow beyond that; see `KSPSWISetMemory()`.
 @*/
 PETSCSCG_EXTERN PetscErrorCode KSPSWISetMaxWindow(KSP ksp, PetscInt window);
 PETSCSCG_EXTERN PetscErrorCode KSPSWIGetMaxWindow(KSP ksp, PetscInt *window);
+
+/*@
+  KSPSWISetMemory - Sets the memory within which an adaptive window may grow beyond 30, unless its bound was set
+
+  Input Parameters:
++ ksp       - the solver
+- megabytes - for the solver's vectors on the rank that has the most rows; the default is 64
+
+  Options Database Key:
+. -ksp_swi_memory megabytes - the budget
+
+  Level: intermediate
+
+  Note:
+  The window grows to 240 at most. To hold fewer than 30 directions, or more than 240, call `KSPSWISetMaxWindow()`.
+@*/
+PETSCSCG_EXTERN PetscErrorCode KSPSWISetMemory(KSP ksp, PetscReal megabytes);
+PETSCSCG_EXTERN PetscErrorCode KSPSWIGetMemory(KSP ksp, PetscReal *megabytes);
 
 /*@
   KSPSWISetCost - Tells `KSPSWI` what a product costs, from which it chooses its regime and the degree of its polynomial
@@ -136,6 +157,25 @@ PETSCSCG_EXTERN PetscErrorCode KSPSWIGetMaxWindow(KSP ksp, PetscInt *window);
 @*/
 PETSCSCG_EXTERN PetscErrorCode KSPSWISetCost(KSP ksp, PetscReal cost);
 PETSCSCG_EXTERN PetscErrorCode KSPSWIGetCost(KSP ksp, PetscReal *cost);
+
+/*@
+  KSPSWISetLatency - Tells `KSPSWI` what a global reduction costs
+
+  Input Parameters:
++ ksp     - the solver
+- latency - the flops that one rank could do while a reduction completes, or `PETSC_DECIDE` (the default)
+
+  Options Database Key:
+. -ksp_swi_latency f - the latency
+
+  Level: intermediate
+
+  Notes:
+  By default it is 250 (log2 ranks)^2. A higher one raises the degree of the polynomial, and lets the paper's step take a single
+  reduction unless `KSPSWISetSingleReduction()` was called. `KSPSWIGetLatency()` gives the setting.
+@*/
+PETSCSCG_EXTERN PetscErrorCode KSPSWISetLatency(KSP ksp, PetscReal latency);
+PETSCSCG_EXTERN PetscErrorCode KSPSWIGetLatency(KSP ksp, PetscReal *latency);
 
 /*@
   KSPSWISetDegree - Sets the number of products from which `KSPSWI` makes each direction, by a polynomial preconditioner
@@ -301,7 +341,7 @@ PETSCSCG_EXTERN PetscErrorCode KSPSCGGetFused(KSP ksp, PetscBool *flag);
 
   Input Parameters:
 + ksp  - the solver
-- flag - false by default
+- flag - until it is set the getter gives false, and `KSPSWI` chooses by the latency
 
   Options Database Keys:
 + -ksp_swi_single_reduction bool - the flag

@@ -1,6 +1,6 @@
 public_include = include_directories('../include')
 compat_include = include_directories('.')
-private_include = [public_include, compat_include, include_directories('ksp/dense', 'ksp/pass', 'ksp/window', 'ksp/solver', 'ksp/swi')]
+private_include = [public_include, compat_include, include_directories('ksp/dense', 'ksp/pack', 'ksp/pass', 'ksp/window', 'ksp/solver', 'ksp/swi')]
 
 avx2_flags = ['-mavx2', '-mfma']
 have_avx2 = get_option('avx2').require(
@@ -15,6 +15,7 @@ kernels = []
 foreach name, args : kernel_args
   kernels += static_library(
     'kernels_' + name,
+    'ksp/pack/stage.c',
     'ksp/pass/kernels.c',
     c_args: args + cc.get_supported_arguments('-ffp-contract=fast'),
     include_directories: private_include,
@@ -37,6 +38,9 @@ libpetscscg = shared_library(
   'package.c',
   'register.c',
   'ksp/dense/dense.c',
+  'ksp/dense/fit.c',
+  'ksp/pack/horner.c',
+  'ksp/pack/slices.c',
   'ksp/pass/pass.c',
   'ksp/pass/passfused.c',
   'ksp/pass/passvec.c',
@@ -52,6 +56,7 @@ libpetscscg = shared_library(
   'ksp/solver/settings.c',
   'ksp/solver/spectrum.c',
   'ksp/solver/system.c',
+  'ksp/swi/cost.c',
   'ksp/swi/ledger.c',
   'ksp/swi/policy.c',
   'ksp/swi/swi.c',

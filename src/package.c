@@ -1,7 +1,7 @@
 #include "package.h"
 #include <stdatomic.h>
 
-PetscLogEvent      SCG_PPass, SCG_QPass, SCG_Update, SCG_Compress;
+PetscLogEvent      SCG_PPass, SCG_QPass, SCG_Update, SCG_Compress, SCG_Pack, SCG_PackedMult;
 static PetscBool   registered;
 static atomic_flag cited = ATOMIC_FLAG_INIT; /* threads may each run a solver */
 
@@ -23,6 +23,8 @@ PetscErrorCode SCGRegisterEvents(void)
   PetscCall(PetscLogEventRegister("KSPSCGPassQ", KSP_CLASSID, &SCG_QPass));
   PetscCall(PetscLogEventRegister("KSPSCGUpdate", KSP_CLASSID, &SCG_Update));
   PetscCall(PetscLogEventRegister("KSPSCGCompress", KSP_CLASSID, &SCG_Compress));
+  PetscCall(PetscLogEventRegister("KSPSCGPack", KSP_CLASSID, &SCG_Pack));
+  PetscCall(PetscLogEventRegister("KSPSCGPackedMult", KSP_CLASSID, &SCG_PackedMult));
   PetscCall(PetscRegisterFinalize(SCGFinalizePackage));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

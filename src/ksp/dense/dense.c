@@ -100,16 +100,16 @@ PetscErrorCode SCGDenseOrthonormalize(PetscInt m, PetscInt n, PetscScalar A[], P
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The first n <= m entries of b become the x that minimizes |b - A x|. */
-PetscErrorCode SCGDenseLeastSquares(PetscInt m, PetscInt n, PetscScalar A[], PetscScalar b[], PetscBool *ok)
+/* The first n <= m entries of each of the count <= n columns of b become the x that minimizes |b - A x|. */
+PetscErrorCode SCGDenseLeastSquares(PetscInt m, PetscInt n, PetscInt count, PetscScalar A[], PetscScalar b[], PetscBool *ok)
 {
-  const PetscBLASInt one = 1;
-  Call               c   = {0};
+  const PetscBLASInt columns = (PetscBLASInt)count;
+  Call               c       = {0};
 
   PetscFunctionBegin;
   PetscCall(Begin(m, n, A, &c, ok));
   if (!*ok) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCallBLAS("LAPACKgels", LAPACKgels_("N", &c.m, &c.n, &one, A, &c.m, b, &c.m, c.work, &c.room, &c.info));
+  PetscCallBLAS("LAPACKgels", LAPACKgels_("N", &c.m, &c.n, &columns, A, &c.m, b, &c.m, c.work, &c.room, &c.info));
   PetscCall(End(&c, ok));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

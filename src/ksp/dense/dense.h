@@ -9,7 +9,7 @@
 PetscErrorCode SCGDenseSchur(PetscInt n, PetscScalar A[], PetscScalar vectors[], PetscComplex values[], PetscBool *ok);
 PetscErrorCode SCGDenseReorder(PetscInt n, PetscScalar A[], PetscScalar vectors[], const PetscBool chosen[], PetscInt *count, PetscBool *ok);
 PetscErrorCode SCGDenseOrthonormalize(PetscInt m, PetscInt n, PetscScalar A[], PetscBool *ok);
-PetscErrorCode SCGDenseLeastSquares(PetscInt m, PetscInt n, PetscScalar A[], PetscScalar b[], PetscBool *ok);
+PetscErrorCode SCGDenseLeastSquares(PetscInt m, PetscInt n, PetscInt count, PetscScalar A[], PetscScalar b[], PetscBool *ok);
 PetscErrorCode SCGDenseSingularValues(PetscInt m, PetscInt n, PetscScalar A[], PetscReal values[], PetscBool *ok);
 
 /* These are plain loops, and give the same bits on every rank. */

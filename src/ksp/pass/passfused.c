@@ -1,5 +1,6 @@
 /* The fused back end: hands the local arrays of a pass to the kernels, and those of a transformation to the BLAS. */
 #include "kernels.h"
+#include "package.h"
 #include <petscblaslapack.h>
 
 #define TRANSFORM_ROWS 256 /* a block of a whole window then stays in the second level of cache */
@@ -96,7 +97,7 @@ PetscErrorCode SCGBackendChooseFused(SCGBackend *backend, Vec model)
   PetscFunctionBegin;
   backend->kernels = &SCGKernels_Baseline;
 #if defined(SCG_HAVE_AVX2)
-  if (__builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma")) backend->kernels = &SCGKernels_AVX2;
+  if (SCGRunsAVX2()) backend->kernels = &SCGKernels_AVX2;
 #endif
   backend->name      = backend->kernels->name;
   backend->blocking  = PETSC_FALSE;

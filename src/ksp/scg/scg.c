@@ -23,7 +23,7 @@ static PetscErrorCode Steer(KSP ksp, const SCGProgress *progress, SCGPlan *plan)
 static PetscErrorCode KSPSolve_SCG(KSP ksp)
 {
   KSP_SCG      *scg  = (KSP_SCG *)ksp->data;
-  const SCGPlan plan = {.window = scg->restart == PETSC_DECIDE ? PETSC_INT_MAX : scg->restart - 1, .degree = 1, .paper = PETSC_TRUE};
+  const SCGPlan plan = {.window = scg->restart == PETSC_DECIDE ? PETSC_INT_MAX : scg->restart - 1, .degree = 1, .single = scg->base.flag[SCG_SINGLE_REDUCTION], .paper = PETSC_TRUE};
   SCGSummary    summary;
 
   PetscFunctionBegin;

@@ -90,6 +90,7 @@ static PetscErrorCode CheckRows(KSP ksp, SCGSolver *solver)
   if (!hidden) PetscFunctionReturn(PETSC_SUCCESS);
   solver->check.rows     = PETSC_FALSE;
   solver->system.weights = solver->rows.weights;
+  solver->system.scaling = NULL;
   PetscCall(StartOver(ksp, solver, "large rows hide the others; going on with weights on the rows"));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -128,14 +129,15 @@ static inline PetscBool WorseOff(const SCGSolver *solver)
   return (PetscBool)(solver->check.audited && solver->answer.residual.norm > 2 * solver->answer.verified.norm);
 }
 
-/* A stall may come from a b outside the range, or from a recurrence that has lost touch with x. */
+/* A stall may come from a b outside the range, or from a recurrence that has lost touch with x. A safeguarded narrow window
+   goes wide by itself if its stall is more than a plateau. */
 static PetscErrorCode LookInto(KSP ksp, SCGSolver *solver, SCGVerdict *verdict)
 {
   SCGAnswer *answer = &solver->answer;
 
   PetscFunctionBegin;
   *verdict = SCG_GO_ON;
-  if (solver->range.doubtful) PetscCall(Project(ksp, solver));
+  if (solver->range.doubtful && (solver->window.shape.wide || !solver->window.shape.watch)) PetscCall(Project(ksp, solver));
   else if (Verifies(ksp, &solver->system) && solver->window.shape.wide) {
     PetscCall(SCGAnswerAudit(answer, &solver->system, &solver->window));
     if (WorseOff(solver)) *verdict = SCG_WORSE_OFF;
@@ -219,6 +221,7 @@ PetscErrorCode SCGCheckStart(KSP ksp, SCGSolver *solver, const SCGPlan *plan)
   PetscCall(SCGAnswerStart(&solver->answer, system, &solver->window, ksp->guess_zero, guarded));
   PetscCall(SCGRowsStart(&solver->rows, system));
   PetscCall(SCGRangeStart(&solver->range, system));
+  PetscCall(SCGPolynomialNotice(&solver->polynomial, system));
   PetscCall(SCGSystemStamp(system));
   ksp->rnorm = Shown(ksp, solver);
   if (!ksp->reason) PetscCall(Ask(ksp, check));
@@ -270,7 +273,8 @@ PetscErrorCode SCGCheckStep(KSP ksp, SCGSolver *solver)
   if (ksp->reason) verdict = SCG_GO_ON;
   else if (SCGIdle(window)) verdict = Judge(solver, PETSC_TRUE, claimed);
   else if (claimed <= PetscSqr(PETSC_MACHINE_EPSILON) * ending->goal.first) verdict = SCG_FLOOR;
-  else if (SCGHasTolerance(ksp) && !solver->polynomial.stage) verdict = SCGEndingWatch(ending, ksp->its, claimed);
+  else if (SCGHasTolerance(ksp) && !solver->polynomial.stage && !window->shape.probe) verdict = SCGEndingWatch(ending, ksp->its, claimed);
+  check->stalled = (PetscBool)(verdict == SCG_STALL);
   PetscCall(SCGCheckObey(ksp, solver, verdict));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

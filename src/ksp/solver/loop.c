@@ -5,18 +5,20 @@
 #include "parts.h"
 #include "package.h"
 
-#define SPECTRUM_STEPS 30 /* that spectral estimates may rest on, however small the window; GMRES has as many */
+#define ALIKE          0.03 /* a relative change of the operator that a polynomial's margin covers */
+#define SPECTRUM_STEPS 30   /* that spectral estimates may rest on, however small the window; GMRES has as many */
 
 typedef struct {
   SCGPlan     plan;
   SCGSteerFn *steer;
+  PetscInt    size;     /* of the system */
   PetscInt    cycle;    /* directions since the window was last empty */
   PetscScalar flops[2]; /* of one product, summed over the ranks */
   PetscReal   cost;
 } Course;
 
 /* Fits what the last solve left to this one. An operator can change while its state stays, so only a new state is believed. */
-static PetscErrorCode Carry(KSP ksp, PetscBool keep, const SCGPlan *plan, SCGSummary *summary)
+static PetscErrorCode Carry(KSP ksp, PetscBool keep, SCGPlan *plan, SCGSummary *summary)
 {
   SCGSolver *solver = SCGSolverOf(ksp);
   SCGSystem *system = &solver->system;
@@ -25,27 +27,88 @@ static PetscErrorCode Carry(KSP ksp, PetscBool keep, const SCGPlan *plan, SCGSum
 
   PetscFunctionBegin;
   if (!keep) SCGWindowAbandon(window);
-  SCGPolynomialStart(&solver->polynomial, keep ? plan->degree : 1);
   PetscCall(SCGWindowCarry(window, SCGSystemProduct, system, SCGSystemKnows(system, SCG_NEW_MATRIX) ? -1 : PetscMin(ksp->rtol / 10, PETSC_SQRT_MACHINE_EPSILON), &rebuilt));
+  SCGPolynomialStart(&solver->polynomial, window->n ? plan->degree : 1);
+  if (solver->polynomial.degree == 1) plan->degree = 1;
   for (PetscInt j = 0; system->nullspace && j < window->n; j++) PetscCall(MatNullSpaceRemove(system->nullspace, window->P.vec[j]));
-  summary->carried     = window->n;
-  summary->products    = rebuilt ? window->n : 0;
-  summary->matrix_free = system->inexact;
+  summary->carried  = window->n;
+  summary->products = rebuilt ? window->n : 0;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Sets an idle window going from the answer. */
+/* A polynomial of another degree goes. One that has no preconditioner scales uneven rows itself, which changes the operator. */
+static PetscErrorCode Prepare(SCGSolver *solver, PetscInt degree, PetscBool *changed)
+{
+  Vec scaling = NULL;
+
+  PetscFunctionBegin;
+  if (degree > 1) PetscCall(SCGRowsScaling(&solver->rows, &solver->system, &scaling));
+  *changed               = (PetscBool)(scaling != solver->system.scaling);
+  solver->system.scaling = scaling;
+  SCGPolynomialLimit(&solver->polynomial, degree);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Steps from a smooth residual miss much of the spectrum, and a polynomial that is fitted to them is worse than none. */
+static inline PetscBool NeedsProbe(const SCGPolynomial *polynomial, const SCGPlan *plan)
+{
+  return (PetscBool)(plan->degree > 1 && polynomial->count < SCG_PROBE_STEPS);
+}
+
+/* Readies the polynomial that the plan asks for, if there are Ritz values enough. */
+static PetscErrorCode Fit(SCGSolver *solver, const SCGPlan *plan)
+{
+  PetscFunctionBegin;
+  if (plan->degree > solver->polynomial.degree) PetscCall(SCGPolynomialFit(&solver->polynomial, &solver->window.backend, plan->degree));
+  if (plan->packed && solver->polynomial.degree > 1) PetscCall(SCGPolynomialPack(&solver->polynomial, &solver->system));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Sets an idle window going from the answer. A probe leaves that and its residual alone, and starts from a rough vector. */
 static PetscErrorCode Begin(KSP ksp, Course *course, PetscBool carried)
 {
-  SCGSolver       *solver = SCGSolverOf(ksp);
-  const SCGAnswer *answer = &solver->answer;
-  const SCGShape   shape  = {
-       .wide = course->plan.wide, .size = course->plan.window, .single = SCGFlagOf(ksp, SCG_SINGLE_REDUCTION), .smooth = SCGFlagOf(ksp, SCG_SMOOTH), .watch = course->plan.guarded, .probe = (PetscBool)(course->plan.action == SCG_PROBE)};
+  SCGSolver      *solver = SCGSolverOf(ksp);
+  SCGWindow      *window = &solver->window;
+  const SCGPlan  *plan   = &course->plan;
+  const PetscBool probe  = NeedsProbe(&solver->polynomial, plan);
+  const PetscBool single = (PetscBool)(plan->single || (window->backend.device && !((SCGBase *)ksp->data)->chosen[SCG_SINGLE_REDUCTION])); /* it saves a wait */
+  const SCGShape  shape  = {.wide = (PetscBool)(plan->wide || probe), .size = plan->window, .single = single, .smooth = SCGFlagOf(ksp, SCG_SMOOTH), .watch = plan->guarded, .probe = probe};
+  Vec             start  = solver->answer.residual.vector;
+  PetscReal       norm   = solver->answer.residual.norm;
+  PetscBool       changed;
 
   PetscFunctionBegin;
   course->cycle = 0;
-  SCGPolynomialLimit(&solver->polynomial, course->plan.degree);
-  PetscCall((carried ? SCGWindowResume : SCGWindowStart)(&solver->window, &shape, ksp->vec_sol, answer->residual.vector, answer->residual.norm));
+  PetscCall(Prepare(solver, plan->degree, &changed));
+  PetscCall(Fit(solver, plan));
+  if (probe) {
+    PetscCall(SCGSystemWork(&solver->system, 0, &start));
+    PetscCall(SCGSystemRough(&solver->system, start, &start, &norm));
+  }
+  PetscCall((carried && !probe ? SCGWindowResume : SCGWindowStart)(window, &shape, ksp->vec_sol, start, norm));
+  if (probe) window->gauge.norm = window->gauge.best = solver->answer.residual.norm;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A polynomial from the last solve stays only if the operator still stretches the rough vector as it did. That takes a product. */
+static PetscErrorCode Recheck(SCGSolver *solver, SCGPlan *plan)
+{
+  SCGSystem *system = &solver->system;
+  PetscReal  length, size;
+  PetscBool  changed;
+  Vec        rough, z, v;
+
+  PetscFunctionBegin;
+  PetscCall(SCGWindowOpen(&solver->window, &rough, &z, &v));
+  PetscCall(SCGSystemWork(system, 1, &rough));
+  PetscCall(SCGSystemRough(system, rough, &rough, &length));
+  PetscCall(SCGSystemDirection(system, 0, rough, v, &z));
+  PetscCall(SCGSystemProduct(system, z, v));
+  PetscCall(SCGBackendNorm(system->backend, &system->pass, v, &size));
+  if (PetscAbsReal(size / length - solver->polynomial.size) <= (PetscReal)ALIKE * solver->polynomial.size) PetscFunctionReturn(PETSC_SUCCESS);
+  plan->degree = 1;
+  SCGPolynomialStart(&solver->polynomial, 1);
+  PetscCall(Prepare(solver, 1, &changed));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -73,7 +136,7 @@ static PetscErrorCode Expand(KSP ksp, Course *course)
     PetscCall(PetscArraycpy(course->flops, solver->system.flops, 2));
     window->pass.rider  = course->flops;
     window->pass.riders = 2;
-  }
+  } else if (window->shape.wide && ksp->its >= 9) PetscCall(SCGPolynomialSurvey(&solver->polynomial, &solver->system, &window->pass));
   PetscCall(SCGWindowProject(window));
   if (weigh) PetscCall(SCGSystemCost(&solver->system, course->flops, &course->cost));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -92,6 +155,7 @@ static PetscErrorCode Step(KSP ksp, Course *course, SCGStep *step)
     PetscCall(SCGWindowAdvance(window, step));
     if (*step != SCG_STEP_TAKEN) PetscFunctionReturn(PETSC_SUCCESS);
     course->cycle++;
+    if (window->shape.probe && course->cycle == 1) solver->polynomial.size = PetscHypotReal(PetscAbsScalar(window->wide.h[0]), PetscAbsScalar(window->wide.h[1]));
     if (window->shape.wide && Observing(ksp, &solver->spectrum) && window->n == solver->spectrum.n + 1) PetscCall(SCGSpectrumAppend(&solver->spectrum, window->wide.h));
   }
   ksp->its++;
@@ -102,56 +166,62 @@ static PetscErrorCode Step(KSP ksp, Course *course, SCGStep *step)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Makes room in a wide window. If the plan asks for a polynomial that is yet to be fitted, that gets the Ritz values. */
-static PetscErrorCode Compress(KSP ksp, const SCGPlan *plan, PetscBool keep, PetscBool fit)
+/* A probe's window is full, or the probe is done. The window is idle afterwards in the latter case. A failure gives zeros. */
+static PetscErrorCode Gather(SCGSolver *solver, const SCGPlan *plan, PetscBool *ok)
 {
-  SCGSolver      *solver     = SCGSolverOf(ksp);
-  SCGPolynomial  *polynomial = &solver->polynomial;
-  const PetscInt  count      = solver->window.n;
-  const PetscBool wanted     = (PetscBool)(plan->degree > 1 && polynomial->degree == 1);
-  PetscComplex   *ritz;
-  PetscBool       ok;
+  const PetscInt count = solver->window.n;
+  PetscComplex  *ritz;
 
   PetscFunctionBegin;
-  PetscCall(PetscMalloc1(count, &ritz));
-  PetscCall(SCGWindowCompress(&solver->window, keep, ritz, &ok));
-  SCGPolynomialLimit(polynomial, plan->degree);
-  if (ok && wanted) PetscCall(SCGPolynomialGather(polynomial, count, ritz));
+  PetscCall(PetscCalloc1(count, &ritz));
+  PetscCall(SCGWindowCompress(&solver->window, PETSC_FALSE, ritz, ok));
+  PetscCall(SCGPolynomialGather(&solver->polynomial, count, ritz));
   PetscCall(PetscFree(ritz));
-  if (ok && wanted && fit) PetscCall(SCGPolynomialFit(polynomial, &solver->window.backend, plan->degree));
-  if (!ok) {
-    PetscCall(PetscInfo(ksp, "The window could not be compressed at step %" PetscInt_FMT "; going on from the best iterate\n", ksp->its));
-    PetscCall(SCGAnswerRecompute(&solver->answer, &solver->system, &solver->window));
+  if (!NeedsProbe(&solver->polynomial, plan)) PetscCall(SCGWindowRelease(&solver->window));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Makes room in a wide window, and changes the degree as the plan says. A probe needs the window idle. */
+static PetscErrorCode Compress(KSP ksp, const SCGPlan *plan)
+{
+  SCGSolver *solver  = SCGSolverOf(ksp);
+  SCGWindow *window  = &solver->window;
+  PetscBool  changed = PETSC_FALSE, ok = PETSC_TRUE;
+
+  PetscFunctionBegin;
+  if (window->shape.probe) PetscCall(Gather(solver, plan, &ok));
+  else if (NeedsProbe(&solver->polynomial, plan)) PetscCall(SCGAnswerRecompute(&solver->answer, &solver->system, window));
+  else {
+    PetscCall(Prepare(solver, plan->degree, &changed));
+    PetscCall(SCGWindowCompress(window, (PetscBool)(plan->keep && !changed), NULL, &ok));
+    PetscCall(Fit(solver, plan));
   }
+  if (!ok) PetscCall(PetscInfo(ksp, "The window could not be compressed at step %" PetscInt_FMT "; going on from the best iterate\n", ksp->its));
+  if (!ok) PetscCall(SCGAnswerRecompute(&solver->answer, &solver->system, window));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* Afterwards the window may be idle, for the loop to start it anew. */
-static PetscErrorCode Act(KSP ksp, Course *course, PetscBool breakdown)
+static PetscErrorCode Act(KSP ksp, Course *course)
 {
-  SCGSolver      *solver  = SCGSolverOf(ksp);
-  SCGWindow      *window  = &solver->window;
-  const SCGPlan  *plan    = &course->plan;
-  const PetscBool probing = window->shape.probe;
+  SCGSolver     *solver = SCGSolverOf(ksp);
+  SCGWindow     *window = &solver->window;
+  const SCGPlan *plan   = &course->plan;
 
   PetscFunctionBegin;
+  if (plan->wide && window->shape.wide) window->shape.size = plan->window;
   switch (plan->action) {
   case SCG_CONTINUE:
     break;
   case SCG_COMPRESS:
-    PetscCall(Compress(ksp, plan, (PetscBool)!probing, (PetscBool)!probing));
+    PetscCall(Compress(ksp, plan));
     break;
   case SCG_RESTART:
     PetscCall(SCGWindowRestart(window));
     course->cycle = 0;
     break;
-  case SCG_PROBE:
-    PetscCall(Compress(ksp, plan, PETSC_FALSE, PETSC_FALSE));
-    if (!SCGIdle(&solver->window)) PetscCall(SCGAnswerRecompute(&solver->answer, &solver->system, &solver->window));
-    break;
   case SCG_RENEW:
-    if (probing && !breakdown && plan->degree > 1) PetscCall(Compress(ksp, plan, PETSC_FALSE, PETSC_TRUE));
-    PetscCall(probing ? SCGWindowRelease(window) : SCGAnswerRecompute(&solver->answer, &solver->system, &solver->window)); /* a probe leaves x and its residual alone */
+    PetscCall(SCGAnswerRecompute(&solver->answer, &solver->system, window));
     break;
   case SCG_GIVE_UP:
     PetscCall(SCGCheckObey(ksp, solver, SCG_DEAD_END));
@@ -166,30 +236,33 @@ static PetscErrorCode Steer(KSP ksp, Course *course, PetscBool breakdown)
   SCGSolver        *solver   = SCGSolverOf(ksp);
   SCGWindow        *window   = &solver->window;
   const SCGGauge   *gauge    = &window->gauge;
+  const PetscBool   idle     = SCGIdle(window);
   SCGPlan          *plan     = &course->plan;
+  const PetscBool   ripe     = (PetscBool)(!idle && window->shape.probe && course->cycle == SCG_PROBE_STEPS);
   const SCGProgress progress = {.steps      = ksp->its,
                                 .allowed    = ksp->max_it - ksp->its,
                                 .cycle      = course->cycle,
+                                .held       = window->n,
                                 .degree     = solver->polynomial.degree,
-                                .norm       = SCGAnswerNorm(&solver->answer, &solver->window),
-                                .best       = SCGIdle(&solver->window) ? solver->answer.residual.norm : gauge->best,
-                                .goal       = ksp->ttol,
-                                .spread     = solver->polynomial.spread,
-                                .swing      = solver->polynomial.degree > 1 ? gauge->size * PetscAbsScalar(solver->polynomial.table[1]) : 0,
-                                .gap        = solver->polynomial.gap,
+                                .norm       = SCGAnswerNorm(&solver->answer, window),
+                                .best       = idle ? solver->answer.residual.norm : gauge->best,
+                                .goal       = SCGHasTolerance(ksp) ? PetscMax(ksp->ttol, solver->ending.noise) : 0,
                                 .loss       = gauge->loss,
                                 .move       = gauge->move,
                                 .cost       = course->cost,
+                                .stored     = PetscRealPart(solver->polynomial.stored) / (PetscReal)course->size,
+                                .packed     = solver->polynomial.packed,
                                 .indefinite = gauge->indefinite,
-                                .full       = (PetscBool)(!SCGIdle(&solver->window) && SCGWindowFull(window)),
-                                .probing    = (PetscBool)(!SCGIdle(&solver->window) && window->shape.probe),
-                                .fresh      = SCGIdle(&solver->window),
+                                .full       = (PetscBool)(!idle && SCGWindowFull(window)),
+                                .probing    = (PetscBool)(!idle && window->shape.probe),
+                                .stalled    = solver->check.stalled,
+                                .fresh      = idle,
                                 .breakdown  = breakdown};
 
   PetscFunctionBegin;
-  plan->action = breakdown ? SCG_GIVE_UP : progress.full ? SCG_COMPRESS : SCG_CONTINUE;
+  plan->action = breakdown ? SCG_GIVE_UP : progress.full || ripe ? SCG_COMPRESS : SCG_CONTINUE;
   PetscCall(course->steer(ksp, &progress, plan));
-  if (!progress.fresh) PetscCall(Act(ksp, course, breakdown));
+  if (!idle) PetscCall(Act(ksp, course));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -203,12 +276,14 @@ PetscErrorCode SCGSolve(KSP ksp, PetscInt limit, const SCGPlan *plan, SCGSteerFn
   PetscFunctionBegin;
   *summary = (SCGSummary){0};
   PetscCall(SCGCite());
+  PetscCall(VecGetSize(ksp->vec_sol, &course.size));
   PetscCall(SCGSolverReserve(ksp, limit));
   PetscCall(SCGSystemStart(&solver->system, ksp, &solver->window.backend));
-  SCGSpectrumStart(&solver->spectrum, 0, ksp->calc_sings ? PetscMax(limit, SPECTRUM_STEPS) : 0);
+  SCGSpectrumStart(&solver->spectrum, 0, ksp->calc_sings ? PetscMax(plan->window, SPECTRUM_STEPS) : 0);
   PetscCall(SCGCheckStart(ksp, solver, plan));
-  if (!ksp->reason) PetscCall(Carry(ksp, carry, plan, summary));
+  if (!ksp->reason) PetscCall(Carry(ksp, carry, &course.plan, summary));
   if (!ksp->reason) PetscCall(Begin(ksp, &course, (PetscBool)(summary->carried > 0)));
+  if (!ksp->reason && solver->polynomial.degree > 1) PetscCall(Recheck(solver, &course.plan));
 
   while (!ksp->reason) {
     PetscBool excused = PETSC_TRUE;
@@ -216,6 +291,7 @@ PetscErrorCode SCGSolve(KSP ksp, PetscInt limit, const SCGPlan *plan, SCGSteerFn
 
     PetscCall(Step(ksp, &course, &step));
     if (step == SCG_STEP_TAKEN) PetscCall(SCGCheckStep(ksp, solver));
+    else if (solver->window.shape.probe && step == SCG_STEP_DEPENDENT) excused = PETSC_FALSE;
     else if (step == SCG_STEP_DEPENDENT) PetscCall(SCGCheckBreakdown(ksp, solver, course.cycle, &excused));
     else if (solver->polynomial.degree > 1) excused = PETSC_FALSE; /* the polynomial may be to blame; a plain step will tell */
     else PetscCall(SCGSystemFail(&solver->system));
@@ -225,6 +301,8 @@ PetscErrorCode SCGSolve(KSP ksp, PetscInt limit, const SCGPlan *plan, SCGSteerFn
   }
 
   PetscCall(SCGCheckFinish(ksp, solver));
+  summary->steps  = ksp->its;
+  summary->packed = solver->polynomial.packed;
   summary->wide   = course.plan.wide;
   summary->degree = PetscMax(solver->polynomial.degree, 1);
   summary->fall   = solver->answer.residual.norm > 0 ? PetscLogReal(solver->ending.goal.first / solver->answer.residual.norm) : 0;

@@ -4,6 +4,7 @@
 */
 #pragma once
 
+#include "pack.h"
 #include "solver.h"
 #include "window.h"
 
@@ -37,13 +38,14 @@ typedef struct {
   PetscBool    left;      /* B acts on the products, and not on the directions */
   PetscBool    diagonal;  /* B is Jacobi's, or none */
   PetscBool    inexact;   /* A's products are known to carry more than rounding error */
+  Vec          scaling;   /* with no preconditioner, a polynomial may have this diagonal one */
   PetscBool    projected; /* residuals and products lose their part in the null space, */
   Vec          weights;   /* and then have their rows multiplied by these, if there are any */
   PetscScalar  facts[SCG_FACTS];
   PetscScalar  flops[2]; /* of the last product with A, and with B */
   SCGStamp     stamps[2];
   PetscBool    transposed; /* those are of the last solve */
-  Vec          work, copy;
+  Vec          work[2], copy, rough;
   struct {
     SCGModifyPCFn *call;
     SCGDestroyFn  *destroy;
@@ -61,10 +63,11 @@ typedef struct {
 
 PetscErrorCode SCGSystemStart(SCGSystem *system, KSP ksp, SCGBackend *backend);
 PetscErrorCode SCGSystemStamp(SCGSystem *system);
-PetscErrorCode SCGSystemWork(SCGSystem *system, Vec *work);
+PetscErrorCode SCGSystemWork(SCGSystem *system, int which, Vec *work);
 PetscErrorCode SCGSystemProduct(void *system, Vec z, Vec v);
-PetscErrorCode SCGSystemApply(SCGSystem *system, PetscInt cycle, Vec source, Vec z, Vec v, PetscBool last);
+PetscErrorCode SCGSystemDirection(SCGSystem *system, PetscInt cycle, Vec source, Vec spare, Vec *z);
 PetscErrorCode SCGSystemResidual(SCGSystem *system, Vec x, Vec room, SCGResidual *residual);
+PetscErrorCode SCGSystemRough(SCGSystem *system, Vec room, Vec *rough, PetscReal *norm);
 PetscErrorCode SCGSystemSample(SCGSystem *system, unsigned seed, Vec product);
 PetscErrorCode SCGSystemCost(const SCGSystem *system, const PetscScalar flops[2], PetscReal *cost);
 PetscErrorCode SCGSystemFail(const SCGSystem *system);
@@ -81,6 +84,7 @@ static inline PetscBool SCGSystemKnows(const SCGSystem *system, SCGFact fact)
 typedef struct {
   Vec         inverse;    /* of the size of each row; 0 for an empty row */
   PetscBool   known;      /* that is of the present matrix */
+  PetscBool3  even;       /* and its rows are all of about one size */
   Mat         entries;    /* A or P, if its entries can be read */
   PetscBool   opaque;     /* otherwise the sizes take products, which may be costly */
   PetscReal   reference;  /* the scaled norm of the first residual, if the tolerance is relative to that; otherwise 0 */
@@ -94,6 +98,7 @@ PetscErrorCode SCGRowsMeasure(SCGRows *rows, SCGSystem *system);
 PetscErrorCode SCGRowsRefer(SCGRows *rows, SCGSystem *system, Vec residual);
 PetscErrorCode SCGRowsQueue(SCGRows *rows, SCGSystem *system, Vec room);
 PetscErrorCode SCGRowsCheck(SCGRows *rows, SCGSystem *system, Vec residual, PetscReal reference, PetscReal tolerance, PetscBool *hidden);
+PetscErrorCode SCGRowsScaling(SCGRows *rows, SCGSystem *system, Vec *scaling);
 PetscErrorCode SCGRowsReset(SCGRows *rows);
 
 /* range.c: a b outside the range of a singular matrix */
@@ -107,17 +112,36 @@ PetscErrorCode SCGRangeRefutes(SCGRange *range, SCGSystem *system, Vec residual,
 PetscErrorCode SCGRangeMargin(const SCGRange *range, const SCGSystem *system, PetscReal *margin);
 
 /* polynomial.c: several products for one direction */
+#define SCG_PROBE_STEPS 12 /* steps from a rough vector, which show the outline of the spectrum */
+
+/* The diagonal D of the D A that a pack holds. */
+typedef enum {
+  SCG_PACKS_NOTHING,
+  SCG_PACKS_IDENTITY,
+  SCG_PACKS_JACOBI,
+  SCG_PACKS_SCALING,
+  SCG_PACKS_WEIGHTS
+} SCGPacking;
+
 typedef struct {
   PetscInt      degree, stage; /* products for each direction, and those done for this one */
-  PetscScalar  *table;         /* three coefficients for each stage */
-  PetscComplex *ritz;          /* the points of a fit, */
-  PetscInt      count;         /* two for each Ritz value */
-  PetscReal     spread, gap;   /* of the latest Ritz values; see SCGProgress */
+  PetscScalar  *table;         /* SCG_TERMS coefficients for each stage */
+  PetscComplex *ritz;          /* the values that a fit rests on, */
+  PetscInt      count;         /* and their number */
+  PetscBool     packed;        /* its products, but the last, come from the pack */
+  PetscReal     size;          /* of the first product of the probe */
+  SCGPack       pack;
+  SCGPacking    holds;
+  PetscReal     largest; /* entry of B */
+  PetscScalar   stored;  /* values that a pack has on all ranks, or would have; 0 until that is known */
 } SCGPolynomial;
 
 PetscErrorCode SCGPolynomialApply(SCGPolynomial *polynomial, SCGSystem *system, PetscInt cycle, Vec source, Vec z, Vec v, PetscBool *complete);
 PetscErrorCode SCGPolynomialGather(SCGPolynomial *polynomial, PetscInt count, const PetscComplex ritz[]);
 PetscErrorCode SCGPolynomialFit(SCGPolynomial *polynomial, const SCGBackend *backend, PetscInt degree);
+PetscErrorCode SCGPolynomialNotice(SCGPolynomial *polynomial, const SCGSystem *system);
+PetscErrorCode SCGPolynomialSurvey(SCGPolynomial *polynomial, const SCGSystem *system, SCGPass *pass);
+PetscErrorCode SCGPolynomialPack(SCGPolynomial *polynomial, SCGSystem *system);
 void           SCGPolynomialLimit(SCGPolynomial *polynomial, PetscInt degree);
 void           SCGPolynomialStart(SCGPolynomial *polynomial, PetscInt degree);
 PetscErrorCode SCGPolynomialReset(SCGPolynomial *polynomial);
@@ -196,6 +220,7 @@ typedef struct {
   PetscBool   leapt;     /* the guess or the first step cut the residual as if rows were hidden */
   PetscBool   overruled; /* the test's last verdict rested on a false norm */
   PetscBool   audited;   /* the fallback is from a stall */
+  PetscBool   stalled;   /* at the last step */
   PetscInt    peak;      /* steps in a row above the divergence tolerance */
   const char *remark;    /* on an ending that needs one */
 } SCGCheck;

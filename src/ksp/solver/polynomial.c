@@ -1,134 +1,136 @@
 /*
   The polynomial preconditioner: a direction z = B p(A B) u from d products, with no inner product between them.
 
-  p minimizes the sum of |1 - t p(t)|^2 over Ritz values t. With d of them that is the GMRES polynomial (J. Loe and R. Morgan,
-  "Toward efficient polynomial preconditioning for GMRES", 2022). It is applied by Horner's rule in a Newton basis,
+  p is fitted to the Ritz values (dense/fit.c). It is applied by Clenshaw's form of Horner's rule,
 
-    y <- (A B y - s y) / sigma + c u
+    y_k = a A B y_(k-1) + b u + c y_(k-1) + g y_(k-2)
 
   which is one fused update for each product and needs no conjugate pairs. The last product is v = A z itself, so the window
   stays true however badly p fits, and even if B changes.
 */
 #include "parts.h"
-#include "dense.h"
+#include "fit.h"
 #include "package.h"
 
-#define MARGIN 1.15 /* Ritz values fall short of the edge of the spectrum, so each also counts this much further out */
+#define PACKED_DECADES 45 /* that D may span, for a float to hold D u with some digits in every row */
 
-/* Takes the next product of the direction. The last few steps before max_it are plain ones. */
-PetscErrorCode SCGPolynomialApply(SCGPolynomial *polynomial, SCGSystem *system, PetscInt cycle, Vec source, Vec z, Vec v, PetscBool *complete)
+/* Forms this stage's y from v = A B y. Two vectors take turns. Where y is its own direction, z is one of them, and has the last. */
+static PetscErrorCode Update(const SCGPolynomial *polynomial, SCGSystem *system, Vec source, Vec z, Vec v, Vec *y)
 {
-  KSP            ksp   = system->ksp;
-  const PetscInt stage = polynomial->stage;
-  Vec            y     = source;
+  const PetscScalar *row     = polynomial->table + SCG_TERMS * polynomial->stage;
+  const int          turn    = (polynomial->degree - 1 - polynomial->stage) % 2;
+  Vec                pair[2] = {z};
+  SCGPass            pass;
 
   PetscFunctionBegin;
-  if (stage) {
-    const PetscScalar *row = polynomial->table + 3 * stage;
-    SCGPass            pass;
-
-    y = z;
-    if (!system->left && !system->identity) PetscCall(SCGSystemWork(system, &y));
-    pass = (SCGPass){.sweep = {{.n = 2, .X = (Vec[]){v, source}, .c = row, .y = y, .b = row[2]}}};
-    PetscCall(SCGPassRun(&pass, system->backend, SCG_Update));
-  }
-  *complete         = (PetscBool)(stage + 1 == polynomial->degree || (!stage && ksp->max_it - ksp->its < polynomial->degree));
-  polynomial->stage = *complete ? 0 : stage + 1;
-  PetscCall(SCGSystemApply(system, cycle, y, z, v, *complete));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* Adds Ritz values to those for the next fit. Those of earlier fits stay, so that it mends what they got wrong. */
-PetscErrorCode SCGPolynomialGather(SCGPolynomial *polynomial, PetscInt count, const PetscComplex ritz[])
-{
-  PetscReal *size;
-
-  PetscFunctionBegin;
-  PetscCall(PetscRealloc((size_t)(polynomial->count + 2 * count) * sizeof(PetscComplex), &polynomial->ritz));
-  PetscCall(PetscMalloc1(count, &size));
-  for (PetscInt i = 0; i < count; i++) {
-    polynomial->ritz[polynomial->count++] = ritz[i];
-    polynomial->ritz[polynomial->count++] = (PetscReal)MARGIN * ritz[i];
-    size[i]                               = PetscAbsComplex(ritz[i]);
-  }
-  PetscCall(PetscSortReal(count, size));
-  polynomial->gap = polynomial->spread = 1;
-  for (PetscInt i = count - 1; i > count / 2 && size[i - 1] > 0; i--) {
-    polynomial->gap    = PetscMax(polynomial->gap, size[i] / size[i - 1]);
-    polynomial->spread = size[count - 1] / size[i - 1];
-  }
-  PetscCall(PetscFree(size));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* Enters a value in a column of the least-squares problem, which has two rows for it in real arithmetic. */
-static void Enter(PetscScalar column[], PetscInt i, PetscComplex value)
-{
-#if PetscDefined(USE_COMPLEX)
-  column[2 * i]     = value;
-  column[2 * i + 1] = 0;
-#else
-  column[2 * i]     = PetscRealPartComplex(value);
-  column[2 * i + 1] = PetscImaginaryPartComplex(value);
-#endif
-}
-
-/* Column j of M gets t N_j(t) at the Ritz values, for N_(j+1) = N_j (t - shift_j) / sigma_j. Each shift is where N_j is largest. */
-static PetscErrorCode NewtonBasis(PetscInt n, const PetscComplex t[], PetscInt d, PetscScalar shift[], PetscReal sigma[], PetscScalar M[])
-{
-  PetscComplex *N;
-  PetscInt      top = 0;
-
-  PetscFunctionBegin;
-  PetscCall(PetscMalloc1(n, &N));
-  for (PetscInt i = 0; i < n; i++) {
-    N[i] = 1;
-    if (PetscAbsComplex(t[i]) > PetscAbsComplex(t[top])) top = i;
-  }
-  for (PetscInt j = 0; j < d; j++) {
-    shift[j] = PetscDefined(USE_COMPLEX) ? (PetscScalar)t[top] : PetscRealPartComplex(t[top]);
-    for (PetscInt i = 0; i < n; i++) {
-      Enter(M + j * 2 * n, i, t[i] * N[i]);
-      N[i] *= t[i] - shift[j];
-    }
-    for (PetscInt i = 0; i < n; i++) top = PetscAbsComplex(N[i]) > PetscAbsComplex(N[top]) ? i : top;
-    sigma[j] = N[top] == 0 ? 1 : PetscAbsComplex(N[top]);
-    for (PetscInt i = 0; i < n; i++) N[i] /= sigma[j];
-  }
-  PetscCall(PetscFree(N));
+  if (system->scaling || (!system->left && !system->identity)) PetscCall(SCGSystemWork(system, 0, &pair[0]));
+  PetscCall(SCGSystemWork(system, 1, &pair[1]));
+  *y   = pair[turn];
+  pass = (SCGPass){.sweep = {{.n = polynomial->stage > 1 ? 3 : 2, .X = (Vec[]){v, source, pair[!turn]}, .c = row, .y = *y, .b = row[3]}}};
+  PetscCall(SCGPassRun(&pass, system->backend, SCG_Update));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /*
-  Fills the table, whose row k has the weights of A B y, u and y in stage k. Row 0 has 1 after a success, and p(0).
-  p is then scaled to p(0) = 1, so that small eigenvalues, and what the window knows of them, stay as they are.
+  Takes the next product of the direction. The last few steps before max_it are plain ones. A pack takes all of its products at
+  the last step, as B p(A B) u = p(B A) B u.
 */
-static PetscErrorCode Fit(PetscInt n, const PetscComplex t[], PetscInt d, PetscScalar table[])
+PetscErrorCode SCGPolynomialApply(SCGPolynomial *polynomial, SCGSystem *system, PetscInt cycle, Vec source, Vec z, Vec v, PetscBool *complete)
 {
-  PetscScalar *M, *c, *shift, at_zero;
-  PetscReal   *sigma;
-  PetscBool    ok = PETSC_TRUE;
+  const PetscInt stage = polynomial->stage;
+  Vec            y = source, direction = z;
 
   PetscFunctionBegin;
-  PetscCall(PetscMalloc4(2 * n * d, &M, 2 * n, &c, d, &shift, d, &sigma));
-  PetscCall(PetscFPTrapPush(PETSC_FP_TRAP_OFF));
-  PetscCall(NewtonBasis(n, t, d, shift, sigma, M));
-  for (PetscInt i = 0; i < n; i++) Enter(c, i, 1);
-  PetscCall(SCGDenseLeastSquares(2 * n, d, M, c, &ok));
-  at_zero = c[d - 1];
-  for (PetscInt j = d - 2; j >= 0; j--) at_zero = c[j] - at_zero * (shift[j] / sigma[j]);
-  for (PetscInt k = 1, j = d - 2; k < d; k++, j--) {
-    PetscScalar      *row  = table + 3 * k;
-    const PetscScalar lead = k == 1 ? c[d - 1] / at_zero : 1; /* the first y is u, which stands for c[d - 1] u */
+  if (stage && !polynomial->packed) PetscCall(Update(polynomial, system, source, z, v, &y));
+  *complete         = (PetscBool)(stage + 1 == polynomial->degree || (!stage && system->ksp->max_it - system->ksp->its < polynomial->degree));
+  polynomial->stage = *complete ? 0 : stage + 1;
+  if (polynomial->packed && !*complete) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(SCGSystemDirection(system, cycle, y, v, &direction));
+  if (polynomial->packed && stage) {
+    PetscCall(SCGPackApply(&polynomial->pack, stage, polynomial->table, direction == source ? 1 : polynomial->largest, direction, z));
+    if (system->nullspace) PetscCall(MatNullSpaceRemove(system->nullspace, z));
+  } else if (*complete) PetscCall(VecCopy(direction, z));
+  PetscCall(SCGSystemProduct(system, *complete ? z : direction, v));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
 
-    row[0] = lead / sigma[j];
-    row[1] = c[j] / at_zero - (k == 1 ? row[0] * shift[j] : 0);
-    row[2] = k == 1 ? 0 : -row[0] * shift[j];
+static PetscErrorCode Packable(const SCGSystem *system, PetscBool *packable)
+{
+  PetscFunctionBegin;
+  PetscCall(SCGPackSuits(system->A, packable));
+  if (!system->diagonal || !system->backend->kernels || system->modifypc.call || system->ksp->transpose_solve) *packable = PETSC_FALSE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* At the start of every solve: lets go of a pack that no longer serves. */
+PetscErrorCode SCGPolynomialNotice(SCGPolynomial *polynomial, const SCGSystem *system)
+{
+  PetscBool packable;
+
+  PetscFunctionBegin;
+  PetscCall(Packable(system, &packable));
+  if (packable && !SCGSystemKnows(system, SCG_NEW_MATRIX) && !SCGSystemKnows(system, SCG_NEW_PMAT) && polynomial->holds != SCG_PACKS_WEIGHTS) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(SCGPackReset(&polynomial->pack));
+  polynomial->holds  = SCG_PACKS_NOTHING;
+  polynomial->packed = PETSC_FALSE;
+  polynomial->stored = 0;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Lets the size of a pack ride with the pass, unless it is known or there can be none. */
+PetscErrorCode SCGPolynomialSurvey(SCGPolynomial *polynomial, const SCGSystem *system, SCGPass *pass)
+{
+  PetscBool packable;
+  PetscReal stored;
+
+  PetscFunctionBegin;
+  PetscCall(Packable(system, &packable));
+  if (!packable || polynomial->stored != 0) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(SCGPackSurvey(system->A, &stored));
+  polynomial->stored = stored;
+  pass->rider        = &polynomial->stored;
+  pass->riders       = 1;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Makes a fitted polynomial take its products from a pack, if there can be one and D does not span too much. */
+PetscErrorCode SCGPolynomialPack(SCGPolynomial *polynomial, SCGSystem *system)
+{
+  const SCGPacking wanted = !system->none ? SCG_PACKS_JACOBI : system->scaling ? SCG_PACKS_SCALING : system->weights ? SCG_PACKS_WEIGHTS : SCG_PACKS_IDENTITY;
+  Vec              D = system->scaling ? system->scaling : system->weights, ones = NULL;
+  PetscReal        unit = 0, least = 1, largest = 1;
+  PetscBool        packable;
+
+  PetscFunctionBegin;
+  PetscCall(Packable(system, &packable));
+  if (!packable) PetscFunctionReturn(PETSC_SUCCESS);
+  if (polynomial->holds != wanted) {
+    if (wanted == SCG_PACKS_JACOBI) {
+      PetscCall(SCGSystemWork(system, 0, &D));
+      PetscCall(VecDuplicate(D, &ones));
+      PetscCall(VecSet(ones, 1));
+      PetscCall(PCApply(system->ksp->pc, ones, D));
+      PetscCall(VecDestroy(&ones));
+    }
+    if (D) PetscCall(SCGPackExtent(D, &least, &largest));
+    for (PetscInt i = 0; i < polynomial->count; i++) unit = PetscMax(unit, PetscAbsComplex(polynomial->ritz[i]));
+    if (PetscLog10Real(largest) - PetscLog10Real(least) <= PACKED_DECADES) PetscCall(SCGPackBuild(&polynomial->pack, system->A, D, SCGUnit(unit)));
+    else PetscCall(SCGPackReset(&polynomial->pack));
+    polynomial->holds   = wanted;
+    polynomial->largest = system->none && !system->scaling ? 1 : SCGUnit(largest);
   }
-  table[1] = at_zero;
-  table[0] = ok && SCGDenseFinite(3 * d, table) ? 1 : 0;
-  PetscCall(PetscFPTrapPop());
-  PetscCall(PetscFree4(M, c, shift, sigma));
+  polynomial->packed = (PetscBool)(polynomial->pack.memory != NULL);
+  if (!polynomial->packed) polynomial->stored = (PetscReal)INFINITY;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Adds Ritz values to those for a fit. A small window takes several cycles to find enough. */
+PetscErrorCode SCGPolynomialGather(SCGPolynomial *polynomial, PetscInt count, const PetscComplex ritz[])
+{
+  PetscFunctionBegin;
+  PetscCall(PetscRealloc((size_t)(polynomial->count + count) * sizeof(PetscComplex), &polynomial->ritz));
+  PetscCall(PetscArraycpy(polynomial->ritz + polynomial->count, ritz, count));
+  polynomial->count += count;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -138,11 +140,11 @@ PetscErrorCode SCGPolynomialFit(SCGPolynomial *polynomial, const SCGBackend *bac
   PetscMPIInt count;
 
   PetscFunctionBegin;
-  if (polynomial->count < 2 * degree) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(PetscMPIIntCast(3 * degree, &count));
+  if (polynomial->count < SCG_PROBE_STEPS) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscMPIIntCast(SCG_TERMS * degree, &count));
   PetscCall(PetscFree(polynomial->table));
   PetscCall(PetscCalloc1(count, &polynomial->table));
-  if (backend->rank == 0) PetscCall(Fit(polynomial->count, polynomial->ritz, degree, polynomial->table));
+  if (backend->rank == 0) PetscCall(SCGFit(polynomial->count, polynomial->ritz, degree, polynomial->table));
   PetscCallMPI(MPI_Bcast(polynomial->table, count, MPIU_SCALAR, 0, backend->comm));
   polynomial->degree = polynomial->table[0] == 1 ? degree : 1;
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -153,13 +155,14 @@ void SCGPolynomialLimit(SCGPolynomial *polynomial, PetscInt degree)
 {
   polynomial->stage = 0;
   if (polynomial->degree != degree) polynomial->degree = 1;
+  if (polynomial->degree == 1) polynomial->packed = PETSC_FALSE;
 }
 
-/* For a new solve, whose operator may have other Ritz values. */
+/* For a new solve. Unless the polynomial stays, the operator may have other Ritz values. */
 void SCGPolynomialStart(SCGPolynomial *polynomial, PetscInt degree)
 {
   SCGPolynomialLimit(polynomial, degree);
-  polynomial->count = 0;
+  if (polynomial->degree == 1) polynomial->count = 0;
 }
 
 PetscErrorCode SCGPolynomialReset(SCGPolynomial *polynomial)
@@ -167,6 +170,7 @@ PetscErrorCode SCGPolynomialReset(SCGPolynomial *polynomial)
   PetscFunctionBegin;
   PetscCall(PetscFree(polynomial->table));
   PetscCall(PetscFree(polynomial->ritz));
-  SCGPolynomialStart(polynomial, 1);
+  PetscCall(SCGPackReset(&polynomial->pack));
+  *polynomial = (SCGPolynomial){.degree = 1};
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -23,7 +23,7 @@ static PetscErrorCode NullPart(SCGSystem *system, Vec x, PetscReal *whole, Petsc
   Vec         work;
 
   PetscFunctionBegin;
-  PetscCall(SCGSystemWork(system, &work));
+  PetscCall(SCGSystemWork(system, 0, &work));
   PetscCall(VecCopy(x, work));
   PetscCall(MatNullSpaceRemove(system->nullspace, work));
   PetscCall(SCGPassUpdate(&system->pass, work, -1, x, 1));

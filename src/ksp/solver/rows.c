@@ -5,6 +5,7 @@
 */
 #include "parts.h"
 
+#define UNEVEN  4 /* a ratio of sizes that costs a polynomial half of its effect */
 #define SAMPLES 3 /* products that stand in for the entries; with fewer, some row is apt to cancel in all */
 
 static PetscErrorCode HasEntries(Mat A, PetscBool *has)
@@ -67,6 +68,7 @@ PetscErrorCode SCGRowsMeasure(SCGRows *rows, SCGSystem *system)
   }
   PetscCall(VecReciprocal(rows->inverse)); /* zeros stay */
   rows->known = PETSC_TRUE;
+  rows->even  = PETSC_BOOL3_UNKNOWN;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -107,6 +109,24 @@ PetscErrorCode SCGRowsCheck(SCGRows *rows, SCGSystem *system, Vec residual, Pets
   if (!rows->weights) PetscCall(VecDuplicate(rows->inverse, &rows->weights));
   PetscCall(VecSet(rows->weights, 1));
   PetscCall(VecAXPY(rows->weights, reference / scaled[1], rows->inverse));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Gives the diagonal that evens the rows of a system with no preconditioner, or NULL if they need none or cannot be read. */
+PetscErrorCode SCGRowsScaling(SCGRows *rows, SCGSystem *system, Vec *scaling)
+{
+  PetscReal least, largest;
+
+  PetscFunctionBegin;
+  *scaling = NULL;
+  if (!system->none || system->left || system->weights || rows->entries != system->A) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(SCGRowsMeasure(rows, system));
+  if (rows->even == PETSC_BOOL3_UNKNOWN) {
+    PetscCall(VecMin(rows->inverse, NULL, &least));
+    PetscCall(VecMax(rows->inverse, NULL, &largest));
+    rows->even = least > 0 && largest / UNEVEN > least ? PETSC_BOOL3_FALSE : PETSC_BOOL3_TRUE;
+  }
+  if (rows->even == PETSC_BOOL3_FALSE) *scaling = rows->inverse;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -43,6 +43,7 @@ PetscErrorCode SCGSetFlag(KSP ksp, KSPType type, SCGFlag which, PetscBool flag)
   PetscValidLogicalCollectiveBool(ksp, flag, 2);
   PetscCall(PetscObjectTypeCompare((PetscObject)ksp, type, &match));
   if (match) ((SCGBase *)ksp->data)->flag[which] = flag;
+  if (match) ((SCGBase *)ksp->data)->chosen[which] = PETSC_TRUE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -95,7 +96,10 @@ PetscErrorCode SCGSolverSetFromOptions(KSP ksp, SCGOptionItems PetscOptionsObjec
   PetscBool accept = (PetscBool)(base->floor == PETSC_BOOL3_TRUE), set;
 
   PetscFunctionBegin;
-  for (int k = 0; k < SCG_SHARED_FLAGS; k++) PetscCall(ReadFlag(PetscOptionsObject, type, flags[k].option, flags[k].function, flags[k].help, &base->flag[k], NULL));
+  for (int k = 0; k < SCG_SHARED_FLAGS; k++) {
+    PetscCall(ReadFlag(PetscOptionsObject, type, flags[k].option, flags[k].function, flags[k].help, &base->flag[k], &set));
+    if (set) base->chosen[k] = PETSC_TRUE;
+  }
   PetscCall(ReadFlag(PetscOptionsObject, type, "accept_floor", "AcceptFloor", "Count the accuracy floor as converged; if not given, only for an inexact operator or a nested solve", &accept, &set));
   if (set) base->floor = accept ? PETSC_BOOL3_TRUE : PETSC_BOOL3_FALSE;
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -104,16 +108,19 @@ PetscErrorCode SCGSolverSetFromOptions(KSP ksp, SCGOptionItems PetscOptionsObjec
 /* For an ASCII viewer. */
 PetscErrorCode SCGSolverView(KSP ksp, PetscViewer viewer)
 {
-  const SCGSolver *solver  = SCGSolverOf(ksp);
-  const char      *kernel  = solver->window.backend.name;
-  const PetscInt   vectors = SCGWindowVectors(&solver->window) + !!solver->system.work + !!solver->system.copy + !!solver->rows.inverse + !!solver->rows.weights + !!solver->answer.fallback + solver->spectrum.V.held;
-  const PetscBool3 accept  = ((SCGBase *)ksp->data)->floor;
+  const SCGSolver *solver = SCGSolverOf(ksp);
+  const char      *kernel = solver->window.backend.name;
+  const PetscInt   vectors =
+    SCGWindowVectors(&solver->window) + !!solver->system.work[0] + !!solver->system.work[1] + !!solver->system.copy + !!solver->system.rough + !!solver->rows.inverse + !!solver->rows.weights + !!solver->answer.fallback + solver->spectrum.V.held;
+  const PetscBool3 accept = ((SCGBase *)ksp->data)->floor;
 
   PetscFunctionBegin;
   for (int k = 0; k < SCG_SHARED_FLAGS; k++) PetscCall(PetscViewerASCIIPrintf(viewer, "  %s: %s\n", flags[k].option, SCGFlagOf(ksp, (SCGFlag)k) ? "on" : "off"));
   PetscCall(PetscViewerASCIIPrintf(viewer, "  accept_floor: %s\n", accept == PETSC_BOOL3_UNKNOWN ? "for an inexact operator, or a nested solve" : accept == PETSC_BOOL3_TRUE ? "on" : "off"));
   PetscCall(PetscViewerASCIIPrintf(viewer, "  kernel: %s\n", kernel ? kernel : "chosen at the first solve"));
   PetscCall(PetscViewerASCIIPrintf(viewer, "  vectors held: %" PetscInt_FMT "\n", vectors));
+  if (solver->polynomial.pack.memory) PetscCall(PetscViewerASCIIPrintf(viewer, "  packed copy of the matrix: %.3g MB on the first rank\n", solver->polynomial.pack.bytes / 1e6));
+  if (solver->system.scaling) PetscCall(PetscViewerASCIIPrintf(viewer, "  the polynomial of the last solve scaled the rows\n"));
   if (solver->system.weights) PetscCall(PetscViewerASCIIPrintf(viewer, "  the last solve put weights on the rows, since large ones hid the others\n"));
   if (solver->check.remark) PetscCall(PetscViewerASCIIPrintf(viewer, "  the last solve stopped short: %s\n", solver->check.remark));
   PetscFunctionReturn(PETSC_SUCCESS);

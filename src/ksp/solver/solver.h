@@ -21,6 +21,7 @@ typedef enum {
 
 typedef struct {
   PetscBool         flag[SCG_FLAGS];
+  PetscBool         chosen[SCG_FLAGS]; /* by the user */
   PetscBool3        floor;
   struct SCGSolver *solver;
 } SCGBase;
@@ -30,14 +31,16 @@ typedef enum {
   SCG_COMPRESS, /* wide: compress now, as the window does anyway when it is full */
   SCG_RESTART,  /* narrow: forget the directions */
   SCG_RENEW,    /* start from the best iterate, with its recomputed residual */
-  SCG_PROBE,    /* wide: look at the operator from a rough vector, while x rests, until the next SCG_RENEW */
   SCG_GIVE_UP
 } SCGAction;
 
 typedef struct {
-  PetscBool wide;    /* the regime; it changes only with SCG_RENEW, as does the window */
-  PetscInt  window;  /* a new direction is set against at most this many others */
-  PetscInt  degree;  /* products for each direction; it falls at a compression or renewal, and rises once Ritz values allow */
+  PetscBool wide;    /* the regime; it changes only with SCG_RENEW */
+  PetscInt  window;  /* a new direction is set against at most this many others; a wide window may grow at any step */
+  PetscInt  degree;  /* products for each direction; it changes with a compression or renewal, once Ritz values allow */
+  PetscBool keep;    /* a compression keeps Ritz vectors; otherwise it is a restart */
+  PetscBool single;  /* narrow: one reduction a step */
+  PetscBool packed;  /* the polynomial takes its products from a packed copy of the matrix */
   PetscBool paper;   /* the user asked for a method of the paper, whose stopping rule then stands if there is no preconditioner */
   PetscBool guarded; /* the solve returns its best iterate */
   PetscBool carry;   /* start with the Ritz vectors that the last solve left, and its polynomial if that has this degree */
@@ -48,31 +51,33 @@ typedef struct {
   PetscInt  steps;      /* products so far */
   PetscInt  allowed;    /* steps that max_it leaves */
   PetscInt  cycle;      /* directions since the window was last empty */
+  PetscInt  held;       /* directions in the window */
   PetscInt  degree;     /* of the polynomial in use */
   PetscReal norm;       /* of the latest residual */
   PetscReal best;       /* the least since the last renewal */
-  PetscReal goal;       /* the norm that PETSc's test asks for; 0 if it is not in use */
-  PetscReal spread;     /* probing: the largest of the Ritz values from before the probe, over their median, */
-  PetscReal gap;        /* and the largest ratio of neighbours between those two */
-  PetscReal swing;      /* wide: the norm of t p(t) on the latest source, which is near 1 where the polynomial fits */
+  PetscReal goal;       /* the norm that PETSc's test asks for, or else the least that rounding allows; 0 if no test is in use */
   PetscReal loss;       /* the relative coupling of the latest direction to those that a narrow window lets go */
   PetscReal move;       /* narrow: about how far r moved, relative to r */
   PetscReal cost;       /* flops for each row of a product: 0 until the second direction, and PETSC_MAX_REAL if unknown */
+  PetscReal stored;     /* values for each row that a packed copy would have; 0 if there can be none, or that is not yet known */
+  PetscBool packed;     /* the polynomial in use has such a copy */
   PetscBool indefinite; /* narrow: pivots p^H A p of both signs have been met */
   PetscBool full;       /* wide: a compression is due */
-  PetscBool probing;    /* the window is probing */
+  PetscBool probing;    /* the steps are those of a probe, which the plan cannot change but after a breakdown */
+  PetscBool stalled;    /* the ending has just found a stall */
   PetscBool fresh;      /* the solver has started anew by itself, perhaps in another norm */
   PetscBool breakdown;  /* no step could be taken */
 } SCGProgress;
 
 /* What a whole solve did. */
 typedef struct {
-  PetscInt  carried;     /* directions from the last solve */
-  PetscInt  products;    /* spent on fitting those to the operator */
-  PetscBool matrix_free; /* and those may cost as much as whole steps */
-  PetscBool wide;        /* at the end */
-  PetscInt  degree;      /* at the end */
-  PetscReal fall;        /* the logarithm of the first residual norm over the last */
+  PetscInt  steps;
+  PetscInt  carried;  /* directions from the last solve */
+  PetscInt  products; /* spent on fitting those to the operator */
+  PetscBool wide;     /* at the end */
+  PetscInt  degree;   /* at the end */
+  PetscBool packed;   /* at the end */
+  PetscReal fall;     /* the logarithm of the first residual norm over the last */
 } SCGSummary;
 
 /* Changes the plan, after each direction and at a breakdown. */

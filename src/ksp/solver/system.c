@@ -80,11 +80,11 @@ PetscErrorCode SCGSystemStart(SCGSystem *system, KSP ksp, SCGBackend *backend)
   PetscCall(PetscObjectTypeCompareAny((PetscObject)system->A, &system->inexact, MATMFFD, MATSCHURCOMPLEMENT, ""));
   PetscCall(PetscObjectTypeCompareAny((PetscObject)ksp->pc, &system->diagonal, PCNONE, PCJACOBI, ""));
   PetscCall(PetscObjectTypeCompare((PetscObject)ksp->pc, PCNONE, &system->none));
-  system->identity       = (PetscBool)(system->none && !system->nullspace && !system->modifypc.call);
-  system->left           = (PetscBool)(ksp->pc_side == PC_LEFT && !system->identity);
-  system->projected      = PETSC_FALSE;
-  system->weights        = NULL;
-  system->flops[FLOPS_B] = 0;
+  system->identity  = (PetscBool)(system->none && !system->nullspace && !system->modifypc.call);
+  system->left      = (PetscBool)(ksp->pc_side == PC_LEFT && !system->identity);
+  system->projected = PETSC_FALSE;
+  system->weights = system->scaling = NULL;
+  system->flops[FLOPS_B]            = 0;
   PetscCall(FindRightHandSide(system));
   PetscCall(QueueFacts(system));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -103,18 +103,19 @@ PetscErrorCode SCGSystemStamp(SCGSystem *system)
 PetscErrorCode SCGSystemReset(SCGSystem *system)
 {
   PetscFunctionBegin;
-  PetscCall(VecDestroy(&system->work));
+  for (int k = 0; k < 2; k++) PetscCall(VecDestroy(&system->work[k]));
   PetscCall(VecDestroy(&system->copy));
+  PetscCall(VecDestroy(&system->rough));
   *system = (SCGSystem){.modifypc = system->modifypc};
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* A vector whose content lasts until the next product on the left side, or the next stage of a polynomial. */
-PetscErrorCode SCGSystemWork(SCGSystem *system, Vec *work)
+/* One of two vectors. The first lasts until the next product on the left side, and both until the next stage of a polynomial. */
+PetscErrorCode SCGSystemWork(SCGSystem *system, int which, Vec *work)
 {
   PetscFunctionBegin;
-  if (!system->work) PetscCall(VecDuplicate(system->ksp->vec_sol, &system->work));
-  *work = system->work;
+  if (!system->work[which]) PetscCall(VecDuplicate(system->ksp->vec_sol, &system->work[which]));
+  *work = system->work[which];
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -182,7 +183,7 @@ PetscErrorCode SCGSystemProduct(void *ctx, Vec z, Vec v)
   Vec            Az     = v;
 
   PetscFunctionBegin;
-  if (system->left) PetscCall(SCGSystemWork(system, &Az));
+  if (system->left) PetscCall(SCGSystemWork(system, 0, &Az));
   PetscCall(Lap(&mark, NULL));
   if (system->left && ksp->pc->ops->applyBA && !ksp->transpose_solve) {
     PetscCall(KSP_PCApplyBAorAB(ksp, z, v, Az));
@@ -199,23 +200,24 @@ PetscErrorCode SCGSystemProduct(void *ctx, Vec z, Vec v)
 }
 
 /*
-  The direction z that belongs to a source, and its product v. Where z is the source itself, only the last is copied. With no
+  Forms the direction that belongs to a source in *z, or points *z at the source if that is its own direction. With no
   preconditioner the weights are not undone, and so serve as one.
 */
-PetscErrorCode SCGSystemApply(SCGSystem *system, PetscInt cycle, Vec source, Vec z, Vec v, PetscBool last)
+PetscErrorCode SCGSystemDirection(SCGSystem *system, PetscInt cycle, Vec source, Vec spare, Vec *z)
 {
   KSP ksp = system->ksp;
 
   PetscFunctionBegin;
   if (system->modifypc.call) PetscCall(system->modifypc.call(ksp, ksp->its, cycle, ksp->rnorm, system->modifypc.ctx));
   if (system->weights && !system->none) {
-    PetscCall(VecPointwiseDivide(v, source, system->weights));
-    source = v;
+    PetscCall(VecPointwiseDivide(spare, source, system->weights));
+    source = spare;
   }
-  if (!system->left && !system->identity) PetscCall(Precondition(system, source, z));
-  else if (last) PetscCall(VecCopy(source, z));
-  else z = source;
-  PetscCall(SCGSystemProduct(system, z, v));
+  if (system->scaling) {
+    PetscCall(VecPointwiseMult(*z, source, system->scaling));
+    if (system->nullspace) PetscCall(Clean(system, *z));
+  } else if (!system->left && !system->identity) PetscCall(Precondition(system, source, *z));
+  else *z = source;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -227,7 +229,7 @@ PetscErrorCode SCGSystemResidual(SCGSystem *system, Vec x, Vec room, SCGResidual
   PetscReal plain, norm, outside = 0;
 
   PetscFunctionBegin;
-  if (x && system->left) PetscCall(SCGSystemWork(system, &r));
+  if (x && system->left) PetscCall(SCGSystemWork(system, 0, &r));
   if (x) PetscCall(KSP_MatMult(system->ksp, system->A, x, r));
   if (system->left) {
     if (x) PetscCall(VecAYPX(r, -1, system->b));
@@ -249,24 +251,49 @@ PetscErrorCode SCGSystemResidual(SCGSystem *system, Vec x, Vec room, SCGResidual
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The product of A with a vector whose entries look random, and are the same on any number of ranks. */
-PetscErrorCode SCGSystemSample(SCGSystem *system, unsigned seed, Vec product)
+/* Entries that look random, and are the same on any number of ranks. */
+static PetscErrorCode Roughen(unsigned seed, Vec rough)
 {
   PetscScalar *entries;
   PetscInt     first, end;
-  Vec          rough;
 
   PetscFunctionBegin;
-  PetscCall(VecDuplicate(product, &rough));
   PetscCall(VecGetOwnershipRange(rough, &first, &end));
   PetscCall(VecGetArray(rough, &entries));
   for (PetscInt i = first; i < end; i++) {
     uint64_t bits = 0x9E3779B97F4A7C15U * (((uint64_t)seed << 48) + (uint64_t)i + 1);
 
     bits               = (bits ^ bits >> 32) * 0x9E3779B97F4A7C15U;
-    entries[i - first] = (PetscReal)(bits >> 40) / (1 << 23) - 1;
+    entries[i - first] = (PetscReal)(int32_t)(bits >> 40) / (1 << 23) - 1;
   }
   PetscCall(VecRestoreArray(rough, &entries));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Gives such a vector and its norm, in `room` if that is on the host. Other vectors may be on a device, where one is made once and kept. */
+PetscErrorCode SCGSystemRough(SCGSystem *system, Vec room, Vec *rough, PetscReal *norm)
+{
+  const PetscBool host = (PetscBool)!system->backend->device;
+
+  PetscFunctionBegin;
+  if (host) PetscCall(Roughen(0, room));
+  else if (!system->rough) {
+    PetscCall(VecDuplicate(room, &system->rough));
+    PetscCall(Roughen(0, system->rough));
+  }
+  *rough = host ? room : system->rough;
+  PetscCall(SCGBackendNorm(system->backend, &system->pass, *rough, norm));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The product of A with a rough vector. */
+PetscErrorCode SCGSystemSample(SCGSystem *system, unsigned seed, Vec product)
+{
+  Vec rough;
+
+  PetscFunctionBegin;
+  PetscCall(VecDuplicate(product, &rough));
+  PetscCall(Roughen(seed, rough));
   PetscCall(KSP_MatMult(system->ksp, system->A, rough, product));
   PetscCall(VecDestroy(&rough));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -274,17 +301,19 @@ PetscErrorCode SCGSystemSample(SCGSystem *system, unsigned seed, Vec product)
 
 /*
   The flops for each row of one product, from their sums over the ranks. hypre, shells, builds without logging and the function
-  behind a matrix-free Jacobian count none, and then the cost is unknown.
+  behind a matrix-free Jacobian count none, and then the cost is unknown. So it is where such a part may stand beside one that counts.
 */
 PetscErrorCode SCGSystemCost(const SCGSystem *system, const PetscScalar flops[2], PetscReal *cost)
 {
   const PetscReal a = PetscRealPart(flops[FLOPS_A]), b = PetscRealPart(flops[FLOPS_B]);
   PetscInt        rows;
+  PetscBool       mixed;
 
   PetscFunctionBegin;
+  PetscCall(PetscObjectTypeCompareAny((PetscObject)system->ksp->pc, &mixed, PCFIELDSPLIT, PCCOMPOSITE, ""));
   PetscCall(VecGetSize(system->b, &rows));
   /* PETSc counts four times as many in complex arithmetic, for twice the memory traffic. */
-  *cost = a > 0 && (b > 0 || system->diagonal) && !system->inexact ? (a + b) / (PetscReal)rows / (PetscReal)PETSC_FLOPS_PER_OP : PETSC_MAX_REAL;
+  *cost = a > 0 && (b > 0 || system->diagonal) && !system->inexact && !mixed ? (a + b) / (PetscReal)rows / (PetscReal)PETSC_FLOPS_PER_OP : PETSC_MAX_REAL;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

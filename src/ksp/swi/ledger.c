@@ -1,31 +1,40 @@
 #include "ledger.h"
 
-#define REFIT        0.3 /* of a step: what a product with A alone costs, or one more vector in the window */
-#define DOUBTFUL     1.1 /* a loss in steps that may yet turn into a gain */
+#define UNLIKE       3   /* times the gain of the fresh solve: more than recycling gives, so the system has changed */
+#define DOUBT        0.9 /* of that gain and pace, which the first solve that carries must reach; its vectors are still rough */
 #define REST_GROWTH  4   /* each trial that does not pay is followed by so many times more solves without one */
 #define LONGEST_REST 256
 
-/* Takes in a solve that has ended. Carried vectors widen every step, unless a polynomial makes up for that. */
-void SWILedgerEnter(SWILedger *ledger, PetscInt steps, PetscBool converged, const SCGSummary *summary)
+/* Takes in a solve that has ended. Each vector that was fitted to a new operator cost a product, and a step. */
+void SWILedgerEnter(SWILedger *ledger, const SWIPolicy *policy, PetscBool converged, const SCGSummary *summary)
 {
-  const PetscReal refit = (summary->matrix_free ? 1 : (PetscReal)REFIT) * (PetscReal)summary->products;
-  const PetscReal work  = (PetscReal)steps + refit + (summary->degree > 1 ? 0 : (PetscReal)REFIT * (PetscReal)summary->carried);
+  const SWICosts *costs = &policy->costs;
+  SWIStretch      solve = {.fall = summary->fall, .cost = policy->whole.cost, .steps = summary->steps};
+  PetscReal       gain, pace, bar;
 
-  if (converged && !steps) return;
-  ledger->degree = summary->degree;
-  if (!converged || !(summary->fall > 0)) ledger->carry = PETSC_FALSE;
+  if (converged && !solve.steps) return;
+  solve.cost += (PetscReal)summary->products * (costs->product + SWICostOfStep(costs, PETSC_TRUE, summary->products / 2));
+  if (summary->carried) solve.cost += SWICostOfCompression(costs, policy->window);
+  gain             = SWIGain(&solve);
+  pace             = solve.fall / (PetscReal)PetscMax(solve.steps, 1);
+  bar              = ledger->run || ledger->setback ? 1 : (PetscReal)DOUBT;
+  ledger->degree   = summary->degree;
+  ledger->packed   = summary->packed;
+  ledger->baseline = policy->gain[SWI_PLAIN];
+  ledger->window   = policy->window;
+  ledger->run      = summary->carried ? ledger->run + 1 : 0;
+  if (!converged || !(solve.fall > 0)) ledger->carry = PETSC_FALSE;
   else if (!summary->carried) {
-    ledger->fresh = work / summary->fall;
+    ledger->fresh = gain;
+    ledger->pace  = pace;
     ledger->rest  = PetscMax(ledger->rest - 1, 0);
-    ledger->carry = (PetscBool)(!ledger->rest && steps > SWI_SHORT && summary->wide);
-  } else if (work / summary->fall > ledger->fresh) {
-    /* The first vectors are rough, and get one more solve to improve. */
-    ledger->carry = (PetscBool)(!ledger->setback && !ledger->doubted && (PetscReal)steps / summary->fall < (PetscReal)DOUBTFUL * ledger->fresh);
-    if (!ledger->carry) ledger->rest = ledger->setback = PetscClipInterval(REST_GROWTH * ledger->setback, REST_GROWTH, LONGEST_REST);
-    ledger->doubted = ledger->carry;
+    ledger->carry = (PetscBool)(!ledger->rest && solve.steps > SWI_WINDOW && summary->wide);
+  } else if (gain < bar * ledger->fresh || pace < bar * ledger->pace) {
+    ledger->carry = PETSC_FALSE;
+    ledger->rest = ledger->setback = PetscClipInterval(REST_GROWTH * ledger->setback, REST_GROWTH, LONGEST_REST);
   } else {
+    /* A solve without will tell whether it still pays: after a change, and ever more rarely otherwise. */
     ledger->setback /= 2;
-    /* So short a solve may owe more to an easier system than to what was carried. One without will tell. */
-    ledger->carry = (PetscBool)(steps > summary->carried || REST_GROWTH * (PetscReal)steps / summary->fall > ledger->fresh);
+    ledger->carry = (PetscBool)(pace < UNLIKE * ledger->pace && ledger->run % (REST_GROWTH * REST_GROWTH) != 0);
   }
 }

@@ -1,15 +1,19 @@
-/* Decides whether a solve starts from the last one's Ritz vectors, by comparing the work of those that did and did not. */
+/* Decides whether a solve starts from the last one's Ritz vectors, by the gains of those that did and did not. */
 #pragma once
 
 #include "policy.h"
 
 typedef struct {
-  PetscReal fresh;   /* steps for each unit of fall, in the last solve that carried nothing */
-  PetscBool carry;   /* the next solve is to carry */
-  PetscBool doubted; /* one has been let off without paying */
-  PetscInt  degree;  /* of the polynomial that goes with it */
-  PetscInt  rest;    /* solves to leave alone first */
-  PetscInt  setback; /* the last rest, halved for each solve that has paid since */
+  PetscBool carry;  /* the next solve is to carry */
+  PetscInt  degree; /* of the polynomial that goes with it, */
+  PetscBool packed;
+  PetscInt  window;   /* its window, */
+  PetscReal baseline; /* and the gain of plain steps */
+  PetscReal fresh;    /* the gain of the last solve that carried nothing, */
+  PetscReal pace;     /* and its fall for each step */
+  PetscInt  run;      /* solves that have carried since */
+  PetscInt  rest;     /* solves to leave alone first */
+  PetscInt  setback;  /* the last rest, halved for each solve that has paid since */
 } SWILedger;
 
-void SWILedgerEnter(SWILedger *ledger, PetscInt steps, PetscBool converged, const SCGSummary *summary);
+void SWILedgerEnter(SWILedger *ledger, const SWIPolicy *policy, PetscBool converged, const SCGSummary *summary);

@@ -1,224 +1,206 @@
 #include "policy.h"
 
-#define STEP_COST 85   /* of a wide step, in the flops of a sparse product */
-#define NARROW    4    /* the window when the adaptive solver slides */
-#define LOSSLESS  0.03 /* a coupling to the dropped directions that no window is worth */
-#define FLAT      0.5  /* a fall from one review to the next that is no progress */
-#define HIGH      30   /* a residual this far above the best is high */
-#define OUTLYING  10   /* a ratio of Ritz values that no smooth spectrum has */
-#define STILL     0.01 /* a move of r, or a fall of its norm, that is none */
-#define FEW       3    /* times that something must happen to count; and the margin for error in an estimate */
+#define SHARE    3    /* a review comes when the solve has grown by one part in so many */
+#define EVIDENCE 3    /* directions that a judgement rests on, at the least */
+#define LOOK     10   /* plain steps that a review rests on, at the least */
+#define LONG     45   /* steps that must remain to repay a probe, and the window that it empties */
+#define DEGREE   25   /* the highest that is chosen; a probe shows too little for more */
+#define SAVING   8    /* steps of which Ritz vectors save one */
+#define TURNS    4    /* that a window has had before it may double */
+#define PRESSING 10   /* the steps may be found too few once one part in so many of max_it is spent */
+#define ASTRAY   30   /* times the best residual: a narrow window that is there has diverged */
+#define SLIGHT   0.02 /* a relative move, fall or coupling that is none */
 
 const char *const SWICauses[] = {
-  [SWI_NO_CHANGE] = "no change",
-  [SWI_COSTLY]    = "products are costly",
-  [SWI_CHEAP]     = "products are cheap",
-  [SWI_LOSSLESS]  = "products are cheap, and sliding loses little",
-  [SWI_ASKED]     = "the degree was set",
-  [SWI_FITTED]    = "the probe is done",
-  [SWI_OUTLIERS]  = "some eigenvalues lie far above the rest",
-  [SWI_MISFIT]    = "the last solve's polynomial does not fit",
-  [SWI_NO_GAIN]   = "the polynomial gains little",
-  [SWI_DIVERGING] = "divergence",
-  [SWI_STALLED]   = "a stall",
-  [SWI_BREAKDOWN] = "breakdown",
+  [SWI_NO_CHANGE] = "no change", [SWI_TRIAL] = "a trial", [SWI_OUTDONE] = "it gained more", [SWI_STALLED] = "a stall", [SWI_DIVERGING] = "divergence", [SWI_BREAKDOWN] = "breakdown",
 };
 
-SCGPlan SWIPolicyStart(SWIPolicy *policy, const SWITerms *terms)
+SCGPlan SWIPolicyStart(SWIPolicy *policy, const SWITerms *terms, const SWICosts *costs)
 {
   const PetscBool wide = (PetscBool)(terms->adaptive || terms->degree > 1);
 
-  *policy = (SWIPolicy){.terms = *terms, .cost = terms->cost, .largest = terms->limit};
-  if (!wide) policy->trial = PETSC_INT_MAX;
-  else if (terms->spectrum) policy->trial = PetscMax(SWI_SHORT, terms->limit);
-  else policy->trial = !terms->carried && (terms->diagonal || terms->degree > 1) ? SWI_SHORT / 3 : SWI_SHORT;
-  return (SCGPlan){.wide = wide, .window = terms->limit, .degree = PetscMax(terms->carried, 1), .paper = (PetscBool)!terms->adaptive, .guarded = (PetscBool)(terms->adaptive || terms->safeguard), .carry = (PetscBool)(terms->carried > 0)};
+  *policy = (SWIPolicy){.terms = *terms, .costs = *costs, .window = PetscMax(terms->window, terms->grown), .choice = !wide ? SWI_PAPER : SWI_PLAIN};
+  /* A wide window of 1 or 2 stalls at once. One more direction fits into the memory that a fixed window may have. */
+  if (!terms->adaptive && terms->window > 0 && terms->window < 3) policy->window = terms->window + 1;
+  policy->gain[SWI_PLAIN] = terms->baseline;
+  return (SCGPlan){.packed  = terms->packed,
+                   .wide    = wide,
+                   .window  = policy->choice == SWI_PAPER || !terms->adaptive ? terms->window : policy->window,
+                   .degree  = PetscMax(terms->carried, 1),
+                   .paper   = (PetscBool)!terms->adaptive,
+                   .guarded = (PetscBool)(terms->adaptive || terms->safeguard),
+                   .carry   = (PetscBool)(terms->carried > 0)};
 }
 
-static void BeginReview(SWIPolicy *policy, const SCGProgress *progress)
+/* The steps that the solve would take yet at its present rate. Near max_it a change must pay at once, so half of those steps count. */
+static PetscReal Remaining(const SWIPolicy *policy, const SCGProgress *progress)
 {
-  policy->review     = (SWIMark){progress->steps, progress->best};
-  policy->lossy      = 0;
-  policy->directions = 0;
+  const PetscReal most = (PetscReal)progress->allowed / 2;
+
+  return progress->goal > 0 && policy->rate > 0 ? PetscMin(most, PetscLogReal(progress->best / progress->goal) / policy->rate) : most;
 }
 
-static PetscBool Lossless(const SWIPolicy *policy)
+/* Of a wide direction in the long run, beside its products: the window is three quarters full, and is compressed twice a turn. */
+static PetscReal Overhead(const SWIPolicy *policy)
 {
-  return (PetscBool)(policy->lossy < policy->directions - policy->lossy);
+  return SWICostOfStep(&policy->costs, PETSC_TRUE, policy->window - policy->window / 4) + 2 * SWICostOfCompression(&policy->costs, policy->window) / ((PetscReal)policy->window + 1);
 }
 
-static PetscBool Flat(const SWIPolicy *policy, const SCGProgress *progress)
+static PetscBool PackingPays(const SWIPolicy *policy, const SCGProgress *progress)
 {
-  return (PetscBool)(progress->best > (PetscReal)FLAT * policy->review.best);
+  const SWICosts *costs = &policy->costs;
+  const PetscReal steps = policy->terms.degree > 1 ? PetscMax(Remaining(policy, progress), LONG) : Remaining(policy, progress);
+
+  return (PetscBool)(costs->packed > 0 && (SWICostOfStage(costs, PETSC_FALSE) - costs->packed) * steps > costs->packing);
 }
 
 /*
-  The degree at which the products cost about twice as much as their wide step. The update between two products costs about
-  6 flops, and no product costs less than 8. The degree is odd, so that an eigenvalue beyond the Ritz values keeps its sign.
+  The degree at which the products cost half as much again as their direction's overhead. It is odd, so that an eigenvalue beyond
+  the Ritz values keeps its sign. The first look is too early to risk one, unless products are packed or wait less than sums do.
 */
-static PetscInt DegreeForCost(PetscReal cost)
+static PetscInt Degree(const SWIPolicy *policy, const SCGProgress *progress)
 {
-  return 1 + 2 * (PetscInt)(STEP_COST / (PetscMax(cost, 8) + 6));
+  const SWICosts *costs  = &policy->costs;
+  const PetscBool packed = PackingPays(policy, progress);
+  const PetscReal half   = 3 * Overhead(policy) / SWICostOfStage(costs, packed) / 4;
+
+  if (policy->terms.degree != PETSC_DECIDE) return policy->terms.degree;
+  if (!policy->terms.adaptive || Remaining(policy, progress) < LONG) return 1;
+  if (progress->steps == LOOK && !packed && costs->latency < costs->rows * costs->product) return 1;
+  return 1 + 2 * (PetscInt)PetscMin(half, (PetscReal)(DEGREE - 1) / 2);
 }
 
-/* The logarithm of the fall since the review, for each flop. */
-static PetscReal Gain(const SWIPolicy *policy, const SCGProgress *progress)
+/* A solve that is about to end restarts in place of its first compression. */
+static PetscBool CompressionPays(const SWIPolicy *policy, const SCGProgress *progress, const SCGPlan *plan)
 {
-  const PetscReal work = (PetscReal)(progress->steps - policy->review.step) * PetscMin(policy->cost + 6, 2 * SWI_SHORT * STEP_COST) + (PetscReal)policy->directions * STEP_COST;
+  const SWICosts *costs = &policy->costs;
+  const PetscReal step  = SWICostOfStep(costs, PETSC_TRUE, plan->window / 2) + costs->product + (PetscReal)(plan->degree - 1) * SWICostOfStage(costs, plan->packed);
 
-  return PetscLogReal(policy->review.best / progress->best) / work;
+  return (PetscBool)(policy->pressed || policy->terms.recycles || !policy->terms.adaptive || progress->cycle > progress->held || Remaining(policy, progress) / (PetscReal)plan->degree * step > SAVING * SWICostOfCompression(costs, plan->window));
 }
 
-static SWICause Slide(SWIPolicy *policy, SCGPlan *plan)
-{
-  *plan        = (SCGPlan){.window = PetscMin(NARROW, plan->window), .degree = 1, .guarded = plan->guarded, .action = SCG_RENEW};
-  policy->slid = PETSC_TRUE;
-  return SWI_LOSSLESS;
-}
-
-/* Goes wide, without the polynomial. The adaptive solver may try one later, unless it has just had one. */
-static void Recover(SWIPolicy *policy, const SCGProgress *progress, SCGPlan *plan)
-{
-  policy->trial = policy->terms.adaptive && !plan->wide ? progress->steps + SWI_SHORT / 3 : plan->degree > 1 ? PETSC_INT_MAX : policy->trial;
-  *plan         = (SCGPlan){.wide = PETSC_TRUE, .window = policy->terms.limit, .degree = 1, .guarded = plan->guarded, .action = SCG_RENEW};
-  policy->slid  = PETSC_TRUE;
-  policy->recoveries++;
-}
-
-/*
-  Information moves one cell a step, so in transport the residual stays level until a front has crossed the mesh. Where sliding
-  loses nothing this is SCG, which ends within `size` steps. In both cases a restart would only set the solve back.
-*/
-static PetscBool Plateau(const SWIPolicy *policy, const SCGProgress *progress)
-{
-  const PetscReal size = (PetscReal)policy->terms.size;
-
-  return (PetscBool)(!progress->indefinite && (PetscReal)progress->steps < (Lossless(policy) ? size : 2 * PetscSqrtReal(size)));
-}
-
-/* The paper's step stays for as long as it makes progress. An indefinite B can turn z orthogonal to r, and r then stays put. */
-static SWICause JudgeNarrow(SWIPolicy *policy, const SCGProgress *progress, const SCGPlan *plan)
-{
-  policy->high  = progress->norm > HIGH * progress->best ? policy->high + 1 : 0;
-  policy->still = progress->move < (PetscReal)STILL ? policy->still + 1 : 0;
-  if (policy->high >= FEW) return SWI_DIVERGING;
-  if (policy->still >= FEW && !Lossless(policy)) return SWI_STALLED;
-  if (policy->directions - SWI_SHORT / 2 < PetscMax(plan->window, progress->cycle / 4)) return SWI_NO_CHANGE;
-  if (Flat(policy, progress) && !Plateau(policy, progress)) return SWI_STALLED;
-  BeginReview(policy, progress);
-  return SWI_NO_CHANGE;
-}
-
-/*
-  A polynomial spends its degree on eigenvalues far above the rest. Sliding copes with one such cluster at less cost. If they are
-  spread out, the plain window gets the time to take them in.
-*/
-static SWICause JudgeProbe(SWIPolicy *policy, const SCGProgress *progress, SCGPlan *plan)
-{
-  if (policy->may_slide && progress->gap > OUTLYING) return Slide(policy, plan);
-  if (progress->spread > OUTLYING && progress->steps < SWI_SHORT && policy->terms.degree == PETSC_DECIDE) {
-    policy->trial = FEW * SWI_SHORT;
-    plan->degree  = 1;
-    plan->action  = SCG_RENEW;
-    return SWI_OUTLIERS;
-  }
-  if (progress->cycle <= plan->degree) return SWI_NO_CHANGE;
-  plan->wide   = policy->terms.adaptive;
-  plan->action = SCG_RENEW;
-  return SWI_FITTED;
-}
-
-/* A polynomial from the last solve must show at once that it still fits: t p(t) is neither large nor small throughout. */
-static PetscBool Misfit(SWIPolicy *policy, const SCGProgress *progress)
-{
-  if (policy->terms.carried <= 1 || progress->steps > FEW * progress->degree) return PETSC_FALSE;
-  policy->swing = PetscMax(policy->swing, progress->swing);
-  return (PetscBool)(policy->swing > FEW || (progress->cycle == FEW && policy->swing * FEW < 1));
-}
-
-/* A polynomial whose cycle gained little makes way for plain steps. Their Ritz values are where it went wrong, if it did.
-   It may only have met a plateau, so the first pause is one cycle, and later ones are ever longer. */
-static SWICause JudgePolynomial(SWIPolicy *policy, const SCGProgress *progress, SCGPlan *plan)
-{
-  if (Misfit(policy, progress)) {
-    policy->trial = progress->steps + SWI_SHORT / 3;
-    plan->degree  = 1;
-    plan->action  = SCG_RENEW;
-    return SWI_MISFIT;
-  }
-  if (!progress->full || progress->steps - policy->review.step < SWI_SHORT) return SWI_NO_CHANGE;
-  if (Flat(policy, progress) && progress->steps / 2 > policy->trial) {
-    policy->gain  = Gain(policy, progress);
-    policy->trial = progress->steps;
-    policy->until = (PetscReal)progress->steps * (1 + PetscSqr((PetscReal)policy->pauses) / 2);
-    policy->pauses++;
-    plan->degree = 1;
-    return SWI_NO_GAIN;
-  }
-  BeginReview(policy, progress);
-  return SWI_NO_CHANGE;
-}
-
-/* The steps that the solve is likely to take yet. Near max_it a change must pay at once, so only half of those steps count. */
-static PetscReal Remaining(const SWIPolicy *policy, const SCGProgress *progress, PetscBool asked)
-{
-  const PetscReal allowed = (PetscReal)progress->allowed;
-
-  if (asked) return allowed;
-  return progress->goal > 0 && policy->rate > 0 ? PetscMin(allowed / 2, PetscLogReal(progress->best / progress->goal) / policy->rate) : allowed / 2;
-}
-
-/* Once a solve has proved long, and is not about to end, looks for steps that cost less than plain wide ones. */
-static SWICause Economize(SWIPolicy *policy, const SCGProgress *progress, SCGPlan *plan)
+static void Take(SWIPolicy *policy, const SCGProgress *progress, SWIChoice choice, SCGPlan *plan)
 {
   const SWITerms *terms = &policy->terms;
-  const PetscBool asked = (PetscBool)(terms->degree > 1), cheap = (PetscBool)(DegreeForCost(policy->cost) > 1);
-  const PetscInt  degree = terms->degree == PETSC_DECIDE ? DegreeForCost(policy->cost) : terms->degree;
+  const PetscBool wide  = (PetscBool)(choice == SWI_PLAIN || (choice == SWI_POLYNOMIAL && (terms->adaptive || policy->recoveries)));
 
-  if (!asked && !cheap) {
-    policy->trial = PETSC_INT_MAX;
-    return SWI_COSTLY;
+  plan->degree                = choice == SWI_POLYNOMIAL ? Degree(policy, progress) : 1;
+  plan->packed                = (PetscBool)(plan->degree > 1 && PackingPays(policy, progress));
+  plan->action                = wide && plan->wide ? SCG_COMPRESS : SCG_RENEW;
+  plan->wide                  = wide;
+  plan->window                = wide ? policy->window : terms->adaptive ? PetscMin(SWI_NARROW, terms->window) : terms->window;
+  policy->due[policy->choice] = 2 * policy->whole.cost;
+  policy->choice              = choice;
+  policy->open                = (SWIStretch){0};
+  policy->strikes             = 0;
+}
+
+static void Extend(SWIStretch *stretch, const SWIStretch *more)
+{
+  *stretch = (SWIStretch){stretch->fall + more->fall, stretch->cost + more->cost, stretch->steps + more->steps, stretch->directions + 1, stretch->lossy + more->lossy};
+}
+
+static void Observe(SWIPolicy *policy, const SCGProgress *progress, const SCGPlan *plan)
+{
+  SWICosts  *costs = &policy->costs;
+  SWIStretch step  = {.steps = progress->steps - policy->whole.steps, .lossy = !(progress->loss < (PetscReal)SLIGHT)};
+
+  if (progress->degree > 1) policy->choice = SWI_POLYNOMIAL; /* it may have come from the last solve */
+  SWICostsLearn(costs, policy->terms.cost, progress->cost, progress->stored);
+  step.cost = costs->product + SWICostOfStep(costs, plan->wide, progress->held) + (progress->full ? SWICostOfCompression(costs, plan->window) : 0);
+  if (step.steps > 1) step.cost += (PetscReal)(step.steps - 1) * SWICostOfStage(costs, progress->packed);
+  if (!progress->fresh && progress->best > 0 && policy->best > 0) step.fall = PetscLogReal(policy->best / progress->best);
+  policy->best = progress->best;
+  Extend(&policy->whole, &step);
+  if (progress->probing) return;
+  Extend(&policy->open, &step);
+  if (step.steps) policy->rate += (step.fall / (PetscReal)step.steps - policy->rate) / EVIDENCE;
+}
+
+static PetscBool Lossless(const SWIStretch *stretch)
+{
+  return (PetscBool)(2 * stretch->lossy < stretch->directions);
+}
+
+/* A stretch is long enough for a review. Only a full window shows what plain steps can do, except at the first look. */
+static PetscBool Ripe(const SWIPolicy *policy, const SCGProgress *progress)
+{
+  const SWIStretch *open = &policy->open, *whole = &policy->whole;
+
+  if (progress->steps < policy->terms.plain) return PETSC_FALSE;
+  if (policy->choice == SWI_PLAIN) return (PetscBool)(open->directions >= LOOK && (progress->full || (progress->steps == LOOK && !policy->terms.carried)));
+  return (PetscBool)(open->directions >= EVIDENCE && (SHARE * open->cost >= whole->cost - open->cost || SHARE * (PetscReal)open->steps >= (PetscReal)(whole->steps - open->steps)));
+}
+
+/*
+  A narrow window goes astray if its residual rises far, or stays put, as where an indefinite B turns z orthogonal to r. A fixed
+  one has no other choice to be measured against, and must halve its residual between reviews. In transport that takes until a front
+  has crossed the mesh, one cell a step; and where sliding loses nothing this is SCG, which ends within `size` steps.
+*/
+static SWICause Guard(SWIPolicy *policy, const SCGProgress *progress, const SCGPlan *plan)
+{
+  const PetscBool lossless = Lossless(&policy->open), high = (PetscBool)(progress->norm > ASTRAY * progress->best);
+  const PetscReal size = (PetscReal)policy->terms.size, fall = policy->open.fall;
+
+  policy->strikes = high || (progress->move < (PetscReal)SLIGHT / 2 && !lossless) ? policy->strikes + 1 : 0;
+  if (policy->strikes >= EVIDENCE) return high ? SWI_DIVERGING : SWI_STALLED;
+  if (policy->terms.adaptive || policy->open.directions - SWI_WINDOW / 2 < PetscMax(plan->window, progress->cycle / SHARE)) return SWI_NO_CHANGE;
+  policy->open = (SWIStretch){0};
+  if (!progress->indefinite && (PetscReal)progress->steps < (lossless ? size : 2 * PetscSqrtReal(size))) return SWI_NO_CHANGE;
+  return fall < PetscLogReal(2) ? SWI_STALLED : SWI_NO_CHANGE;
+}
+
+/* Doubles the window, within its bound. */
+static PetscBool Grow(SWIPolicy *policy, const SCGProgress *progress, SCGPlan *plan)
+{
+  if (policy->window >= policy->terms.limit || progress->steps / TURNS < policy->window) return PETSC_FALSE;
+  policy->window = PetscMin(2 * policy->window, policy->terms.limit);
+  if (plan->wide) plan->window = policy->window;
+  if (plan->action == SCG_COMPRESS) plan->action = SCG_CONTINUE;
+  return PETSC_TRUE;
+}
+
+/* The rest of max_it would not do at the rate so far. */
+static PetscBool ShortOfSteps(const SWIPolicy *policy, const SCGProgress *progress)
+{
+  const PetscReal steps = (PetscReal)progress->steps, allowed = (PetscReal)progress->allowed;
+
+  return (PetscBool)(progress->goal > 0 && PRESSING * steps > allowed && policy->whole.fall * allowed < PetscLogReal(progress->best / progress->goal) * steps);
+}
+
+static PetscBool Available(const SWIPolicy *policy, const SCGProgress *progress, SWIChoice choice, const SWIStretch *stretch)
+{
+  const SWICosts *costs = &policy->costs;
+
+  if (choice == SWI_POLYNOMIAL) return (PetscBool)(Degree(policy, progress) > 1);
+  return (PetscBool)(policy->terms.adaptive && progress->full && Lossless(stretch) && Remaining(policy, progress) > LONG && Overhead(policy) > costs->product + 2 * SWICostOfStep(costs, PETSC_FALSE, SWI_NARROW));
+}
+
+static SWICause Review(SWIPolicy *policy, const SCGProgress *progress, SCGPlan *plan)
+{
+  const SWIStretch stretch = policy->open;
+  const PetscBool  lacking = (PetscBool)(policy->terms.limit > policy->terms.window && ShortOfSteps(policy, progress));
+  const PetscBool  asked   = (PetscBool)(policy->terms.degree > 1);
+  PetscReal       *gain    = policy->gain;
+
+  /* The first steps gain more, and cost less, than those that would follow. */
+  gain[policy->choice] = policy->choice == SWI_PLAIN && stretch.steps == progress->steps ? policy->rate / (policy->costs.product + Overhead(policy)) : SWIGain(&stretch);
+  policy->open         = (SWIStretch){0};
+  policy->pressed      = (PetscBool)(!asked && (policy->pressed || lacking));
+  if (lacking && Grow(policy, progress, plan) && (policy->choice == SWI_PLAIN || asked)) return SWI_STALLED;
+  if (policy->choice != SWI_PLAIN) {
+    if (!policy->pressed && (gain[policy->choice] >= gain[SWI_PLAIN] || (asked && stretch.fall > (PetscReal)SLIGHT))) return SWI_NO_CHANGE;
+    Take(policy, progress, SWI_PLAIN, plan);
+    return policy->pressed ? SWI_STALLED : SWI_OUTDONE;
   }
-  if (Remaining(policy, progress, asked) < FEW * (PetscReal)(asked ? degree : DegreeForCost(policy->cost))) return SWI_NO_CHANGE;
-  /* Soon after a compression, the Ritz values are only those that were kept. */
-  if (progress->cycle > plan->window && !progress->full) return SWI_NO_CHANGE;
-  if (policy->gain > 0 && (!progress->full || (Gain(policy, progress) > policy->gain && (PetscReal)progress->steps < policy->until))) return SWI_NO_CHANGE;
-  policy->may_slide = (PetscBool)(!asked && !policy->slid && Lossless(policy));
-  if (degree == 1) return policy->may_slide ? Slide(policy, plan) : SWI_NO_CHANGE;
-  plan->degree = degree;
-  /* A few steps from a smooth residual miss much of the spectrum, and a polynomial fitted to them is worse than none. */
-  plan->action = progress->cycle > SWI_SHORT && terms->adaptive ? SCG_COMPRESS : SCG_PROBE;
-  return asked ? SWI_ASKED : SWI_CHEAP;
-}
+  for (SWIChoice other = SWI_POLYNOMIAL; other < SWI_CHOICES && !policy->pressed; other++) {
+    const PetscBool better = (PetscBool)(gain[other] > gain[SWI_PLAIN]);
 
-static SWICause JudgePlain(SWIPolicy *policy, const SCGProgress *progress, SCGPlan *plan)
-{
-  const SWITerms *terms = &policy->terms;
-  SWICause        cause = SWI_NO_CHANGE;
-
-  if (plan->degree == 1 && progress->steps > policy->trial && (policy->cost >= 0 || terms->degree > 1)) cause = Economize(policy, progress, plan);
-  if (cause || !progress->full || policy->directions < SWI_SHORT / 3) return cause;
-  BeginReview(policy, progress);
+    if (!(better || policy->whole.cost >= policy->due[other]) || !Available(policy, progress, other, &stretch)) continue;
+    Take(policy, progress, other, plan);
+    return better ? SWI_OUTDONE : SWI_TRIAL;
+  }
   return SWI_NO_CHANGE;
-}
-
-static SWICause JudgeBreakdown(SWIPolicy *policy, const SCGProgress *progress, SCGPlan *plan)
-{
-  if (!policy->terms.safeguard && plan->degree == 1) return SWI_NO_CHANGE;
-  policy->breakdowns = progress->best < (1 - (PetscReal)STILL) * policy->broke ? 1 : policy->breakdowns + 1;
-  policy->broke      = progress->best;
-  if (policy->breakdowns <= FEW) Recover(policy, progress, plan);
-  return SWI_BREAKDOWN;
-}
-
-static void Observe(SWIPolicy *policy, const SCGProgress *progress)
-{
-  if (policy->cost < 0 && progress->cost > 0) policy->cost = progress->cost;
-  if (progress->fresh || policy->review.best == 0) BeginReview(policy, progress);
-  else if (progress->best > 0) policy->rate += (PetscLogReal(policy->last / progress->best) - policy->rate) / FEW;
-  policy->last = progress->best;
-  policy->lossy += !(progress->loss < (PetscReal)LOSSLESS);
-  policy->directions++;
 }
 
 SWICause SWIPolicySteer(SWIPolicy *policy, const SCGProgress *progress, SCGPlan *plan)
@@ -226,15 +208,23 @@ SWICause SWIPolicySteer(SWIPolicy *policy, const SCGProgress *progress, SCGPlan 
   const PetscInt before = plan->window;
   SWICause       cause  = SWI_NO_CHANGE;
 
-  Observe(policy, progress);
-  if (progress->breakdown) cause = JudgeBreakdown(policy, progress, plan);
-  else if (progress->fresh) return SWI_NO_CHANGE;
-  else if (progress->probing) cause = JudgeProbe(policy, progress, plan);
-  else if (plan->wide) cause = (progress->degree > 1 ? JudgePolynomial : JudgePlain)(policy, progress, plan);
-  else if (plan->guarded && (cause = JudgeNarrow(policy, progress, plan))) Recover(policy, progress, plan);
-  if (!cause) return cause;
-  BeginReview(policy, progress);
+  Observe(policy, progress, plan);
+  if (progress->breakdown) {
+    policy->breakdowns = policy->open.fall > (PetscReal)SLIGHT ? 1 : policy->breakdowns + 1;
+    if (policy->breakdowns > EVIDENCE || (!policy->terms.safeguard && plan->degree == 1)) return SWI_NO_CHANGE;
+    cause = SWI_BREAKDOWN;
+  } else if (progress->fresh || progress->probing) return SWI_NO_CHANGE;
+  else if (!plan->wide && plan->guarded) cause = Guard(policy, progress, plan);
+
+  if (cause) {
+    policy->gain[policy->choice] = 0;
+    policy->recoveries++;
+    Take(policy, progress, SWI_PLAIN, plan);
+    plan->action = SCG_RENEW;
+  } else if ((plan->wide || policy->terms.adaptive) && Ripe(policy, progress)) cause = Review(policy, progress, plan);
+  if (!cause && progress->stalled && Grow(policy, progress, plan)) cause = SWI_STALLED;
+  if (plan->action == SCG_COMPRESS) plan->keep = CompressionPays(policy, progress, plan);
   policy->changes += plan->window != before;
-  if (cause != SWI_FITTED) policy->cause = cause;
+  if (cause) policy->cause = cause;
   return cause;
 }

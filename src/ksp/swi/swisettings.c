@@ -36,6 +36,38 @@ PetscErrorCode KSPSWIGetMaxWindow(KSP ksp, PetscInt *window)
   PetscCall(SCGRequireType(ksp, KSPSWI));
   PetscAssertPointer(window, 2);
   *window = ((KSP_SWI *)ksp->data)->max_window;
+  if (*window == PETSC_DECIDE) *window = SWI_WINDOW;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* For a setter: tells whether the KSP has this type, and if so refuses a negative amount. `decide` is what PETSC_DECIDE means, if allowed. */
+static PetscErrorCode AcceptAmount(KSP ksp, const char name[], PetscReal amount, const char decide[], PetscBool *match)
+{
+  PetscFunctionBegin;
+  PetscValidHeaderSpecific(ksp, KSP_CLASSID, 1);
+  PetscValidLogicalCollectiveReal(ksp, amount, 2);
+  PetscCall(PetscObjectTypeCompare((PetscObject)ksp, KSPSWI, match));
+  PetscCheck(!*match || amount >= 0 || (decide && amount == (PetscReal)PETSC_DECIDE), PetscObjectComm((PetscObject)ksp), PETSC_ERR_ARG_OUTOFRANGE, "%s %g is out of range: it must be at least 0%s%s", name, (double)amount,
+             decide ? ", or PETSC_DECIDE (-1) for " : "", decide ? decide : "");
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode KSPSWISetMemory(KSP ksp, PetscReal megabytes)
+{
+  PetscBool match;
+
+  PetscFunctionBegin;
+  PetscCall(AcceptAmount(ksp, "Memory", megabytes, NULL, &match));
+  if (match) ((KSP_SWI *)ksp->data)->memory = megabytes;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode KSPSWIGetMemory(KSP ksp, PetscReal *megabytes)
+{
+  PetscFunctionBegin;
+  PetscCall(SCGRequireType(ksp, KSPSWI));
+  PetscAssertPointer(megabytes, 2);
+  *megabytes = ((KSP_SWI *)ksp->data)->memory;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -63,10 +95,7 @@ PetscErrorCode KSPSWISetCost(KSP ksp, PetscReal cost)
   PetscBool match;
 
   PetscFunctionBegin;
-  PetscValidHeaderSpecific(ksp, KSP_CLASSID, 1);
-  PetscValidLogicalCollectiveReal(ksp, cost, 2);
-  PetscCall(PetscObjectTypeCompare((PetscObject)ksp, KSPSWI, &match));
-  PetscCheck(!match || cost >= 0 || cost == (PetscReal)PETSC_DECIDE, PetscObjectComm((PetscObject)ksp), PETSC_ERR_ARG_OUTOFRANGE, "Cost %g is out of range: it must be at least 0, or PETSC_DECIDE (-1) for an estimate", (double)cost);
+  PetscCall(AcceptAmount(ksp, "Cost", cost, "an estimate", &match));
   if (match) ((KSP_SWI *)ksp->data)->cost = cost;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -77,6 +106,25 @@ PetscErrorCode KSPSWIGetCost(KSP ksp, PetscReal *cost)
   PetscCall(SCGRequireType(ksp, KSPSWI));
   PetscAssertPointer(cost, 2);
   *cost = ((KSP_SWI *)ksp->data)->cost;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode KSPSWISetLatency(KSP ksp, PetscReal latency)
+{
+  PetscBool match;
+
+  PetscFunctionBegin;
+  PetscCall(AcceptAmount(ksp, "Latency", latency, "an estimate", &match));
+  if (match) ((KSP_SWI *)ksp->data)->latency = latency;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode KSPSWIGetLatency(KSP ksp, PetscReal *latency)
+{
+  PetscFunctionBegin;
+  PetscCall(SCGRequireType(ksp, KSPSWI));
+  PetscAssertPointer(latency, 2);
+  *latency = ((KSP_SWI *)ksp->data)->latency;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

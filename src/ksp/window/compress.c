@@ -82,7 +82,7 @@ static PetscErrorCode Correction(const SCGWide *wide, PetscInt n, PetscScalar co
 }
 
 /* T spans the chosen Schur vectors of G, and the correction if asked. A quarter of the room stays free; with no room, T is empty. */
-static PetscErrorCode Basis(const SCGWide *wide, PetscInt n, PetscScalar G[], PetscInt room, PetscBool correction, PetscScalar T[], PetscInt *p, PetscScalar ritz[], PetscBool *ok)
+static PetscErrorCode Basis(const SCGWide *wide, PetscInt n, PetscScalar G[], PetscInt room, PetscBool correction, PetscScalar T[], PetscInt *p, PetscBool *ok)
 {
   const PetscInt extra = correction ? 1 : 0;
   PetscComplex  *inverse;
@@ -90,15 +90,10 @@ static PetscErrorCode Basis(const SCGWide *wide, PetscInt n, PetscScalar G[], Pe
 
   PetscFunctionBegin;
   *p = 0;
+  if (!room) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscMalloc2(n, &inverse, n, &chosen));
-  PetscCall(SCGDenseSchur(n, G, room ? T : NULL, inverse, ok));
-  for (PetscInt i = 0; i < n && *ok; i++) {
-    const PetscComplex value = inverse[i] == 0 ? 0 : 1 / inverse[i];
-
-    ritz[2 * i]     = PetscRealPartComplex(value);
-    ritz[2 * i + 1] = PetscImaginaryPartComplex(value);
-  }
-  if (*ok && room) {
+  PetscCall(SCGDenseSchur(n, G, T, inverse, ok));
+  if (*ok) {
     /* The room counts half as much again, since what is kept goes on improving and serves later cycles too. */
     PetscCall(Choose(n, inverse, 3 * (room - extra) / 2, PetscMin(room - PetscMax((room + 3) / 4, CYCLE), n - 1) - extra, chosen));
     PetscCall(SCGDenseReorder(n, G, T, chosen, p, ok));
@@ -111,16 +106,40 @@ static PetscErrorCode Basis(const SCGWide *wide, PetscInt n, PetscScalar G[], Pe
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode WorkOut(const SCGWide *wide, PetscInt n, PetscInt room, PetscBool correction, const Recipe *recipe)
+/*
+  The Ritz values are the eigenvalues of the X that minimizes |[G; c^H] X - [I; 0]|. They lie in the field of values, where harmonic
+  ones go to infinity on a plateau. `copy` and X have room for n + 1 rows.
+*/
+static PetscErrorCode RitzValues(PetscInt n, const PetscScalar G[], PetscScalar copy[], PetscScalar X[], PetscScalar ritz[], PetscBool *ok)
+{
+  PetscComplex *values;
+
+  PetscFunctionBegin;
+  PetscCall(PetscArraycpy(copy, G, (n + 1) * n));
+  for (PetscInt k = 0; k < (n + 1) * n; k++) X[k] = k % (n + 2) == 0;
+  PetscCall(SCGDenseLeastSquares(n + 1, n, n, copy, X, ok));
+  for (PetscInt j = 0; j < n; j++) PetscCall(PetscArraycpy(copy + j * n, X + j * (n + 1), n));
+  PetscCall(PetscCalloc1(n, &values));
+  PetscCall(SCGDenseSchur(n, copy, NULL, values, ok));
+  for (PetscInt i = 0; i < n; i++) {
+    ritz[2 * i]     = PetscRealPartComplex(values[i]);
+    ritz[2 * i + 1] = PetscImaginaryPartComplex(values[i]);
+  }
+  PetscCall(PetscFree(values));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode WorkOut(const SCGWide *wide, PetscInt n, PetscInt room, PetscBool correction, PetscBool ritz, const Recipe *recipe)
 {
   PetscScalar *G = recipe->spare, *square = G + (n + 1) * n, *T = square + (n + 1) * n, *GT = square;
   PetscInt     p;
   PetscBool    ok = PETSC_TRUE;
 
   PetscFunctionBegin;
-  Sources(wide, n, G);
+  if (room || ritz) Sources(wide, n, G);
+  if (ritz) PetscCall(RitzValues(n, G, square, T, recipe->ritz, &ok));
   for (PetscInt j = 0; j < n; j++) PetscCall(PetscArraycpy(square + j * n, G + j * (n + 1), n));
-  PetscCall(Basis(wide, n, square, room, correction, T, &p, recipe->ritz, &ok));
+  PetscCall(Basis(wide, n, square, room, correction, T, &p, &ok));
   if (!ok) PetscFunctionReturn(PETSC_SUCCESS);
 
   for (PetscInt j = 0; j < p; j++) {
@@ -171,7 +190,7 @@ static PetscErrorCode Adopt(SCGWide *wide, PetscInt n, PetscInt p, const Recipe 
 
 /*
   Frees room in a window that has directions, in one collective call. Only r stays unless `keep` is set. If ritz is given, it
-  gets a value for each direction that there was. After a failure the window can only be released or started anew.
+  gets a Ritz value for each direction that there was. After a failure the window can only be released or started anew.
 */
 PetscErrorCode SCGWindowCompress(SCGWindow *window, PetscBool keep, PetscComplex ritz[], PetscBool *ok)
 {
@@ -193,7 +212,7 @@ PetscErrorCode SCGWindowCompress(SCGWindow *window, PetscBool keep, PetscComplex
   recipe.W     = recipe.Y + matrix;
   recipe.S     = recipe.W + matrix;
   recipe.spare = recipe.S + matrix;
-  if (window->backend.rank == 0) PetscCall(WorkOut(wide, n, keep ? (PetscMin(window->shape.size, 4 * n) + 1) : 0, correction, &recipe));
+  if (window->backend.rank == 0) PetscCall(WorkOut(wide, n, keep ? (PetscMin(window->shape.size, 4 * n) + 1) : 0, correction, (PetscBool)(ritz != NULL), &recipe));
 
   /* The other ranks add zeros, so the reduction for E's last column is a broadcast too. */
   window->pass.sweep[1] = (SCGSweep){.n = n + 1, .X = window->Q.vec, .w = {window->Q.vec[n]}, .dots = {last}};

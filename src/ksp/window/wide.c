@@ -12,28 +12,6 @@
 */
 #include "regimes.h"
 
-/* A smooth residual shows little of the spectrum. These entries look random, and are the same on any number of ranks. */
-static PetscErrorCode Roughen(Vec q)
-{
-  PetscScalar *entries;
-  PetscInt     first, end, size;
-  PetscReal    length;
-
-  PetscFunctionBegin;
-  PetscCall(VecGetOwnershipRange(q, &first, &end));
-  PetscCall(VecGetSize(q, &size));
-  length = 1 / PetscSqrtReal((PetscReal)size);
-  PetscCall(VecGetArray(q, &entries));
-  for (PetscInt i = first; i < end; i++) {
-    uint64_t bits = 0x9E3779B97F4A7C15U * (uint64_t)(i + 1);
-
-    bits               = (bits ^ bits >> 32) * 0x9E3779B97F4A7C15U;
-    entries[i - first] = bits >> 63 ? length : -length;
-  }
-  PetscCall(VecRestoreArray(q, &entries));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 PetscErrorCode SCGWideStart(SCGWindow *window, Vec residual, PetscReal norm)
 {
   const PetscReal length = PetscMax(norm, PETSC_REAL_MIN);
@@ -42,12 +20,9 @@ PetscErrorCode SCGWideStart(SCGWindow *window, Vec residual, PetscReal norm)
   PetscCall(SCGWindowReserve(window, 0, 1));
   window->wide.kept = 0;
   window->wide.g[0] = window->shape.probe ? 0 : norm;
-  if (window->shape.probe) PetscCall(Roughen(window->Q.vec[0]));
-  else {
-    PetscCall(SCGPassUpdate(&window->pass, window->Q.vec[0], 1 / length, residual, 0));
-    if (length > norm) PetscCall(SCGPassUpdate(&window->pass, window->Q.vec[0], length / norm, window->Q.vec[0], 0));
-    PetscCall(SCGWindowFlush(window));
-  }
+  PetscCall(SCGPassUpdate(&window->pass, window->Q.vec[0], 1 / length, residual, 0));
+  if (length > norm) PetscCall(SCGPassUpdate(&window->pass, window->Q.vec[0], length / norm, window->Q.vec[0], 0));
+  PetscCall(SCGWindowFlush(window));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -186,7 +161,6 @@ PetscErrorCode SCGWideAdvance(SCGWindow *window, SCGStep *step)
 
   /* H is tridiagonal where the operator is Hermitian. */
   for (PetscInt j = 0; j < n - 1; j++) far += PetscSqr(PetscAbsScalar(wide->h[j]) / size);
-  window->gauge.size = size;
   window->gauge.loss = PetscSqrtReal(far);
   if (!window->shape.probe) window->gauge.norm = window->gauge.best = PetscAbsScalar(wide->g[n + 1]);
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -25,7 +25,7 @@ typedef struct {
   PetscBool single; /* narrow: one reduction a step, and the norm comes with the next Project */
   PetscBool smooth; /* narrow: the answer is the smoothed iterate */
   PetscBool watch;  /* narrow: the best iterate is kept */
-  PetscBool probe;  /* wide: the steps start from a rough vector in place of the residual, and x stays where it is */
+  PetscBool probe;  /* wide: the steps start from another vector than the residual, and x stays where it is */
 } SCGShape;
 
 typedef enum {
@@ -39,7 +39,6 @@ typedef struct {
   PetscReal norm;       /* of the answer's residual */
   PetscReal best;       /* the least such norm since the start */
   PetscReal loss;       /* the relative coupling of the new direction to those that a narrow window lets go */
-  PetscReal size;       /* wide: of the product, whose source had norm 1 */
   PetscReal move;       /* narrow: about how far r moved, relative to r */
   PetscBool faint;      /* narrow: the source was far smaller than its late norm had let on */
   PetscBool indefinite; /* narrow: pivots of both signs have been met */
