@@ -10,6 +10,7 @@ int main(int argc, char **argv)
 {
   Problem problem;
   Outcome outcome;
+  KSPType type;
   KSP     ksp;
   PC      pc;
   Vec     x;
@@ -27,7 +28,8 @@ int main(int argc, char **argv)
   PetscCall(PCSetType(pc, PCNONE));
   PetscCall(KSPSetFromOptions(ksp));
   PetscCall(TimedSolve(ksp, problem.b, x, &outcome));
-  PetscCall(OutcomePrint(ksp, &outcome));
+  PetscCall(KSPGetType(ksp, &type));
+  PetscCall(OutcomePrint(type, &outcome));
 
   if (problem.exact) {
     PetscReal error;

@@ -12,7 +12,7 @@ static PetscErrorCode Read(const char path[], PetscInt length)
 
   PetscFunctionBeginUser;
   PetscCall(InputOpen(path, (PetscBool)(length > 0), &fault, &input));
-  if (!fault.cause[0]) PetscCall(input.binary ? PetscBinaryFileRead(&input, length, &entries, &contents) : MatrixMarketRead(&input, length, &entries));
+  if (!fault.cause[0]) PetscCall(input.binary ? PetscBinaryFileRead(&input, length, &entries, &contents) : (length && !InputHasBanner(&input) ? ColumnRead : MatrixMarketRead)(&input, length, &entries));
   InputClose(&input);
   for (size_t k = 0; k < entries.count && !fault.cause[0]; k++)
     PetscCheck(entries.i[k] >= 0 && entries.i[k] < entries.rows && entries.j[k] >= 0 && entries.j[k] < entries.columns && !PetscIsInfOrNanReal(PetscRealPart(entries.value[k])), PETSC_COMM_SELF, PETSC_ERR_PLIB, "A bad entry got through");

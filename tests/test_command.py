@@ -1,6 +1,7 @@
 """The command line of petscscg-solve, and its comparison of solvers."""
 
 import csv
+import gzip
 import os
 import pty
 import re
@@ -58,12 +59,70 @@ def test_misspelt_option_is_reported(run, matrix):
     assert "no effect" not in run(COMMAND, matrix, "-ksp_type gmres -log_view -citations")
 
 
+@pytest.mark.parametrize("ranks", [1, 2])
+@pytest.mark.parametrize("option", ["-pc_type ilut", "-ksp_type SWI", "-ksp_swi_window -5", "-ksp_rtol 1,0e-10", "-pc_type asm -sub_pc_type ilut"])
+def test_a_bad_option_gets_one_line(run, matrix, option, ranks):
+    output = run(COMMAND, matrix, option, ranks=ranks, status=2)
+    assert output.count(f"petscscg-solve: {' '.join(option.split()[-2:])}: ") == 1
+    assert "PETSC ERROR" not in output
+
+
+def test_help_alone_lists_the_solver_options(run):
+    assert "-ksp_swi_window" in run(COMMAND, "-help")
+
+
+@pytest.fixture
+def hollow(tmp_path):
+    return write_line(tmp_path / "hollow.mtx", 20, diagonal=0)
+
+
+@pytest.mark.usefixtures("double")
+@pytest.mark.parametrize("ranks", [1, 2])
+def test_a_preconditioner_is_found(run, hollow, ranks):
+    output = run(COMMAND, hollow, ranks=ranks)
+    assert "DIVERGED_PC_FAILED; trying" in output
+    assert "CONVERGED" in run(COMMAND, hollow, re.search(r"^preconditioner: (.*)", output, re.M)[1], ranks=ranks)
+    assert "The fastest is" in run(COMMAND, hollow, "-compare", ranks=ranks)
+
+
+@pytest.mark.usefixtures("double")
+@pytest.mark.parametrize("compare", ["", "-compare"])
+@pytest.mark.parametrize(
+    ("options", "advice"),
+    [
+        ("-pc_type ilu", "of its factors. Try -pc_factor_shift_type nonzero"),
+        ("-pc_type bjacobi", "the diagonal is zero in row 1. Try -sub_pc_factor_shift_type nonzero"),
+        ("-pc_type none -ksp_max_it 3", "the steps ran out. Try a larger -ksp_max_it"),
+        ("-pc_type none -ksp_rtol 1e-30 -ksp_max_it 300", "rounding keeps the residual"),
+    ],
+)
+def test_advice_fits_the_reason(run, hollow, options, advice, compare):
+    (hollow.parent / "b").write_text("0.3\n" * 19 + "0.7")
+    output = run(COMMAND, hollow, hollow.parent / "b", options, compare, status=1)
+    assert advice in output
+    assert "nan" not in output
+
+
+def test_a_failure_leaves_an_earlier_solution(run, hollow, tmp_path):
+    (tmp_path / "x.mtx").write_text("good")
+    for compare in "", "-compare":
+        assert "not written" in run(COMMAND, hollow, "-pc_type ilu -o", tmp_path / "x.mtx", compare, status=1)
+    assert (tmp_path / "x.mtx").read_text() == "good"
+
+
+def test_the_name_of_the_solution_gives_its_format(run, matrix, tmp_path):
+    for name, opener in ("X.MTX", open), ("x.mtx.gz", gzip.open), ("x.Mtx.GZ", gzip.open), ("x.txt", open):
+        assert ("PETSc binary" in run(COMMAND, matrix, "-o", tmp_path / name)) == (name == "x.txt")
+        with opener(tmp_path / name, "rb") as file:
+            assert file.read().startswith(b"%%MatrixMarket") == (name != "x.txt")
+
+
 @pytest.mark.brief
 def test_compare(build, run, matrix, tmp_path):
     options = "-pc_type jacobi -ksp_rtol 1e-4 -ksp_type scg"
     output = run(COMMAND, "-compare", matrix, options, "-csv", tmp_path / "h.csv", ranks=2)
     table = {row[0]: row for row in map(str.split, output.splitlines()) if len(row) >= 6 and "VERGED" in row[1]}
-    assert list(table) == ["swi", "gmres", "bcgs", "lgmres", *["idr"] * build.has_solver("idr"), "scg"]
+    assert list(table) == ["swi", "swi(10)", "scg", "gmres", "bcgs", "lgmres", *["idr"] * build.has_solver("idr")]
     assert float(table["swi"][3]) <= 1e-4
     assert float(table["gmres"][5]) >= float(table["bcgs"][5])
 
@@ -73,10 +132,10 @@ def test_compare(build, run, matrix, tmp_path):
     assert len(ours) - 1 < int(table["swi"][2]) <= len(ours) + 1
     assert float(ours[-1]["residual"]) == pytest.approx(float(table["swi"][3]), rel=0.02)
 
-    fastest, pasted = re.search(r"The fastest is (\w+)\. .*\n(.*)", output).groups()
+    fastest, pasted = re.search(r"The fastest is (\S+)\. .*\n(.*)", output).groups()
     solved = [row for row in table.values() if len(row) == 6 and row[1].startswith("CONVERGED")]
     assert float(table[fastest][4]) == min(float(row[4]) for row in solved)
-    assert f"-ksp_type {fastest} -pc_type jacobi -ksp_pc_side right -ksp_rtol 1e-4" in pasted
+    assert f"-ksp_type {fastest.removesuffix('(10)')} -pc_type jacobi -ksp_pc_side right -ksp_rtol 1e-4" in pasted
     assert f"residual {table[fastest][3]}" in run(COMMAND, matrix, pasted, ranks=2)
     assert "None has solved" in run(COMMAND, matrix, "-compare -pc_type none -ksp_max_it 2", status=1)
 

@@ -231,3 +231,40 @@ def test_other_faults(run, tmp_path):
     ]:
         assert message in run("examples/solve", *arguments, ranks=2, status=2)
     assert "DIVERGED_ITS" in run("examples/solve", good, "-ksp_max_it 0", status=1)
+
+
+IDENTITY = "%%MatrixMarket matrix coordinate real general\n3 3 3\n1 1 1\n2 2 1\n3 3 1\n"
+COLUMNS = {
+    "numpy": b"# b\n1.500000000000000000e+00\n-2.000000000000000000e+00\n3.000000000000000000e+02\n",
+    "numpy, complex": b" (1.5+0.0j)\n (-2+0j)\n (3e2-0j)\n",
+    "printed": b"[ 1.5 -2.\n 300. ]",
+    "row": b"1.5,-2,300",
+    "pandas": b",0\n0,1.5\n1,-2.0\n2,300.0\n",
+    "R": b'"","x"\n"1",1.5\n"2",-2\n"3",300\n',
+    "Fortran": b"  0.15D+01 -0.2D+01\n  0.3D+03\n",
+    "spreadsheet": b"\xef\xbb\xbfLoads of 2026;\r\nb;\r\n1.5;\r\n-2;\r\n300;\r\n;\r\n",
+    "UTF-16": "1.5\r\n-2\r\n300\r\n".encode("utf-16"),
+}
+BAD_COLUMNS = {
+    "1,5\n2,25\n3,5\n": ":1: this may be a decimal comma",
+    "1.5\n2\n1,300.5\n": ":3: the file has 4 numbers",
+    "1\n2\n": "the file has 2 numbers, and the matrix 3 rows",
+    "0\n1\n2\n3\n": "If the first is a header",
+    "1\nN/A\n3\n": ":2: value 'N/A' is not a decimal number",
+    "1\nnan\n3\n": ":2: value nan is not finite",
+    "": "no numbers",
+}
+
+
+@pytest.mark.parametrize("form", COLUMNS)
+def test_a_plain_column(run, tmp_path, form):
+    (tmp_path / "A").write_text(IDENTITY)
+    (tmp_path / "b").write_bytes(COLUMNS[form])
+    assert solution(run, tmp_path, tmp_path / "A", tmp_path / "b") == pytest.approx([1.5, -2, 300])
+
+
+@pytest.mark.parametrize("text", BAD_COLUMNS)
+def test_a_bad_column(run, tmp_path, text):
+    (tmp_path / "A").write_text(IDENTITY)
+    (tmp_path / "b").write_text(text)
+    assert BAD_COLUMNS[text] in run("examples/solve", tmp_path / "A", tmp_path / "b", status=2)

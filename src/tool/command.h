@@ -33,10 +33,31 @@ typedef struct {
   PetscLogDouble start, shown;
   PetscReal      reference;
   PetscBool      terminal;
+  const char    *name; /* of the running solver */
 } History;
 
-PetscErrorCode HistorySolve(History *history, KSP ksp, Vec b, Vec x, Outcome *outcome);
+PetscErrorCode HistorySolve(History *history, const char name[], KSP ksp, Vec b, Vec x, Outcome *outcome);
 PetscErrorCode HistorySave(History *history, const char path[], PetscBool *saved);
 
+/* errors.c: PETSc's errors as one line */
+PetscErrorCode ErrorsCatch(void);
+int            ErrorsEnd(int argc, char *argv[]);
+
+/* advice.c: why a solve failed, and what to try */
+#define ADVICE_LENGTH 512
+
+PetscErrorCode Advise(KSP ksp, const Outcome *outcome, char advice[ADVICE_LENGTH]);
+
+/* choose.c: a solve with the user's preconditioner, or else with the first that works */
+typedef struct {
+  Outcome outcome;
+  char    type[32];
+  char    options[256]; /* of the preconditioner, if it was chosen here; they are in the database */
+  char    advice[ADVICE_LENGTH];
+} Attempt;
+
+PetscErrorCode SolverCreate(Mat A, KSP *ksp);
+PetscErrorCode SolveSomehow(Mat A, Vec b, Vec x, History *history, Attempt *attempt);
+
 /* compare.c */
-PetscErrorCode Compare(Mat A, Vec b, Vec x, History *history, int argc, char *argv[], PetscBool *solved);
+PetscErrorCode Compare(Mat A, Vec b, Vec x, History *history, int argc, char *argv[], Outcome *outcome);

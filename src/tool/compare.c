@@ -5,15 +5,18 @@
 #include <petscscg.h>
 #include "command.h"
 #include <dlfcn.h>
+#include <unistd.h>
 
-#define COLD_SECONDS 0.5 /* a solve shorter than this is timed again, with the caches and the libraries warm */
+#define COLD_SECONDS 0.5  /* a solve shorter than this is timed again, with the caches and the libraries warm */
+#define SCG_STEPS    2000 /* at most, unless the user names it: its time grows with their square */
 
 typedef struct {
-  const char    *type;
+  const char    *name, *type;
+  PetscInt       window, steps; /* if they are not as the options say */
   Outcome        outcome;
   PetscLogDouble bytes;
   PetscBool      solved;
-  char           pc[64];
+  char           advice[ADVICE_LENGTH];
 } Row;
 
 /* The side and the type are in the options by now. A solver has solved the system if its own test passed in truth. */
@@ -21,23 +24,20 @@ static PetscErrorCode Run(Mat A, Vec b, Vec x, History *history, Row *row)
 {
   PetscReal rtol, atol, size;
   PCSide    side;
-  PCType    type;
+  PetscInt  most;
   KSP       ksp;
-  PC        pc;
 
   PetscFunctionBeginUser;
   PetscCall(VecZeroEntries(x));
   PetscCall(PeakBegin());
-  PetscCall(KSPCreate(PETSC_COMM_WORLD, &ksp));
-  PetscCall(KSPSetOperators(ksp, A, A));
-  PetscCall(KSPSetFromOptions(ksp));
-  PetscCall(HistorySolve(history, ksp, b, x, &row->outcome));
+  PetscCall(SolverCreate(A, &ksp));
+  PetscCall(KSPGetTolerances(ksp, &rtol, &atol, NULL, &most));
+  if (row->window) PetscCall(KSPSWISetWindow(ksp, row->window));
+  if (row->steps) PetscCall(KSPSetTolerances(ksp, PETSC_DEFAULT, PETSC_DEFAULT, PETSC_DEFAULT, PetscMin(most, row->steps)));
+  PetscCall(HistorySolve(history, row->name, ksp, b, x, &row->outcome));
   PetscCall(PeakEnd(&row->bytes));
-  PetscCall(KSPGetTolerances(ksp, &rtol, &atol, NULL, NULL));
   PetscCall(KSPGetPCSide(ksp, &side));
-  PetscCall(KSPGetPC(ksp, &pc));
-  PetscCall(PCGetType(pc, &type));
-  PetscCall(PetscStrncpy(row->pc, type, sizeof(row->pc)));
+  PetscCall(Advise(ksp, &row->outcome, row->advice));
   PetscCall(VecNorm(b, NORM_2, &size));
   row->solved = (PetscBool)(row->outcome.reason > 0 && (side == PC_LEFT || row->outcome.residual * size <= 2 * PetscMax(rtol * size, atol)));
   PetscCall(KSPDestroy(&ksp));
@@ -45,7 +45,7 @@ static PetscErrorCode Run(Mat A, Vec b, Vec x, History *history, Row *row)
 }
 
 /* The user's own options go with it, but for those that name files or choose what is printed. */
-static PetscErrorCode PrintOptions(const Row *best, const char side[], int argc, char *argv[])
+static PetscErrorCode PrintOptions(const Row *best, const char pc[], const char side[], int argc, char *argv[])
 {
   const char *const left_out[] = {"-f", "-rhs", "-o", "-csv", "-ksp_type", "-pc_type", "-ksp_pc_side", "-dll_append"};
   char              library[PETSC_MAX_PATH_LEN];
@@ -53,9 +53,9 @@ static PetscErrorCode PrintOptions(const Row *best, const char side[], int argc,
   Dl_info           info;
 
   PetscFunctionBeginUser;
-  PetscCall(PetscPrintf(PETSC_COMM_WORLD, "\nThe fastest is %s. The options for it:\n ", best->type));
+  PetscCall(PetscPrintf(PETSC_COMM_WORLD, "\nThe fastest is %s. The options for it:\n ", best->name));
   if ((!strcmp(best->type, KSPSWI) || !strcmp(best->type, KSPSCG)) && dladdr(dlsym(RTLD_DEFAULT, "PetscDLLibraryRegister_petscscg"), &info) && realpath(info.dli_fname, library)) PetscCall(PetscPrintf(PETSC_COMM_WORLD, " -dll_append %s", library));
-  PetscCall(PetscPrintf(PETSC_COMM_WORLD, " -ksp_type %s -pc_type %s -ksp_pc_side %s", best->type, best->pc, side));
+  PetscCall(PetscPrintf(PETSC_COMM_WORLD, " -ksp_type %s %s -ksp_pc_side %s", best->type, pc, side));
   for (int k = 1; k < argc; k++) {
     PetscBool option;
 
@@ -64,16 +64,47 @@ static PetscErrorCode PrintOptions(const Row *best, const char side[], int argc,
     for (size_t j = 0; j < PETSC_STATIC_ARRAY_LENGTH(left_out); j++) skip = (PetscBool)(skip || !strcmp(argv[k], left_out[j]));
     if (!skip) PetscCall(PetscPrintf(PETSC_COMM_WORLD, " %s", argv[k]));
   }
+  if (best->window) PetscCall(PetscPrintf(PETSC_COMM_WORLD, " -ksp_swi_window %" PetscInt_FMT, best->window));
   PetscCall(PetscPrintf(PETSC_COMM_WORLD, "\n"));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* SCG holds two vectors for each step. It may have a quarter of the memory of rank 0's node. */
+static PetscErrorCode StepsForSCG(Vec x, PetscInt *steps)
+{
+  const double bytes = (double)sysconf(_SC_PHYS_PAGES) * (double)sysconf(_SC_PAGESIZE) / 4;
+  PetscInt     n;
+
+  PetscFunctionBeginUser;
+  PetscCall(VecGetSize(x, &n));
+  *steps = (PetscInt)PetscClipInterval(bytes / (2 * (double)n * sizeof(PetscScalar)), 1, SCG_STEPS);
+  PetscCallMPI(MPI_Bcast(steps, 1, MPIU_INT, 0, PETSC_COMM_WORLD));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Gives the options of the user's preconditioner, or else of one with which SWI converges. */
+static PetscErrorCode FindPreconditioner(Mat A, Vec b, Vec x, History *history, Attempt *attempt)
+{
+  char      name[64];
+  PetscBool named;
+
+  PetscFunctionBeginUser;
+  PetscCall(PetscOptionsGetString(NULL, NULL, "-pc_type", name, sizeof(name), &named));
+  PetscCall(PetscOptionsSetValue(NULL, "-ksp_type", KSPSWI));
+  if (named) PetscCall(PetscSNPrintf(attempt->options, sizeof(attempt->options), "-pc_type %s", name));
+  else PetscCall(SolveSomehow(A, b, x, history, attempt));
+  history->count = 0;
+  PetscCall(PetscPrintf(PETSC_COMM_WORLD, "preconditioner: %s\n", attempt->options));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* A type that the user names joins in. x becomes the solution of the fastest, or SWI's if none has solved the system. */
-PetscErrorCode Compare(Mat A, Vec b, Vec x, History *history, int argc, char *argv[], PetscBool *solved)
+PetscErrorCode Compare(Mat A, Vec b, Vec x, History *history, int argc, char *argv[], Outcome *outcome)
 {
   char       own[64] = "", side[16] = "right", norm[32] = "";
-  Row        rows[] = {{.type = KSPSWI}, {.type = KSPGMRES}, {.type = KSPBCGS}, {.type = KSPLGMRES}, {.type = SCG_KSPIDR}, {.type = own}};
+  Row        rows[] = {{.type = KSPSWI}, {.name = "swi(10)", .type = KSPSWI, .window = 10}, {.type = KSPSCG}, {.type = KSPGMRES}, {.type = KSPBCGS}, {.type = KSPLGMRES}, {.type = SCG_KSPIDR}, {.type = own}};
   const Row *best   = rows;
+  Attempt    attempt;
   Vec        trial;
 
   PetscFunctionBeginUser;
@@ -82,11 +113,20 @@ PetscErrorCode Compare(Mat A, Vec b, Vec x, History *history, int argc, char *ar
   if (!strcasecmp(norm, "preconditioned")) PetscCall(PetscStrncpy(side, "left", sizeof(side)));
   PetscCall(PetscOptionsGetString(NULL, NULL, "-ksp_pc_side", side, sizeof(side), NULL));
   PetscCall(PetscOptionsSetValue(NULL, "-ksp_pc_side", side));
+  PetscCall(FindPreconditioner(A, b, x, history, &attempt));
   PetscCall(CountProducts(A));
   PetscCall(VecDuplicate(x, &trial));
   PetscCall(PetscPrintf(PETSC_COMM_WORLD, "%-8s %-26s %9s %10s %10s %10s\n", "solver", "reason", "products", "residual", "time (s)", "memory (MB)"));
   for (Row *row = rows; row < rows + PETSC_STATIC_ARRAY_LENGTH(rows); row++) {
+    char residual[32] = "none";
+
     if (!row->type[0]) continue;
+    if (!row->name) row->name = row->type;
+    if (!strcmp(row->type, KSPSCG) && strcmp(own, KSPSCG) != 0) PetscCall(StepsForSCG(x, &row->steps));
+    if (row->steps && row->steps < SCG_STEPS && row->steps < rows->outcome.steps) {
+      PetscCall(PetscPrintf(PETSC_COMM_WORLD, "%-8s left out: there is memory for only %" PetscInt_FMT " of its steps\n", row->name, row->steps));
+      continue;
+    }
     PetscCall(PetscOptionsSetValue(NULL, "-ksp_type", row->type));
     if (row->type != own && !strcmp(row->type, own)) own[0] = '\0';
     PetscCall(Run(A, b, trial, history, row));
@@ -94,14 +134,16 @@ PetscErrorCode Compare(Mat A, Vec b, Vec x, History *history, int argc, char *ar
       history->count = history->first;
       PetscCall(Run(A, b, trial, history, row));
     }
-    PetscCall(PetscPrintf(PETSC_COMM_WORLD, "%-8s %-26s %9" PetscInt_FMT " %10.2e %10.4f %11.1f%s\n", row->type, KSPConvergedReasons[row->outcome.reason], row->outcome.products, (double)row->outcome.residual, row->outcome.seconds, row->bytes / 1e6,
+    if (!PetscIsInfOrNanReal(row->outcome.residual)) PetscCall(PetscSNPrintf(residual, sizeof(residual), "%.2e", (double)row->outcome.residual));
+    PetscCall(PetscPrintf(PETSC_COMM_WORLD, "%-8s %-26s %9" PetscInt_FMT " %10s %10.4f %11.1f%s\n", row->name, KSPConvergedReasons[row->outcome.reason], row->outcome.products, residual, row->outcome.seconds, row->bytes / 1e6,
                           row->outcome.reason > 0 && !row->solved ? "  above the tolerance" : ""));
     if (row->solved && (!best->solved || row->outcome.seconds < best->outcome.seconds)) best = row;
     if (best == row) PetscCall(VecCopy(trial, x));
   }
-  *solved = best->solved;
-  if (best->solved) PetscCall(PrintOptions(best, side, argc, argv));
-  else PetscCall(PetscPrintf(PETSC_COMM_WORLD, "\nNone has solved the system with -pc_type %s. Try another preconditioner, or a larger -ksp_max_it.\n", best->pc));
+  *outcome = best->outcome;
+  if (!best->solved && outcome->reason > 0) outcome->reason = KSP_DIVERGED_BREAKDOWN;
+  if (best->solved) PetscCall(PrintOptions(best, attempt.options, side, argc, argv));
+  else PetscCall(PetscPrintf(PETSC_COMM_WORLD, "\nNone has solved the system. For swi, %s\n", best->advice[0] ? best->advice : "the residual is above the tolerance"));
   PetscCall(VecDestroy(&trial));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

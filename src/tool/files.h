@@ -5,9 +5,10 @@
 #pragma once
 
 #include "compat.h"
+#include <zlib.h>
 
 /* Writes the content of a file, on one rank. */
-typedef PetscErrorCode ContentFn(FILE *file, const char path[], void *ctx);
+typedef PetscErrorCode ContentFn(gzFile file, const char path[], void *ctx);
 
 PetscErrorCode SystemLoad(MPI_Comm comm, const char matrix[], const char rhs[], Mat *A, Vec *b, PetscBool *loaded);
 PetscErrorCode RightHandSideLoad(const char path[], Vec b, PetscBool *loaded);

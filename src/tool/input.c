@@ -1,4 +1,5 @@
 #include "input.h"
+#include <ctype.h>
 #include <errno.h>
 #include <sys/stat.h>
 
@@ -72,6 +73,34 @@ int InputCharacter(Input *input)
   return c == '\r' ? '\n' : c;
 }
 
+/* Whether the text starts as Matrix Market does. It reads nothing away. */
+PetscBool InputHasBanner(Input *input)
+{
+  const size_t start  = input->at;
+  const char  *wanted = "matrixmarket", *banner = wanted;
+
+  while (*wanted && input->end - input->at >= (size_t)input->width) {
+    const int c = Decode(input);
+
+    if (tolower(c) == *wanted) wanted++;
+    else if (wanted > banner || (c != '%' && !isspace(c))) break;
+  }
+  input->at = start;
+  return (PetscBool) !*wanted;
+}
+
+/* As strtod(), but with Fortran's exponents and no hexadecimal. Gives the end of the number, which is `text` if there is none. */
+const char *DecimalRead(const char text[], double *value)
+{
+  char         copy[INPUT_WORD + 1], *end;
+  const size_t length = PetscMin(strcspn(text, "xX"), INPUT_WORD);
+
+  for (size_t k = 0; k < length; k++) copy[k] = (char)(text[k] == 'd' || text[k] == 'D' ? 'e' : text[k]);
+  copy[length] = '\0';
+  *value       = strtod(copy, &end);
+  return text + (end - copy);
+}
+
 /* By a byte-order mark, or by where the zeros stand in the first character. */
 static void FindEncoding(Input *input)
 {
@@ -79,7 +108,7 @@ static void FindEncoding(Input *input)
   if (HAS(input, 0, "\xEF\xBB\xBF")) input->at = 3;
   else if (HAS(input, 0, "\xFF\xFE\0\0") || HAS(input, 0, "\0\0\xFE\xFF")) input->at = (size_t)(input->width = 4);
   else if (HAS(input, 0, "\xFF\xFE") || HAS(input, 0, "\xFE\xFF")) input->at = (size_t)(input->width = 2);
-  else if (HAS(input, 0, "%\0") || HAS(input, 0, "\0%")) input->width = 2;
+  else if (input->end > 1 && !input->buffer[0] != !input->buffer[1]) input->width = 2;
   if (input->buffer[0] == 0 || input->buffer[0] == 0xFE) input->low = input->width - 1;
 }
 

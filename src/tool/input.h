@@ -5,6 +5,7 @@
 #include <zlib.h>
 
 #define INPUT_BUFFER 16384
+#define INPUT_WORD   1024 /* characters of a number */
 
 typedef struct {
   Fault          *fault;
@@ -26,6 +27,8 @@ PetscErrorCode InputOpen(const char path[], PetscBool companion, Fault *fault, I
 void           InputClose(Input *input);
 void           InputFill(Input *input);
 int            InputCharacter(Input *input);
+PetscBool      InputHasBanner(Input *input);
+const char    *DecimalRead(const char text[], double *value);
 
 /* archive.c */
 PetscErrorCode ArchiveOpen(const char path[], Input *input);

@@ -20,7 +20,7 @@ static PetscErrorCode ReadOnOneRank(const char path[], PetscInt length, PetscBoo
     if (fault->cause[0] || contents->loadable) PetscFunctionReturn(PETSC_SUCCESS);
     PetscCall(InputOpen(path, companion, fault, &input));
   }
-  if (!fault->cause[0]) PetscCall(input.binary ? PetscBinaryFileRead(&input, length, entries, contents) : MatrixMarketRead(&input, length, entries));
+  if (!fault->cause[0]) PetscCall(input.binary ? PetscBinaryFileRead(&input, length, entries, contents) : (length && !InputHasBanner(&input) ? ColumnRead : MatrixMarketRead)(&input, length, entries));
   if (input.accompanied) contents->vector = PETSC_TRUE;
   InputClose(&input);
   Require(length || entries->count <= (size_t)(PETSC_INT_MAX - entries->rows), fault, "the whole matrix has more entries than PetscInt can count");

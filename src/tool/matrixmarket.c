@@ -105,17 +105,11 @@ static PetscErrorCode ParseInteger(Parser *parser, int k, const char what[], Pet
 
 static PetscErrorCode ParseReal(Parser *parser, int k, PetscReal *result)
 {
-  char  *word = parser->word[k], *exponent = strpbrk(word, "dD"), *end, letter = '\0';
-  double value;
+  const char *word = parser->word[k];
+  double      value;
 
   PetscFunctionBeginUser;
-  if (exponent) {
-    letter    = *exponent;
-    *exponent = 'e';
-  }
-  value = strtod(word, &end);
-  if (exponent) *exponent = letter;
-  Require(!*end && !strpbrk(word, "xX"), parser->fault, "value '%.40s' is not a decimal number", word);
+  Require(!*DecimalRead(word, &value), parser->fault, "value '%.40s' is not a decimal number", word);
   Require(fabs(value) <= PETSC_MAX_REAL, parser->fault, "value %.40s is not finite in this precision", word);
   *result = (PetscReal)value;
   PetscFunctionReturn(PETSC_SUCCESS);

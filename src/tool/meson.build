@@ -4,14 +4,14 @@ tool_include = [include_directories('.'), public_include, compat_include]
 tool_args = ['-DSCG_VERSION="@0@"'.format(meson.project_version())] + (libarchive.found() ? ['-DSCG_HAVE_LIBARCHIVE'] : [])
 
 # Files and timed solves, which the examples, tests and benchmarks use too.
-tool_sources = ['archive.c', 'entries.c', 'input.c', 'load.c', 'matrixmarket.c', 'outcome.c', 'petscbinary.c', 'save.c', 'symmetry.c']
+tool_sources = ['archive.c', 'column.c', 'entries.c', 'input.c', 'load.c', 'matrixmarket.c', 'outcome.c', 'petscbinary.c', 'save.c', 'symmetry.c']
 tool_dep = declare_dependency(
   link_with: static_library('tool', tool_sources, c_args: tool_args, include_directories: tool_include, dependencies: tool_deps),
   include_directories: tool_include,
   dependencies: tool_deps,
 )
 
-command_sources = ['arguments.c', 'compare.c', 'history.c', 'solve.c']
+command_sources = ['advice.c', 'arguments.c', 'choose.c', 'compare.c', 'errors.c', 'history.c', 'solve.c']
 command_dep = declare_dependency(
   link_whole: static_library('command', command_sources, c_args: tool_args, dependencies: tool_dep),
   dependencies: tool_dep,

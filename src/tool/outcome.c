@@ -79,17 +79,18 @@ PetscErrorCode TimedSolve(KSP ksp, Vec b, Vec x, Outcome *outcome)
   PetscCallMPI(MPI_Bcast(&outcome->seconds, 1, MPI_DOUBLE, 0, PetscObjectComm((PetscObject)ksp)));
   PetscCall(KSPGetConvergedReason(ksp, &outcome->reason));
   PetscCall(KSPGetIterationNumber(ksp, &outcome->steps));
+  if (outcome->products < outcome->steps) outcome->products = outcome->steps + 1; /* those with a packed copy pass MatMult() by */
   PetscCall(KSPGetOperators(ksp, &A, NULL));
   PetscCall(RelativeResidual(A, b, x, &outcome->residual));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode OutcomePrint(KSP ksp, const Outcome *outcome)
+PetscErrorCode OutcomePrint(const char type[], const Outcome *outcome)
 {
-  KSPType type;
+  char residual[32] = "none";
 
   PetscFunctionBeginUser;
-  PetscCall(KSPGetType(ksp, &type));
-  PetscCall(PetscPrintf(PetscObjectComm((PetscObject)ksp), "%-6s %s  steps %" PetscInt_FMT "  residual %.2e  time %.3f s\n", type, KSPConvergedReasons[outcome->reason], outcome->steps, (double)outcome->residual, outcome->seconds));
+  if (!PetscIsInfOrNanReal(outcome->residual)) PetscCall(PetscSNPrintf(residual, sizeof(residual), "%.2e", (double)outcome->residual));
+  PetscCall(PetscPrintf(PETSC_COMM_WORLD, "%-6s %s  steps %" PetscInt_FMT "  residual %s  time %.3f s\n", type, KSPConvergedReasons[outcome->reason], outcome->steps, residual, outcome->seconds));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -22,4 +22,4 @@ PetscErrorCode PeakEnd(PetscLogDouble *bytes);
 
 PetscErrorCode RelativeResidual(Mat A, Vec b, Vec x, PetscReal *residual);
 PetscErrorCode TimedSolve(KSP ksp, Vec b, Vec x, Outcome *outcome);
-PetscErrorCode OutcomePrint(KSP ksp, const Outcome *outcome);
+PetscErrorCode OutcomePrint(const char type[], const Outcome *outcome);

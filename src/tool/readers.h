@@ -20,6 +20,7 @@ typedef struct {
 } Contents;
 
 PetscErrorCode MatrixMarketRead(Input *input, PetscInt length, Entries *entries);
+PetscErrorCode ColumnRead(Input *input, PetscInt length, Entries *entries);
 PetscErrorCode SymmetryExpand(Symmetry symmetry, const PetscInt64 lines[], Entries *entries, Fault *fault);
 
 /* With no entries, it only checks the file. */

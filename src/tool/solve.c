@@ -1,16 +1,18 @@
 static const char help[] = "usage: petscscg-solve MATRIX [RHS] [-compare] [-o SOLUTION] [-csv FILE] [PETSc options]\n\
 \n\
-Solves A x = b from files, with SWI unless -ksp_type says otherwise. It runs under mpiexec too.\n\
+Solves A x = b from files, with SWI unless -ksp_type says otherwise. With no -pc_type it finds a\n\
+preconditioner that works. It runs under mpiexec too.\n\
 \n\
   MATRIX, -f MATRIX  Matrix Market or PETSc binary: plain, compressed, or in a SuiteSparse archive\n\
-  RHS, -rhs RHS      b; by default the vector that comes with the matrix, or else A times ones\n\
-  -compare           run swi, gmres, bcgs, lgmres and idr (where PETSc has it), and print a table\n\
-  -o SOLUTION        write x: Matrix Market if the name ends in .mtx, and PETSc binary otherwise\n\
+  RHS, -rhs RHS      b, in those forms or as a column of numbers; by default the\n\
+                     vector that comes with the matrix, or else A times ones\n\
+  -compare           run swi, swi with window 10, scg, gmres, bcgs, lgmres and idr, and print a table\n\
+  -o SOLUTION        write x: Matrix Market if the name ends in .mtx or .mtx.gz, and PETSc binary otherwise\n\
   -csv FILE          write the residual of each step against time\n\
   -plot PICTURE      draw the same; only in the command that pip installs, with Matplotlib\n\
   --help, --version  print this, or the version; -help lists PETSc's options, such as -pc_type and -ksp_rtol\n\
 \n\
-The exit status is 0 on convergence, 1 without it, and 2 for a bad file or argument.\n";
+The exit status is 0 on convergence, 1 without it, and 2 for a bad file or option.\n";
 
 #include <petscscg.h>
 #include "command.h"
@@ -55,40 +57,41 @@ static PetscErrorCode GetPaths(Arguments *arguments, Path paths[PATHS])
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode SolveOnce(Mat A, Vec b, Vec x, History *history, PetscBool *solved)
+static PetscErrorCode SolveOnce(Mat A, Vec b, Vec x, History *history, Outcome *outcome)
 {
-  Outcome outcome;
-  KSP     ksp;
+  Attempt attempt;
 
   PetscFunctionBeginUser;
-  PetscCall(KSPCreate(PETSC_COMM_WORLD, &ksp));
-  PetscCall(KSPSetOperators(ksp, A, A));
-  PetscCall(KSPSetType(ksp, KSPSWI));
-  PetscCall(KSPSetFromOptions(ksp));
-  PetscCall(HistorySolve(history, ksp, b, x, &outcome));
-  PetscCall(OutcomePrint(ksp, &outcome));
-  PetscCall(KSPDestroy(&ksp));
-  *solved = (PetscBool)(outcome.reason > 0);
+  PetscCall(SolveSomehow(A, b, x, history, &attempt));
+  PetscCall(OutcomePrint(attempt.type, &attempt.outcome));
+  if (attempt.options[0]) PetscCall(PetscPrintf(PETSC_COMM_WORLD, "preconditioner: %s\n", attempt.options));
+  if (attempt.advice[0]) PetscCall(PetscFPrintf(PETSC_COMM_WORLD, PETSC_STDERR, "petscscg-solve: %s\n", attempt.advice));
+  *outcome = attempt.outcome;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* An x is of use if it has converged, or is at least better than zero. */
 static PetscErrorCode Run(Path paths[PATHS], PetscBool compare, int argc, char *argv[], int *status)
 {
   History   history = {0};
-  PetscBool good, solved = PETSC_FALSE;
-  Vec       b, x         = NULL;
+  Outcome   outcome = {0};
+  PetscBool good;
+  Vec       b, x = NULL;
   Mat       A;
 
   PetscFunctionBeginUser;
   PetscCall(SystemLoad(PETSC_COMM_WORLD, paths[MATRIX], paths[RHS], &A, &b, &good));
   if (good) {
     PetscCall(MatCreateVecs(A, &x, NULL));
-    PetscCall(compare ? Compare(A, b, x, &history, argc, argv, &solved) : SolveOnce(A, b, x, &history, &solved));
+    PetscCall(compare ? Compare(A, b, x, &history, argc, argv, &outcome) : SolveOnce(A, b, x, &history, &outcome));
     PetscCall(ArgumentsWarnUnused(argc, argv));
   }
   if (good && paths[CSV][0]) PetscCall(HistorySave(&history, paths[CSV], &good));
-  if (good && paths[SOLUTION][0]) PetscCall(SolutionSave(x, paths[SOLUTION], &good));
-  if (good) *status = solved ? SOLVED : UNSOLVED;
+  if (good && paths[SOLUTION][0]) {
+    if (outcome.residual < (outcome.reason > 0 ? PETSC_MAX_REAL : 1)) PetscCall(SolutionSave(x, paths[SOLUTION], &good));
+    else PetscCall(PetscFPrintf(PETSC_COMM_WORLD, PETSC_STDERR, "%s: not written, since there is no usable x\n", paths[SOLUTION]));
+  }
+  if (good) *status = outcome.reason > 0 ? SOLVED : UNSOLVED;
   free(history.samples);
   PetscCall(VecDestroy(&x));
   PetscCall(VecDestroy(&b));
@@ -96,11 +99,31 @@ static PetscErrorCode Run(Path paths[PATHS], PetscBool compare, int argc, char *
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* A solver with no matrix lists the options for -help, and refuses bad ones before a large file is read. */
+static PetscErrorCode Command(Arguments *arguments, int argc, char *argv[], int *status)
+{
+  Path      paths[PATHS] = {""};
+  PetscBool helping;
+  KSP       ksp;
+
+  PetscFunctionBeginUser;
+  PetscCall(GetPaths(arguments, paths));
+  PetscCall(PetscOptionsHasHelp(NULL, &helping));
+  if (!helping || !paths[MATRIX][0]) {
+    PetscCall(SolverCreate(NULL, &ksp));
+    PetscCall(KSPDestroy(&ksp));
+  }
+  if (arguments->refusal[0]) PetscCall(PetscFPrintf(PETSC_COMM_WORLD, PETSC_STDERR, "petscscg-solve: %s\n", arguments->refusal));
+  else if (paths[MATRIX][0]) PetscCall(Run(paths, arguments->compare, argc, argv, status));
+  else if (helping) *status = SOLVED;
+  else PetscCall(PetscFPrintf(PETSC_COMM_WORLD, PETSC_STDERR, "%s", help));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 int main(int argc, char **argv)
 {
-  Arguments arguments    = {0};
-  Path      paths[PATHS] = {""};
-  int       status       = BAD_INPUT;
+  Arguments arguments = {0};
+  int       status    = BAD_INPUT;
 
   for (int k = 1; k < argc; k++) {
     if (!strcmp(argv[k], "--help") || !strcmp(argv[k], "-h")) return fputs(help, stdout) < 0;
@@ -111,10 +134,9 @@ int main(int argc, char **argv)
   if (arguments.compare) PetscCall(PeakEnable());
   PetscCall(PetscInitialize(&argc, &argv, NULL, help));
   PetscCall(KSPSCGInitializePackage());
-  PetscCall(GetPaths(&arguments, paths));
-  if (arguments.refusal[0]) PetscCall(PetscFPrintf(PETSC_COMM_WORLD, PETSC_STDERR, "petscscg-solve: %s\n", arguments.refusal));
-  else if (!paths[MATRIX][0]) PetscCall(PetscFPrintf(PETSC_COMM_WORLD, PETSC_STDERR, "%s", help));
-  else PetscCall(Run(paths, arguments.compare, argc, argv, &status));
+  PetscCall(ErrorsCatch());
+  if (Command(&arguments, argc, argv, &status)) return ErrorsEnd(argc, argv);
+  PetscCall(PetscPopErrorHandler());
   PetscCall(PetscFinalize());
   return status;
 }

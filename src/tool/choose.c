@@ -1,0 +1,108 @@
+/* With no preconditioner named, tries PETSc's default and then others, until the solve converges. */
+#include <petscscg.h>
+#include "command.h"
+
+#define TRIAL_STEPS 1000 /* for each of the others. If none converges in so many, the best gets all that -ksp_max_it allows. */
+
+/* On one rank, and on several. Jacobi's takes a zero on the diagonal for 1. */
+static const char *const candidates[][2] = {
+  {"-pc_type ilu -pc_factor_shift_type nonzero", "-pc_type bjacobi -sub_pc_factor_shift_type nonzero"},
+  {"-pc_type jacobi", "-pc_type jacobi"},
+  {"-pc_type none", "-pc_type none"},
+  {"-pc_type lu -pc_factor_shift_type nonzero", "-pc_type redundant -redundant_pc_factor_shift_type nonzero"},
+};
+
+PetscErrorCode SolverCreate(Mat A, KSP *ksp)
+{
+  PetscFunctionBeginUser;
+  PetscCall(KSPCreate(PETSC_COMM_WORLD, ksp));
+  PetscCall(KSPSetOperators(*ksp, A, A));
+  PetscCall(KSPSetType(*ksp, KSPSWI));
+  PetscCall(KSPSetFromOptions(*ksp));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Replaces the samples of an earlier attempt. With no options of its own, it notes the type that PETSc took. */
+static PetscErrorCode Try(Mat A, Vec b, Vec x, PetscInt steps, History *history, Attempt *attempt)
+{
+  PetscInt most;
+  KSPType  type;
+  PCType   name;
+  KSP      ksp;
+  PC       pc;
+
+  PetscFunctionBeginUser;
+  history->count = 0;
+  PetscCall(VecZeroEntries(x));
+  PetscCall(SolverCreate(A, &ksp));
+  PetscCall(KSPGetTolerances(ksp, NULL, NULL, NULL, &most));
+  PetscCall(KSPSetTolerances(ksp, PETSC_DEFAULT, PETSC_DEFAULT, PETSC_DEFAULT, PetscMin(most, steps)));
+  PetscCall(KSPGetType(ksp, &type));
+  PetscCall(PetscStrncpy(attempt->type, type, sizeof(attempt->type)));
+  PetscCall(HistorySolve(history, type, ksp, b, x, &attempt->outcome));
+  PetscCall(Advise(ksp, &attempt->outcome, attempt->advice));
+  PetscCall(KSPGetPC(ksp, &pc));
+  PetscCall(PCGetType(pc, &name));
+  if (!attempt->options[0]) PetscCall(PetscSNPrintf(attempt->options, sizeof(attempt->options), "-pc_type %s", name));
+  PetscCall(KSPDestroy(&ksp));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Takes out of the database what a candidate has put in. */
+static PetscErrorCode Withdraw(const char options[])
+{
+  char name[64];
+
+  PetscFunctionBeginUser;
+  for (const char *at = options; (at = strchr(at, '-')); at++) {
+    PetscCall(PetscStrncpy(name, at, strcspn(at, " ") + 1));
+    PetscCall(PetscOptionsClearValue(NULL, name));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* No preconditioner helps at the floor, and a limit that the user set is the user's to raise. */
+static PetscErrorCode Final(const Outcome *outcome, PetscBool *final)
+{
+  PetscFunctionBeginUser;
+  PetscCall(PetscOptionsHasName(NULL, NULL, "-ksp_max_it", final));
+  *final = (PetscBool)(outcome->reason > 0 || (outcome->reason == KSP_DIVERGED_ITS ? *final : outcome->residual < 100 * PETSC_MACHINE_EPSILON));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* If none works, x and the attempt are those with the least residual. */
+PetscErrorCode SolveSomehow(Mat A, Vec b, Vec x, History *history, Attempt *attempt)
+{
+  PetscBool   named, final;
+  PetscMPIInt ranks;
+  Attempt     next;
+  Vec         other;
+
+  PetscFunctionBeginUser;
+  PetscCallMPI(MPI_Comm_size(PETSC_COMM_WORLD, &ranks));
+  PetscCall(PetscOptionsHasName(NULL, NULL, "-pc_type", &named));
+  *attempt = (Attempt){0};
+  PetscCall(Try(A, b, x, PETSC_INT_MAX, history, attempt));
+  next = *attempt;
+  PetscCall(Final(&next.outcome, &final));
+  if (named) attempt->options[0] = '\0';
+  PetscCall(VecDuplicate(x, &other));
+  for (size_t k = 0; !named && !final && k < PETSC_STATIC_ARRAY_LENGTH(candidates); k++) {
+    const char *options = candidates[k][ranks > 1];
+
+    if (k == 0 && next.outcome.reason != KSP_DIVERGED_PC_FAILED) continue; /* a shift changes nothing without a zero pivot */
+    PetscCall(PetscFPrintf(PETSC_COMM_WORLD, PETSC_STDERR, "note: %s ended with %s; trying %s\n", next.options, KSPConvergedReasons[next.outcome.reason], options));
+    PetscCall(PetscStrncpy(next.options, options, sizeof(next.options)));
+    PetscCall(PetscOptionsInsertString(NULL, options));
+    PetscCall(Try(A, b, other, TRIAL_STEPS, history, &next));
+    PetscCall(Withdraw(options));
+    final = (PetscBool)(next.outcome.reason > 0);
+    if (next.outcome.reason < 0 && (PetscIsInfOrNanReal(next.outcome.residual) || next.outcome.residual >= attempt->outcome.residual)) continue;
+    *attempt = next;
+    PetscCall(VecCopy(other, x));
+  }
+  PetscCall(VecDestroy(&other));
+  PetscCall(PetscOptionsInsertString(NULL, attempt->options));
+  if (!named && !final && attempt->outcome.steps == TRIAL_STEPS) PetscCall(Try(A, b, x, PETSC_INT_MAX, history, attempt));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
