@@ -4,6 +4,7 @@ python.install_sources(
   'petscscg/_command.py',
   'petscscg/_plugin.py',
   'petscscg/_scipy.py',
+  'petscscg/_system.py',
   'petscscg/plot.py',
   'petscscg/py.typed',
   subdir: 'petscscg',

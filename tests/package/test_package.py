@@ -11,6 +11,7 @@ import numpy as np
 import pytest
 import scipy.io
 import scipy.sparse as sp
+from scipy.sparse.linalg import LinearOperator, aslinearoperator, spilu
 
 import petscscg
 from scgbench.launch import DEFAULTS, ROOT
@@ -98,6 +99,96 @@ def test_solve_stores_the_diagonal_and_sums_duplicates():
     assert petscscg.solve(A, [5, 1], M="ilu")[0] == pytest.approx([1, 2])
 
 
+def relative(A, x, b):
+    return np.max(np.linalg.norm(b - A @ x, axis=0) / np.linalg.norm(b, axis=0))
+
+
+def steps(*arguments, **keywords):
+    norms = []
+    x, info = petscscg.solve(*arguments, rtol=1e-8, callback=norms.append, **keywords)
+    assert info == 0
+    assert relative(arguments[0], x, arguments[1]) <= 1e-8
+    return len(norms)
+
+
+@pytest.mark.parametrize("b", [np.ones(900), np.arange(900) + 1j])
+def test_operators(b):
+    A = flow()
+    M = LinearOperator(A.shape, spilu(A.tocsc()).solve, dtype=float)
+    assert steps(aslinearoperator(A), b, M=M) == steps(A, b, M=M) < 10
+
+
+@pytest.mark.parametrize("M", [None, "jacobi", "ilu", "sor", "gamg"])
+def test_complex_system(M):
+    assert steps(flow() + 0.3j * sp.eye(900), np.ones(900), M=M) < 200
+
+
+@pytest.mark.parametrize("M", ["jacobi", "ilu"])
+def test_complex_pivots(M):
+    assert steps(sp.diags(1j * np.arange(1, 50)), np.ones(49), M=M) == 1
+
+
+def test_columns_are_recycled():
+    A = flow(40) + flow(40).T
+    B = np.random.default_rng(0).standard_normal((1600, 6))
+    assert petscscg.solve(A, B)[0].shape == B.shape
+    assert steps(A, B, M="ilu") < 0.9 * sum(steps(A, b, M="ilu") for b in B.T)
+    assert petscscg.solve(A, np.c_[B, 0 * B], maxiter=4)[1] == 4
+
+
+@pytest.mark.parametrize("guess", [1, 1e12])
+def test_a_poor_guess(guess):
+    assert steps(flow() + sp.eye(900), np.full(900, 1e-6), np.full(900, guess))
+
+
+@pytest.mark.parametrize(
+    ("keywords", "view"),
+    [({"method": "scg"}, "restart: never"), ({"window": 10}, "window: 10"), ({"restart": 12}, "adaptive, at most 12")],
+)
+def test_methods(tmp_path, keywords, view):
+    steps(flow(), np.ones(900), options={"ksp_view": f":{tmp_path / 'view'}"}, **keywords)
+    assert view in (tmp_path / "view").read_text()
+
+
+def test_cycles_as_in_scipy():
+    A, b, iterates = flow(), np.ones(900), []
+    x, info = petscscg.solve(A, b, None, 1e-12, 5, 3, callback=iterates.append, callback_type="x")
+    assert (info, len(iterates)) == (3, 3)
+    assert iterates[-1] == pytest.approx(x)
+    assert relative(A, iterates[0], b) > relative(A, x, b)
+    assert petscscg.solve(A, b, tol=1e-12, restart=5, maxiter=3)[0] == pytest.approx(x)
+
+
+def test_a_misspelt_option_is_reported():
+    with pytest.warns(RuntimeWarning) as caught:
+        petscscg.solve(flow(), np.ones(900), options={"ksp_rtoll": 1e-12, "ksp_max_it": 500})
+    assert [str(warning.message) for warning in caught] == ["the option ksp_rtoll had no effect; is it misspelt?"]
+
+
+RAISING = """
+import sys, petsc4py; petsc4py.init(["", "-malloc_dump"])
+import numpy as np, petscscg, scipy.sparse as sp, scipy.sparse.linalg as sla
+A = sp.diags([-1.4, 2.0, -0.6], [-1, 0, 1], (50, 50))
+for place in ("A", "M", "callback"):
+    for error in (ZeroDivisionError("mine"), KeyboardInterrupt()):
+        calls = []
+        def function(x):
+            calls.append(x)
+            if len(calls) == 3:
+                raise error
+            return A * x
+        given = function if place == "callback" else sla.LinearOperator(A.shape, function, dtype=float)
+        try:
+            petscscg.solve(**{"A": A, "b": np.ones(50), place: given})
+        except BaseException as caught:
+            print(caught is error and len(calls) == 3)
+"""
+
+
+def test_an_exception_arrives_unchanged_and_nothing_leaks():
+    assert run(sys.executable, "-c", RAISING).split() == ["True"] * 6
+
+
 def test_solve_reports_a_failure():
     with pytest.warns(RuntimeWarning, match="DIVERGED_BREAKDOWN"):
         assert petscscg.solve(sp.diags([1.0, 0.0]), [1, 1])[1] < 0
@@ -107,12 +198,15 @@ def test_solve_reports_a_failure():
     ("arguments", "error", "words"),
     [
         ({"A": sp.eye(3, 4)}, ValueError, "not square"),
-        ({"A": 1j * sp.eye(3)}, TypeError, "complex"),
         ({"A": np.nan * sp.eye(3)}, ValueError, "A has entries that are not finite"),
         ({"A": print}, TypeError, "sparse matrix"),
         ({"b": np.ones(4)}, ValueError, r"b has the shape \(4,\)"),
         ({"M": "iluu"}, ValueError, "no preconditioner"),
-        ({"M": sp.eye(3)}, TypeError, "name of a PETSc preconditioner"),
+        ({"M": sp.eye(4)}, ValueError, r"M has the shape \(4, 4\)"),
+        ({"A": aslinearoperator(sp.eye(3)), "M": "ilu"}, ValueError, "needs the entries of A"),
+        ({"A": LinearOperator((3, 3), lambda x: 1j * x, dtype=float)}, TypeError, "gave a complex vector"),
+        ({"method": "cg"}, ValueError, "must be"),
+        ({"tol": 1e-3, "rtol": 1e-3}, ValueError, "only one of"),
         ({"maxiter": -2}, ValueError, "at least 1"),
     ],
 )
@@ -132,6 +226,11 @@ def test_command_compares_and_draws(tmp_path, ranks):
     picture.unlink()
     assert "DIVERGED_ITS" in run(COMMAND, matrix, "-plot", picture, "-ksp_max_it", "1", ranks=ranks, status=1)
     assert picture.exists()
+    picture.unlink()
+    scipy.io.mmwrite(tmp_path / "swap.mtx", sp.coo_matrix([[0, 1.0], [1, 0]]))
+    failing = (tmp_path / "swap.mtx", "-compare", "-pc_type", "sor", "-plot", picture)
+    assert "no solver took a step" in run(COMMAND, *failing, ranks=ranks, status=1)
+    assert not picture.exists()
     assert "name of a picture" in run(COMMAND, "-plot", matrix, status=2)
     assert "A.mtx:1: expected the header" in run(sys.executable, "-m", "petscscg.plot", matrix, picture, status=2)
 

@@ -40,5 +40,5 @@ def main() -> int:
             return 0 if status == 1 else status  # or the launcher would stop the first rank before it has drawn
         title = next((Path(word).name for word in command[1:] if Path(word).is_file()), "")
         if status in (0, 1):
-            return plot.main([table, picture, f"--title={title}"]) or status
+            return 2 if plot.main([table, picture, f"--title={title}"]) == 2 else status
     return status

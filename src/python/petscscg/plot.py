@@ -9,6 +9,10 @@ NO_MATPLOTLIB = "a picture needs Matplotlib: pip install 'petscscg[plot]', or pi
 COLUMNS = ["solver", "step", "seconds", "residual"]
 
 
+class NothingToDraw(Exception):
+    pass
+
+
 def read(table: Path) -> dict[str, list[tuple[float, float]]]:
     """The seconds and the residuals of each solver."""
     curves: dict[str, list[tuple[float, float]]] = {}
@@ -37,8 +41,10 @@ def draw(table: Path, picture: Path, title: str = "") -> None:
     figure = Figure(figsize=(7.5, 4.2), layout="constrained")
     axes = figure.subplots()
     curves = read(table)
+    if not any(len(points) > 1 for points in curves.values()):
+        raise NothingToDraw(f"{picture} is not drawn: no solver took a step")
     for solver, points in curves.items():
-        ours = solver in ("swi", "scg")
+        ours = solver.startswith(("swi", "scg"))
         seconds, residuals = zip(*points, strict=True)
         axes.plot(seconds, residuals, label=solver, linewidth=2.5 if ours else 1.2, zorder=2 + ours)
     axes.set(
@@ -62,6 +68,9 @@ def main(arguments: list[str]) -> int:
     given = parser.parse_args(arguments)
     try:
         draw(given.table, given.picture, given.title)
+    except NothingToDraw as error:
+        print(error, file=sys.stderr)
+        return 1
     except (ImportError, OSError, ValueError, csv.Error) as error:
         print(NO_MATPLOTLIB if isinstance(error, ImportError) else error, file=sys.stderr)
         return 2
