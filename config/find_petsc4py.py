@@ -5,6 +5,7 @@ interpreter again, with the environment that the installer itself was given.
 """
 
 import os
+import shutil
 import subprocess
 import sys
 from collections.abc import Iterator
@@ -25,30 +26,39 @@ REMEDY = (
 )
 
 
-def ancestry() -> Iterator[dict[str, str]]:
-    """The environments of this process and, where the system shows them, of those that started it."""
-    yield dict(os.environ)
+def ancestry() -> Iterator[tuple[list[str], dict[str, str]]]:
+    """The commands and environments of this process and, where the system shows them, of those that started it."""
+    yield [], dict(os.environ)
     process = Path("/proc") / str(os.getppid())
     try:
         while True:
-            pairs = (os.fsdecode(entry).partition("=") for entry in (process / "environ").read_bytes().split(b"\0"))
-            yield {name: value for name, _, value in pairs if name in ISOLATION}
+            command, entries = (os.fsdecode((process / part).read_bytes()).split("\0") for part in ("cmdline", "environ"))
+            if "/" in command[0]:
+                command[0] = os.path.join(os.readlink(process / "cwd"), command[0])
+            yield command, {name: value for name, _, value in (entry.partition("=") for entry in entries)}
             process = process.parent / (process / "stat").read_text().rpartition(")")[2].split()[1]
     except OSError:
-        yield {}
+        yield [], {}
 
 
-def users_environment() -> dict[str, str]:
-    outside = next(env for env in ancestry() if "pip-build-env" not in env.get("PYTHONPATH", ""))
-    environment = {name: value for name, value in os.environ.items() if name not in ISOLATION}
-    return environment | {name: outside[name] for name in ISOLATION if name in outside}
+def pythons() -> Iterator[tuple[str, dict[str, str]]]:
+    """Those that may be the user's, each with the environment from before the isolation."""
+    outside = next(env for _, env in ancestry() if "pip-build-env" not in env.get("PYTHONPATH", ""))
+    yield sys.executable, outside
+    # Other installers, and "python -m build", work in a virtual environment of their own.
+    for command, env in ancestry():
+        if any(word in ("build", "-mbuild") or word.endswith("/pyproject-build") for word in command[1:3]):
+            python = shutil.which(command[0], path=env.get("PATH"))
+            yield from [(python, env)] if python and Path(python).name.startswith("python") else []
+    for name in ("VIRTUAL_ENV", "CONDA_PREFIX"):
+        yield from [(os.path.join(os.environ[name], "bin", "python"), outside)] if name in os.environ else []
 
 
 def main() -> None:
-    # Other installers build in a virtual environment of their own.
-    active = [Path(os.environ[name], "bin", "python") for name in ("VIRTUAL_ENV", "CONDA_PREFIX") if name in os.environ]
-    for python in filter(Path.exists, [Path(sys.executable), *active]):
-        answer = subprocess.run([python, "-c", QUESTION], env=users_environment(), capture_output=True, text=True)
+    for python, outside in (pair for pair in pythons() if os.path.exists(pair[0])):
+        environment = {name: value for name, value in os.environ.items() if name not in ISOLATION}
+        environment |= {name: outside[name] for name in ISOLATION if name in outside}
+        answer = subprocess.run([python, "-c", QUESTION], env=environment, capture_output=True, text=True)
         if answer.returncode == 0:
             print(os.path.normpath(answer.stdout.splitlines()[-1]))
             return
