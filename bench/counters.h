@@ -4,3 +4,4 @@
 #include "compat.h"
 
 extern PetscInt reductions;
+extern double   delay; /* seconds that are added to each */

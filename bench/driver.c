@@ -18,6 +18,8 @@ typedef struct {
   PetscReal drift;  /* of the diagonal from one solve to the next, relative to its entries */
   PetscReal cut;    /* the share of the diagonal that is added to it halfway, as when a time step is cut */
   PetscReal least;  /* seconds for which the rounds go on */
+  PetscReal delay;  /* of each reduction of a timed solve */
+  PetscBool second; /* the solve that is timed has a few steps before it, which set everything up */
   PetscBool failures, random;
   PetscInt  files; /* with the right-hand sides, in place of random ones */
   char     *rhs[64];
@@ -85,10 +87,16 @@ static PetscErrorCode Run(const Problem *problem, const Runs *runs, PetscInt sol
   PetscCall(KSPSetOperators(ksp, problem->A, problem->A));
   PetscCall(KSPSetFromOptions(ksp));
   PetscCall(KSPGetTolerances(ksp, NULL, NULL, NULL, &most));
-  if (warming) PetscCall(KSPSetTolerances(ksp, PETSC_DEFAULT, PETSC_DEFAULT, PETSC_DEFAULT, PetscMin(most, WARMING_STEPS)));
+  if (warming || runs->second) PetscCall(KSPSetTolerances(ksp, PETSC_DEFAULT, PETSC_DEFAULT, PETSC_DEFAULT, PetscMin(most, WARMING_STEPS)));
+  if (!warming && runs->second) {
+    PetscCall(KSPSolve(ksp, problem->b, x));
+    PetscCall(KSPSetTolerances(ksp, PETSC_DEFAULT, PETSC_DEFAULT, PETSC_DEFAULT, most));
+  }
   start = reductions;
+  delay = warming ? 0 : (double)runs->delay;
   if (runs->solves > 1 && !warming) PetscCall(SolveSequence(problem, runs, ksp, x, &outcome));
   else PetscCall(TimedSolve(ksp, problem->b, x, &outcome));
+  delay = 0;
   start = reductions - start;
   PetscCall(PeakEnd(&peak));
   PetscCall(KSPDestroy(&ksp));
@@ -117,6 +125,8 @@ static PetscErrorCode RunAll(const Problem *problem)
   PetscCall(PetscOptionsReal("-drift", "Largest relative change of the diagonal between those", NULL, runs.drift, &runs.drift, NULL));
   PetscCall(PetscOptionsReal("-cut", "Share of the diagonal that is added to it halfway through those", NULL, runs.cut, &runs.cut, NULL));
   PetscCall(PetscOptionsReal("-least_seconds", "Repeat the rounds for at least so long", NULL, runs.least, &runs.least, NULL));
+  PetscCall(PetscOptionsReal("-delay", "Seconds that each global reduction is delayed by", NULL, runs.delay, &runs.delay, NULL));
+  PetscCall(PetscOptionsBool("-second", "Time a second solve, without the set-up", NULL, runs.second, &runs.second, NULL));
   PetscOptionsEnd();
   PetscCall(PetscOptionsGetStringArray(NULL, NULL, "-rhs", runs.rhs, &runs.files, NULL));
   if (runs.files) PetscCall(RightHandSideLoad(runs.rhs[0], problem->b, &loaded));

@@ -82,8 +82,16 @@ PetscErrorCode ProblemCreateBoundaryLayer(MPI_Comm comm, PetscInt level, Problem
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The diffusion is eps, and the wind w. Gives what the wall x = 1 adds to the right-hand side if u = 1 there. */
-static PetscErrorCode FlowSetRow(Mat A, const DMDALocalInfo *grid, PetscReal eps, const PetscReal wind[3], PetscReal upwind, MatStencil row, PetscScalar *rhs)
+/* Between 1 and the contrast, and smooth. */
+static PetscReal Conductivity(PetscReal contrast, const PetscInt at[3], PetscReal h)
+{
+  const PetscReal x = h * (PetscReal)at[0], y = h * (PetscReal)at[1], z = h * (PetscReal)at[2];
+
+  return contrast == 1 ? 1 : PetscPowReal(contrast, (1 + PetscSinReal(5 * x + 2 * z) * PetscCosReal(4 * y - 3 * z)) / 2);
+}
+
+/* The diffusion is eps times the conductivity, and the wind w. Gives what the wall x = 1 adds to the right-hand side if u = 1 there. */
+static PetscErrorCode FlowSetRow(Mat A, const DMDALocalInfo *grid, PetscReal eps, PetscReal contrast, const PetscReal wind[3], PetscReal upwind, MatStencil row, PetscScalar *rhs)
 {
   const PetscReal h          = 2 / (PetscReal)(grid->mx + 1);
   const PetscInt  at[]       = {row.i, row.j, row.k};
@@ -95,23 +103,26 @@ static PetscErrorCode FlowSetRow(Mat A, const DMDALocalInfo *grid, PetscReal eps
   PetscFunctionBeginUser;
   *rhs = 0;
   for (PetscInt d = 0; d < dim; d++) {
-    const PetscReal diffusion = eps + upwind * PetscMax(0, PetscAbsReal(wind[d]) * h / 2 - eps);
+    PetscReal both = 0;
 
-    values[0] += 2 * diffusion;
     for (PetscInt side = -1; side <= 1; side += 2) {
+      const PetscInt  face[] = {2 * row.i + (d == 0) * side, 2 * row.j + (d == 1) * side, 2 * row.k + (d == 2) * side};
+      const PetscReal own = eps * Conductivity(contrast, face, h / 2), diffusion = own + upwind * PetscMax(0, PetscAbsReal(wind[d]) * h / 2 - own);
       const PetscReal a = (PetscReal)side * wind[d] * h / 2 - diffusion;
 
+      both += diffusion;
       if (at[d] + side >= 0 && at[d] + side < grid->mx) {
         columns[count]  = (MatStencil){.i = row.i + (d == 0) * side, .j = row.j + (d == 1) * side, .k = row.k + (d == 2) * side};
         values[count++] = a;
       } else if (d == 0 && side == 1) *rhs = -a;
     }
+    values[0] += both;
   }
   PetscCall(MatSetValuesStencil(A, 1, &row, count, columns, values, INSERT_VALUES));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode ProblemCreateWind(MPI_Comm comm, PetscInt dim, PetscInt n, PetscBool straight, PetscReal eps, PetscReal upwind, Problem *problem)
+static PetscErrorCode ProblemCreateWind(MPI_Comm comm, PetscInt dim, PetscInt n, PetscBool straight, PetscReal eps, PetscReal contrast, PetscReal upwind, Problem *problem)
 {
   const PetscReal h = 2 / (PetscReal)(n + 1);
   DM              da;
@@ -129,7 +140,7 @@ static PetscErrorCode ProblemCreateWind(MPI_Comm comm, PetscInt dim, PetscInt n,
         const PetscReal x = h * (PetscReal)(i + 1) - 1, y = h * (PetscReal)(j + 1) - 1;
         const PetscReal winds[2][3] = {{2 * y * (1 - x * x), -2 * x * (1 - y * y), 1}, {1, 0.5, 0.25}};
 
-        PetscCall(FlowSetRow(problem->A, &grid, eps, winds[straight], upwind, (MatStencil){.i = i, .j = j, .k = k}, &b[k][j][i]));
+        PetscCall(FlowSetRow(problem->A, &grid, eps, contrast, winds[straight], upwind, (MatStencil){.i = i, .j = j, .k = k}, &b[k][j][i]));
       }
     }
   }
@@ -147,14 +158,14 @@ static PetscErrorCode ProblemCreateWind(MPI_Comm comm, PetscInt dim, PetscInt n,
 */
 PetscErrorCode ProblemCreateFlow(MPI_Comm comm, PetscInt dim, PetscInt n, PetscReal peclet, PetscReal upwind, Problem *problem)
 {
-  return ProblemCreateWind(comm, dim, n, PETSC_FALSE, 2 / peclet, upwind, problem);
+  return ProblemCreateWind(comm, dim, n, PETSC_FALSE, 2 / peclet, 1, upwind, problem);
 }
 
 /* A straight wind through a cube of n^3 nodes, with a source everywhere. Central differences, with cell Peclet numbers P, P/2 and P/4. */
 PetscErrorCode ProblemCreateCube(MPI_Comm comm, PetscInt n, PetscReal P, Problem *problem)
 {
   PetscFunctionBeginUser;
-  PetscCall(ProblemCreateWind(comm, 3, n, PETSC_TRUE, 1 / (PetscReal)(n + 1) / P, 0, problem));
+  PetscCall(ProblemCreateWind(comm, 3, n, PETSC_TRUE, 1 / (PetscReal)(n + 1) / P, 1, 0, problem));
   PetscCall(VecSet(problem->b, 1));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -169,7 +180,7 @@ PetscErrorCode ProblemCreateFromOptions(MPI_Comm comm, Problem *problem)
   };
   const char *const names[] = {"layer", "recirculating", "helix", "cube"};
   PetscInt          kind = LAYER, level = 6, nodes;
-  PetscReal         peclet, upwind      = 1;
+  PetscReal         peclet, upwind = 1, contrast = 1;
 
   PetscFunctionBeginUser;
   PetscOptionsBegin(comm, NULL, "Model problem", NULL);
@@ -180,11 +191,13 @@ PetscErrorCode ProblemCreateFromOptions(MPI_Comm comm, Problem *problem)
   PetscCall(PetscOptionsRangeInt("-nodes", "Nodes a side of the flows, in place of a level", NULL, nodes, &nodes, NULL, 4, kind >= HELIX ? 512 : 8192));
   PetscCall(PetscOptionsReal("-peclet", "Peclet number of the flows; for the cube, that of a cell", NULL, peclet, &peclet, NULL));
   PetscCall(PetscOptionsReal("-upwind", "Upwinding of the two curved flows, from 0 (central) to 1", NULL, upwind, &upwind, NULL));
+  PetscCall(PetscOptionsReal("-contrast", "Ratio of the largest diffusion of the two curved flows to the least", NULL, contrast, &contrast, NULL));
   PetscOptionsEnd();
+  PetscCheck(contrast >= 1, comm, PETSC_ERR_ARG_OUTOFRANGE, "-contrast %g must be at least 1", (double)contrast);
   PetscCheck(peclet > 0, comm, PETSC_ERR_ARG_OUTOFRANGE, "-peclet %g must be positive", (double)peclet);
   if (kind == LAYER) PetscCall(ProblemCreateBoundaryLayer(comm, level, problem));
   else if (kind == CUBE) PetscCall(ProblemCreateCube(comm, nodes, peclet, problem));
-  else PetscCall(ProblemCreateFlow(comm, kind == HELIX ? 3 : 2, nodes, peclet, upwind, problem));
+  else PetscCall(ProblemCreateWind(comm, kind == HELIX ? 3 : 2, nodes, PETSC_FALSE, 2 / peclet, contrast, upwind, problem));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

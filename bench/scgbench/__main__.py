@@ -5,7 +5,9 @@ from pathlib import Path
 
 from .families import families, tuning
 from .flows import flows
+from .grids import grids
 from .kernels import passes, scaling, sizes
+from .latency import latency
 from .launch import ROOT, Build, data_folder
 from .paper import paper
 from .report import Run
@@ -14,7 +16,7 @@ from .sequences import sequences
 from .speed import headline, histories, peers, targets
 from .tutorials import tutorials
 
-EVERYDAY = (flows, families, tuning, suite, harder, random, unseen, tutorials, sequences)
+EVERYDAY = (flows, grids, latency, families, tuning, suite, harder, random, unseen, tutorials, sequences)
 BENCHMARKS = {f.__name__: f for f in (*EVERYDAY, headline, targets, peers, histories, paper, passes, scaling, sizes)}
 
 

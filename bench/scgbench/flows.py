@@ -35,7 +35,7 @@ def draw(run: Run, labels: list[str], scores: Scores) -> None:
     axes.spines[["top", "right", "bottom"]].set_visible(False)
     axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncol=len(shown), frameon=False)
     figure.suptitle("Time to solve, on two ranks: shorter is better")
-    run.save(figure, "flows")
+    run.save(figure, run.name)
 
 
 def flows(run: Run) -> None:

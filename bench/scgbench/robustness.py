@@ -2,8 +2,11 @@
 
 import gzip
 import itertools
+import tempfile
 from collections.abc import Iterable, Sequence
 from pathlib import Path
+
+import scipy.io
 
 from . import solvers
 from .report import Run, Scores
@@ -25,6 +28,16 @@ def matrices(run: Run, part: str = "matrices") -> list[Path]:
     if not found:
         raise SystemExit(f"There is no .mtx or .mtx.gz file in {folder}. Name a folder of matrices with --data.")
     return found
+
+
+def right_hand_sides(matrix: Path, folder: Path) -> list[Path]:
+    """Writes each column of the matrix's NAME_b, if it has one, to a file of its own."""
+    source = matrix.with_name(matrix.name.replace(".mtx", "_b.mtx"))
+    columns = scipy.io.mmread(source).T if source.exists() else []
+    paths = [folder / f"{matrix.name}-{k}.mtx" for k in range(len(columns))]
+    for path, column in zip(paths, columns, strict=True):
+        scipy.io.mmwrite(path, column[:, None], precision=17)
+    return paths
 
 
 def score(run: Run, title: str, cases: Iterable[Case], names: Sequence[str]) -> None:
@@ -64,11 +77,12 @@ def suite(run: Run) -> None:
 def harder(run: Run) -> None:
     """The matrices of more-matrices/ but the largest, with their own right-hand sides where they have any."""
     cases: list[Case] = []
-    for path in matrices(run, "more-matrices"):
-        name, rhs = path.name.split(".")[0], path.with_name(path.name.replace(".mtx", "_b.mtx"))
-        if name != "epb3" or run.size == "full":
-            cases += [(name, ["-f", path, *(["-rhs", rhs] if rhs.exists() else [])], pc) for pc in ("none", "jacobi", "ilu")]
-    score(run, "matrices", cases, ("swi", "gmres(30)", "bcgs"))
+    with tempfile.TemporaryDirectory() as folder:
+        for path in matrices(run, "more-matrices"):
+            name, own = path.name.split(".")[0], right_hand_sides(path, Path(folder))
+            problem = ["-f", path, *(["-rhs", own[0]] if own else [])]
+            cases += [(name, problem, pc) for pc in ("none", "jacobi", "ilu") if name != "epb3" or run.size == "full"]
+        score(run, "matrices", cases, ("swi", "gmres(30)", "bcgs"))
 
 
 def random(run: Run) -> None:

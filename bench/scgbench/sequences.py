@@ -6,11 +6,10 @@ import tempfile
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 
-import scipy.io
-
 from . import solvers
 from .launch import Result
 from .report import Run, Scores
+from .robustness import right_hand_sides
 
 TOLERANCE = 1e-8
 SOLVES = 8
@@ -44,17 +43,14 @@ def from_driver(run: Run, chosen: Mapping[str, str]) -> Iterator[Sequence]:
 
 def from_months(run: Run, chosen: Mapping[str, str]) -> Iterator[Sequence]:
     """Matrices that come with several right-hand sides, as the ocean models do with their twelve months."""
-    for rhs in sorted((run.data / "more-matrices").glob("*_b.mtx.gz")):
-        columns = scipy.io.mmread(rhs).T
+    for matrix in sorted((run.data / "more-matrices").glob("*.mtx.gz")):
         with tempfile.TemporaryDirectory() as folder:
-            paths = [f"{folder}/{k}.mtx" for k in range(len(columns))]
-            for path, column in zip(paths, columns, strict=True):
-                scipy.io.mmwrite(path, column[:, None], precision=17)
-            problem = ["-f", rhs.with_name(rhs.name.replace("_b.", ".")), "-rhs", [",".join(paths)]]
-            for pc in ("jacobi", "ilu"):
+            paths = right_hand_sides(matrix, Path(folder))
+            for pc in ("jacobi", "ilu") if paths else ():
+                problem = ["-f", matrix, "-rhs", [",".join(map(str, paths))]]
                 common = f"{solvers.common(pc, TOLERANCE)} -ksp_max_it 3000"
                 results = run.build.compare(problem, chosen, common, 1, run.repeats)
-                yield f"{rhs.name.split('_b.')[0]}, {pc}, months", len(paths), results
+                yield f"{matrix.name.split('.')[0]}, {pc}, months", len(paths), results
 
 
 def from_program(run: Run, name: str, program: str | Path, options: str, chosen: Mapping[str, str]) -> Sequence:

@@ -19,6 +19,7 @@ OPTIONS = {
     "lcd(all)": "-ksp_type lcd -ksp_lcd_restart 400 -ksp_pc_side left",
     "lcd": "-ksp_type lcd -ksp_pc_side left",  # it has no right side
     **{name: f"-ksp_type {name}" for name in ("lgmres", "dgmres", "gcr", "bcgs", "bcgsl", "tfqmr", "idr")},
+    **{name: f"-ksp_type {name}" for name in ("pgmres", "pipefgmres", "pipebcgs", "fbcgsr")},
 }
 PEERS = ("gmres(10)", "gmres(30)", "gmres(all)", "lgmres", "dgmres", "gcr", "lcd", "bcgs", "bcgsl", "tfqmr", "idr")
 

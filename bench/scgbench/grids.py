@@ -1,0 +1,43 @@
+"""Large grid problems with a weak preconditioner, where the packed polynomial serves, against the best set-up of PETSc's."""
+
+from . import solvers
+from .flows import draw
+from .report import Run, Scores
+
+TOLERANCE = 1e-8
+PRODUCTS = 5000
+GRIDS = {  # the options of each, and its preconditioner
+    "2D layer, 263k, none": ("-level 9", "none"),
+    "2D layer, 263k, Jacobi": ("-level 9", "jacobi"),
+    "3D cube P=0.3, 262k, none": ("-problem cube -nodes 64 -peclet 0.3", "none"),
+    "3D cube P=2, 262k, Jacobi": ("-problem cube -nodes 64 -peclet 2", "jacobi"),
+    "3D helix, contrast 30, 262k, none": ("-problem helix -nodes 64 -peclet 100 -contrast 30", "none"),
+    "3D helix, contrast 100, 512k, Jacobi": ("-problem helix -nodes 80 -peclet 400 -contrast 100", "jacobi"),
+    "3D helix, 2M, none": ("-problem helix -nodes 126 -peclet 100", "none"),
+    "2D recirculating, 250k, Jacobi": ("-problem recirculating -nodes 500 -peclet 20 -contrast 10", "jacobi"),
+}
+STRONG = {"block ILU": "bjacobi", "multigrid": solvers.AMG}
+
+
+def grids(run: Run) -> None:
+    """2D and 3D grids of 250,000 to 2 million unknowns on two ranks, with none or Jacobi; and with the best of PETSc."""
+    weak = solvers.choose(run.build, "swi", "gmres(30)", "bcgs", "idr")
+    strong = {
+        f"{name}, {label}": f"{solvers.OPTIONS[name]} -pc_type {pc} -ksp_max_it 1000"
+        for label, pc in STRONG.items()
+        for name in ("swi", "gmres(30)", "bcgs")
+    }
+    weak = {k: f"{v} -ksp_max_it {PRODUCTS // (2 if k == 'bcgs' else 1)}" for k, v in weak.items()}
+    cases = {"3D cube": ("-problem cube -nodes 8", "none")} if run.size == "tiny" else GRIDS
+    scores, lines = Scores(), []
+    for name, (options, pc) in cases.items():
+        chosen = weak if "idr" in weak else weak | strong  # the strong ones say nothing new on a second PETSc
+        results = run.build.compare([options], chosen, solvers.common(pc, TOLERANCE), 2, run.repeats)
+        run.record_all({"grid": name}, results)
+        scores.add({k: results[k] for k in weak}, TOLERANCE)
+        solved = sorted((r.seconds, k) for k, r in results.items() if r.converged and r.residual <= 2 * TOLERANCE)
+        best = (next((f"{k} {t:.2f} s" for t, k in solved if ("swi" in k) == ours), "none") for ours in (True, False))
+        lines.append(f"  {name}: {' against '.join(best)}")
+    scores.summarize("With the same weak preconditioner", "gmres(30)", "bcgs", "idr")
+    print("\nOur fastest run, and PETSc's", *lines, sep="\n")
+    draw(run, list(cases), scores)
