@@ -4,6 +4,7 @@
 
 Variant     variant;
 PetscMPIInt rank, ranks;
+char        device[32];
 
 static PetscOptions database;
 static char         caught[1024];
@@ -79,8 +80,9 @@ static PetscErrorCode RunCase(const Case *test)
   PetscFunctionBeginUser;
   for (int k = 0; k < count[test->variants]; k++) {
     variant = (Variant){.type = k & 4 ? KSPSCG : KSPSWI, .swi = (PetscBool) !(k & 4), .fused = (PetscBool) !(k & 1), .single = (PetscBool)((k & 2) != 0)};
+    if (device[0] && !variant.fused) continue; /* it is the Vec back end either way */
     /* One rank runs every variant. Even and odd numbers of ranks share them: each has both types on both back ends. */
-    if (ranks > 1 && test->variants != ONCE && ((k & 1) + (k >> 1 & 1) + (k >> 2) + ranks) % 2) continue;
+    if (ranks > 1 && !device[0] && test->variants != ONCE && ((k & 1) + (k >> 1 & 1) + (k >> 2) + ranks) % 2) continue;
     PetscCall(PetscPrintf(PETSC_COMM_WORLD, "run %s as %s, fused %d, single reduction %d\n", test->name, variant.type, (int)variant.fused, (int)variant.single));
     Seed(1);
     PetscCall(test->run());
@@ -103,6 +105,7 @@ int RunCases(int argc, char **argv, const Case cases[], PetscInt count)
   PetscCallMPI(MPI_Comm_rank(PETSC_COMM_WORLD, &rank));
   PetscCallMPI(MPI_Comm_size(PETSC_COMM_WORLD, &ranks));
   PetscCall(PetscOptionsGetString(NULL, NULL, "-only", only, sizeof(only), NULL));
+  PetscCall(PetscOptionsGetString(NULL, NULL, "-device", device, sizeof(device), NULL));
   for (PetscInt k = 0; k < count; k++) {
     if (!only[0] || !strcmp(only, cases[k].name)) PetscCall(RunCase(&cases[k]));
   }

@@ -58,6 +58,7 @@ typedef struct {
 
 extern Variant     variant;
 extern PetscMPIInt rank, ranks;
+extern char        device[32]; /* from -device: the Mat type that the systems get, with its vectors */
 
 int            RunCases(int argc, char **argv, const Case cases[], PetscInt count);
 PetscErrorCode CatchBegin(void);
@@ -79,6 +80,7 @@ PetscErrorCode SystemTridiagonal(PetscInt n, PetscInt local, const PetscScalar s
 PetscErrorCode SystemT(System *system);
 PetscErrorCode SystemFlow(PetscInt dim, PetscInt level, PetscReal peclet, PetscReal upwind, System *system);
 PetscErrorCode SystemBoundaryLayer(PetscInt level, System *system);
+PetscErrorCode SystemMove(System *system);
 PetscErrorCode SystemDestroy(System *system);
 
 /* A new solver of the variant, with no preconditioner and RTOL unless the options say otherwise. */
@@ -95,6 +97,7 @@ PetscErrorCode Gather(Vec x, PetscScalar values[]);
 
 /* KSPView() must show these words. Gives the number that follows them, unless that is NULL. */
 PetscErrorCode ExpectView(KSP ksp, const char words[], PetscInt *number);
+PetscErrorCode ViewFind(KSP ksp, const char words[], PetscInt *number);
 
 /* models.c: small systems of the kinds that people report, on a grid of GRID x GRID nodes */
 #define GRID 24

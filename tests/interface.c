@@ -150,25 +150,33 @@ static PetscErrorCode NoRitzVectors(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Cost(void)
+static PetscErrorCode Amounts(void)
 {
-  PetscReal got[3];
-  KSP       ksp;
+  const struct {
+    const char *option;
+    PetscErrorCode (*set)(KSP, PetscReal);
+    PetscErrorCode (*get)(KSP, PetscReal *);
+    PetscReal initial;
+  } amounts[] = {{"swi_cost", KSPSWISetCost, KSPSWIGetCost, PETSC_DECIDE}, {"swi_latency", KSPSWISetLatency, KSPSWIGetLatency, PETSC_DECIDE}, {"swi_memory", KSPSWISetMemory, KSPSWIGetMemory, 64}};
 
   PetscFunctionBeginUser;
-  PetscCall(Create(KSPSWI, &ksp));
-  PetscCall(KSPSWIGetCost(ksp, &got[0]));
-  PetscCall(GiveOption(ksp, "swi_cost", 70));
-  ExpectError(KSPSWISetCost(ksp, -3), PETSC_ERR_ARG_OUTOFRANGE, "Cost -3. is out of range");
-  PetscCall(KSPSWIGetCost(ksp, &got[1]));
-  PetscCall(KSPSWISetCost(ksp, PETSC_DECIDE));
-  PetscCall(KSPSWIGetCost(ksp, &got[2]));
-  Expect(got[0] == PETSC_DECIDE && got[1] == 70 && got[2] == PETSC_DECIDE, "the cost");
-  PetscCall(KSPSetType(ksp, KSPGMRES));
-  PetscCall(KSPSWISetCost(ksp, 3));
-  PetscCall(KSPSWIResetRecycle(ksp));
-  ExpectError(KSPSWIGetCost(ksp, got), PETSC_ERR_ARG_WRONG, "not gmres");
-  PetscCall(KSPDestroy(&ksp));
+  for (PetscInt k = 0; k < LENGTH(amounts); k++) {
+    PetscReal got[3];
+    KSP       ksp;
+
+    PetscCall(Create(KSPSWI, &ksp));
+    PetscCall(amounts[k].get(ksp, &got[0]));
+    PetscCall(GiveOption(ksp, amounts[k].option, 70));
+    ExpectError(amounts[k].set(ksp, -3), PETSC_ERR_ARG_OUTOFRANGE, "-3. is out of range");
+    PetscCall(amounts[k].get(ksp, &got[1]));
+    PetscCall(amounts[k].set(ksp, amounts[k].initial));
+    PetscCall(amounts[k].get(ksp, &got[2]));
+    Expect(got[0] == amounts[k].initial && got[1] == 70 && got[2] == amounts[k].initial, "%s", amounts[k].option);
+    PetscCall(KSPSetType(ksp, KSPGMRES));
+    PetscCall(amounts[k].set(ksp, 3));
+    ExpectError(amounts[k].get(ksp, got), PETSC_ERR_ARG_WRONG, "not gmres");
+    PetscCall(KSPDestroy(&ksp));
+  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -219,7 +227,7 @@ static PetscErrorCode Changes(void)
 int main(int argc, char **argv)
 {
   const Case cases[] = {
-    CASE(Flags, ONCE), CASE(Counts, ONCE), CASE(SidesAndNorms, BOTH), CASE(NoRitzVectors, BOTH), CASE(Cost, ONCE), CASE(View, BOTH), CASE(Changes, BOTH),
+    CASE(Flags, ONCE), CASE(Counts, ONCE), CASE(SidesAndNorms, BOTH), CASE(NoRitzVectors, BOTH), CASE(Amounts, ONCE), CASE(View, BOTH), CASE(Changes, BOTH),
   };
 
   return RunCases(argc, argv, cases, LENGTH(cases));

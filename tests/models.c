@@ -39,6 +39,7 @@ static PetscErrorCode Finish(System *system)
   PetscCall(MatAssemblyEnd(system->A, MAT_FINAL_ASSEMBLY));
   PetscCall(VecAssemblyBegin(system->b));
   PetscCall(VecAssemblyEnd(system->b));
+  PetscCall(SystemMove(system));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

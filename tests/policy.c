@@ -6,31 +6,30 @@ typedef struct {
   SWIPolicy   policy;
   SCGPlan     plan;
   SCGProgress progress;
-  PetscInt    held; /* directions */
   SWICause    cause;
 } Course;
 
-static Course Start(PetscInt size, PetscInt window, PetscReal cost)
+static Course Start(PetscInt size, PetscInt window, PetscInt limit, PetscReal cost)
 {
-  const SWITerms terms  = {.size = size, .limit = window < 0 ? 30 : window, .degree = PETSC_DECIDE, .cost = PETSC_DECIDE, .adaptive = (PetscBool)(window < 0), .safeguard = PETSC_TRUE, .diagonal = PETSC_TRUE};
-  Course         course = {.progress = {.allowed = 10000, .degree = 1, .norm = 1, .best = 1, .move = 1, .loss = 0.5, .cost = cost}};
+  const SWITerms terms  = {.size = size, .window = window < 0 ? 30 : window, .limit = window < 0 ? limit : window, .degree = PETSC_DECIDE, .cost = PETSC_DECIDE, .adaptive = (PetscBool)(window < 0), .safeguard = PETSC_TRUE};
+  Course         course = {.progress = {.allowed = 100000, .degree = 1, .norm = 1, .best = 1, .goal = 1e-30, .move = 1, .loss = 0.5, .cost = cost}};
 
-  course.plan = SWIPolicyStart(&course.policy, &terms);
+  course.plan = SWIPolicyStart(&course.policy, &terms, &(SWICosts){.rows = (PetscReal)size});
   return course;
 }
 
-/* Does to the progress what the solver would. */
+/* Does to the progress what the solver would, but for a probe. */
 static void Obey(Course *course)
 {
   SCGProgress    *progress = &course->progress;
   const SCGAction action   = course->plan.action;
 
-  if (action == SCG_COMPRESS) course->held /= 2;
-  if (action == SCG_COMPRESS || action == SCG_RENEW) progress->degree = course->plan.degree;
-  if (action != SCG_RENEW && action != SCG_PROBE) return;
-  progress->probing = (PetscBool)(action == SCG_PROBE);
-  progress->norm    = progress->best;
-  progress->cycle = course->held = 0;
+  if (action == SCG_COMPRESS) progress->held /= 2;
+  progress->degree = course->plan.degree;
+  progress->packed = course->plan.packed;
+  if (action != SCG_RENEW) return;
+  progress->norm  = progress->best;
+  progress->cycle = progress->held = 0;
 }
 
 /* Multiplies the norm by the rate at each direction, until the policy acts. Gives the directions taken, or 0 if it never did. */
@@ -41,9 +40,10 @@ static PetscInt Feed(Course *course, PetscReal rate, PetscInt directions)
   for (PetscInt k = 1; k <= directions; k++) {
     progress->steps += progress->degree;
     progress->cycle++;
-    progress->norm *= progress->probing ? 1 : rate;
+    progress->norm *= rate;
     progress->best      = PetscMin(progress->best, progress->norm);
-    progress->full      = (PetscBool)(course->plan.wide && ++course->held > course->plan.window);
+    progress->held      = course->plan.wide ? progress->held + 1 : PetscMin(progress->cycle, course->plan.window);
+    progress->full      = (PetscBool)(course->plan.wide && progress->held > course->plan.window);
     course->plan.action = progress->breakdown ? SCG_GIVE_UP : progress->full ? SCG_COMPRESS : SCG_CONTINUE;
     course->cause       = SWIPolicySteer(&course->policy, progress, &course->plan);
     Obey(course);
@@ -54,64 +54,84 @@ static PetscInt Feed(Course *course, PetscReal rate, PetscInt directions)
 
 static PetscErrorCode FixedWindowStaysWhileItGains(void)
 {
-  Course course = Start(100, 10, 9);
+  Course course = Start(100, 10, 0, 9);
 
   PetscFunctionBeginUser;
   Expect(!Feed(&course, 0.9, 100) && !course.plan.wide, "a steady run");
   Expect(!Feed(&course, 1e3, 1) && !Feed(&course, 1e-4, 1) && !Feed(&course, 0.7, 20), "a passing peak");
   Expect(Feed(&course, 10, 100) == 4 && course.cause == SWI_DIVERGING && course.plan.wide && course.plan.window == 10, "divergence");
   Expect(!Feed(&course, 0.99, 500), "no polynomial unless it is asked for");
-  course = Start(1000000, 10, 9);
+  course = Start(1000000, 10, 0, 9);
   Expect(!Feed(&course, 0.999, 1500) && Feed(&course, 0.9999, 1500) && course.cause == SWI_STALLED, "a front, until it should have crossed the mesh");
-  course               = Start(1000, 10, 9);
+  course               = Start(1000, 10, 0, 9);
   course.progress.loss = 1e-3;
-  Expect(!Feed(&course, 1, 999) && Feed(&course, 1, 400), "a level run that loses nothing by sliding, until it should have ended");
-  course               = Start(1000000, 10, 9);
+  Expect(!Feed(&course, 1, 999) && Feed(&course, 1, 600), "a level run that loses nothing by sliding, until it should have ended");
+  course               = Start(1000000, 10, 0, 9);
   course.progress.move = 1e-4;
   Expect(Feed(&course, 1, 100) == 3 && course.cause == SWI_STALLED, "a residual that stays put");
   course.progress.breakdown = PETSC_TRUE;
-  for (int k = 0; k < 4; k++) Expect(Feed(&course, 1, 1) && course.cause == SWI_BREAKDOWN && course.plan.action == (k < 3 ? SCG_RENEW : SCG_GIVE_UP), "breakdown %d", k);
+  for (int k = 0; k < 4; k++) Expect(Feed(&course, 1, 1) == (k < 3) && course.plan.action == (k < 3 ? SCG_RENEW : SCG_GIVE_UP), "breakdown %d", k);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode PolynomialComesAndGoes(void)
+static PetscErrorCode TrialsAreBounded(void)
 {
-  Course course = Start(1000000, PETSC_DECIDE, 13);
+  Course    course = Start(1000000, PETSC_DECIDE, 30, 13);
+  PetscReal lost;
 
   PetscFunctionBeginUser;
-  Expect(Feed(&course, 0.9, 100) == 11 && course.plan.action == SCG_PROBE && course.plan.degree == 9, "a probe, once the solve has proved long");
-  Expect(Feed(&course, 0.9, 100) == 10 && course.cause == SWI_FITTED && !Feed(&course, 0.9, 100), "a polynomial that pays");
-  Expect(Feed(&course, 0.999, 100) && course.cause == SWI_NO_GAIN && course.plan.degree == 1, "one that does not");
-  Expect(Feed(&course, 0.9, 20) && course.plan.degree == 9, "the first pause is one cycle");
-  Expect(Feed(&course, 0.999, 1000) && course.cause == SWI_NO_GAIN, "the second");
-  Expect(!Feed(&course, 0.97, 100), "plain steps that gain more");
-  Expect(Feed(&course, 0.99999, 100) && course.plan.degree == 9 && course.plan.action == SCG_COMPRESS, "and that gain less");
+  Expect(Feed(&course, 0.9, 100) == 31 && course.cause == SWI_TRIAL && course.plan.degree == 7, "a trial, once the window is full");
+  Expect(!Feed(&course, 0.7, 60), "a polynomial that gains more stays");
+  Expect(Feed(&course, 0.999, 100) && course.cause == SWI_OUTDONE && course.plan.degree == 1, "one that gains less goes");
+  lost = course.policy.whole.cost;
+  Expect(Feed(&course, 0.97, 1000) && course.cause == SWI_TRIAL && course.policy.whole.cost >= 2 * lost, "and has a trial when the cost has doubled");
+  lost = course.policy.whole.cost;
+  Expect(Feed(&course, 1, 1000) && course.cause == SWI_OUTDONE && course.policy.whole.cost <= 1.4 * lost, "which loses a third at most");
 
-  course               = Start(1000000, PETSC_DECIDE, 13);
-  course.progress.goal = 1e-6;
-  Expect(!Feed(&course, 0.6, 27), "a solve that is about to end");
-  course                  = Start(1000000, PETSC_DECIDE, 13);
+  course                 = Start(1000000, PETSC_DECIDE, 30, 13);
+  course.progress.stored = 7;
+  Expect(Feed(&course, 0.9, 100) == 10 && course.plan.packed && course.plan.degree == 25, "a packed copy comes early, and raises the degree");
+  course                 = Start(1000000, PETSC_DECIDE, 30, 13);
+  course.progress.stored = 100;
+  Expect(Feed(&course, 0.9, 100) == 31 && !course.plan.packed, "unless its slices are nearly empty");
+  course                      = Start(10000, PETSC_DECIDE, 30, 200);
+  course.policy.costs.latency = 1e7;
+  Expect(Feed(&course, 0.9, 100) == 10 && course.plan.degree > 5, "so does a high latency");
+  course               = Start(1000000, PETSC_DECIDE, 30, 13);
+  course.progress.goal = 1e-8;
+  Expect(!Feed(&course, 0.6, 31) && !course.plan.keep, "a solve that is about to end takes no trial, and no compression");
+  course                  = Start(1000000, PETSC_DECIDE, 30, 13);
   course.progress.allowed = 40;
   Expect(!Feed(&course, 0.99, 100), "a solve that max_it is about to end");
-  course               = Start(1000000, PETSC_DECIDE, 13);
-  course.progress.goal = 1e-8;
-  Expect(!Feed(&course, 0.6, 32) && Feed(&course, 0.999, 100) > 5 && course.progress.full, "a late change waits for a full window");
-  course = Start(1000000, PETSC_DECIDE, PETSC_MAX_REAL);
-  Expect(Feed(&course, 0.9, 100) && course.cause == SWI_COSTLY && !Feed(&course, 0.999, 500) && course.plan.degree == 1, "costly products");
-  Expect(!Feed(&course, 1, 500), "a plateau ends nothing");
+  course = Start(1000000, PETSC_DECIDE, 30, PETSC_MAX_REAL);
+  Expect(!Feed(&course, 0.999, 500) && !Feed(&course, 1, 500) && course.plan.keep, "costly products, and a plateau that ends nothing");
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode SlidesOnceAndComesBack(void)
+static PetscErrorCode SlidesWhereThatLosesNothing(void)
 {
-  Course course = Start(10000, PETSC_DECIDE, 17);
+  Course course = Start(1000000, PETSC_DECIDE, 30, 13);
 
   PetscFunctionBeginUser;
   course.progress.loss = 1e-3;
-  course.progress.gap  = 50;
-  Expect(Feed(&course, 0.9, 100) && Feed(&course, 0.9, 1) && course.cause == SWI_LOSSLESS && !course.plan.wide && course.plan.window == 4, "sliding");
+  Expect(Feed(&course, 0.9, 100) && Feed(&course, 1, 100) && course.plan.degree == 1, "a polynomial that loses");
+  Expect(Feed(&course, 0.9, 100) && !course.plan.wide && course.plan.window == 4 && !Feed(&course, 0.9, 200), "sliding");
   Expect(Feed(&course, 10, 100) && course.plan.wide && course.plan.window == 30, "the way back");
-  Expect(Feed(&course, 0.9, 100) && Feed(&course, 0.9, 100) && course.plan.wide && course.plan.degree == 7 && course.policy.changes == 2, "a polynomial the second time");
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode StalledWindowDoubles(void)
+{
+  Course course = Start(10000, PETSC_DECIDE, 100, PETSC_MAX_REAL);
+
+  PetscFunctionBeginUser;
+  course.progress.stalled = PETSC_TRUE;
+  Expect(Feed(&course, 1, 1000) == 120 && course.cause == SWI_STALLED && course.plan.window == 60, "after four turns");
+  Expect(Feed(&course, 1, 1000) == 120 && course.plan.window == 100 && !Feed(&course, 1, 1000), "up to its bound");
+  course                  = Start(10000, PETSC_DECIDE, 100, 13);
+  course.progress.allowed = 2000;
+  while (course.progress.steps < 1000) (void)Feed(&course, 0.995, 10);
+  Expect(course.plan.window == 100 && course.plan.degree == 1, "where the steps would run out, each has to count");
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -119,34 +139,35 @@ static PetscErrorCode PolicyKeepsItsBounds(void)
 {
   PetscFunctionBeginUser;
   for (PetscInt trial = 0; trial < 300; trial++) {
-    const PetscInt window = trial % 10 ? PetscMax(RandomBelow(60) - 20, -1) : PETSC_INT_MAX;
-    Course         course = Start(RandomBelow(10000), window, (PetscReal)(1 + RandomBelow(120)));
+    const PetscInt window = trial % 10 ? PetscMax(RandomBelow(60) - 20, -1) : PETSC_INT_MAX, limit = 30 + RandomBelow(100);
+    Course         course = Start(1 + RandomBelow(10000), window, limit, (PetscReal)(1 + RandomBelow(120)));
 
     for (PetscInt k = 0; k < 100 && course.plan.action != SCG_GIVE_UP; k++) {
-      const SCGPlan before = course.plan;
+      const SCGPlan before = course.plan, *plan = &course.plan;
 
       course.progress.indefinite = (PetscBool)(course.progress.indefinite || !RandomBelow(50));
       course.progress.breakdown  = (PetscBool)!RandomBelow(40);
+      course.progress.stalled    = (PetscBool)!RandomBelow(10);
       course.progress.loss       = RandomBelow(2) ? 0 : 1;
-      course.progress.gap = course.progress.spread = (PetscReal)RandomBelow(20);
       (void)Feed(&course, 1 + PetscRealPart(RandomScalar()) / 20, 10);
-      Expect(window < 0 ? course.plan.window <= 30 && course.plan.degree % 2 : course.plan.window == window && course.plan.degree == 1, "window %" PetscInt_FMT " in trial %" PetscInt_FMT, course.plan.window, trial);
-      Expect((before.wide == course.plan.wide && before.window == course.plan.window) || course.plan.action == SCG_RENEW, "the regime changes only with a renewal");
+      Expect(window < 0 ? plan->window <= limit && plan->degree % 2 : plan->window - window == (plan->wide && (window == 1 || window == 2)) && plan->degree == 1, "window %" PetscInt_FMT " in trial %" PetscInt_FMT, plan->window, trial);
+      Expect((before.wide == plan->wide && before.window <= plan->window) || plan->action == SCG_RENEW, "the regime changes only with a renewal");
     }
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Gives how many of the solves carried vectors, where those take `steps` and the others 100. */
-static PetscInt Trials(SWILedger *ledger, PetscInt solves, PetscInt steps)
+/* Gives how many of the solves carried vectors, where those take `steps` and the others `fresh`. */
+static PetscInt Trials(SWILedger *ledger, PetscInt solves, PetscInt steps, PetscInt fresh)
 {
   PetscInt trials = 0;
 
   for (PetscInt k = 0; k < solves; k++) {
-    const SCGSummary summary = {.carried = ledger->carry ? 15 : 0, .wide = PETSC_TRUE, .degree = 5, .fall = 10};
+    const SCGSummary summary = {.steps = ledger->carry ? steps : fresh, .carried = ledger->carry ? 15 : 0, .wide = PETSC_TRUE, .degree = 1, .fall = 10};
+    const SWIPolicy  policy  = {.costs = {.rows = 1e6, .product = 100}, .window = 30, .whole = {.cost = 200 * (PetscReal)summary.steps}};
 
     trials += ledger->carry ? 1 : 0;
-    SWILedgerEnter(ledger, ledger->carry ? steps : 100, PETSC_TRUE, &summary);
+    SWILedgerEnter(ledger, &policy, PETSC_TRUE, &summary);
   }
   return trials;
 }
@@ -156,16 +177,18 @@ static PetscErrorCode LedgerBacksOff(void)
   SWILedger ledger = {0};
 
   PetscFunctionBeginUser;
-  Expect(Trials(&ledger, 10, 60) == 9, "a gain");
-  Expect(Trials(&ledger, 86, 130) == 3, "rests of 4, 16 and 64 solves after a loss");
-  Expect(Trials(&ledger, 10, 60) == 9 && Trials(&ledger, 6, 105) == 2, "a small loss gets a second trial");
-  Expect(Trials(&ledger, 10, 5) == 5, "a very short solve is checked against a fresh one");
+  Expect(Trials(&ledger, 10, 60, 100) == 9, "a gain");
+  Expect(Trials(&ledger, 86, 130, 100) == 3, "rests of 4, 16 and 64 solves after a loss");
+  ledger = (SWILedger){0};
+  Expect(Trials(&ledger, 5, 105, 100) == 2, "a small loss gets a second trial");
+  ledger = (SWILedger){0};
+  Expect(Trials(&ledger, 5, 60, 100) == 4 && Trials(&ledger, 20, 25, 20) == 1, "after a change, a fresh solve shows that there is nothing to gain");
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 int main(int argc, char **argv)
 {
-  const Case cases[] = {CASE(FixedWindowStaysWhileItGains, ONCE), CASE(PolynomialComesAndGoes, ONCE), CASE(SlidesOnceAndComesBack, ONCE), CASE(PolicyKeepsItsBounds, ONCE), CASE(LedgerBacksOff, ONCE)};
+  const Case cases[] = {CASE(FixedWindowStaysWhileItGains, ONCE), CASE(TrialsAreBounded, ONCE), CASE(SlidesWhereThatLosesNothing, ONCE), CASE(StalledWindowDoubles, ONCE), CASE(PolicyKeepsItsBounds, ONCE), CASE(LedgerBacksOff, ONCE)};
 
   return RunCases(argc, argv, cases, LENGTH(cases));
 }

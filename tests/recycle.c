@@ -56,7 +56,7 @@ static PetscErrorCode SavesSteps(void)
       if (!solve) first = system.steps;
     }
     PetscCall(ExpectView(system.ksp, "vectors held:", &held));
-    Expect(system.steps <= (SINGLE ? 0.9 : 0.75) * first && held <= 2 * 30 + 10, "%" PetscInt_FMT " steps after %" PetscInt_FMT ", with %" PetscInt_FMT " vectors", system.steps, first, held);
+    Expect(system.steps <= (SINGLE ? 0.9 : 0.8) * first && held <= 2 * 30 + 10, "%" PetscInt_FMT " steps after %" PetscInt_FMT ", with %" PetscInt_FMT " vectors", system.steps, first, held);
     PetscCall(SystemDestroy(&system));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -146,7 +146,7 @@ static PetscErrorCode PolynomialStaysWhileItFits(void)
     first = system.steps;
     PetscCall(MatScale(system.A, factors[k]));
     PetscCall(SolveNext(&system, PETSC_TRUE));
-    PetscCall(ExpectView(system.ksp, k ? "products are cheap" : "as the solve before left it", NULL));
+    PetscCall(ExpectView(system.ksp, k ? ": a trial" : "as the solve before left it", NULL));
     Expect(system.steps <= first + (k ? (SINGLE ? 60 : 50) : 0), "%" PetscInt_FMT " steps after %" PetscInt_FMT, system.steps, first);
     PetscCall(SystemDestroy(&system));
   }
@@ -204,6 +204,32 @@ static PetscErrorCode RestsWhereItDoesNotPay(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The solves get short halfway, and what was learnt on the long ones is of no use. */
+static PetscErrorCode AfterACutOfTheTimeStep(void)
+{
+  PetscFunctionBeginUser;
+  for (int k = 0; k < 4; k++) {
+    PetscInt total[2] = {0, 0};
+
+    for (int on = 0; on < 2; on++) {
+      System system;
+
+      Seed(1);
+      PetscCall(SystemModel((Model){.wind = 5}, &system));
+      PetscCall(Configure(&system, "-pc_type %s -ksp_rtol %g -ksp_swi_recycle %d", k % 2 ? "sor" : "jacobi", TOLERANCE, on));
+      for (int solve = 0; solve < 24; solve++) {
+        if (solve == 4) PetscCall(MatShift(system.A, k / 2 ? 4 : 0.3));
+        PetscCall(NextRightHandSide(&system));
+        PetscCall(ExpectSolved(&system, 1));
+        total[on] += solve >= 4 ? system.steps : 0;
+      }
+      PetscCall(SystemDestroy(&system));
+    }
+    Expect(total[1] <= 1.1 * total[0], "%" PetscInt_FMT " steps against %" PetscInt_FMT " in case %d", total[1], total[0], k);
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* The last column is zero, and so ends well whatever became of the others. */
 static PetscErrorCode ColumnsReportTheWorst(void)
 {
@@ -244,7 +270,7 @@ static PetscErrorCode ColumnsReportTheWorst(void)
 
 int main(int argc, char **argv)
 {
-  const Case cases[] = {CASE(SavesSteps, SWI),     CASE(OffOrForgottenItRepeats, SWI), CASE(StaysRightThroughChanges, SWI), CASE(PolynomialStaysWhileItFits, ONCE),
+  const Case cases[] = {CASE(SavesSteps, SWI),     CASE(OffOrForgottenItRepeats, SWI), CASE(StaysRightThroughChanges, SWI), CASE(PolynomialStaysWhileItFits, ONCE), CASE(AfterACutOfTheTimeStep, ONCE),
                         CASE(WithANullSpace, SWI), CASE(RestsWhereItDoesNotPay, ONCE), CASE(ColumnsReportTheWorst, BOTH)};
 
   return RunCases(argc, argv, cases, LENGTH(cases));

@@ -50,13 +50,37 @@ static PetscErrorCode HardCases(void)
     PetscCall(Solve(&system));
     Expect(system.reason < 0, "case %" PetscInt_FMT " is hard", k);
     for (PetscInt limit = 30; limit >= (k < 2 ? 10 : 30); limit -= 20) {
-      PetscCall(Configure(&system, "-ksp_rtol %g %s", SINGLE ? 1e-3 : 1e-6, limit == 10 ? "-ksp_swi_window 10" : ""));
+      PetscCall(Configure(&system, "-ksp_rtol %g %s", SINGLE ? 1e-3 : 1e-6, limit == 10 ? "-ksp_swi_window 10" : "-ksp_swi_max_window 30"));
       PetscCall(ExpectSolved(&system, 1));
       PetscCall(ExpectView(system.ksp, "largest window", &largest));
       Expect(largest <= limit, "window %" PetscInt_FMT, largest);
     }
     PetscCall(SystemDestroy(&system));
   }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* An indefinite system that a window of 30 does not solve in these steps. */
+static PetscErrorCode StalledWindowGrows(void)
+{
+  const struct {
+    const char *options, *advice;
+    PetscInt    largest;
+  } runs[] = {{"", NULL, 240}, {"-ksp_swi_max_window 30", "raise -ksp_max_it or -ksp_swi_max_window", 30}, {"-ksp_swi_memory 0", "-ksp_swi_memory", 30}, {"-ksp_swi_window 10", "raise -ksp_max_it or -ksp_swi_window", 10}};
+  System system;
+
+  PetscFunctionBeginUser;
+  PetscCall(SystemModel((Model){.wind = 3, .shift = -3}, &system));
+  for (PetscInt k = 0; k < LENGTH(runs) && !SINGLE; k++) {
+    PetscInt largest;
+
+    PetscCall(Configure(&system, "-ksp_max_it 1500 %s", runs[k].options));
+    PetscCall(k ? ExpectReason(&system, KSP_DIVERGED_ITS) : ExpectSolved(&system, 1));
+    PetscCall(ExpectView(system.ksp, "largest window", &largest));
+    Expect(k ? largest == runs[k].largest : largest > 30 && largest <= runs[k].largest, "window %" PetscInt_FMT " with %s", largest, runs[k].options);
+    if (k) PetscCall(ExpectView(system.ksp, runs[k].advice, NULL));
+  }
+  PetscCall(SystemDestroy(&system));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -135,7 +159,8 @@ static PetscErrorCode RecoveriesKeepTheResidualTrue(void)
 int main(int argc, char **argv)
 {
   const Case cases[] = {
-    CASE(SmoothedResidualNeverRises, BOTH), CASE(LeavesGoodRunsAlone, SWI), CASE(HardCases, SWI), CASE(LongPlateau, SWI), CASE(ResidualStaysPut, ONCE), CASE(FailureReturnsTheBestIterate, SWI), CASE(RecoveriesKeepTheResidualTrue, SWI),
+    CASE(SmoothedResidualNeverRises, BOTH),  CASE(LeavesGoodRunsAlone, SWI),           CASE(HardCases, SWI), CASE(StalledWindowGrows, ONCE), CASE(LongPlateau, SWI), CASE(ResidualStaysPut, ONCE),
+    CASE(FailureReturnsTheBestIterate, SWI), CASE(RecoveriesKeepTheResidualTrue, SWI),
   };
 
   return RunCases(argc, argv, cases, LENGTH(cases));

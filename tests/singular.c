@@ -50,7 +50,7 @@ static PetscErrorCode InconsistentRightHandSide(void)
     PetscCall(ExpectReason(&system, KSP_CONVERGED_RTOL));
     theirs = system.steps;
 
-    PetscCall(Configure(&system, "-ksp_rtol %g -pc_type %s", LOOSE, pcs[k / 2]));
+    PetscCall(Configure(&system, "-ksp_rtol %g -pc_type %s -ksp_swi_degree 1", LOOSE, pcs[k / 2]));
     PetscCall(ExpectReason(&system, KSP_CONVERGED_RTOL));
     PetscCall(ExpectConstantResidual(&system));
     PetscCall(ExpectOwnNorm(&system));

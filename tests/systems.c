@@ -1,5 +1,6 @@
 /* Test systems, solving them, and what can be expected of the outcome. */
 #include "harness.h"
+#include <petscdm.h>
 
 static uint64_t state;
 
@@ -41,6 +42,22 @@ void RandomMatrix(PetscInt n, PetscReal skew, PetscScalar A[])
   }
 }
 
+/* Takes the system to the device, if there is one. */
+PetscErrorCode SystemMove(System *system)
+{
+  Vec b = system->b;
+
+  PetscFunctionBeginUser;
+  if (!device[0]) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(MatConvert(system->A, device, MAT_INPLACE_MATRIX, &system->A));
+  PetscCall(MatSetDM(system->A, NULL));
+  PetscCall(VecDestroy(&system->x));
+  PetscCall(MatCreateVecs(system->A, &system->x, &system->b));
+  PetscCall(VecCopy(b, system->b));
+  PetscCall(VecDestroy(&b));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* The right-hand side starts as ones. */
 static PetscErrorCode Assemble(System *system)
 {
@@ -49,6 +66,7 @@ static PetscErrorCode Assemble(System *system)
   PetscCall(MatAssemblyEnd(system->A, MAT_FINAL_ASSEMBLY));
   PetscCall(MatCreateVecs(system->A, &system->x, &system->b));
   PetscCall(VecSet(system->b, 1));
+  PetscCall(SystemMove(system));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -109,6 +127,7 @@ static PetscErrorCode Adopt(Problem *problem, System *system)
   *system = (System){.A = problem->A, .b = problem->b};
   PetscCall(VecDestroy(&problem->exact));
   PetscCall(VecDuplicate(system->b, &system->x));
+  PetscCall(SystemMove(system));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -265,7 +284,7 @@ PetscErrorCode Gather(Vec x, PetscScalar values[])
 }
 
 /* Finds the words in what KSPView() prints, and reads the number after them: -1 if they are absent, or 0 if none follows. */
-static PetscErrorCode ViewFind(KSP ksp, const char words[], PetscInt *number)
+PetscErrorCode ViewFind(KSP ksp, const char words[], PetscInt *number)
 {
   char        text[8192] = "";
   FILE       *file       = fmemopen(text, sizeof(text) - 1, "w");

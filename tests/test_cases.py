@@ -12,6 +12,8 @@ CASES = [
     for name in re.findall(r"\bCASE\((\w+),", source.read_text())
 ]
 
+HOST_ONLY = {"costs", "interface", "internals", "packed", "policy"}  # programs and cases that a device has no part in
+
 
 @cache
 def passed_together(build, program, ranks):
@@ -27,6 +29,15 @@ def test_case(build, run, ranks, program, case):
         assert f"ok {case}\n" in run(f"tests/{program}", f"-malloc_dump -only {case}", ranks=ranks)
     if case == [name for owner, name in CASES if owner == program][-1]:
         assert together.returncode == 0, together.stderr[-4000:]
+
+
+@pytest.mark.device
+@pytest.mark.parametrize(("program", "case"), [pair for pair in CASES if pair[0] not in HOST_ONLY and pair[1] not in HOST_ONLY])
+def test_case_on_a_device(build, run, program, case):
+    if not build.has("HAVE_VIENNACL"):
+        pytest.skip("this PETSc has no ViennaCL; ci/check viennacl builds one")
+    options = f"-device aijviennacl -viennacl_backend opencl -only {case}"
+    assert f"ok {case}\n" in run(f"tests/{program}", options, ranks=1 if program == "device" else 2)
 
 
 @pytest.mark.parametrize("ranks", [1, 2])

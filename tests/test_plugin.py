@@ -11,7 +11,7 @@ from scgbench.launch import ROOT
 
 MANUAL = (ROOT / "docs" / "options.md").read_text()
 FUNCTIONS = set(re.findall(r"^PETSCSCG_EXTERN \w+ (\w+)", (ROOT / "include" / "petscscg.h").read_text(), re.MULTILINE))
-EVENTS = ["KSPSCGPassP", "KSPSCGPassQ", "KSPSCGUpdate", "KSPSCGCompress"]
+EVENTS = ["KSPSCGPassP", "KSPSCGPassQ", "KSPSCGUpdate", "KSPSCGCompress", "KSPSCGPack", "KSPSCGPackedMult"]
 TYPES = ["swi", "scg"]
 HARD = "-problem recirculating -level 5 -peclet 1000"
 
@@ -58,8 +58,16 @@ def test_log_view_has_our_flops(run, kind):
         assert float(flops) > 0
 
 
+def test_log_view_has_the_packed_products(build, run):
+    if build.has("USE_COMPLEX") or build.has("USE_REAL_SINGLE"):
+        pytest.skip("only real double precision is packed")
+    output = run("examples/convdiff", "-level 7 -pc_type jacobi -log_view -ksp_view", ranks=2)
+    assert number_after("packed copy of the matrix:", output) > 0
+    assert float(re.search(r"^KSPSCGPackedMult (.*)", output, re.MULTILINE)[1].split()[4]) > 0
+
+
 def test_monitor_and_view_agree(run):
-    output = run("examples/convdiff", "-level 7 -ksp_swi_monitor_window -ksp_view", ranks=2)
+    output = run("examples/convdiff", "-level 7 -ksp_swi_degree 1 -ksp_swi_monitor_window -ksp_view", ranks=2)
     events = re.findall(r"^ *\d+ SWI window (\d+) -> (\d+), (\w+), degree (\d+).*: (.+)", output, re.MULTILINE)
     assert number_after("window changes", output) == sum(event[0] != event[1] for event in events) > 0
     assert "ended {}, with degree {}: {}".format(*events[-1][2:]) in output

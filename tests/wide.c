@@ -63,23 +63,25 @@ static PetscErrorCode CostDecides(void)
   const struct {
     const char *options, *view;
   } runs[] = {
-    {"", "with degree 11: products are cheap"},
+    {"-ksp_swi_fused 0", "with degree 9:"},
     {"", "estimated cost: 9 flops"},
-    {"-ksp_swi_cost 40", "with degree 3: products are cheap"},
-    {ANY_COST, "with degree 1: products are costly"},
+    {"-ksp_swi_fused 0 -ksp_swi_cost 40", "with degree 3:"},
+    {"-ksp_swi_fused 0 -ksp_swi_cost 40 -ksp_swi_latency 1e7", "with degree 25:"},
+    {ANY_COST, "ended wide, with degree 1:"},
     {"-pc_type shell", "estimated cost: unknown"},
-    {"-pc_type shell", "with degree 1: products are costly"},
+    {"-pc_type shell", "ended wide, with degree 1:"},
+    {"-pc_type composite -pc_composite_pcs jacobi", "estimated cost: unknown"},
     {"-ksp_swi_degree 1", "ended narrow, with degree 1"},
     {"-ksp_swi_degree 4 " ANY_COST, "ended wide, with degree 4"},
     {"-ksp_swi_window 20", "ended narrow, with degree 1"},
-    {"-pc_type redundant", "the solve was short"},
+    {"-pc_type redundant", "nothing called for a change"},
   };
   System system;
 
   PetscFunctionBeginUser;
-  PetscCall(SystemFlow(2, 5, 2, 1, &system));
+  PetscCall(SystemFlow(2, 6, 2, 1, &system));
   for (PetscInt k = 0; k < LENGTH(runs); k++) {
-    PetscCall(Configure(&system, "%s", runs[k].options));
+    PetscCall(Configure(&system, "-ksp_swi_latency 0 %s", runs[k].options));
     PetscCall(PCShellSetApply(system.pc, ApplyIdentity));
     PetscCall(ExpectSolved(&system, 1));
     PetscCall(ExpectView(system.ksp, runs[k].view, NULL));
@@ -88,18 +90,44 @@ static PetscErrorCode CostDecides(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode SlidesOnExampleOne(void)
+/* Its rows of the identity give one eigenvalue far above the rest. */
+static PetscErrorCode PolynomialOnExampleOne(void)
 {
-  PetscInt held;
+  PetscInt degree;
   System   system;
 
   PetscFunctionBeginUser;
   PetscCall(SystemBoundaryLayer(7, &system));
-  PetscCall(Configure(&system, "-ksp_rtol %g", SINGLE ? 1e-5 : 1e-6));
+  PetscCall(Configure(&system, "-ksp_pc_side right -ksp_swi_degree 11 -ksp_rtol %g", SINGLE ? 1e-5 : 1e-6));
   PetscCall(ExpectSolved(&system, 1));
-  PetscCall(ExpectView(system.ksp, "ended narrow", NULL));
-  PetscCall(ExpectView(system.ksp, "vectors held:", &held));
-  Expect(held < 33 && system.steps < 260, "%" PetscInt_FMT " vectors and %" PetscInt_FMT " steps", held, system.steps);
+  PetscCall(ExpectView(system.ksp, "scaled the rows", NULL));
+  PetscCall(ExpectView(system.ksp, "with degree", &degree));
+  Expect(degree == 11 && system.steps < 300, "degree %" PetscInt_FMT " and %" PetscInt_FMT " steps", degree, system.steps);
+  PetscCall(SystemDestroy(&system));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The harness makes the choice for every solver that it configures, so these are made here. */
+static PetscErrorCode LatencyChoosesASingleReduction(void)
+{
+  System system;
+
+  PetscFunctionBeginUser;
+  PetscCall(SystemT(&system));
+  for (int k = 0; k < 3; k++) {
+    PetscInt found;
+
+    PetscCall(KSPCreate(PETSC_COMM_WORLD, &system.ksp));
+    PetscCall(KSPSetOperators(system.ksp, system.A, system.A));
+    PetscCall(KSPSetType(system.ksp, KSPSWI));
+    PetscCall(KSPSWISetWindow(system.ksp, 10));
+    PetscCall(KSPSWISetLatency(system.ksp, k ? 1e6 : 0));
+    if (k == 2) PetscCall(KSPSWISetSingleReduction(system.ksp, PETSC_FALSE));
+    PetscCall(ExpectSolved(&system, 1));
+    PetscCall(ViewFind(system.ksp, "one reduction a step", &found));
+    Expect((found >= 0) == (k == 1), "a single reduction where the latency is high and the user has not chosen");
+    PetscCall(KSPDestroy(&system.ksp));
+  }
   PetscCall(SystemDestroy(&system));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -116,7 +144,7 @@ static PetscErrorCode EachProductIsAStep(void)
   for (PetscInt k = 0; k < LENGTH(options); k++) {
     PetscInt degree, flat = 0;
 
-    PetscCall(Configure(&system, "-ksp_swi_verify 0 -ksp_rtol %g %s", LOOSE, options[k]));
+    PetscCall(Configure(&system, "-ksp_swi_verify 0 -ksp_swi_fused 0 -ksp_rtol %g %s", LOOSE, options[k]));
     products = 0;
     PetscCall(ExpectSolved(&system, 2));
     PetscCall(ExpectView(system.ksp, "with degree", &degree));
@@ -218,7 +246,7 @@ static PetscErrorCode LongSolveWithEmptyRanks(void)
 int main(int argc, char **argv)
 {
   const Case cases[] = {
-    CASE(ShortSolvesAreFGMRES, SWI), CASE(EndsWithinItsDimension, SWI),    CASE(CompressionBeatsRestarting, SWI), CASE(CostDecides, SWI),         CASE(SlidesOnExampleOne, ONCE),
+    CASE(ShortSolvesAreFGMRES, SWI), CASE(EndsWithinItsDimension, SWI),    CASE(CompressionBeatsRestarting, SWI), CASE(CostDecides, SWI),         CASE(PolynomialOnExampleOne, SWI),  CASE(LatencyChoosesASingleReduction, ONCE),
     CASE(EachProductIsAStep, SWI),   CASE(PolynomialSavesReductions, SWI), CASE(PolynomialOutOfItsDepth, SWI),    CASE(DependentDirections, SWI), CASE(LongSolveWithEmptyRanks, SWI),
   };
 
