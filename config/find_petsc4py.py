@@ -32,7 +32,9 @@ def ancestry() -> Iterator[tuple[list[str], dict[str, str]]]:
     process = Path("/proc") / str(os.getppid())
     try:
         while True:
-            command, entries = (os.fsdecode((process / part).read_bytes()).split("\0") for part in ("cmdline", "environ"))
+            command, entries = (
+                os.fsdecode((process / part).read_bytes()).split("\0") for part in ("cmdline", "environ")
+            )
             if "/" in command[0]:
                 command[0] = os.path.join(os.readlink(process / "cwd"), command[0])
             yield command, {name: value for name, _, value in (entry.partition("=") for entry in entries)}

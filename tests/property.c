@@ -104,7 +104,7 @@ static PetscErrorCode SuccessIsTrue(void)
       if (draw[3] % 2) PetscCall(Nest(&system));
       PetscCall(Try(&system, draw[4] % 3, exact, (PetscBool)(kind >= SINGULAR), &results[k]));
       if (k < 2) continue;
-      successes += results[k].converged;
+      successes += results[k].converged ? 1 : 0;
       Expect(!results[k].converged || results[k].error <= MODEST * PetscMax(rtol, results[0].error), "trial %" PetscInt_FMT ", %s: %s with an error of %g, where GMRES has %g", trial, solvers[k], KSPConvergedReasons[system.reason],
              (double)results[k].error, (double)results[0].error);
       Expect(!results[k].converged || system.residual <= (system.reason == KSP_CONVERGED_HAPPY_BREAKDOWN ? PetscSqrtReal(rtol) : 1.01 * rtol) || kind == INCONSISTENT || strstr(sides[draw[2] % LENGTH(sides)], "left"),

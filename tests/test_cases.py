@@ -32,7 +32,9 @@ def test_case(build, run, ranks, program, case):
 
 
 @pytest.mark.device
-@pytest.mark.parametrize(("program", "case"), [pair for pair in CASES if pair[0] not in HOST_ONLY and pair[1] not in HOST_ONLY])
+@pytest.mark.parametrize(
+    ("program", "case"), [pair for pair in CASES if pair[0] not in HOST_ONLY and pair[1] not in HOST_ONLY]
+)
 def test_case_on_a_device(build, run, program, case):
     if not build.has("HAVE_VIENNACL"):
         pytest.skip("this PETSc has no ViennaCL; ci/check viennacl builds one")

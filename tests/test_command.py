@@ -60,7 +60,10 @@ def test_misspelt_option_is_reported(run, matrix):
 
 
 @pytest.mark.parametrize("ranks", [1, 2])
-@pytest.mark.parametrize("option", ["-pc_type ilut", "-ksp_type SWI", "-ksp_swi_window -5", "-ksp_rtol 1,0e-10", "-pc_type asm -sub_pc_type ilut"])
+@pytest.mark.parametrize(
+    "option",
+    ["-pc_type ilut", "-ksp_type SWI", "-ksp_swi_window -5", "-ksp_rtol 1,0e-10", "-pc_type asm -sub_pc_type ilut"],
+)
 def test_a_bad_option_gets_one_line(run, matrix, option, ranks):
     output = run(COMMAND, matrix, option, ranks=ranks, status=2)
     assert output.count(f"petscscg-solve: {' '.join(option.split()[-2:])}: ") == 1

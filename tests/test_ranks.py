@@ -60,7 +60,12 @@ def test_two_hosts(build, alone, namespaces, tmp_path):
     agent = tmp_path / "agent"  # in place of ssh
     agent.write_text(f'#!/bin/sh\nshift\nexec ip netns exec {namespaces[1]} unshare -u sh -c "hostname second; $*"\n')
     agent.chmod(0o755)
-    settings = {"plm_rsh_agent": str(agent), "btl": "tcp,self", "btl_tcp_if_include": "wire", "oob_tcp_if_include": "wire"}
+    settings = {
+        "plm_rsh_agent": str(agent),
+        "btl": "tcp,self",
+        "btl_tcp_if_include": "wire",
+        "oob_tcp_if_include": "wire",
+    }
     env = {**DEFAULTS, **os.environ, **YIELDING, **{f"OMPI_MCA_{name}": value for name, value in settings.items()}}
     launch = [*build.mpiexec, "--bind-to", "none", "-host", ",".join(f"{host}:2" for host in HOSTS), "-n", "4"]
     command = ["ip", "netns", "exec", namespaces[0], *launch, build.path / "tests" / "many_ranks"]

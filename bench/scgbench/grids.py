@@ -1,4 +1,4 @@
-"""Large grid problems with a weak preconditioner, where the packed polynomial serves, against the best set-up of PETSc's."""
+"""Large grid problems with a weak preconditioner, against the same one and against the best set-up of PETSc's."""
 
 from . import solvers
 from .flows import draw
@@ -20,7 +20,7 @@ STRONG = {"block ILU": "bjacobi", "multigrid": solvers.AMG}
 
 
 def grids(run: Run) -> None:
-    """2D and 3D grids of 250,000 to 2 million unknowns on two ranks, with none or Jacobi; and with the best of PETSc."""
+    """2D and 3D grids of 250,000 to 2 million unknowns on two ranks, with none or Jacobi, and PETSc's best."""
     weak = solvers.choose(run.build, "swi", "gmres(30)", "bcgs", "idr")
     strong = {
         f"{name}, {label}": f"{solvers.OPTIONS[name]} -pc_type {pc} -ksp_max_it 1000"

@@ -25,7 +25,7 @@ FLOWS = (
 
 
 def latency(run: Run) -> None:
-    """11 flows of 5,000 to 50,000 unknowns a rank, with reductions delayed by 0.01, 0.1 and 1 ms. Set-up is not timed."""
+    """11 flows of 5,000 to 50,000 unknowns a rank, with reductions delayed by 0.01 to 1 ms. Set-up is not timed."""
     flows = [("-level 4", "jacobi")] if run.size == "tiny" else FLOWS
     for delay in (1e-5, 1e-4, 1e-3):
         chosen = solvers.choose(run.build, "swi", "swi(10)", *PEERS)
@@ -41,6 +41,6 @@ def latency(run: Run) -> None:
                 ratios[name].append(solved[name] / (best or 1))
         for name, own in ratios.items():
             print(
-                f"At {1e3 * delay:g} ms, {name} solves {len(own)} of {len(flows)} in {statistics.geometric_mean(own):.2f} "
-                f"of the best peer's time for each, and at worst {max(own):.2f}"
+                f"At {1e3 * delay:g} ms, {name} solves {len(own)} of {len(flows)} in "
+                f"{statistics.geometric_mean(own):.2f} of the best peer's time for each, and at worst {max(own):.2f}"
             )

@@ -23,7 +23,9 @@ def matrices(run: Run, part: str = "matrices") -> list[Path]:
     found = []
     for path in sorted([*folder.glob("*.mtx"), *folder.glob("*.mtx.gz")]):
         with gzip.open(path) if path.suffix == ".gz" else path.open("rb") as file:
-            if "_b.mtx" not in path.name and (run.build.has("USE_COMPLEX") or b"complex" not in file.readline().lower()):
+            if "_b.mtx" not in path.name and (
+                run.build.has("USE_COMPLEX") or b"complex" not in file.readline().lower()
+            ):
                 found.append(path)
     if not found:
         raise SystemExit(f"There is no .mtx or .mtx.gz file in {folder}. Name a folder of matrices with --data.")

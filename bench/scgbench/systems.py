@@ -1,4 +1,4 @@
-"""Seeded generators for the kinds of system that people solve. Each takes a generator of random numbers and a rough size."""
+"""Seeded generators for the kinds of system that people solve. Each takes random numbers and a rough size."""
 
 from collections.abc import Callable, Sequence
 from pathlib import Path
@@ -40,7 +40,7 @@ def field(random: Generator, shape: Sequence[int], length: float) -> Array:
 
 
 def transport(diffusion: Array, wind: Sequence[Any], upwind: float = 1, stretch: float = 1) -> Any:
-    """Finite volumes on a grid of the diffusion's shape, with u = 0 outside. The wind is in cells, one part for each axis."""
+    """Finite volumes on a grid of the diffusion's shape, with u = 0 outside. The wind has a part for each axis."""
     index = np.arange(diffusion.size).reshape(diffusion.shape)
     A, diagonal = sp.csr_matrix((index.size, index.size)), np.zeros(diffusion.shape)
     for axis, part in enumerate(wind):
@@ -83,7 +83,9 @@ def queues(random: Generator, size: int) -> System:
     """The discounted occupancy of two queues in tandem."""
     m = side(size)
     up, same = sp.eye(m, k=1), sp.eye(m)
-    rates = sp.kron(up, same) + random.uniform(0.8, 2) * sp.kron(up.T, up) + random.uniform(0.8, 2) * sp.kron(same, up.T)
+    rates = (
+        sp.kron(up, same) + random.uniform(0.8, 2) * sp.kron(up.T, up) + random.uniform(0.8, 2) * sp.kron(same, up.T)
+    )
     return sp.eye(m * m) - (1 - between(random, 1e-3, 0.05)) * stochastic(rates).T, source(random, m * m)
 
 
@@ -164,7 +166,9 @@ def outliers(random: Generator, size: int) -> System:
 
 def around_zero(random: Generator, n: int) -> System:
     """The eigenvalues lie on both sides of 0."""
-    diagonal = random.uniform(between(random, 0.03, 0.3), 1, n) * np.where(random.random(n) < random.uniform(0.02, 0.5), -1, 1)
+    diagonal = random.uniform(between(random, 0.03, 0.3), 1, n) * np.where(
+        random.random(n) < random.uniform(0.02, 0.5), -1, 1
+    )
     return sp.diags(diagonal) + 0.005 * scattered(n, 4, random.standard_normal(4 * n), random), np.ones(n)
 
 
@@ -191,7 +195,11 @@ def dirichlet(random: Generator, size: int) -> System:
     """Rows of the identity on the edge, among rows of another size or sign."""
     m = side(size)
     edge = np.pad(np.zeros((m - 2, m - 2)), 1, constant_values=1).ravel()
-    inner = random.choice([-1, 1]) * between(random, 1e-3, 10) * (flow(random, m * m) + between(random, 1e-3, 0.3) * sp.eye(m * m))
+    inner = (
+        random.choice([-1, 1])
+        * between(random, 1e-3, 10)
+        * (flow(random, m * m) + between(random, 1e-3, 0.3) * sp.eye(m * m))
+    )
     return sp.diags(edge) + sp.diags(1 - edge) @ inner, source(random, m * m)
 
 

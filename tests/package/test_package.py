@@ -129,8 +129,8 @@ def test_complex_pivots(M):
 
 
 def test_columns_are_recycled():
-    A = flow(40) + flow(40).T
-    B = np.random.default_rng(0).standard_normal((1600, 6))
+    A = flow(60) + flow(60).T
+    B = np.random.default_rng(0).standard_normal((3600, 6))
     assert petscscg.solve(A, B)[0].shape == B.shape
     assert steps(A, B, M="ilu") < 0.9 * sum(steps(A, b, M="ilu") for b in B.T)
     assert petscscg.solve(A, np.c_[B, 0 * B], maxiter=4)[1] == 4
@@ -228,7 +228,7 @@ def test_command_compares_and_draws(tmp_path, ranks):
     assert picture.exists()
     picture.unlink()
     scipy.io.mmwrite(tmp_path / "swap.mtx", sp.coo_matrix([[0, 1.0], [1, 0]]))
-    failing = (tmp_path / "swap.mtx", "-compare", "-pc_type", "sor", "-plot", picture)
+    failing = (tmp_path / "swap.mtx", "-compare", "-pc_type", "bjacobi", "-plot", picture)
     assert "no solver took a step" in run(COMMAND, *failing, ranks=ranks, status=1)
     assert not picture.exists()
     assert "name of a picture" in run(COMMAND, "-plot", matrix, status=2)

@@ -16,7 +16,6 @@ UNLIKE_GMRES = {
     "test_callback": "the callback gets the true residual, where gmres gives the preconditioned one",
     "test_callback_type": "the callback gets no x before the first cycle, as in later SciPy",
     "test_callback_x_monotonic": "the callback gets no x before the first cycle, as in later SciPy",
-    "test_defective_precond_breakdown": "M is applied on the right, so the best x is another one",
     "test_restrt_dep": "restrt is taken without a warning",
 }
 
@@ -28,7 +27,10 @@ def test_case(check, case):
 
 
 @pytest.mark.parametrize("check", FOR_A_SOLVER)
-def test_solver(check):
+def test_solver(check, request):
+    if check == "test_maxiter_worsening":  # SciPy expects it to fail for five of its own solvers
+        reason = "the system is singular and inconsistent; a later x beats the guess, but not every earlier x"
+        request.applymarker(pytest.mark.xfail(reason=reason))
     getattr(theirs, check)(petscscg.solve)
 
 

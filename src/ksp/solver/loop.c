@@ -291,9 +291,8 @@ PetscErrorCode SCGSolve(KSP ksp, PetscInt limit, const SCGPlan *plan, SCGSteerFn
 
     PetscCall(Step(ksp, &course, &step));
     if (step == SCG_STEP_TAKEN) PetscCall(SCGCheckStep(ksp, solver));
-    else if (solver->window.shape.probe && step == SCG_STEP_DEPENDENT) excused = PETSC_FALSE;
-    else if (step == SCG_STEP_DEPENDENT) PetscCall(SCGCheckBreakdown(ksp, solver, course.cycle, &excused));
-    else if (solver->polynomial.degree > 1) excused = PETSC_FALSE; /* the polynomial may be to blame; a plain step will tell */
+    else if (step == SCG_STEP_DEPENDENT && !solver->window.shape.probe) PetscCall(SCGCheckBreakdown(ksp, solver, course.cycle, &excused));
+    else if (solver->polynomial.degree > 1 || solver->window.shape.probe) excused = PETSC_FALSE; /* the polynomial, or its probe, may be to blame; a plain step will tell */
     else PetscCall(SCGSystemFail(&solver->system));
     if (!ksp->reason && (!solver->polynomial.stage || SCGIdle(&solver->window))) PetscCall(Steer(ksp, &course, (PetscBool)!excused));
     if (!ksp->reason && SCGAnswerNorm(&solver->answer, &solver->window) == 0 && SCGIdle(&solver->window)) PetscCall(SCGCheckObey(ksp, solver, SCG_DEAD_END));

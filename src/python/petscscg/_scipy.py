@@ -22,7 +22,7 @@ CYCLE = 20  # steps, as in SciPy
 
 @contextlib.contextmanager
 def own_options(petsc: Any, ours: Mapping[str, object], theirs: Mapping[str, object]) -> Iterator[str]:
-    """Puts options into PETSc's database for a while, under a prefix that nobody else has. Warns of the user's unread ones."""
+    """Puts options into PETSc's database for a while, under a prefix of their own. Warns of the user's unread ones."""
     prefix = next(PREFIXES)
     database = petsc.Options(prefix)
     given = {name.lstrip("-"): value for name, value in theirs.items()}
@@ -154,7 +154,9 @@ def solve(
             if callback and callback_type == "x" and steps % cycle:
                 callback(x.copy())
             columns.append(x)
-            infos.append(0 if reason > 0 else max(-(-steps // unit), 1) if reason == reasons.DIVERGED_MAX_IT else reason)
+            infos.append(
+                0 if reason > 0 else max(-(-steps // unit), 1) if reason == reasons.DIVERGED_MAX_IT else reason
+            )
 
     info = min(infos) or max(infos)
     if info < 0:
