@@ -34,11 +34,13 @@ M*/
 #define KSPSCG "scg"
 
 /*MC
-  KSPSWI - The form of `KSPSCG` with bounded memory. With a window of m directions it holds at most 2 m + 9 vectors.
+  KSPSWI - The form of `KSPSCG` with bounded memory. With a window of m directions it holds 2 m + 5 vectors, and a few more for a preconditioner, a guess and the checks.
 
   Options Database Keys:
 + -ksp_swi_window m     - see `KSPSWISetWindow()`
 . -ksp_swi_max_window m - see `KSPSWISetMaxWindow()`
+. -ksp_swi_memory MB    - see `KSPSWISetMemory()`
+. -ksp_swi_latency f    - see `KSPSWISetLatency()`
 . -ksp_swi_cost c       - see `KSPSWISetCost()`
 . -ksp_swi_degree d     - see `KSPSWISetDegree()`
 . -ksp_swi_recycle      - see `KSPSWISetRecycle()`
@@ -191,7 +193,7 @@ PETSCSCG_EXTERN PetscErrorCode KSPSWIGetLatency(KSP ksp, PetscReal *latency);
 
   Notes:
   By default the adaptive solver chooses the degree from the cost once a solve has proved long, and a fixed window has degree 1.
-  The polynomial is fitted to the first steps, which are plain ones, and is dropped where it does not pay.
+  The polynomial is fitted to a probe of 12 steps, and is dropped where it does not pay.
 
   Each product counts as a step. Monitors, the history and the convergence test see every step, but the iterate and its
   norm change only at the last of each direction.
@@ -320,6 +322,7 @@ PETSCSCG_EXTERN PetscErrorCode KSPSCGGetAcceptFloor(KSP ksp, PetscBool3 *accept)
 
 /*@
   KSPSWISetFused - Uses fused loops for `VECSEQ` and `VECMPI`. Other vector types always go through `Vec` calls.
+  It also lets the polynomial of `KSPSWI` take its products from a packed copy of the matrix.
 
   Input Parameters:
 + ksp  - the solver
