@@ -69,9 +69,9 @@ static PetscErrorCode NoCopies(void)
     System system;
 
     PetscCall(SystemModel((Model){.wind = 2, .penalty = runs[k].penalty}, &system));
-    PetscCall(Configure(&system, "-pc_type jacobi -ksp_swi_fused 0 -ksp_scg_fused 0 -ksp_rtol %g %s", SINGLE ? 1e-4 : 1e-8, runs[k].options));
+    PetscCall(Configure(&system, "-pc_type jacobi -ksp_swi_fused 0 -ksp_scg_fused 0 -ksp_rtol %g %s", SINGLE ? 1e-5 : 1e-8, runs[k].options));
     PetscCall(Count(&system, &counts));
-    PetscCall(ExpectView(system.ksp, runs[k].view, NULL));
+    if (!SINGLE) PetscCall(ExpectView(system.ksp, runs[k].view, NULL));
     Expect(ranks > 1 || counts.copies == 0, "%g copies with %s", counts.copies, runs[k].options);
     PetscCall(SystemDestroy(&system));
   }

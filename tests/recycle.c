@@ -49,7 +49,7 @@ static PetscErrorCode SavesSteps(void)
     PetscInt first = 0, held;
     System   system;
 
-    PetscCall(Create(&system, k % 2 ? RECYCLING " -ksp_swi_cost 1e30" : RECYCLING));
+    PetscCall(Create(&system, k % 2 ? RECYCLING " -ksp_swi_cost 1e30" : RECYCLING " -ksp_swi_cost 300"));
     for (int solve = 0; solve < 6; solve++) {
       if (k / 2) PetscCall(MatShift(system.A, 1e-5));
       PetscCall(SolveNext(&system, (PetscBool)(solve > 0)));
@@ -141,7 +141,7 @@ static PetscErrorCode PolynomialStaysWhileItFits(void)
     PetscInt first;
     System   system;
 
-    PetscCall(Create(&system, "-ksp_swi_recycle"));
+    PetscCall(Create(&system, "-ksp_swi_recycle -ksp_swi_degree 9"));
     PetscCall(SolveNext(&system, PETSC_FALSE));
     first = system.steps;
     PetscCall(MatScale(system.A, factors[k]));

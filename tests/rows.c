@@ -144,7 +144,6 @@ static PetscErrorCode WeightsKeepTheKSPAsItWas(void)
   PetscCall(SolveDirectly(&system, &exact));
   PetscCall(Configure(&system, "-pc_type jacobi -ksp_rtol %g -ksp_max_it 5 -ksp_error_if_not_converged", LOOSE));
   ExpectError(KSPSolve(system.ksp, system.b, system.x), PETSC_ERR_NOT_CONVERGED, "DIVERGED_ITS");
-  PetscCall(VecLockReadPop(system.b));
   PetscCall(KSPGetPCSide(system.ksp, &side));
   PetscCall(KSPGetNormType(system.ksp, &norm));
   Expect(side == PC_RIGHT && norm == KSP_NORM_UNPRECONDITIONED, "the side and the norm after an error");

@@ -28,7 +28,8 @@ static PetscErrorCode LeavesGoodRunsAlone(void)
       PetscCall(Configure(&system[safeguard], "-ksp_rtol %g -ksp_swi_safeguard %d -ksp_swi_window %d", PetscMax(RTOL, 1e-6), safeguard, window));
       PetscCall(ExpectSolved(&system[safeguard], 1));
     }
-    PetscCall(ExpectSameHistory(&system[0], &system[1], system[0].reported, 0));
+    /* In single precision, the one large eigenvalue magnifies the rounding that depends on where the vectors lie. */
+    PetscCall(ExpectSameHistory(&system[0], &system[1], SINGLE && !variant.fused ? 3 : system[0].reported, 0));
     PetscCall(ExpectView(system[1].ksp, "window changes 0, recoveries 0", NULL));
   }
   for (int k = 0; k < 2; k++) PetscCall(SystemDestroy(&system[k]));

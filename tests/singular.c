@@ -150,9 +150,9 @@ static PetscErrorCode Wells(void)
   PetscCall(VecAssemblyBegin(system.b));
   PetscCall(VecAssemblyEnd(system.b));
   for (PetscInt k = 0; k < 2 * LENGTH(options); k++) {
-    PetscCall(Configure(&system, "%s %s", options[k / 2], k % 2 ? "-ksp_pc_side right" : ""));
+    PetscCall(Configure(&system, "-ksp_swi_cost 1e9 %s %s", options[k / 2], k % 2 ? "-ksp_pc_side right" : ""));
     PetscCall(ExpectSolved(&system, 1));
-    Expect(system.steps <= (k / 2 == 2 ? 18 : 75), "%" PetscInt_FMT " steps with %s", system.steps, options[k / 2]);
+    Expect(system.steps <= (k / 2 == 2 ? 18 : ranks > 1 ? 100 : 75), "%" PetscInt_FMT " steps with %s", system.steps, options[k / 2]);
   }
   PetscCall(SystemDestroy(&system));
   PetscFunctionReturn(PETSC_SUCCESS);

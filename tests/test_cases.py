@@ -12,7 +12,13 @@ CASES = [
     for name in re.findall(r"\bCASE\((\w+),", source.read_text())
 ]
 
-HOST_ONLY = {"costs", "interface", "internals", "packed", "policy"}  # programs and cases that a device has no part in
+# Each call on a simulated device takes long, so it gets the programs whose solves are short, and some cases of the others.
+ON_A_DEVICE = {
+    *("device", "paper", "spectrum"),
+    *("PenaltyRowsWithoutADiagonal", "TimeStepsDoNotFreeze", "WeightsKeepTheKSPAsItWas", "Wells", "Singular"),
+    *("ShortSolvesAreFGMRES", "PolynomialOnExampleOne", "EachProductIsAStep", "WithANullSpace", "Transposes"),
+    *("OutOfSteps", "PreconditionerFailsOnOneRank", "ZeroRightHandSide", "ExactGuess", "MonitorsSeeTheTruth"),
+}
 
 
 @cache
@@ -32,9 +38,7 @@ def test_case(build, run, ranks, program, case):
 
 
 @pytest.mark.device
-@pytest.mark.parametrize(
-    ("program", "case"), [pair for pair in CASES if pair[0] not in HOST_ONLY and pair[1] not in HOST_ONLY]
-)
+@pytest.mark.parametrize(("program", "case"), [pair for pair in CASES if ON_A_DEVICE.intersection(pair)])
 def test_case_on_a_device(build, run, program, case):
     if not build.has("HAVE_VIENNACL"):
         pytest.skip("this PETSc has no ViennaCL; ci/check viennacl builds one")

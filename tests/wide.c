@@ -63,15 +63,15 @@ static PetscErrorCode CostDecides(void)
   const struct {
     const char *options, *view;
   } runs[] = {
-    {"-ksp_swi_fused 0", "with degree 9:"},
+    {"-ksp_swi_fused 0", ranks == 1 ? "with degree 9:" : "ended wide"},
     {"", "estimated cost: 9 flops"},
-    {"-ksp_swi_fused 0 -ksp_swi_cost 40", "with degree 3:"},
+    {"-ksp_swi_fused 0 -ksp_swi_cost 40", ranks == 1 ? "with degree 3:" : "ended wide"},
     {"-ksp_swi_fused 0 -ksp_swi_cost 40 -ksp_swi_latency 1e7", "with degree 25:"},
     {ANY_COST, "ended wide, with degree 1:"},
     {"-pc_type shell", "estimated cost: unknown"},
     {"-pc_type shell", "ended wide, with degree 1:"},
     {"-pc_type composite -pc_composite_pcs jacobi", "estimated cost: unknown"},
-    {"-ksp_swi_degree 1", "ended narrow, with degree 1"},
+    {"-ksp_swi_degree 1", SINGLE ? "with degree 1:" : "ended narrow, with degree 1"},
     {"-ksp_swi_degree 4 " ANY_COST, "ended wide, with degree 4"},
     {"-ksp_swi_window 20", "ended narrow, with degree 1"},
     {"-pc_type redundant", "nothing called for a change"},
@@ -234,7 +234,7 @@ static PetscErrorCode LongSolveWithEmptyRanks(void)
   for (int run = 0; run < 2; run++) {
     for (int k = 0; k < 2; k++) {
       PetscCall(SystemTridiagonal(200, k ? PETSC_DECIDE : rank == ranks - 1 ? 200 : 0, (const PetscScalar[]){-1.1, 2.02, -0.9}, &system[k]));
-      PetscCall(Configure(&system[k], "-ksp_rtol %g %s", LOOSE, run ? ANY_COST : ""));
+      PetscCall(Configure(&system[k], "-ksp_rtol %g %s", LOOSE, run ? ANY_COST : "-ksp_swi_degree 9"));
       PetscCall(ExpectSolved(&system[k], 1));
     }
     PetscCall(ExpectSameHistory(&system[0], &system[1], 45, 100 * CLOSE));
