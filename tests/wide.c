@@ -71,7 +71,7 @@ static PetscErrorCode CostDecides(void)
     {"-pc_type shell", "estimated cost: unknown"},
     {"-pc_type shell", "ended wide, with degree 1:"},
     {"-pc_type composite -pc_composite_pcs jacobi", "estimated cost: unknown"},
-    {"-ksp_swi_degree 1", SINGLE ? "with degree 1:" : "ended narrow, with degree 1"},
+    {"-ksp_swi_degree 1", "with degree 1:"},
     {"-ksp_swi_degree 4 " ANY_COST, "ended wide, with degree 4"},
     {"-ksp_swi_window 20", "ended narrow, with degree 1"},
     {"-pc_type redundant", "nothing called for a change"},

@@ -156,7 +156,7 @@ PetscErrorCode SCGCheckObey(KSP ksp, SCGSolver *solver, SCGVerdict verdict)
   PetscFunctionBegin;
   if (verdict == SCG_STALL) PetscCall(LookInto(ksp, solver, &verdict));
   if (!ksp->reason && verdict == SCG_RESUME) PetscCall(SCGAnswerRemember(&solver->answer, ksp->vec_sol));
-  else if (!ksp->reason && verdict == SCG_DEAD_END && solver->range.doubtful) PetscCall(Project(ksp, solver));
+  else if (!ksp->reason && verdict != SCG_GO_ON && solver->range.doubtful && solver->answer.residual.plain > 0) PetscCall(Project(ksp, solver));
   else if (!ksp->reason && verdict != SCG_GO_ON) PetscCall(Stop(ksp, solver, verdict == SCG_DEAD_END && solver->ending.parted ? SCG_FLOOR : verdict));
   PetscCall(CheckRows(ksp, solver));
   if (!ksp->reason && ksp->its >= ksp->max_it) ksp->reason = KSP_DIVERGED_ITS;

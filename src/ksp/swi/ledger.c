@@ -1,6 +1,6 @@
 #include "ledger.h"
 
-#define UNLIKE       3   /* times the gain of the fresh solve: more than recycling gives, so the system has changed */
+#define UNLIKE       1.4 /* times the pace of the last solve, or twice that of a fresh one: the system has changed */
 #define DOUBT        0.9 /* of that gain and pace, which the first solve that carries must reach; its vectors are still rough */
 #define REST_GROWTH  4   /* each trial that does not pay is followed by so many times more solves without one */
 #define LONGEST_REST 256
@@ -35,6 +35,8 @@ void SWILedgerEnter(SWILedger *ledger, const SWIPolicy *policy, PetscBool conver
   } else {
     /* A solve without will tell whether it still pays: after a change, and ever more rarely otherwise. */
     ledger->setback /= 2;
-    ledger->carry = (PetscBool)(pace < UNLIKE * ledger->pace && ledger->run % (REST_GROWTH * REST_GROWTH) != 0);
+    ledger->carry = (PetscBool)(!(ledger->steady && summary->products) && pace < (PetscReal)UNLIKE * (ledger->run > 1 ? ledger->latest : 2 * ledger->pace) && ledger->run % (REST_GROWTH * REST_GROWTH) != 0);
   }
+  ledger->latest = pace;
+  ledger->steady = (PetscBool)(summary->carried && !summary->products);
 }

@@ -11,6 +11,8 @@ typedef struct {
   PetscReal baseline; /* and the gain of plain steps */
   PetscReal fresh;    /* the gain of the last solve that carried nothing, */
   PetscReal pace;     /* and its fall for each step */
+  PetscReal latest;   /* that of the last solve */
+  PetscBool steady;   /* which carried, and found its operator unchanged */
   PetscInt  run;      /* solves that have carried since */
   PetscInt  rest;     /* solves to leave alone first */
   PetscInt  setback;  /* the last rest, halved for each solve that has paid since */
