@@ -252,6 +252,8 @@ BAD_COLUMNS = {
     "0\n1\n2\n3\n": "If the first is a header",
     "1\nN/A\n3\n": ":2: value 'N/A' is not a decimal number",
     "1\nnan\n3\n": ":2: value nan is not finite",
+    "1\n(2)\n3\n": ":2: value (2) may be a negative number",
+    "N/A\n2\n3\n": "The line with 'N/A' was taken for a header",
     "": "no numbers",
 }
 

@@ -14,7 +14,7 @@ typedef struct {
 } Line;
 
 /* A real number, or a complex one as 1+2j or 1+2i. */
-static PetscErrorCode ReadWord(char word[], Line *line, Entries *entries, Fault *fault)
+static PetscErrorCode ReadWord(char word[], PetscBool bracketed, Line *line, Entries *entries, Fault *fault)
 {
   double      part[2] = {0, 0};
   const char *end     = DecimalRead(word, &part[0]);
@@ -30,6 +30,7 @@ static PetscErrorCode ReadWord(char word[], Line *line, Entries *entries, Fault 
     if (!line->text[0]) PetscCall(PetscStrncpy(line->text, word, sizeof(line->text)));
     PetscFunctionReturn(PETSC_SUCCESS);
   }
+  Require(!bracketed || line->text[0] || strpbrk(word, "ij"), fault, "value (%.40s) may be a negative number; write it with its sign and no brackets", word);
   Require(fabs(part[0]) <= PETSC_MAX_REAL && fabs(part[1]) <= PETSC_MAX_REAL, fault, "value %.40s is not finite in this precision", word);
 #if PetscDefined(USE_COMPLEX)
   value = PetscCMPLX((PetscReal)part[0], (PetscReal)part[1]);
@@ -67,7 +68,7 @@ static PetscErrorCode ReadLine(Input *input, size_t most, Line *line, Entries *e
       line->comma    = (PetscBool)(!point && (line->comma || (begun && before == ',' && isdigit(c))));
     } else if (length) {
       word[length] = '\0';
-      PetscCall(ReadWord(word, line, entries, fault));
+      PetscCall(ReadWord(word, (PetscBool)(c == ')'), line, entries, fault));
       Require(entries->count <= most, fault, "far more numbers than the matrix has rows");
       length = 0;
       begun  = PETSC_TRUE;
@@ -90,10 +91,11 @@ static PetscBool Indexed(const Entries *entries)
 /* Lines of text may stand above the numbers, and an index beside them. */
 PetscErrorCode ColumnRead(Input *input, PetscInt length, Entries *entries)
 {
-  const size_t n     = (size_t)length;
-  Fault       *fault = input->fault;
-  Line         line  = {0};
-  PetscBool    table = PETSC_FALSE; /* the header shows that the first field is an index */
+  const size_t n           = (size_t)length;
+  Fault       *fault       = input->fault;
+  Line         line        = {0};
+  char         header[128] = "";
+  PetscBool    table       = PETSC_FALSE; /* the header shows that the first field is an index */
   PetscInt     pairs = 0, commas = 0;
   PetscInt64   wide = 0; /* the first line with several numbers */
 
@@ -103,7 +105,8 @@ PetscErrorCode ColumnRead(Input *input, PetscInt length, Entries *entries)
     if (fault->cause[0]) PetscFunctionReturn(PETSC_SUCCESS);
     Require(!line.text[0] || !line.first, fault, "value '%.40s' is not a decimal number", line.text);
     if (!line.first && (line.text[0] || (line.unnamed && entries->count == 1 && entries->value[0] == 0))) {
-      table          = line.unnamed;
+      table = line.unnamed;
+      if (line.text[0]) PetscCall(PetscSNPrintf(header, sizeof(header), ". The line with '%.40s' was taken for a header", line.text));
       entries->count = 0;
     }
     pairs += entries->count - line.first == 2;
@@ -121,7 +124,7 @@ PetscErrorCode ColumnRead(Input *input, PetscInt length, Entries *entries)
   Require(entries->count == n, fault, "the file has %zu numbers, and the matrix %zu rows%s", entries->count, n,
           fault->line               ? ". Save one column, with decimal points and no thousands separators"
           : entries->count == n + 1 ? ". If the first is a header, remove it"
-                                    : "");
+                                    : header);
   for (size_t k = 0; k < n; k++) entries->i[k] = (PetscInt)k;
   entries->rows    = length;
   entries->columns = 1;
