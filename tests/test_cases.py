@@ -12,7 +12,7 @@ CASES = [
     for name in re.findall(r"\bCASE\((\w+),", source.read_text())
 ]
 
-# Each call on a simulated device takes long, so it gets the programs whose solves are short, and some cases of the others.
+# Each call on a simulated device takes long, so it gets the short programs, and some cases of the others.
 ON_A_DEVICE = {
     *("device", "paper", "spectrum"),
     *("PenaltyRowsWithoutADiagonal", "TimeStepsDoNotFreeze", "WeightsKeepTheKSPAsItWas", "Wells", "Singular"),
