@@ -1,6 +1,6 @@
 public_include = include_directories('../include')
 compat_include = include_directories('.')
-private_include = [public_include, compat_include, include_directories('ksp/dense', 'ksp/pack', 'ksp/pass', 'ksp/window', 'ksp/solver', 'ksp/swi')]
+private_include = [public_include, compat_include, include_directories('ksp/dense', 'ksp/operator', 'ksp/pack', 'ksp/pass', 'ksp/polynomial', 'ksp/window', 'ksp/solver', 'ksp/swi')]
 
 avx2_flags = ['-mavx2', '-mfma']
 have_avx2 = get_option('avx2').require(
@@ -39,23 +39,23 @@ libpetscscg = shared_library(
   'register.c',
   'ksp/dense/dense.c',
   'ksp/dense/fit.c',
+  'ksp/operator/operator.c',
+  'ksp/operator/range.c',
+  'ksp/operator/rows.c',
   'ksp/pack/horner.c',
   'ksp/pack/slices.c',
   'ksp/pass/pass.c',
   'ksp/pass/passfused.c',
   'ksp/pass/passvec.c',
+  'ksp/polynomial/polynomial.c',
   'ksp/scg/scg.c',
   'ksp/solver/answer.c',
   'ksp/solver/check.c',
   'ksp/solver/context.c',
   'ksp/solver/ending.c',
   'ksp/solver/loop.c',
-  'ksp/solver/polynomial.c',
-  'ksp/solver/range.c',
-  'ksp/solver/rows.c',
   'ksp/solver/settings.c',
   'ksp/solver/spectrum.c',
-  'ksp/solver/system.c',
   'ksp/swi/cost.c',
   'ksp/swi/ledger.c',
   'ksp/swi/policy.c',

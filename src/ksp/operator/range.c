@@ -2,7 +2,7 @@
   A b outside the range of a singular matrix keeps |b - A x| up. The residual less its part in the null space can still be brought
   to zero, and where b is in the range that gives the same x. So to project is always safe, and it shows whether b is consistent.
 */
-#include "parts.h"
+#include "operator.h"
 
 /* PETSc projects b if the transpose has a null space. On the left side it projects each residual. */
 PetscErrorCode SCGRangeStart(SCGRange *range, const SCGSystem *system)

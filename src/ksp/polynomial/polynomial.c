@@ -8,7 +8,7 @@
   which is one fused update for each product and needs no conjugate pairs. The last product is v = A z itself, so the window
   stays true however badly p fits, and even if B changes.
 */
-#include "parts.h"
+#include "polynomial.h"
 #include "fit.h"
 #include "package.h"
 

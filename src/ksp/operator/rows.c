@@ -3,7 +3,7 @@
   c |D^-1 r| gives all rows an equal say, in the units of the tolerance. Where it is too large, the weights W = I + c D^-1 give one
   norm |W r| that bounds both.
 */
-#include "parts.h"
+#include "operator.h"
 
 #define UNEVEN  4 /* a ratio of sizes that costs a polynomial half of its effect */
 #define SAMPLES 3 /* products that stand in for the entries; with fewer, some row is apt to cancel in all */

@@ -1,0 +1,113 @@
+/* A, B and b as the window sees them: the side, weights on the rows, and a projection. */
+#pragma once
+
+#include "pass.h"
+#include <petsc/private/kspimpl.h>
+
+typedef PetscErrorCode SCGModifyPCFn(KSP ksp, PetscInt steps, PetscInt cycle, PetscReal rnorm, void *ctx);
+typedef PetscErrorCode SCGDestroyFn(void *argument);
+
+/* What a rank may know alone. Each is summed over the ranks with the first norm, and nothing acts on it before that. */
+typedef enum {
+  SCG_NEW_MATRIX, /* A is another, or its state has moved, or its transpose takes its place */
+  SCG_NEW_PMAT,   /* the same for the matrix of the preconditioner */
+  SCG_UNREADABLE, /* a matrix that is not assembled, or is factored, has no entries to read */
+  SCG_NESTED,     /* another solver has called this one */
+  SCG_FACTS
+} SCGFact;
+
+typedef struct {
+  PetscObjectId    id;
+  PetscObjectState state;
+} SCGStamp;
+
+/* operator.c */
+typedef struct {
+  KSP          ksp;
+  SCGBackend  *backend;
+  SCGPass      pass; /* work that joins the next residual */
+  Mat          A, P;
+  Vec          b;
+  MatNullSpace nullspace;
+  PetscBool    none;      /* there is no preconditioner */
+  PetscBool    identity;  /* nor anything else for B to do */
+  PetscBool    left;      /* B acts on the products, and not on the directions */
+  PetscBool    diagonal;  /* B is Jacobi's, or none */
+  PetscBool    inexact;   /* A's products are known to carry more than rounding error */
+  Vec          scaling;   /* with no preconditioner, a polynomial may have this diagonal one */
+  PetscBool    projected; /* residuals and products lose their part in the null space, */
+  Vec          weights;   /* and then have their rows multiplied by these, if there are any */
+  PetscScalar  facts[SCG_FACTS];
+  PetscScalar  flops[2]; /* of the last product with A, and with B */
+  SCGStamp     stamps[2];
+  PetscBool    transposed; /* those are of the last solve */
+  Vec          work[2], copy, rough;
+  struct {
+    SCGModifyPCFn *call;
+    SCGDestroyFn  *destroy;
+    void          *ctx;
+  } modifypc;
+} SCGSystem;
+
+/* A recomputed residual. The three norms differ only where the system is projected or has weights. */
+typedef struct {
+  Vec       vector;  /* as the window sees it; NULL once it has been overwritten */
+  PetscReal norm;    /* of that */
+  PetscReal outside; /* of the part that was projected away */
+  PetscReal plain;   /* the KSP's own norm */
+} SCGResidual;
+
+PetscErrorCode SCGSystemStart(SCGSystem *system, KSP ksp, SCGBackend *backend);
+PetscErrorCode SCGSystemStamp(SCGSystem *system);
+PetscErrorCode SCGSystemWork(SCGSystem *system, int which, Vec *work);
+PetscErrorCode SCGSystemProduct(void *system, Vec z, Vec v);
+PetscErrorCode SCGSystemDirection(SCGSystem *system, PetscInt cycle, Vec source, Vec spare, Vec *z);
+PetscErrorCode SCGSystemResidual(SCGSystem *system, Vec x, Vec room, SCGResidual *residual);
+PetscErrorCode SCGSystemRough(SCGSystem *system, Vec room, Vec *rough, PetscReal *norm);
+PetscErrorCode SCGSystemSample(SCGSystem *system, unsigned seed, Vec product);
+PetscErrorCode SCGSystemCost(const SCGSystem *system, const PetscScalar flops[2], PetscReal *cost);
+PetscErrorCode SCGSystemFail(const SCGSystem *system);
+PetscErrorCode SCGSystemReset(SCGSystem *system);
+
+static inline PetscBool SCGSystemKnows(const SCGSystem *system, SCGFact fact)
+{
+  return (PetscBool)(system->facts[fact] != 0);
+}
+
+/* rows.c: large rows that hide the others */
+#define SCG_HIDDEN 10 /* times the tolerance that the residual may have with its rows scaled */
+
+typedef struct {
+  Vec         inverse;    /* of the size of each row; 0 for an empty row */
+  PetscBool   known;      /* that is of the present matrix */
+  PetscBool3  even;       /* and its rows are all of about one size */
+  Mat         entries;    /* A or P, if its entries can be read */
+  PetscBool   opaque;     /* otherwise the sizes take products, which may be costly */
+  PetscReal   reference;  /* the scaled norm of the first residual, if the tolerance is relative to that; otherwise 0 */
+  PetscScalar squares[2]; /* the scaled norms of a residual and of b, */
+  PetscBool   queued;     /* which came with the latest residual */
+  Vec         weights;
+} SCGRows;
+
+PetscErrorCode SCGRowsStart(SCGRows *rows, const SCGSystem *system);
+PetscErrorCode SCGRowsMeasure(SCGRows *rows, SCGSystem *system);
+PetscErrorCode SCGRowsRefer(SCGRows *rows, SCGSystem *system, Vec residual);
+PetscErrorCode SCGRowsQueue(SCGRows *rows, SCGSystem *system, Vec room);
+PetscErrorCode SCGRowsCheck(SCGRows *rows, SCGSystem *system, Vec residual, PetscReal reference, PetscReal tolerance, PetscBool *hidden);
+PetscErrorCode SCGRowsScaling(SCGRows *rows, SCGSystem *system, Vec *scaling);
+PetscErrorCode SCGRowsReset(SCGRows *rows);
+
+/* range.c: a b outside the range of a singular matrix */
+typedef struct {
+  PetscBool  doubtful; /* A has a null space, and nothing has projected b */
+  PetscBool3 shared;   /* the null space is the transpose's too */
+} SCGRange;
+
+PetscErrorCode SCGRangeStart(SCGRange *range, const SCGSystem *system);
+PetscErrorCode SCGRangeRefutes(SCGRange *range, SCGSystem *system, Vec residual, PetscReal tolerance, PetscBool *refutes);
+PetscErrorCode SCGRangeMargin(const SCGRange *range, const SCGSystem *system, PetscReal *margin);
+
+static inline PetscBool SCGHasTolerance(KSP ksp)
+{
+  return (PetscBool)(ksp->normtype != KSP_NORM_NONE && ksp->converged != KSPConvergedSkip);
+}
