@@ -20,15 +20,15 @@ static PetscErrorCode Stamp(Mat A, SCGStamp *stamp)
 }
 
 /* PETSc raises the tab level of every KSP that it makes for another solver. The nest level covers users' own. */
-static PetscErrorCode QueueFacts(SCGSystem *system)
+static PetscErrorCode QueueFacts(SCGOperator *op)
 {
-  const Mat matrices[] = {system->A, system->P};
+  const Mat matrices[] = {op->A, op->P};
   PetscInt  tabs;
 
   PetscFunctionBegin;
-  PetscCall(PetscObjectGetTabLevel((PetscObject)system->ksp, &tabs));
-  system->facts[SCG_NESTED]     = tabs > 0 || SCGNestLevel(system->ksp) > 0;
-  system->facts[SCG_UNREADABLE] = 0;
+  PetscCall(PetscObjectGetTabLevel((PetscObject)op->ksp, &tabs));
+  op->facts[SCG_NESTED]     = tabs > 0 || SCGNestLevel(op->ksp) > 0;
+  op->facts[SCG_UNREADABLE] = 0;
   for (int k = 0; k < 2; k++) {
     MatFactorType factor;
     PetscBool     assembled;
@@ -37,85 +37,85 @@ static PetscErrorCode QueueFacts(SCGSystem *system)
     PetscCall(Stamp(matrices[k], &now));
     PetscCall(MatAssembled(matrices[k], &assembled));
     PetscCall(MatGetFactorType(matrices[k], &factor));
-    system->facts[SCG_NEW_MATRIX + k] = now.id != system->stamps[k].id || now.state != system->stamps[k].state || system->transposed != system->ksp->transpose_solve;
-    system->facts[SCG_UNREADABLE] += !assembled || factor != MAT_FACTOR_NONE;
+    op->facts[SCG_NEW_MATRIX + k] = now.id != op->stamps[k].id || now.state != op->stamps[k].state || op->transposed != op->ksp->transpose_solve;
+    op->facts[SCG_UNREADABLE] += !assembled || factor != MAT_FACTOR_NONE;
   }
-  system->pass = (SCGPass){.rider = system->facts, .riders = SCG_FACTS};
+  op->pass = (SCGPass){.rider = op->facts, .riders = SCG_FACTS};
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* All of our vectors have the type of x, and Vec calls cannot mix a VECNEST with another type. */
-static PetscErrorCode FindRightHandSide(SCGSystem *system)
+static PetscErrorCode FindRightHandSide(SCGOperator *op)
 {
-  Vec                b = system->ksp->vec_rhs, x = system->ksp->vec_sol;
+  Vec                b = op->ksp->vec_rhs, x = op->ksp->vec_sol;
   const PetscScalar *from;
   PetscScalar       *to;
   PetscBool          nests[2];
   PetscInt           n;
 
   PetscFunctionBegin;
-  system->b = b;
+  op->b = b;
   PetscCall(PetscObjectTypeCompare((PetscObject)b, VECNEST, &nests[0]));
   PetscCall(PetscObjectTypeCompare((PetscObject)x, VECNEST, &nests[1]));
   if (nests[0] == nests[1]) PetscFunctionReturn(PETSC_SUCCESS);
-  if (!system->copy) PetscCall(VecDuplicate(x, &system->copy));
-  system->b = system->copy;
+  if (!op->copy) PetscCall(VecDuplicate(x, &op->copy));
+  op->b = op->copy;
   PetscCall(VecGetLocalSize(b, &n));
   PetscCall(VecGetArrayRead(b, &from));
-  PetscCall(VecGetArray(system->b, &to));
+  PetscCall(VecGetArray(op->b, &to));
   PetscCall(PetscArraycpy(to, from, n));
-  PetscCall(VecRestoreArray(system->b, &to));
+  PetscCall(VecRestoreArray(op->b, &to));
   PetscCall(VecRestoreArrayRead(b, &from));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* The facts are known once the first residual has been taken. */
-PetscErrorCode SCGSystemStart(SCGSystem *system, KSP ksp, SCGBackend *backend)
+PetscErrorCode SCGOperatorStart(SCGOperator *op, KSP ksp, SCGBackend *backend)
 {
   PetscFunctionBegin;
-  system->ksp     = ksp;
-  system->backend = backend;
-  PetscCall(PCGetOperators(ksp->pc, &system->A, &system->P));
-  PetscCall((ksp->transpose_solve ? MatGetTransposeNullSpace : MatGetNullSpace)(system->A, &system->nullspace));
-  PetscCall(PetscObjectTypeCompareAny((PetscObject)system->A, &system->inexact, MATMFFD, MATSCHURCOMPLEMENT, ""));
-  PetscCall(PetscObjectTypeCompareAny((PetscObject)ksp->pc, &system->diagonal, PCNONE, PCJACOBI, ""));
-  PetscCall(PetscObjectTypeCompare((PetscObject)ksp->pc, PCNONE, &system->none));
-  system->identity  = (PetscBool)(system->none && !system->nullspace && !system->modifypc.call);
-  system->left      = (PetscBool)(ksp->pc_side == PC_LEFT && !system->identity);
-  system->projected = PETSC_FALSE;
-  system->weights = system->scaling = NULL;
-  system->flops[FLOPS_B]            = 0;
-  PetscCall(FindRightHandSide(system));
-  PetscCall(QueueFacts(system));
+  op->ksp     = ksp;
+  op->backend = backend;
+  PetscCall(PCGetOperators(ksp->pc, &op->A, &op->P));
+  PetscCall((ksp->transpose_solve ? MatGetTransposeNullSpace : MatGetNullSpace)(op->A, &op->nullspace));
+  PetscCall(PetscObjectTypeCompareAny((PetscObject)op->A, &op->inexact, MATMFFD, MATSCHURCOMPLEMENT, ""));
+  PetscCall(PetscObjectTypeCompareAny((PetscObject)ksp->pc, &op->diagonal, PCNONE, PCJACOBI, ""));
+  PetscCall(PetscObjectTypeCompare((PetscObject)ksp->pc, PCNONE, &op->none));
+  op->identity  = (PetscBool)(op->none && !op->nullspace && !op->modifypc.call);
+  op->left      = (PetscBool)(ksp->pc_side == PC_LEFT && !op->identity);
+  op->projected = PETSC_FALSE;
+  op->weights = op->scaling = NULL;
+  op->flops[FLOPS_B]        = 0;
+  PetscCall(FindRightHandSide(op));
+  PetscCall(QueueFacts(op));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* All that was kept for other matrices has been told. The next solve compares its own with these. */
-PetscErrorCode SCGSystemStamp(SCGSystem *system)
+PetscErrorCode SCGOperatorStamp(SCGOperator *op)
 {
   PetscFunctionBegin;
-  PetscCall(Stamp(system->A, &system->stamps[0]));
-  PetscCall(Stamp(system->P, &system->stamps[1]));
-  system->transposed = system->ksp->transpose_solve;
+  PetscCall(Stamp(op->A, &op->stamps[0]));
+  PetscCall(Stamp(op->P, &op->stamps[1]));
+  op->transposed = op->ksp->transpose_solve;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode SCGSystemReset(SCGSystem *system)
+PetscErrorCode SCGOperatorReset(SCGOperator *op)
 {
   PetscFunctionBegin;
-  for (int k = 0; k < 2; k++) PetscCall(VecDestroy(&system->work[k]));
-  PetscCall(VecDestroy(&system->copy));
-  PetscCall(VecDestroy(&system->rough));
-  *system = (SCGSystem){.modifypc = system->modifypc};
+  for (int k = 0; k < 2; k++) PetscCall(VecDestroy(&op->work[k]));
+  PetscCall(VecDestroy(&op->copy));
+  PetscCall(VecDestroy(&op->rough));
+  *op = (SCGOperator){.modifypc = op->modifypc};
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* One of two vectors. The first lasts until the next product on the left side, and both until the next stage of a polynomial. */
-PetscErrorCode SCGSystemWork(SCGSystem *system, int which, Vec *work)
+PetscErrorCode SCGOperatorWork(SCGOperator *op, int which, Vec *work)
 {
   PetscFunctionBegin;
-  if (!system->work[which]) PetscCall(VecDuplicate(system->ksp->vec_sol, &system->work[which]));
-  *work = system->work[which];
+  if (!op->work[which]) PetscCall(VecDuplicate(op->ksp->vec_sol, &op->work[which]));
+  *work = op->work[which];
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -138,14 +138,14 @@ static PetscErrorCode Flag(Vec y, PetscBool failed) /* NOLINT(misc-no-recursion)
   Follows B up. A preconditioner that failed on this rank leaves Inf, which the next reduction carries to all ranks.
   The null space goes twice, since B may return so much of it that rounding leaves a part; PETSc does it once on the left.
 */
-static PetscErrorCode Clean(const SCGSystem *system, Vec y)
+static PetscErrorCode Clean(const SCGOperator *op, Vec y)
 {
   PCFailedReason failed;
 
   PetscFunctionBegin;
-  if (system->nullspace && !system->left) PetscCall(MatNullSpaceRemove(system->nullspace, y));
-  if (system->nullspace) PetscCall(MatNullSpaceRemove(system->nullspace, y));
-  PetscCall(PCGetFailedReason(system->ksp->pc, &failed));
+  if (op->nullspace && !op->left) PetscCall(MatNullSpaceRemove(op->nullspace, y));
+  if (op->nullspace) PetscCall(MatNullSpaceRemove(op->nullspace, y));
+  PetscCall(PCGetFailedReason(op->ksp->pc, &failed));
   PetscCall(Flag(y, (PetscBool)(failed != PC_NOERROR)));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -162,40 +162,40 @@ static PetscErrorCode Lap(PetscLogDouble *mark, PetscScalar *flops)
 }
 
 /* y = B x */
-static PetscErrorCode Precondition(SCGSystem *system, Vec x, Vec y)
+static PetscErrorCode Precondition(SCGOperator *op, Vec x, Vec y)
 {
   PetscLogDouble mark = 0;
 
   PetscFunctionBegin;
   PetscCall(Lap(&mark, NULL));
-  PetscCall(KSP_PCApply(system->ksp, x, y));
-  PetscCall(Lap(&mark, &system->flops[FLOPS_B]));
-  PetscCall(Clean(system, y));
+  PetscCall(KSP_PCApply(op->ksp, x, y));
+  PetscCall(Lap(&mark, &op->flops[FLOPS_B]));
+  PetscCall(Clean(op, y));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* v = A z as the window sees it. ctx is the system. */
-PetscErrorCode SCGSystemProduct(void *ctx, Vec z, Vec v)
+PetscErrorCode SCGOperatorProduct(void *ctx, Vec z, Vec v)
 {
-  SCGSystem     *system = (SCGSystem *)ctx;
-  KSP            ksp    = system->ksp;
-  PetscLogDouble mark   = 0;
-  Vec            Az     = v;
+  SCGOperator   *op   = (SCGOperator *)ctx;
+  KSP            ksp  = op->ksp;
+  PetscLogDouble mark = 0;
+  Vec            Az   = v;
 
   PetscFunctionBegin;
-  if (system->left) PetscCall(SCGSystemWork(system, 0, &Az));
+  if (op->left) PetscCall(SCGOperatorWork(op, 0, &Az));
   PetscCall(Lap(&mark, NULL));
-  if (system->left && ksp->pc->ops->applyBA && !ksp->transpose_solve) {
+  if (op->left && ksp->pc->ops->applyBA && !ksp->transpose_solve) {
     PetscCall(KSP_PCApplyBAorAB(ksp, z, v, Az));
-    PetscCall(Lap(&mark, &system->flops[FLOPS_A]));
-    PetscCall(Clean(system, v));
+    PetscCall(Lap(&mark, &op->flops[FLOPS_A]));
+    PetscCall(Clean(op, v));
   } else {
-    PetscCall(KSP_MatMult(ksp, system->A, z, Az));
-    PetscCall(Lap(&mark, &system->flops[FLOPS_A]));
-    if (system->left) PetscCall(Precondition(system, Az, v));
+    PetscCall(KSP_MatMult(ksp, op->A, z, Az));
+    PetscCall(Lap(&mark, &op->flops[FLOPS_A]));
+    if (op->left) PetscCall(Precondition(op, Az, v));
   }
-  if (system->projected) PetscCall(MatNullSpaceRemove(system->nullspace, v));
-  if (system->weights) PetscCall(VecPointwiseMult(v, v, system->weights));
+  if (op->projected) PetscCall(MatNullSpaceRemove(op->nullspace, v));
+  if (op->weights) PetscCall(VecPointwiseMult(v, v, op->weights));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -203,49 +203,49 @@ PetscErrorCode SCGSystemProduct(void *ctx, Vec z, Vec v)
   Forms the direction that belongs to a source in *z, or points *z at the source if that is its own direction. With no
   preconditioner the weights are not undone, and so serve as one.
 */
-PetscErrorCode SCGSystemDirection(SCGSystem *system, PetscInt cycle, Vec source, Vec spare, Vec *z)
+PetscErrorCode SCGOperatorDirection(SCGOperator *op, PetscInt cycle, Vec source, Vec spare, Vec *z)
 {
-  KSP ksp = system->ksp;
+  KSP ksp = op->ksp;
 
   PetscFunctionBegin;
-  if (system->modifypc.call) PetscCall(system->modifypc.call(ksp, ksp->its, cycle, ksp->rnorm, system->modifypc.ctx));
-  if (system->weights && !system->none) {
-    PetscCall(VecPointwiseDivide(spare, source, system->weights));
+  if (op->modifypc.call) PetscCall(op->modifypc.call(ksp, ksp->its, cycle, ksp->rnorm, op->modifypc.ctx));
+  if (op->weights && !op->none) {
+    PetscCall(VecPointwiseDivide(spare, source, op->weights));
     source = spare;
   }
-  if (system->scaling) {
-    PetscCall(VecPointwiseMult(*z, source, system->scaling));
-    if (system->nullspace) PetscCall(Clean(system, *z));
-  } else if (!system->left && !system->identity) PetscCall(Precondition(system, source, *z));
+  if (op->scaling) {
+    PetscCall(VecPointwiseMult(*z, source, op->scaling));
+    if (op->nullspace) PetscCall(Clean(op, *z));
+  } else if (!op->left && !op->identity) PetscCall(Precondition(op, source, *z));
   else *z = source;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* Forms the residual in `room`, unless it is b itself. A NULL x stands for zero. */
-PetscErrorCode SCGSystemResidual(SCGSystem *system, Vec x, Vec room, SCGResidual *residual)
+PetscErrorCode SCGOperatorResidual(SCGOperator *op, Vec x, Vec room, SCGResidual *residual)
 {
-  SCGPass  *pass = &system->pass;
-  Vec       r    = x ? room : system->b;
+  SCGPass  *pass = &op->pass;
+  Vec       r    = x ? room : op->b;
   PetscReal plain, norm, outside = 0;
 
   PetscFunctionBegin;
-  if (x && system->left) PetscCall(SCGSystemWork(system, 0, &r));
-  if (x) PetscCall(KSP_MatMult(system->ksp, system->A, x, r));
-  if (system->left) {
-    if (x) PetscCall(VecAYPX(r, -1, system->b));
-    PetscCall(Precondition(system, r, room));
+  if (x && op->left) PetscCall(SCGOperatorWork(op, 0, &r));
+  if (x) PetscCall(KSP_MatMult(op->ksp, op->A, x, r));
+  if (op->left) {
+    if (x) PetscCall(VecAYPX(r, -1, op->b));
+    PetscCall(Precondition(op, r, room));
     r = room;
-  } else if (x) PetscCall(SCGPassUpdate(pass, r, 1, system->b, -1));
-  PetscCall(SCGBackendNorm(system->backend, pass, r, &plain));
+  } else if (x) PetscCall(SCGPassUpdate(pass, r, 1, op->b, -1));
+  PetscCall(SCGBackendNorm(op->backend, pass, r, &plain));
   norm = plain;
-  if (system->projected) {
-    PetscCall(MatNullSpaceRemove(system->nullspace, r));
-    PetscCall(SCGBackendNorm(system->backend, pass, r, &norm));
+  if (op->projected) {
+    PetscCall(MatNullSpaceRemove(op->nullspace, r));
+    PetscCall(SCGBackendNorm(op->backend, pass, r, &norm));
     if (norm < plain) outside = plain * PetscSqrtReal(1 - PetscSqr(norm / plain));
   }
-  if (system->weights) {
-    PetscCall(VecPointwiseMult(r, r, system->weights));
-    PetscCall(SCGBackendNorm(system->backend, pass, r, &norm));
+  if (op->weights) {
+    PetscCall(VecPointwiseMult(r, r, op->weights));
+    PetscCall(SCGBackendNorm(op->backend, pass, r, &norm));
   }
   *residual = (SCGResidual){.vector = r, .norm = norm, .outside = outside, .plain = plain};
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -271,30 +271,30 @@ static PetscErrorCode Roughen(unsigned seed, Vec rough)
 }
 
 /* Gives such a vector and its norm, in `room` if that is on the host. Other vectors may be on a device, where one is made once and kept. */
-PetscErrorCode SCGSystemRough(SCGSystem *system, Vec room, Vec *rough, PetscReal *norm)
+PetscErrorCode SCGOperatorRough(SCGOperator *op, Vec room, Vec *rough, PetscReal *norm)
 {
-  const PetscBool host = (PetscBool)!system->backend->device;
+  const PetscBool host = (PetscBool)!op->backend->device;
 
   PetscFunctionBegin;
   if (host) PetscCall(Roughen(0, room));
-  else if (!system->rough) {
-    PetscCall(VecDuplicate(room, &system->rough));
-    PetscCall(Roughen(0, system->rough));
+  else if (!op->rough) {
+    PetscCall(VecDuplicate(room, &op->rough));
+    PetscCall(Roughen(0, op->rough));
   }
-  *rough = host ? room : system->rough;
-  PetscCall(SCGBackendNorm(system->backend, &system->pass, *rough, norm));
+  *rough = host ? room : op->rough;
+  PetscCall(SCGBackendNorm(op->backend, &op->pass, *rough, norm));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* The product of A with a rough vector. */
-PetscErrorCode SCGSystemSample(SCGSystem *system, unsigned seed, Vec product)
+PetscErrorCode SCGOperatorSample(SCGOperator *op, unsigned seed, Vec product)
 {
   Vec rough;
 
   PetscFunctionBegin;
   PetscCall(VecDuplicate(product, &rough));
   PetscCall(Roughen(seed, rough));
-  PetscCall(KSP_MatMult(system->ksp, system->A, rough, product));
+  PetscCall(KSP_MatMult(op->ksp, op->A, rough, product));
   PetscCall(VecDestroy(&rough));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -303,25 +303,25 @@ PetscErrorCode SCGSystemSample(SCGSystem *system, unsigned seed, Vec product)
   The flops for each row of one product, from their sums over the ranks. hypre, shells, builds without logging and the function
   behind a matrix-free Jacobian count none, and then the cost is unknown. So it is where such a part may stand beside one that counts.
 */
-PetscErrorCode SCGSystemCost(const SCGSystem *system, const PetscScalar flops[2], PetscReal *cost)
+PetscErrorCode SCGOperatorCost(const SCGOperator *op, const PetscScalar flops[2], PetscReal *cost)
 {
   const PetscReal a = PetscRealPart(flops[FLOPS_A]), b = PetscRealPart(flops[FLOPS_B]);
   PetscInt        rows;
   PetscBool       mixed;
 
   PetscFunctionBegin;
-  PetscCall(PetscObjectTypeCompareAny((PetscObject)system->ksp->pc, &mixed, PCFIELDSPLIT, PCCOMPOSITE, ""));
-  PetscCall(VecGetSize(system->b, &rows));
+  PetscCall(PetscObjectTypeCompareAny((PetscObject)op->ksp->pc, &mixed, PCFIELDSPLIT, PCCOMPOSITE, ""));
+  PetscCall(VecGetSize(op->b, &rows));
   /* PETSc counts four times as many in complex arithmetic, for twice the memory traffic. */
-  *cost = a > 0 && (b > 0 || system->diagonal) && !system->inexact && !mixed ? (a + b) / (PetscReal)rows / (PetscReal)PETSC_FLOPS_PER_OP : PETSC_MAX_REAL;
+  *cost = a > 0 && (b > 0 || op->diagonal) && !op->inexact && !mixed ? (a + b) / (PetscReal)rows / (PetscReal)PETSC_FLOPS_PER_OP : PETSC_MAX_REAL;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* A reduced value was not finite. PETSc decides between that reason and a failed preconditioner, for which x becomes Inf. */
-PetscErrorCode SCGSystemFail(const SCGSystem *system)
+PetscErrorCode SCGOperatorFail(const SCGOperator *op)
 {
   const PetscScalar value = (PetscReal)NAN;
-  KSP               ksp   = system->ksp;
+  KSP               ksp   = op->ksp;
 
   PetscFunctionBegin;
   KSPCheckDot(ksp, value);

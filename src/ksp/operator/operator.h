@@ -47,7 +47,7 @@ typedef struct {
     SCGDestroyFn  *destroy;
     void          *ctx;
   } modifypc;
-} SCGSystem;
+} SCGOperator;
 
 /* A recomputed residual. The three norms differ only where the system is projected or has weights. */
 typedef struct {
@@ -57,21 +57,21 @@ typedef struct {
   PetscReal plain;   /* the KSP's own norm */
 } SCGResidual;
 
-PetscErrorCode SCGSystemStart(SCGSystem *system, KSP ksp, SCGBackend *backend);
-PetscErrorCode SCGSystemStamp(SCGSystem *system);
-PetscErrorCode SCGSystemWork(SCGSystem *system, int which, Vec *work);
-PetscErrorCode SCGSystemProduct(void *system, Vec z, Vec v);
-PetscErrorCode SCGSystemDirection(SCGSystem *system, PetscInt cycle, Vec source, Vec spare, Vec *z);
-PetscErrorCode SCGSystemResidual(SCGSystem *system, Vec x, Vec room, SCGResidual *residual);
-PetscErrorCode SCGSystemRough(SCGSystem *system, Vec room, Vec *rough, PetscReal *norm);
-PetscErrorCode SCGSystemSample(SCGSystem *system, unsigned seed, Vec product);
-PetscErrorCode SCGSystemCost(const SCGSystem *system, const PetscScalar flops[2], PetscReal *cost);
-PetscErrorCode SCGSystemFail(const SCGSystem *system);
-PetscErrorCode SCGSystemReset(SCGSystem *system);
+PetscErrorCode SCGOperatorStart(SCGOperator *op, KSP ksp, SCGBackend *backend);
+PetscErrorCode SCGOperatorStamp(SCGOperator *op);
+PetscErrorCode SCGOperatorWork(SCGOperator *op, int which, Vec *work);
+PetscErrorCode SCGOperatorProduct(void *op, Vec z, Vec v);
+PetscErrorCode SCGOperatorDirection(SCGOperator *op, PetscInt cycle, Vec source, Vec spare, Vec *z);
+PetscErrorCode SCGOperatorResidual(SCGOperator *op, Vec x, Vec room, SCGResidual *residual);
+PetscErrorCode SCGOperatorRough(SCGOperator *op, Vec room, Vec *rough, PetscReal *norm);
+PetscErrorCode SCGOperatorSample(SCGOperator *op, unsigned seed, Vec product);
+PetscErrorCode SCGOperatorCost(const SCGOperator *op, const PetscScalar flops[2], PetscReal *cost);
+PetscErrorCode SCGOperatorFail(const SCGOperator *op);
+PetscErrorCode SCGOperatorReset(SCGOperator *op);
 
-static inline PetscBool SCGSystemKnows(const SCGSystem *system, SCGFact fact)
+static inline PetscBool SCGOperatorKnows(const SCGOperator *op, SCGFact fact)
 {
-  return (PetscBool)(system->facts[fact] != 0);
+  return (PetscBool)(op->facts[fact] != 0);
 }
 
 /* rows.c: large rows that hide the others */
@@ -89,12 +89,12 @@ typedef struct {
   Vec         weights;
 } SCGRows;
 
-PetscErrorCode SCGRowsStart(SCGRows *rows, const SCGSystem *system);
-PetscErrorCode SCGRowsMeasure(SCGRows *rows, SCGSystem *system);
-PetscErrorCode SCGRowsRefer(SCGRows *rows, SCGSystem *system, Vec residual);
-PetscErrorCode SCGRowsQueue(SCGRows *rows, SCGSystem *system, Vec room);
-PetscErrorCode SCGRowsCheck(SCGRows *rows, SCGSystem *system, Vec residual, PetscReal reference, PetscReal tolerance, PetscBool *hidden);
-PetscErrorCode SCGRowsScaling(SCGRows *rows, SCGSystem *system, Vec *scaling);
+PetscErrorCode SCGRowsStart(SCGRows *rows, const SCGOperator *op);
+PetscErrorCode SCGRowsMeasure(SCGRows *rows, SCGOperator *op);
+PetscErrorCode SCGRowsRefer(SCGRows *rows, SCGOperator *op, Vec residual);
+PetscErrorCode SCGRowsQueue(SCGRows *rows, SCGOperator *op, Vec room);
+PetscErrorCode SCGRowsCheck(SCGRows *rows, SCGOperator *op, Vec residual, PetscReal reference, PetscReal tolerance, PetscBool *hidden);
+PetscErrorCode SCGRowsScaling(SCGRows *rows, SCGOperator *op, Vec *scaling);
 PetscErrorCode SCGRowsReset(SCGRows *rows);
 
 /* range.c: a b outside the range of a singular matrix */
@@ -103,9 +103,9 @@ typedef struct {
   PetscBool3 shared;   /* the null space is the transpose's too */
 } SCGRange;
 
-PetscErrorCode SCGRangeStart(SCGRange *range, const SCGSystem *system);
-PetscErrorCode SCGRangeRefutes(SCGRange *range, SCGSystem *system, Vec residual, PetscReal tolerance, PetscBool *refutes);
-PetscErrorCode SCGRangeMargin(const SCGRange *range, const SCGSystem *system, PetscReal *margin);
+PetscErrorCode SCGRangeStart(SCGRange *range, const SCGOperator *op);
+PetscErrorCode SCGRangeRefutes(SCGRange *range, SCGOperator *op, Vec residual, PetscReal tolerance, PetscBool *refutes);
+PetscErrorCode SCGRangeMargin(const SCGRange *range, const SCGOperator *op, PetscReal *margin);
 
 static inline PetscBool SCGHasTolerance(KSP ksp)
 {

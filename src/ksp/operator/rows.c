@@ -14,18 +14,18 @@ static PetscErrorCode HasEntries(Mat A, PetscBool *has)
 }
 
 /* A matrix-free Jacobian has a new state at each Newton step. Its rows keep their orders of magnitude, and are sampled once. */
-PetscErrorCode SCGRowsStart(SCGRows *rows, const SCGSystem *system)
+PetscErrorCode SCGRowsStart(SCGRows *rows, const SCGOperator *op)
 {
-  const PetscBool readable = (PetscBool)(!SCGSystemKnows(system, SCG_UNREADABLE) && !system->ksp->transpose_solve);
+  const PetscBool readable = (PetscBool)(!SCGOperatorKnows(op, SCG_UNREADABLE) && !op->ksp->transpose_solve);
   PetscBool       own, other;
 
   PetscFunctionBegin;
-  PetscCall(HasEntries(system->A, &own));
-  PetscCall(HasEntries(system->P, &other));
-  PetscCall(PetscObjectTypeCompareAny((PetscObject)system->A, &rows->opaque, MATSHELL, MATPYTHON, ""));
-  rows->entries = !readable ? NULL : own ? system->A : other ? system->P : NULL;
-  rows->opaque  = (PetscBool)(!rows->entries && (rows->opaque || system->inexact));
-  if (SCGSystemKnows(system, rows->entries && !own ? SCG_NEW_PMAT : SCG_NEW_MATRIX) && (rows->entries || !system->inexact)) rows->known = PETSC_FALSE;
+  PetscCall(HasEntries(op->A, &own));
+  PetscCall(HasEntries(op->P, &other));
+  PetscCall(PetscObjectTypeCompareAny((PetscObject)op->A, &rows->opaque, MATSHELL, MATPYTHON, ""));
+  rows->entries = !readable ? NULL : own ? op->A : other ? op->P : NULL;
+  rows->opaque  = (PetscBool)(!rows->entries && (rows->opaque || op->inexact));
+  if (SCGOperatorKnows(op, rows->entries && !own ? SCG_NEW_PMAT : SCG_NEW_MATRIX) && (rows->entries || !op->inexact)) rows->known = PETSC_FALSE;
   rows->reference = 0;
   rows->queued    = PETSC_FALSE;
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -49,19 +49,19 @@ static PetscErrorCode Enlarge(Vec sizes, Vec sample)
 }
 
 /* The size of a row is its largest entry. Where the entries cannot be read, it is its largest product with a few rough vectors. */
-PetscErrorCode SCGRowsMeasure(SCGRows *rows, SCGSystem *system)
+PetscErrorCode SCGRowsMeasure(SCGRows *rows, SCGOperator *op)
 {
   Vec sample;
 
   PetscFunctionBegin;
   if (rows->known) PetscFunctionReturn(PETSC_SUCCESS);
-  if (!rows->inverse) PetscCall(VecDuplicate(system->ksp->vec_sol, &rows->inverse));
+  if (!rows->inverse) PetscCall(VecDuplicate(op->ksp->vec_sol, &rows->inverse));
   if (rows->entries) PetscCall(MatGetRowMaxAbs(rows->entries, rows->inverse, NULL));
   else {
     PetscCall(VecZeroEntries(rows->inverse));
     PetscCall(VecDuplicate(rows->inverse, &sample));
     for (unsigned k = 0; k < SAMPLES; k++) {
-      PetscCall(SCGSystemSample(system, k, sample));
+      PetscCall(SCGOperatorSample(op, k, sample));
       PetscCall(Enlarge(rows->inverse, sample));
     }
     PetscCall(VecDestroy(&sample));
@@ -73,36 +73,36 @@ PetscErrorCode SCGRowsMeasure(SCGRows *rows, SCGSystem *system)
 }
 
 /* The tolerance is relative to this first residual, and not to b. */
-PetscErrorCode SCGRowsRefer(SCGRows *rows, SCGSystem *system, Vec residual)
+PetscErrorCode SCGRowsRefer(SCGRows *rows, SCGOperator *op, Vec residual)
 {
   PetscFunctionBegin;
-  PetscCall(SCGRowsMeasure(rows, system));
-  PetscCall(SCGBackendWeightedNorm(system->backend, &system->pass, rows->inverse, residual, &rows->reference));
+  PetscCall(SCGRowsMeasure(rows, op));
+  PetscCall(SCGBackendWeightedNorm(op->backend, &op->pass, rows->inverse, residual, &rows->reference));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* Lets the scaled norms ride with the residual that is about to be recomputed into `room`. */
-PetscErrorCode SCGRowsQueue(SCGRows *rows, SCGSystem *system, Vec room)
+PetscErrorCode SCGRowsQueue(SCGRows *rows, SCGOperator *op, Vec room)
 {
   PetscFunctionBegin;
-  PetscCall(SCGRowsMeasure(rows, system));
-  PetscCall(SCGPassSquare(&system->pass, rows->inverse, room, &rows->squares[0]));
-  PetscCall(SCGPassSquare(&system->pass, rows->inverse, system->b, &rows->squares[1]));
-  rows->queued = (PetscBool)!system->projected;
+  PetscCall(SCGRowsMeasure(rows, op));
+  PetscCall(SCGPassSquare(&op->pass, rows->inverse, room, &rows->squares[0]));
+  PetscCall(SCGPassSquare(&op->pass, rows->inverse, op->b, &rows->squares[1]));
+  rows->queued = (PetscBool)!op->projected;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* Whether the scaled residual is well above the tolerance, which is relative to a vector of norm `reference`. If so, makes the weights. */
-PetscErrorCode SCGRowsCheck(SCGRows *rows, SCGSystem *system, Vec residual, PetscReal reference, PetscReal tolerance, PetscBool *hidden)
+PetscErrorCode SCGRowsCheck(SCGRows *rows, SCGOperator *op, Vec residual, PetscReal reference, PetscReal tolerance, PetscBool *hidden)
 {
-  const Vec vectors[] = {residual, system->b};
+  const Vec vectors[] = {residual, op->b};
   PetscReal scaled[2] = {0, rows->reference};
 
   PetscFunctionBegin;
-  PetscCall(SCGRowsMeasure(rows, system));
+  PetscCall(SCGRowsMeasure(rows, op));
   for (int k = 0; k < (rows->reference > 0 ? 1 : 2); k++) {
     if (rows->queued && SCGInRange(PetscRealPart(rows->squares[k]))) scaled[k] = PetscSqrtReal(PetscRealPart(rows->squares[k]));
-    else PetscCall(SCGBackendWeightedNorm(system->backend, &system->pass, rows->inverse, vectors[k], &scaled[k]));
+    else PetscCall(SCGBackendWeightedNorm(op->backend, &op->pass, rows->inverse, vectors[k], &scaled[k]));
   }
   *hidden = (PetscBool)(scaled[1] > 0 && scaled[0] / scaled[1] > SCG_HIDDEN * (tolerance / reference));
   if (!*hidden) PetscFunctionReturn(PETSC_SUCCESS);
@@ -113,14 +113,14 @@ PetscErrorCode SCGRowsCheck(SCGRows *rows, SCGSystem *system, Vec residual, Pets
 }
 
 /* Gives the diagonal that evens the rows of a system with no preconditioner, or NULL if they need none or cannot be read. */
-PetscErrorCode SCGRowsScaling(SCGRows *rows, SCGSystem *system, Vec *scaling)
+PetscErrorCode SCGRowsScaling(SCGRows *rows, SCGOperator *op, Vec *scaling)
 {
   PetscReal least, largest;
 
   PetscFunctionBegin;
   *scaling = NULL;
-  if (!system->none || system->left || system->weights || rows->entries != system->A) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(SCGRowsMeasure(rows, system));
+  if (!op->none || op->left || op->weights || rows->entries != op->A) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(SCGRowsMeasure(rows, op));
   if (rows->even == PETSC_BOOL3_UNKNOWN) {
     PetscCall(VecMin(rows->inverse, NULL, &least));
     PetscCall(VecMax(rows->inverse, NULL, &largest));

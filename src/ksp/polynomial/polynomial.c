@@ -15,7 +15,7 @@
 #define PACKED_DECADES 45 /* that D may span, for a float to hold D u with some digits in every row */
 
 /* Forms this stage's y from v = A B y. Two vectors take turns. Where y is its own direction, z is one of them, and has the last. */
-static PetscErrorCode Update(const SCGPolynomial *polynomial, SCGSystem *system, Vec source, Vec z, Vec v, Vec *y)
+static PetscErrorCode Update(const SCGPolynomial *polynomial, SCGOperator *op, Vec source, Vec z, Vec v, Vec *y)
 {
   const PetscScalar *row     = polynomial->table + SCG_TERMS * polynomial->stage;
   const int          turn    = (polynomial->degree - 1 - polynomial->stage) % 2;
@@ -23,11 +23,11 @@ static PetscErrorCode Update(const SCGPolynomial *polynomial, SCGSystem *system,
   SCGPass            pass;
 
   PetscFunctionBegin;
-  if (system->scaling || (!system->left && !system->identity)) PetscCall(SCGSystemWork(system, 0, &pair[0]));
-  PetscCall(SCGSystemWork(system, 1, &pair[1]));
+  if (op->scaling || (!op->left && !op->identity)) PetscCall(SCGOperatorWork(op, 0, &pair[0]));
+  PetscCall(SCGOperatorWork(op, 1, &pair[1]));
   *y   = pair[turn];
   pass = (SCGPass){.sweep = {{.n = polynomial->stage > 1 ? 3 : 2, .X = (Vec[]){v, source, pair[!turn]}, .c = row, .y = *y, .b = row[3]}}};
-  PetscCall(SCGPassRun(&pass, system->backend, SCG_Update));
+  PetscCall(SCGPassRun(&pass, op->backend, SCG_Update));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -35,41 +35,41 @@ static PetscErrorCode Update(const SCGPolynomial *polynomial, SCGSystem *system,
   Takes the next product of the direction. The last few steps before max_it are plain ones. A pack takes all of its products at
   the last step, as B p(A B) u = p(B A) B u.
 */
-PetscErrorCode SCGPolynomialApply(SCGPolynomial *polynomial, SCGSystem *system, PetscInt cycle, Vec source, Vec z, Vec v, PetscBool *complete)
+PetscErrorCode SCGPolynomialApply(SCGPolynomial *polynomial, SCGOperator *op, PetscInt cycle, Vec source, Vec z, Vec v, PetscBool *complete)
 {
   const PetscInt stage = polynomial->stage;
   Vec            y = source, direction = z;
 
   PetscFunctionBegin;
-  if (stage && !polynomial->packed) PetscCall(Update(polynomial, system, source, z, v, &y));
-  *complete         = (PetscBool)(stage + 1 == polynomial->degree || (!stage && system->ksp->max_it - system->ksp->its < polynomial->degree));
+  if (stage && !polynomial->packed) PetscCall(Update(polynomial, op, source, z, v, &y));
+  *complete         = (PetscBool)(stage + 1 == polynomial->degree || (!stage && op->ksp->max_it - op->ksp->its < polynomial->degree));
   polynomial->stage = *complete ? 0 : stage + 1;
   if (polynomial->packed && !*complete) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(SCGSystemDirection(system, cycle, y, v, &direction));
+  PetscCall(SCGOperatorDirection(op, cycle, y, v, &direction));
   if (polynomial->packed && stage) {
     PetscCall(SCGPackApply(&polynomial->pack, stage, polynomial->table, direction == source ? 1 : polynomial->largest, direction, z));
-    if (system->nullspace) PetscCall(MatNullSpaceRemove(system->nullspace, z));
+    if (op->nullspace) PetscCall(MatNullSpaceRemove(op->nullspace, z));
   } else if (*complete) PetscCall(VecCopy(direction, z));
-  PetscCall(SCGSystemProduct(system, *complete ? z : direction, v));
+  PetscCall(SCGOperatorProduct(op, *complete ? z : direction, v));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Packable(const SCGSystem *system, PetscBool *packable)
+static PetscErrorCode Packable(const SCGOperator *op, PetscBool *packable)
 {
   PetscFunctionBegin;
-  PetscCall(SCGPackSuits(system->A, packable));
-  if (!system->diagonal || !system->backend->kernels || system->modifypc.call || system->ksp->transpose_solve) *packable = PETSC_FALSE;
+  PetscCall(SCGPackSuits(op->A, packable));
+  if (!op->diagonal || !op->backend->kernels || op->modifypc.call || op->ksp->transpose_solve) *packable = PETSC_FALSE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* At the start of every solve: lets go of a pack that no longer serves. */
-PetscErrorCode SCGPolynomialNotice(SCGPolynomial *polynomial, const SCGSystem *system)
+PetscErrorCode SCGPolynomialNotice(SCGPolynomial *polynomial, const SCGOperator *op)
 {
   PetscBool packable;
 
   PetscFunctionBegin;
-  PetscCall(Packable(system, &packable));
-  if (packable && !SCGSystemKnows(system, SCG_NEW_MATRIX) && !SCGSystemKnows(system, SCG_NEW_PMAT) && polynomial->holds != SCG_PACKS_WEIGHTS) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(Packable(op, &packable));
+  if (packable && !SCGOperatorKnows(op, SCG_NEW_MATRIX) && !SCGOperatorKnows(op, SCG_NEW_PMAT) && polynomial->holds != SCG_PACKS_WEIGHTS) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(SCGPackReset(&polynomial->pack));
   polynomial->holds  = SCG_PACKS_NOTHING;
   polynomial->packed = PETSC_FALSE;
@@ -78,15 +78,15 @@ PetscErrorCode SCGPolynomialNotice(SCGPolynomial *polynomial, const SCGSystem *s
 }
 
 /* Lets the size of a pack ride with the pass, unless it is known or there can be none. */
-PetscErrorCode SCGPolynomialSurvey(SCGPolynomial *polynomial, const SCGSystem *system, SCGPass *pass)
+PetscErrorCode SCGPolynomialSurvey(SCGPolynomial *polynomial, const SCGOperator *op, SCGPass *pass)
 {
   PetscBool packable;
   PetscReal stored;
 
   PetscFunctionBegin;
-  PetscCall(Packable(system, &packable));
+  PetscCall(Packable(op, &packable));
   if (!packable || polynomial->stored != 0) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(SCGPackSurvey(system->A, &stored));
+  PetscCall(SCGPackSurvey(op->A, &stored));
   polynomial->stored = stored;
   pass->rider        = &polynomial->stored;
   pass->riders       = 1;
@@ -94,30 +94,30 @@ PetscErrorCode SCGPolynomialSurvey(SCGPolynomial *polynomial, const SCGSystem *s
 }
 
 /* Makes a fitted polynomial take its products from a pack, if there can be one and D does not span too much. */
-PetscErrorCode SCGPolynomialPack(SCGPolynomial *polynomial, SCGSystem *system)
+PetscErrorCode SCGPolynomialPack(SCGPolynomial *polynomial, SCGOperator *op)
 {
-  const SCGPacking wanted = !system->none ? SCG_PACKS_JACOBI : system->scaling ? SCG_PACKS_SCALING : system->weights ? SCG_PACKS_WEIGHTS : SCG_PACKS_IDENTITY;
-  Vec              D = system->scaling ? system->scaling : system->weights, ones = NULL;
+  const SCGPacking wanted = !op->none ? SCG_PACKS_JACOBI : op->scaling ? SCG_PACKS_SCALING : op->weights ? SCG_PACKS_WEIGHTS : SCG_PACKS_IDENTITY;
+  Vec              D = op->scaling ? op->scaling : op->weights, ones = NULL;
   PetscReal        unit = 0, least = 1, largest = 1;
   PetscBool        packable;
 
   PetscFunctionBegin;
-  PetscCall(Packable(system, &packable));
+  PetscCall(Packable(op, &packable));
   if (!packable) PetscFunctionReturn(PETSC_SUCCESS);
   if (polynomial->holds != wanted) {
     if (wanted == SCG_PACKS_JACOBI) {
-      PetscCall(SCGSystemWork(system, 0, &D));
+      PetscCall(SCGOperatorWork(op, 0, &D));
       PetscCall(VecDuplicate(D, &ones));
       PetscCall(VecSet(ones, 1));
-      PetscCall(PCApply(system->ksp->pc, ones, D));
+      PetscCall(PCApply(op->ksp->pc, ones, D));
       PetscCall(VecDestroy(&ones));
     }
     if (D) PetscCall(SCGPackExtent(D, &least, &largest));
     for (PetscInt i = 0; i < polynomial->count; i++) unit = PetscMax(unit, PetscAbsComplex(polynomial->ritz[i]));
-    if (PetscLog10Real(largest) - PetscLog10Real(least) <= PACKED_DECADES) PetscCall(SCGPackBuild(&polynomial->pack, system->A, D, SCGUnit(unit)));
+    if (PetscLog10Real(largest) - PetscLog10Real(least) <= PACKED_DECADES) PetscCall(SCGPackBuild(&polynomial->pack, op->A, D, SCGUnit(unit)));
     else PetscCall(SCGPackReset(&polynomial->pack));
     polynomial->holds   = wanted;
-    polynomial->largest = system->none && !system->scaling ? 1 : SCGUnit(largest);
+    polynomial->largest = op->none && !op->scaling ? 1 : SCGUnit(largest);
   }
   polynomial->packed = (PetscBool)(polynomial->pack.memory != NULL);
   if (!polynomial->packed) polynomial->stored = (PetscReal)INFINITY;

@@ -28,12 +28,12 @@ typedef struct {
   PetscScalar   stored;  /* values that a pack has on all ranks, or would have; 0 until that is known */
 } SCGPolynomial;
 
-PetscErrorCode SCGPolynomialApply(SCGPolynomial *polynomial, SCGSystem *system, PetscInt cycle, Vec source, Vec z, Vec v, PetscBool *complete);
+PetscErrorCode SCGPolynomialApply(SCGPolynomial *polynomial, SCGOperator *op, PetscInt cycle, Vec source, Vec z, Vec v, PetscBool *complete);
 PetscErrorCode SCGPolynomialGather(SCGPolynomial *polynomial, PetscInt count, const PetscComplex ritz[]);
 PetscErrorCode SCGPolynomialFit(SCGPolynomial *polynomial, const SCGBackend *backend, PetscInt degree);
-PetscErrorCode SCGPolynomialNotice(SCGPolynomial *polynomial, const SCGSystem *system);
-PetscErrorCode SCGPolynomialSurvey(SCGPolynomial *polynomial, const SCGSystem *system, SCGPass *pass);
-PetscErrorCode SCGPolynomialPack(SCGPolynomial *polynomial, SCGSystem *system);
+PetscErrorCode SCGPolynomialNotice(SCGPolynomial *polynomial, const SCGOperator *op);
+PetscErrorCode SCGPolynomialSurvey(SCGPolynomial *polynomial, const SCGOperator *op, SCGPass *pass);
+PetscErrorCode SCGPolynomialPack(SCGPolynomial *polynomial, SCGOperator *op);
 void           SCGPolynomialLimit(SCGPolynomial *polynomial, PetscInt degree);
 void           SCGPolynomialStart(SCGPolynomial *polynomial, PetscInt degree);
 PetscErrorCode SCGPolynomialReset(SCGPolynomial *polynomial);

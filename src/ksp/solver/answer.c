@@ -2,52 +2,52 @@
 #include "parts.h"
 
 /* The window must have no use for its r. A NULL x stands for zero. */
-static PetscErrorCode Measure(SCGAnswer *answer, SCGSystem *system, SCGWindow *window, Vec x)
+static PetscErrorCode Measure(SCGAnswer *answer, SCGOperator *op, SCGWindow *window, Vec x)
 {
   PetscFunctionBegin;
-  PetscCall(SCGSystemResidual(system, x, window->r, &answer->residual));
-  if (PetscIsInfOrNanReal(answer->residual.norm)) PetscCall(SCGSystemFail(system));
+  PetscCall(SCGOperatorResidual(op, x, window->r, &answer->residual));
+  if (PetscIsInfOrNanReal(answer->residual.norm)) PetscCall(SCGOperatorFail(op));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* Moves x to the window's answer. Each direction is free of the null space, but cancellation among them can bring it back. */
-static PetscErrorCode Release(const SCGSystem *system, SCGWindow *window)
+static PetscErrorCode Release(const SCGOperator *op, SCGWindow *window)
 {
   PetscFunctionBegin;
   PetscCall(SCGWindowRelease(window));
-  if (system->nullspace && system->ksp->guess_zero) PetscCall(MatNullSpaceRemove(system->nullspace, system->ksp->vec_sol));
+  if (op->nullspace && op->ksp->guess_zero) PetscCall(MatNullSpaceRemove(op->nullspace, op->ksp->vec_sol));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* Takes x, which may be known to be zero, as the guess. If guarded, the solve returns none that is worse. */
-PetscErrorCode SCGAnswerStart(SCGAnswer *answer, SCGSystem *system, SCGWindow *window, PetscBool zero, PetscBool guarded)
+PetscErrorCode SCGAnswerStart(SCGAnswer *answer, SCGOperator *op, SCGWindow *window, PetscBool zero, PetscBool guarded)
 {
   PetscFunctionBegin;
   if (!SCGIdle(window)) SCGWindowAbandon(window); /* an error has cut the last solve short */
-  PetscCall(Measure(answer, system, window, zero ? NULL : system->ksp->vec_sol));
+  PetscCall(Measure(answer, op, window, zero ? NULL : op->ksp->vec_sol));
   answer->verified = guarded && zero ? answer->residual : (SCGResidual){0};
   answer->zero     = zero;
-  if (guarded && !zero) PetscCall(SCGAnswerRemember(answer, system->ksp->vec_sol));
+  if (guarded && !zero) PetscCall(SCGAnswerRemember(answer, op->ksp->vec_sol));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* Moves x to the window's answer and recomputes its residual. The window is idle afterwards. */
-PetscErrorCode SCGAnswerRecompute(SCGAnswer *answer, SCGSystem *system, SCGWindow *window)
+PetscErrorCode SCGAnswerRecompute(SCGAnswer *answer, SCGOperator *op, SCGWindow *window)
 {
   PetscFunctionBegin;
-  PetscCall(Release(system, window));
-  PetscCall(Measure(answer, system, window, system->ksp->vec_sol));
+  PetscCall(Release(op, window));
+  PetscCall(Measure(answer, op, window, op->ksp->vec_sol));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* The same, but the window goes on. It must be wide. */
-PetscErrorCode SCGAnswerAudit(SCGAnswer *answer, SCGSystem *system, SCGWindow *window)
+PetscErrorCode SCGAnswerAudit(SCGAnswer *answer, SCGOperator *op, SCGWindow *window)
 {
   Vec x;
 
   PetscFunctionBegin;
   PetscCall(SCGWindowAnswer(window, &x));
-  PetscCall(Measure(answer, system, window, x));
+  PetscCall(Measure(answer, op, window, x));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -64,16 +64,16 @@ PetscErrorCode SCGAnswerRemember(SCGAnswer *answer, Vec x)
 }
 
 /* Leaves the best x at hand in the solution vector, with its norms. After a failed preconditioner x stays Inf, as PETSc expects. */
-PetscErrorCode SCGAnswerSettle(SCGAnswer *answer, SCGSystem *system, SCGWindow *window, PetscBool recompute)
+PetscErrorCode SCGAnswerSettle(SCGAnswer *answer, SCGOperator *op, SCGWindow *window, PetscBool recompute)
 {
-  KSP ksp = system->ksp;
+  KSP ksp = op->ksp;
 
   PetscFunctionBegin;
   if (!SCGIdle(window) && ksp->reason != KSP_DIVERGED_PC_FAILED) {
-    PetscCall(Release(system, window));
+    PetscCall(Release(op, window));
     answer->residual = (SCGResidual){.norm = window->gauge.norm, .plain = window->gauge.norm};
-    if (PetscIsInfOrNanReal(window->gauge.norm)) PetscCall(SCGSystemFail(system));
-    else if (recompute) PetscCall(Measure(answer, system, window, ksp->vec_sol));
+    if (PetscIsInfOrNanReal(window->gauge.norm)) PetscCall(SCGOperatorFail(op));
+    else if (recompute) PetscCall(Measure(answer, op, window, ksp->vec_sol));
   }
   if (ksp->reason != KSP_DIVERGED_PC_FAILED && answer->verified.norm > 0 && !(answer->residual.norm <= answer->verified.norm)) {
     PetscCall(answer->zero ? VecZeroEntries(ksp->vec_sol) : VecCopy(answer->fallback, ksp->vec_sol));

@@ -16,9 +16,9 @@ static const char *const remarks[] = {
 };
 
 /* A recurrence that is in another norm than the KSP's is always checked. */
-static inline PetscBool Verifies(KSP ksp, const SCGSystem *system)
+static inline PetscBool Verifies(KSP ksp, const SCGOperator *op)
 {
-  return (PetscBool)(SCGHasTolerance(ksp) && (SCGFlagOf(ksp, SCG_VERIFY) || system->weights || system->projected));
+  return (PetscBool)(SCGHasTolerance(ksp) && (SCGFlagOf(ksp, SCG_VERIFY) || op->weights || op->projected));
 }
 
 /* What monitors and the test see. Under weights it bounds the KSP's own norm, and gives way to that once the solve is done. */
@@ -40,8 +40,8 @@ static inline PetscBool LooksAtRows(KSP ksp, const SCGSolver *solver)
 static PetscErrorCode Recompute(KSP ksp, SCGSolver *solver)
 {
   PetscFunctionBegin;
-  if (LooksAtRows(ksp, solver)) PetscCall(SCGRowsQueue(&solver->rows, &solver->system, solver->window.r));
-  PetscCall(SCGAnswerRecompute(&solver->answer, &solver->system, &solver->window));
+  if (LooksAtRows(ksp, solver)) PetscCall(SCGRowsQueue(&solver->rows, &solver->op, solver->window.r));
+  PetscCall(SCGAnswerRecompute(&solver->answer, &solver->op, &solver->window));
   ksp->rnorm = Shown(ksp, solver);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -56,8 +56,8 @@ static PetscErrorCode StartOver(KSP ksp, SCGSolver *solver, const char cause[])
   ksp->reason           = KSP_CONVERGED_ITERATING;
   solver->check.remark  = NULL;
   solver->check.audited = solver->rows.queued = PETSC_FALSE;
-  PetscCall(SCGAnswerStart(&solver->answer, &solver->system, &solver->window, PETSC_FALSE, PETSC_TRUE));
-  PetscCall(SCGRangeMargin(&solver->range, &solver->system, &goal.margin));
+  PetscCall(SCGAnswerStart(&solver->answer, &solver->op, &solver->window, PETSC_FALSE, PETSC_TRUE));
+  PetscCall(SCGRangeMargin(&solver->range, &solver->op, &goal.margin));
   goal.first = solver->answer.residual.norm;
   SCGEndingStart(&solver->ending, &goal, ksp->its);
   SCGPolynomialStart(&solver->polynomial, 1);
@@ -68,9 +68,9 @@ static PetscErrorCode StartOver(KSP ksp, SCGSolver *solver, const char cause[])
 static PetscErrorCode Project(KSP ksp, SCGSolver *solver)
 {
   PetscFunctionBegin;
-  PetscCall(SCGAnswerSettle(&solver->answer, &solver->system, &solver->window, PETSC_FALSE));
-  solver->range.doubtful   = PETSC_FALSE;
-  solver->system.projected = PETSC_TRUE;
+  PetscCall(SCGAnswerSettle(&solver->answer, &solver->op, &solver->window, PETSC_FALSE));
+  solver->range.doubtful = PETSC_FALSE;
+  solver->op.projected   = PETSC_TRUE;
   PetscCall(StartOver(ksp, solver, "b may be outside the range; going on with the residual less its part in the null space"));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -86,11 +86,11 @@ static PetscErrorCode CheckRows(KSP ksp, SCGSolver *solver)
   if ((!relative && ksp->reason != KSP_CONVERGED_HAPPY_BREAKDOWN) || !LooksAtRows(ksp, solver)) PetscFunctionReturn(PETSC_SUCCESS);
   if (!SCGIdle(&solver->window) || !residual->vector) PetscCall(Recompute(ksp, solver));
   if (ksp->reason < 0 || residual->norm == 0) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(SCGRowsCheck(&solver->rows, &solver->system, residual->vector, solver->ending.goal.reference, PetscMax(ksp->ttol, residual->norm), &hidden));
+  PetscCall(SCGRowsCheck(&solver->rows, &solver->op, residual->vector, solver->ending.goal.reference, PetscMax(ksp->ttol, residual->norm), &hidden));
   if (!hidden) PetscFunctionReturn(PETSC_SUCCESS);
-  solver->check.rows     = PETSC_FALSE;
-  solver->system.weights = solver->rows.weights;
-  solver->system.scaling = NULL;
+  solver->check.rows = PETSC_FALSE;
+  solver->op.weights = solver->rows.weights;
+  solver->op.scaling = NULL;
   PetscCall(StartOver(ksp, solver, "large rows hide the others; going on with weights on the rows"));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -102,7 +102,7 @@ static PetscErrorCode Stop(KSP ksp, SCGSolver *solver, SCGVerdict verdict)
   PetscBool        success;
 
   PetscFunctionBegin;
-  PetscCall(SCGAnswerSettle(&solver->answer, &solver->system, &solver->window, Verifies(ksp, &solver->system)));
+  PetscCall(SCGAnswerSettle(&solver->answer, &solver->op, &solver->window, Verifies(ksp, &solver->op)));
   if (ksp->reason) PetscFunctionReturn(PETSC_SUCCESS);
   ksp->rnorm = Shown(ksp, solver);
   if (solver->answer.residual.plain == 0) ksp->reason = KSP_CONVERGED_ATOL;
@@ -138,12 +138,12 @@ static PetscErrorCode LookInto(KSP ksp, SCGSolver *solver, SCGVerdict *verdict)
   PetscFunctionBegin;
   *verdict = SCG_GO_ON;
   if (solver->range.doubtful && (solver->window.shape.wide || !solver->window.shape.watch)) PetscCall(Project(ksp, solver));
-  else if (Verifies(ksp, &solver->system) && solver->window.shape.wide) {
-    PetscCall(SCGAnswerAudit(answer, &solver->system, &solver->window));
+  else if (Verifies(ksp, &solver->op) && solver->window.shape.wide) {
+    PetscCall(SCGAnswerAudit(answer, &solver->op, &solver->window));
     if (WorseOff(solver)) *verdict = SCG_WORSE_OFF;
     else if (!solver->check.audited || 2 * answer->residual.norm < answer->verified.norm) *verdict = SCG_RESUME;
     solver->check.audited = PETSC_TRUE;
-  } else if (Verifies(ksp, &solver->system) && SCGEndingSpent(&solver->ending, solver->ending.record)) {
+  } else if (Verifies(ksp, &solver->op) && SCGEndingSpent(&solver->ending, solver->ending.record)) {
     PetscCall(Recompute(ksp, solver));
     *verdict = SCG_RESUME;
   }
@@ -205,11 +205,11 @@ static SCGVerdict Judge(SCGSolver *solver, PetscBool met, PetscReal claimed)
 /* Takes the first residual, and puts it to the test as step 0. */
 PetscErrorCode SCGCheckStart(KSP ksp, SCGSolver *solver, const SCGPlan *plan)
 {
-  SCGSystem         *system   = &solver->system;
+  SCGOperator       *op       = &solver->op;
   SCGCheck          *check    = &solver->check;
   const SCGResidual *residual = &solver->answer.residual;
-  const PetscBool    guarded  = (PetscBool)((plan->guarded || SCGFlagOf(ksp, SCG_SMOOTH)) && (ksp->guess_zero || Verifies(ksp, system)));
-  SCGGoal            goal     = {.margin = 1, .floor = ((SCGBase *)ksp->data)->floor, .inexact = system->inexact};
+  const PetscBool    guarded  = (PetscBool)((plan->guarded || SCGFlagOf(ksp, SCG_SMOOTH)) && (ksp->guess_zero || Verifies(ksp, op)));
+  SCGGoal            goal     = {.margin = 1, .floor = ((SCGBase *)ksp->data)->floor, .inexact = op->inexact};
   PetscBool          refuted  = PETSC_FALSE;
 
   PetscFunctionBegin;
@@ -217,25 +217,25 @@ PetscErrorCode SCGCheckStart(KSP ksp, SCGSolver *solver, const SCGPlan *plan)
   ksp->rnorm0 = ksp->ttol = 0;                       /* PETSc's test sets both, also where a user's test calls it */
   ksp->reason             = KSP_CONVERGED_ITERATING; /* a failed set-up has marked some ranks only; applying B tells them all */
   *check                  = (SCGCheck){.free = (PetscBool)(ksp->pc_side_set == PC_SIDE_DEFAULT && ksp->normtype_set == KSP_NORM_DEFAULT && SCGHasTolerance(ksp))};
-  check->rows             = (PetscBool)(check->free && !system->left && !(plan->paper && system->none));
-  PetscCall(SCGAnswerStart(&solver->answer, system, &solver->window, ksp->guess_zero, guarded));
-  PetscCall(SCGRowsStart(&solver->rows, system));
-  PetscCall(SCGRangeStart(&solver->range, system));
-  PetscCall(SCGPolynomialNotice(&solver->polynomial, system));
-  PetscCall(SCGSystemStamp(system));
+  check->rows             = (PetscBool)(check->free && !op->left && !(plan->paper && op->none));
+  PetscCall(SCGAnswerStart(&solver->answer, op, &solver->window, ksp->guess_zero, guarded));
+  PetscCall(SCGRowsStart(&solver->rows, op));
+  PetscCall(SCGRangeStart(&solver->range, op));
+  PetscCall(SCGPolynomialNotice(&solver->polynomial, op));
+  PetscCall(SCGOperatorStamp(op));
   ksp->rnorm = Shown(ksp, solver);
   if (!ksp->reason) PetscCall(Ask(ksp, check));
 
   goal.tolerance = ksp->ttol;
   goal.first     = residual->norm;
   goal.reference = ksp->rnorm0 > 0 ? ksp->rnorm0 : goal.first;
-  goal.nested    = SCGSystemKnows(system, SCG_NESTED);
+  goal.nested    = SCGOperatorKnows(op, SCG_NESTED);
   SCGEndingStart(&solver->ending, &goal, 0);
   check->leapt = (PetscBool)(SCG_HIDDEN * goal.first < goal.reference);
   if (ksp->reason < 0) PetscFunctionReturn(PETSC_SUCCESS);
-  if (!ksp->guess_zero && goal.reference == goal.first && goal.first > 0 && LooksAtRows(ksp, solver)) PetscCall(SCGRowsRefer(&solver->rows, system, residual->vector));
+  if (!ksp->guess_zero && goal.reference == goal.first && goal.first > 0 && LooksAtRows(ksp, solver)) PetscCall(SCGRowsRefer(&solver->rows, op, residual->vector));
   else if (!ksp->guess_zero && goal.reference == goal.first) check->rows = PETSC_FALSE;
-  if (!ksp->reason) PetscCall(SCGRangeRefutes(&solver->range, system, residual->vector, PetscMax(ksp->ttol / 2, solver->ending.noise), &refuted));
+  if (!ksp->reason) PetscCall(SCGRangeRefutes(&solver->range, op, residual->vector, PetscMax(ksp->ttol / 2, solver->ending.noise), &refuted));
   if (refuted) PetscCall(Project(ksp, solver));
   PetscCall(SCGCheckObey(ksp, solver, SCGEndingOutOfRange(&solver->ending, residual->norm, residual->outside) ? SCG_OUT_OF_RANGE : residual->norm == 0 ? SCG_DEAD_END : SCG_GO_ON));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -248,7 +248,7 @@ PetscErrorCode SCGCheckStep(KSP ksp, SCGSolver *solver)
   SCGEnding       *ending   = &solver->ending;
   const SCGWindow *window   = &solver->window;
   const PetscReal  claimed  = window->gauge.norm;
-  const PetscBool  verifies = Verifies(ksp, &solver->system);
+  const PetscBool  verifies = Verifies(ksp, &solver->op);
   SCGVerdict       verdict  = SCG_GO_ON;
   PetscBool        due;
 
@@ -256,7 +256,7 @@ PetscErrorCode SCGCheckStep(KSP ksp, SCGSolver *solver)
   solver->rows.queued = PETSC_FALSE;
   ksp->rnorm          = Shown(ksp, solver);
   if (PetscIsInfOrNanReal(claimed)) {
-    PetscCall(SCGSystemFail(&solver->system));
+    PetscCall(SCGOperatorFail(&solver->op));
     PetscFunctionReturn(PETSC_SUCCESS);
   }
   if (ksp->its == 1 && SCG_HIDDEN * claimed < ending->goal.reference) check->leapt = PETSC_TRUE;
@@ -298,12 +298,12 @@ PetscErrorCode SCGCheckBreakdown(KSP ksp, SCGSolver *solver, PetscInt cycle, Pet
 /* Leaves the answer, and its norm. A failure gets a recomputed one, except where an outer solver just counts steps. */
 PetscErrorCode SCGCheckFinish(KSP ksp, SCGSolver *solver)
 {
-  SCGSystem      *system  = &solver->system;
+  SCGOperator    *op      = &solver->op;
   const PetscBool counted = (PetscBool)(solver->ending.goal.nested && ksp->reason == KSP_DIVERGED_ITS);
-  const PetscBool failed  = (PetscBool)(Verifies(ksp, system) && ksp->reason < 0 && !counted);
+  const PetscBool failed  = (PetscBool)(Verifies(ksp, op) && ksp->reason < 0 && !counted);
 
   PetscFunctionBegin;
-  PetscCall(SCGAnswerSettle(&solver->answer, system, &solver->window, (PetscBool)(ksp->reason != KSP_DIVERGED_NANORINF && (failed || system->weights || system->projected))));
+  PetscCall(SCGAnswerSettle(&solver->answer, op, &solver->window, (PetscBool)(ksp->reason != KSP_DIVERGED_NANORINF && (failed || op->weights || op->projected))));
   if (ksp->reason != KSP_DIVERGED_PC_FAILED) ksp->rnorm = ksp->normtype == KSP_NORM_NONE ? 0 : solver->answer.residual.plain;
   if (ksp->reason < 0) SCGWindowAbandon(&solver->window);
   PetscFunctionReturn(PETSC_SUCCESS);

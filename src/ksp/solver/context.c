@@ -21,7 +21,7 @@ static PetscErrorCode KSPReset_SCGSolver(KSP ksp)
   PetscCall(SCGWindowReset(&solver->window));
   PetscCall(SCGPolynomialReset(&solver->polynomial));
   PetscCall(SCGSpectrumReset(&solver->spectrum));
-  PetscCall(SCGSystemReset(&solver->system));
+  PetscCall(SCGOperatorReset(&solver->op));
   PetscCall(SCGRowsReset(&solver->rows));
   PetscCall(VecDestroy(&solver->answer.fallback));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -102,10 +102,10 @@ static PetscErrorCode KSPSetModifyPC_SCGSolver(KSP ksp, SCGModifyPCFn *call, voi
   SCGSolver *solver = SCGSolverOf(ksp);
 
   PetscFunctionBegin;
-  if (solver->system.modifypc.destroy && solver->system.modifypc.ctx != ctx) PetscCall(solver->system.modifypc.destroy(SCGDestroyArgument(solver->system.modifypc.ctx)));
-  solver->system.modifypc.call    = call;
-  solver->system.modifypc.ctx     = ctx;
-  solver->system.modifypc.destroy = destroy;
+  if (solver->op.modifypc.destroy && solver->op.modifypc.ctx != ctx) PetscCall(solver->op.modifypc.destroy(SCGDestroyArgument(solver->op.modifypc.ctx)));
+  solver->op.modifypc.call    = call;
+  solver->op.modifypc.ctx     = ctx;
+  solver->op.modifypc.destroy = destroy;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -145,7 +145,7 @@ static PetscErrorCode KSPDestroy_SCGSolver(KSP ksp)
 
   PetscFunctionBegin;
   PetscCall(KSPReset_SCGSolver(ksp));
-  if (solver->system.modifypc.destroy) PetscCall(solver->system.modifypc.destroy(SCGDestroyArgument(solver->system.modifypc.ctx)));
+  if (solver->op.modifypc.destroy) PetscCall(solver->op.modifypc.destroy(SCGDestroyArgument(solver->op.modifypc.ctx)));
   for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(modify_pc_hooks); k++) PetscCall(PetscObjectComposeFunction((PetscObject)ksp, modify_pc_hooks[k], NULL));
   PetscCall(PetscFree(solver));
   PetscCall(KSPDestroyDefault(ksp));

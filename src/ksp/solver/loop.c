@@ -20,17 +20,17 @@ typedef struct {
 /* Fits what the last solve left to this one. An operator can change while its state stays, so only a new state is believed. */
 static PetscErrorCode Carry(KSP ksp, PetscBool keep, SCGPlan *plan, SCGSummary *summary)
 {
-  SCGSolver *solver = SCGSolverOf(ksp);
-  SCGSystem *system = &solver->system;
-  SCGWindow *window = &solver->window;
-  PetscBool  rebuilt;
+  SCGSolver   *solver = SCGSolverOf(ksp);
+  SCGOperator *op     = &solver->op;
+  SCGWindow   *window = &solver->window;
+  PetscBool    rebuilt;
 
   PetscFunctionBegin;
   if (!keep) SCGWindowAbandon(window);
-  PetscCall(SCGWindowCarry(window, SCGSystemProduct, system, SCGSystemKnows(system, SCG_NEW_MATRIX) ? -1 : PetscMin(ksp->rtol / 10, PETSC_SQRT_MACHINE_EPSILON), &rebuilt));
+  PetscCall(SCGWindowCarry(window, SCGOperatorProduct, op, SCGOperatorKnows(op, SCG_NEW_MATRIX) ? -1 : PetscMin(ksp->rtol / 10, PETSC_SQRT_MACHINE_EPSILON), &rebuilt));
   SCGPolynomialStart(&solver->polynomial, window->n ? plan->degree : 1);
   if (solver->polynomial.degree == 1) plan->degree = 1;
-  for (PetscInt j = 0; system->nullspace && j < window->n; j++) PetscCall(MatNullSpaceRemove(system->nullspace, window->P.vec[j]));
+  for (PetscInt j = 0; op->nullspace && j < window->n; j++) PetscCall(MatNullSpaceRemove(op->nullspace, window->P.vec[j]));
   summary->carried  = window->n;
   summary->products = rebuilt ? window->n : 0;
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -42,9 +42,9 @@ static PetscErrorCode Prepare(SCGSolver *solver, PetscInt degree, PetscBool *cha
   Vec scaling = NULL;
 
   PetscFunctionBegin;
-  if (degree > 1) PetscCall(SCGRowsScaling(&solver->rows, &solver->system, &scaling));
-  *changed               = (PetscBool)(scaling != solver->system.scaling);
-  solver->system.scaling = scaling;
+  if (degree > 1) PetscCall(SCGRowsScaling(&solver->rows, &solver->op, &scaling));
+  *changed           = (PetscBool)(scaling != solver->op.scaling);
+  solver->op.scaling = scaling;
   SCGPolynomialLimit(&solver->polynomial, degree);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -60,7 +60,7 @@ static PetscErrorCode Fit(SCGSolver *solver, const SCGPlan *plan)
 {
   PetscFunctionBegin;
   if (plan->degree > solver->polynomial.degree) PetscCall(SCGPolynomialFit(&solver->polynomial, &solver->window.backend, plan->degree));
-  if (plan->packed && solver->polynomial.degree > 1) PetscCall(SCGPolynomialPack(&solver->polynomial, &solver->system));
+  if (plan->packed && solver->polynomial.degree > 1) PetscCall(SCGPolynomialPack(&solver->polynomial, &solver->op));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -82,8 +82,8 @@ static PetscErrorCode Begin(KSP ksp, Course *course, PetscBool carried)
   PetscCall(Prepare(solver, plan->degree, &changed));
   PetscCall(Fit(solver, plan));
   if (probe) {
-    PetscCall(SCGSystemWork(&solver->system, 0, &start));
-    PetscCall(SCGSystemRough(&solver->system, start, &start, &norm));
+    PetscCall(SCGOperatorWork(&solver->op, 0, &start));
+    PetscCall(SCGOperatorRough(&solver->op, start, &start, &norm));
   }
   PetscCall((carried && !probe ? SCGWindowResume : SCGWindowStart)(window, &shape, ksp->vec_sol, start, norm));
   if (probe) window->gauge.norm = window->gauge.best = solver->answer.residual.norm;
@@ -93,18 +93,18 @@ static PetscErrorCode Begin(KSP ksp, Course *course, PetscBool carried)
 /* A polynomial from the last solve stays only if the operator still stretches the rough vector as it did. That takes a product. */
 static PetscErrorCode Recheck(SCGSolver *solver, SCGPlan *plan)
 {
-  SCGSystem *system = &solver->system;
-  PetscReal  length, size;
-  PetscBool  changed;
-  Vec        rough, z, v;
+  SCGOperator *op = &solver->op;
+  PetscReal    length, size;
+  PetscBool    changed;
+  Vec          rough, z, v;
 
   PetscFunctionBegin;
   PetscCall(SCGWindowOpen(&solver->window, &rough, &z, &v));
-  PetscCall(SCGSystemWork(system, 1, &rough));
-  PetscCall(SCGSystemRough(system, rough, &rough, &length));
-  PetscCall(SCGSystemDirection(system, 0, rough, v, &z));
-  PetscCall(SCGSystemProduct(system, z, v));
-  PetscCall(SCGBackendNorm(system->backend, &system->pass, v, &size));
+  PetscCall(SCGOperatorWork(op, 1, &rough));
+  PetscCall(SCGOperatorRough(op, rough, &rough, &length));
+  PetscCall(SCGOperatorDirection(op, 0, rough, v, &z));
+  PetscCall(SCGOperatorProduct(op, z, v));
+  PetscCall(SCGBackendNorm(op->backend, &op->pass, v, &size));
   if (PetscAbsReal(size / length - solver->polynomial.size) <= (PetscReal)ALIKE * solver->polynomial.size) PetscFunctionReturn(PETSC_SUCCESS);
   plan->degree = 1;
   SCGPolynomialStart(&solver->polynomial, 1);
@@ -129,16 +129,16 @@ static PetscErrorCode Expand(KSP ksp, Course *course)
 
   PetscFunctionBegin;
   PetscCall(SCGWindowOpen(window, &source, &z, &v));
-  PetscCall(SCGPolynomialApply(&solver->polynomial, &solver->system, course->cycle, source, z, v, &complete));
+  PetscCall(SCGPolynomialApply(&solver->polynomial, &solver->op, course->cycle, source, z, v, &complete));
   if (!complete) PetscFunctionReturn(PETSC_SUCCESS);
   if (!window->shape.wide && Observing(ksp, &solver->spectrum)) PetscCall(SCGSpectrumObserve(&solver->spectrum, source, v));
   if (weigh) {
-    PetscCall(PetscArraycpy(course->flops, solver->system.flops, 2));
+    PetscCall(PetscArraycpy(course->flops, solver->op.flops, 2));
     window->pass.rider  = course->flops;
     window->pass.riders = 2;
-  } else if (window->shape.wide && ksp->its >= 9) PetscCall(SCGPolynomialSurvey(&solver->polynomial, &solver->system, &window->pass));
+  } else if (window->shape.wide && ksp->its >= 9) PetscCall(SCGPolynomialSurvey(&solver->polynomial, &solver->op, &window->pass));
   PetscCall(SCGWindowProject(window));
-  if (weigh) PetscCall(SCGSystemCost(&solver->system, course->flops, &course->cost));
+  if (weigh) PetscCall(SCGOperatorCost(&solver->op, course->flops, &course->cost));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -190,14 +190,14 @@ static PetscErrorCode Compress(KSP ksp, const SCGPlan *plan)
 
   PetscFunctionBegin;
   if (window->shape.probe) PetscCall(Gather(solver, plan, &ok));
-  else if (NeedsProbe(&solver->polynomial, plan)) PetscCall(SCGAnswerRecompute(&solver->answer, &solver->system, window));
+  else if (NeedsProbe(&solver->polynomial, plan)) PetscCall(SCGAnswerRecompute(&solver->answer, &solver->op, window));
   else {
     PetscCall(Prepare(solver, plan->degree, &changed));
     PetscCall(SCGWindowCompress(window, (PetscBool)(plan->keep && !changed), NULL, &ok));
     PetscCall(Fit(solver, plan));
   }
   if (!ok) PetscCall(PetscInfo(ksp, "The window could not be compressed at step %" PetscInt_FMT "; going on from the best iterate\n", ksp->its));
-  if (!ok) PetscCall(SCGAnswerRecompute(&solver->answer, &solver->system, window));
+  if (!ok) PetscCall(SCGAnswerRecompute(&solver->answer, &solver->op, window));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -221,7 +221,7 @@ static PetscErrorCode Act(KSP ksp, Course *course)
     course->cycle = 0;
     break;
   case SCG_RENEW:
-    PetscCall(SCGAnswerRecompute(&solver->answer, &solver->system, window));
+    PetscCall(SCGAnswerRecompute(&solver->answer, &solver->op, window));
     break;
   case SCG_GIVE_UP:
     PetscCall(SCGCheckObey(ksp, solver, SCG_DEAD_END));
@@ -271,14 +271,14 @@ PetscErrorCode SCGSolve(KSP ksp, PetscInt limit, const SCGPlan *plan, SCGSteerFn
 {
   SCGSolver      *solver = SCGSolverOf(ksp);
   Course          course = {.plan = *plan, .steer = steer};
-  const PetscBool carry  = (PetscBool)(plan->carry && solver->system.transposed == ksp->transpose_solve);
+  const PetscBool carry  = (PetscBool)(plan->carry && solver->op.transposed == ksp->transpose_solve);
 
   PetscFunctionBegin;
   *summary = (SCGSummary){0};
   PetscCall(SCGCite());
   PetscCall(VecGetSize(ksp->vec_sol, &course.size));
   PetscCall(SCGSolverReserve(ksp, limit));
-  PetscCall(SCGSystemStart(&solver->system, ksp, &solver->window.backend));
+  PetscCall(SCGOperatorStart(&solver->op, ksp, &solver->window.backend));
   SCGSpectrumStart(&solver->spectrum, 0, ksp->calc_sings ? PetscMax(plan->window, SPECTRUM_STEPS) : 0);
   PetscCall(SCGCheckStart(ksp, solver, plan));
   if (!ksp->reason) PetscCall(Carry(ksp, carry, &course.plan, summary));
@@ -293,7 +293,7 @@ PetscErrorCode SCGSolve(KSP ksp, PetscInt limit, const SCGPlan *plan, SCGSteerFn
     if (step == SCG_STEP_TAKEN) PetscCall(SCGCheckStep(ksp, solver));
     else if (step == SCG_STEP_DEPENDENT && !solver->window.shape.probe) PetscCall(SCGCheckBreakdown(ksp, solver, course.cycle, &excused));
     else if (solver->polynomial.degree > 1 || solver->window.shape.probe) excused = PETSC_FALSE; /* the polynomial, or its probe, may be to blame; a plain step will tell */
-    else PetscCall(SCGSystemFail(&solver->system));
+    else PetscCall(SCGOperatorFail(&solver->op));
     if (!ksp->reason && (!solver->polynomial.stage || SCGIdle(&solver->window))) PetscCall(Steer(ksp, &course, (PetscBool)!excused));
     if (!ksp->reason && SCGAnswerNorm(&solver->answer, &solver->window) == 0 && SCGIdle(&solver->window)) PetscCall(SCGCheckObey(ksp, solver, SCG_DEAD_END));
     if (!ksp->reason && SCGIdle(&solver->window)) PetscCall(Begin(ksp, &course, PETSC_FALSE));

@@ -16,11 +16,11 @@ typedef struct {
   PetscBool   zero;     /* that x is zero, and is not stored */
 } SCGAnswer;
 
-PetscErrorCode SCGAnswerStart(SCGAnswer *answer, SCGSystem *system, SCGWindow *window, PetscBool zero, PetscBool guarded);
-PetscErrorCode SCGAnswerRecompute(SCGAnswer *answer, SCGSystem *system, SCGWindow *window);
-PetscErrorCode SCGAnswerAudit(SCGAnswer *answer, SCGSystem *system, SCGWindow *window);
+PetscErrorCode SCGAnswerStart(SCGAnswer *answer, SCGOperator *op, SCGWindow *window, PetscBool zero, PetscBool guarded);
+PetscErrorCode SCGAnswerRecompute(SCGAnswer *answer, SCGOperator *op, SCGWindow *window);
+PetscErrorCode SCGAnswerAudit(SCGAnswer *answer, SCGOperator *op, SCGWindow *window);
 PetscErrorCode SCGAnswerRemember(SCGAnswer *answer, Vec x);
-PetscErrorCode SCGAnswerSettle(SCGAnswer *answer, SCGSystem *system, SCGWindow *window, PetscBool recompute);
+PetscErrorCode SCGAnswerSettle(SCGAnswer *answer, SCGOperator *op, SCGWindow *window, PetscBool recompute);
 
 /* ending.c: when to stop, and for what reason. It works on scalars that are equal on all ranks. */
 typedef enum {
@@ -89,7 +89,7 @@ typedef struct {
 
 typedef struct SCGSolver {
   SCGWindow     window;
-  SCGSystem     system;
+  SCGOperator   op;
   SCGRows       rows;
   SCGRange      range;
   SCGPolynomial polynomial;

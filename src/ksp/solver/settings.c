@@ -111,7 +111,7 @@ PetscErrorCode SCGSolverView(KSP ksp, PetscViewer viewer)
   const SCGSolver *solver = SCGSolverOf(ksp);
   const char      *kernel = solver->window.backend.name;
   const PetscInt   vectors =
-    SCGWindowVectors(&solver->window) + !!solver->system.work[0] + !!solver->system.work[1] + !!solver->system.copy + !!solver->system.rough + !!solver->rows.inverse + !!solver->rows.weights + !!solver->answer.fallback + solver->spectrum.V.held;
+    SCGWindowVectors(&solver->window) + !!solver->op.work[0] + !!solver->op.work[1] + !!solver->op.copy + !!solver->op.rough + !!solver->rows.inverse + !!solver->rows.weights + !!solver->answer.fallback + solver->spectrum.V.held;
   const PetscBool3 accept = ((SCGBase *)ksp->data)->floor;
 
   PetscFunctionBegin;
@@ -120,8 +120,8 @@ PetscErrorCode SCGSolverView(KSP ksp, PetscViewer viewer)
   PetscCall(PetscViewerASCIIPrintf(viewer, "  kernel: %s\n", kernel ? kernel : "chosen at the first solve"));
   PetscCall(PetscViewerASCIIPrintf(viewer, "  vectors held: %" PetscInt_FMT "\n", vectors));
   if (solver->polynomial.pack.memory) PetscCall(PetscViewerASCIIPrintf(viewer, "  packed copy of the matrix: %.3g MB on the first rank\n", solver->polynomial.pack.bytes / 1e6));
-  if (solver->system.scaling) PetscCall(PetscViewerASCIIPrintf(viewer, "  the polynomial of the last solve scaled the rows\n"));
-  if (solver->system.weights) PetscCall(PetscViewerASCIIPrintf(viewer, "  the last solve put weights on the rows, since large ones hid the others\n"));
+  if (solver->op.scaling) PetscCall(PetscViewerASCIIPrintf(viewer, "  the polynomial of the last solve scaled the rows\n"));
+  if (solver->op.weights) PetscCall(PetscViewerASCIIPrintf(viewer, "  the last solve put weights on the rows, since large ones hid the others\n"));
   if (solver->check.remark) PetscCall(PetscViewerASCIIPrintf(viewer, "  the last solve stopped short: %s\n", solver->check.remark));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
