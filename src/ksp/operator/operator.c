@@ -69,6 +69,12 @@ static PetscErrorCode FindRightHandSide(SCGOperator *op)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* There is nothing for B to do. */
+static inline PetscBool Identity(const SCGOperator *op)
+{
+  return (PetscBool)(op->none && !op->nullspace && !op->modifypc.call);
+}
+
 /* The facts are known once the first residual has been taken. */
 PetscErrorCode SCGOperatorStart(SCGOperator *op, KSP ksp, SCGBackend *backend)
 {
@@ -80,11 +86,11 @@ PetscErrorCode SCGOperatorStart(SCGOperator *op, KSP ksp, SCGBackend *backend)
   PetscCall(PetscObjectTypeCompareAny((PetscObject)op->A, &op->inexact, MATMFFD, MATSCHURCOMPLEMENT, ""));
   PetscCall(PetscObjectTypeCompareAny((PetscObject)ksp->pc, &op->diagonal, PCNONE, PCJACOBI, ""));
   PetscCall(PetscObjectTypeCompare((PetscObject)ksp->pc, PCNONE, &op->none));
-  op->identity  = (PetscBool)(op->none && !op->nullspace && !op->modifypc.call);
-  op->left      = (PetscBool)(ksp->pc_side == PC_LEFT && !op->identity);
+  op->left      = (PetscBool)(ksp->pc_side == PC_LEFT && !Identity(op));
   op->projected = PETSC_FALSE;
   op->weights = op->scaling = NULL;
   op->flops[FLOPS_B]        = 0;
+  SCGOperatorResolve(op);
   PetscCall(FindRightHandSide(op));
   PetscCall(QueueFacts(op));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -174,29 +180,55 @@ static PetscErrorCode Precondition(SCGOperator *op, Vec x, Vec y)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* v = A z as the window sees it. ctx is the system. */
-PetscErrorCode SCGOperatorProduct(void *ctx, Vec z, Vec v)
+/* y = D^-1 x, where that stands in for B */
+static PetscErrorCode Scale(SCGOperator *op, Vec x, Vec y)
 {
-  SCGOperator   *op   = (SCGOperator *)ctx;
-  KSP            ksp  = op->ksp;
+  PetscFunctionBegin;
+  PetscCall(VecPointwiseMult(y, x, op->scaling));
+  if (op->nullspace) PetscCall(Clean(op, y));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* y = A x, with the projection and the weights if there are any */
+static PetscErrorCode Multiply(SCGOperator *op, Vec x, Vec y)
+{
   PetscLogDouble mark = 0;
-  Vec            Az   = v;
 
   PetscFunctionBegin;
-  if (op->left) PetscCall(SCGOperatorWork(op, 0, &Az));
   PetscCall(Lap(&mark, NULL));
-  if (op->left && ksp->pc->ops->applyBA && !ksp->transpose_solve) {
-    PetscCall(KSP_PCApplyBAorAB(ksp, z, v, Az));
-    PetscCall(Lap(&mark, &op->flops[FLOPS_A]));
-    PetscCall(Clean(op, v));
-  } else {
-    PetscCall(KSP_MatMult(ksp, op->A, z, Az));
-    PetscCall(Lap(&mark, &op->flops[FLOPS_A]));
-    if (op->left) PetscCall(Precondition(op, Az, v));
-  }
-  if (op->projected) PetscCall(MatNullSpaceRemove(op->nullspace, v));
-  if (op->weights) PetscCall(VecPointwiseMult(v, v, op->weights));
+  PetscCall(KSP_MatMult(op->ksp, op->A, x, y));
+  PetscCall(Lap(&mark, &op->flops[FLOPS_A]));
+  if (op->projected) PetscCall(MatNullSpaceRemove(op->nullspace, y));
+  if (op->weights) PetscCall(VecPointwiseMult(y, y, op->weights));
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* y = B A x. A shell may do that in one call. */
+static PetscErrorCode MultiplyLeft(SCGOperator *op, Vec x, Vec y)
+{
+  PetscLogDouble mark = 0;
+  Vec            Ax   = NULL;
+
+  PetscFunctionBegin;
+  PetscCall(SCGOperatorWork(op, 0, &Ax));
+  if (op->ksp->pc->ops->applyBA && !op->ksp->transpose_solve) {
+    PetscCall(Lap(&mark, NULL));
+    PetscCall(KSP_PCApplyBAorAB(op->ksp, x, y, Ax));
+    PetscCall(Lap(&mark, &op->flops[FLOPS_A]));
+    PetscCall(Clean(op, y));
+  } else {
+    PetscCall(Multiply(op, x, Ax));
+    PetscCall(Precondition(op, Ax, y));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* To be called after a change of the scaling, the projection or the weights. */
+void SCGOperatorResolve(SCGOperator *op)
+{
+  op->applyA = op->left ? MultiplyLeft : Multiply;
+  op->applyB = op->scaling ? Scale : op->left || Identity(op) ? NULL : Precondition;
+  op->version++;
 }
 
 /*
@@ -205,18 +237,12 @@ PetscErrorCode SCGOperatorProduct(void *ctx, Vec z, Vec v)
 */
 PetscErrorCode SCGOperatorDirection(SCGOperator *op, PetscInt cycle, Vec source, Vec spare, Vec *z)
 {
-  KSP ksp = op->ksp;
+  const PetscBool undo = (PetscBool)(op->weights && !op->none);
 
   PetscFunctionBegin;
-  if (op->modifypc.call) PetscCall(op->modifypc.call(ksp, ksp->its, cycle, ksp->rnorm, op->modifypc.ctx));
-  if (op->weights && !op->none) {
-    PetscCall(VecPointwiseDivide(spare, source, op->weights));
-    source = spare;
-  }
-  if (op->scaling) {
-    PetscCall(VecPointwiseMult(*z, source, op->scaling));
-    if (op->nullspace) PetscCall(Clean(op, *z));
-  } else if (!op->left && !op->identity) PetscCall(Precondition(op, source, *z));
+  if (op->modifypc.call) PetscCall(op->modifypc.call(op->ksp, op->ksp->its, cycle, op->ksp->rnorm, op->modifypc.ctx));
+  if (undo) PetscCall(VecPointwiseDivide(spare, source, op->weights));
+  if (op->applyB) PetscCall(op->applyB(op, undo ? spare : source, *z));
   else *z = source;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

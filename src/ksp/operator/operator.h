@@ -21,8 +21,11 @@ typedef struct {
   PetscObjectState state;
 } SCGStamp;
 
+typedef struct SCGOperator SCGOperator;
+typedef PetscErrorCode     SCGApplyFn(SCGOperator *op, Vec x, Vec y);
+
 /* operator.c */
-typedef struct {
+struct SCGOperator {
   KSP          ksp;
   SCGBackend  *backend;
   SCGPass      pass; /* work that joins the next residual */
@@ -30,13 +33,15 @@ typedef struct {
   Vec          b;
   MatNullSpace nullspace;
   PetscBool    none;      /* there is no preconditioner */
-  PetscBool    identity;  /* nor anything else for B to do */
-  PetscBool    left;      /* B acts on the products, and not on the directions */
   PetscBool    diagonal;  /* B is Jacobi's, or none */
+  PetscBool    left;      /* B acts on the products, and not on the directions */
   PetscBool    inexact;   /* A's products are known to carry more than rounding error */
   Vec          scaling;   /* with no preconditioner, a polynomial may have this diagonal one */
   PetscBool    projected; /* residuals and products lose their part in the null space, */
   Vec          weights;   /* and then have their rows multiplied by these, if there are any */
+  SCGApplyFn  *applyA;    /* all of that, as SCGOperatorResolve() has worked it out, */
+  SCGApplyFn  *applyB;    /* which is NULL where a source is its own direction */
+  PetscInt     version;   /* moves whenever either may have changed */
   PetscScalar  facts[SCG_FACTS];
   PetscScalar  flops[2]; /* of the last product with A, and with B */
   SCGStamp     stamps[2];
@@ -47,7 +52,7 @@ typedef struct {
     SCGDestroyFn  *destroy;
     void          *ctx;
   } modifypc;
-} SCGOperator;
+};
 
 /* A recomputed residual. The three norms differ only where the system is projected or has weights. */
 typedef struct {
@@ -58,9 +63,9 @@ typedef struct {
 } SCGResidual;
 
 PetscErrorCode SCGOperatorStart(SCGOperator *op, KSP ksp, SCGBackend *backend);
+void           SCGOperatorResolve(SCGOperator *op);
 PetscErrorCode SCGOperatorStamp(SCGOperator *op);
 PetscErrorCode SCGOperatorWork(SCGOperator *op, int which, Vec *work);
-PetscErrorCode SCGOperatorProduct(void *op, Vec z, Vec v);
 PetscErrorCode SCGOperatorDirection(SCGOperator *op, PetscInt cycle, Vec source, Vec spare, Vec *z);
 PetscErrorCode SCGOperatorResidual(SCGOperator *op, Vec x, Vec room, SCGResidual *residual);
 PetscErrorCode SCGOperatorRough(SCGOperator *op, Vec room, Vec *rough, PetscReal *norm);

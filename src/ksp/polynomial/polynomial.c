@@ -23,7 +23,7 @@ static PetscErrorCode Update(const SCGPolynomial *polynomial, SCGOperator *op, V
   SCGPass            pass;
 
   PetscFunctionBegin;
-  if (op->scaling || (!op->left && !op->identity)) PetscCall(SCGOperatorWork(op, 0, &pair[0]));
+  if (op->applyB) PetscCall(SCGOperatorWork(op, 0, &pair[0]));
   PetscCall(SCGOperatorWork(op, 1, &pair[1]));
   *y   = pair[turn];
   pass = (SCGPass){.sweep = {{.n = polynomial->stage > 1 ? 3 : 2, .X = (Vec[]){v, source, pair[!turn]}, .c = row, .y = *y, .b = row[3]}}};
@@ -50,7 +50,7 @@ PetscErrorCode SCGPolynomialApply(SCGPolynomial *polynomial, SCGOperator *op, Pe
     PetscCall(SCGPackApply(&polynomial->pack, stage, polynomial->table, direction == source ? 1 : polynomial->largest, direction, z));
     if (op->nullspace) PetscCall(MatNullSpaceRemove(op->nullspace, z));
   } else if (*complete) PetscCall(VecCopy(direction, z));
-  PetscCall(SCGOperatorProduct(op, *complete ? z : direction, v));
+  PetscCall(op->applyA(op, *complete ? z : direction, v));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -56,6 +56,7 @@ static PetscErrorCode StartOver(KSP ksp, SCGSolver *solver, const char cause[])
   ksp->reason           = KSP_CONVERGED_ITERATING;
   solver->check.remark  = NULL;
   solver->check.audited = solver->rows.queued = PETSC_FALSE;
+  SCGOperatorResolve(&solver->op);
   PetscCall(SCGAnswerStart(&solver->answer, &solver->op, &solver->window, PETSC_FALSE, PETSC_TRUE));
   PetscCall(SCGRangeMargin(&solver->range, &solver->op, &goal.margin));
   goal.first = solver->answer.residual.norm;

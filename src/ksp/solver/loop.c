@@ -17,6 +17,11 @@ typedef struct {
   PetscReal   cost;
 } Course;
 
+static PetscErrorCode Product(void *op, Vec z, Vec v)
+{
+  return ((SCGOperator *)op)->applyA((SCGOperator *)op, z, v);
+}
+
 /* Fits what the last solve left to this one. An operator can change while its state stays, so only a new state is believed. */
 static PetscErrorCode Carry(KSP ksp, PetscBool keep, SCGPlan *plan, SCGSummary *summary)
 {
@@ -27,7 +32,7 @@ static PetscErrorCode Carry(KSP ksp, PetscBool keep, SCGPlan *plan, SCGSummary *
 
   PetscFunctionBegin;
   if (!keep) SCGWindowAbandon(window);
-  PetscCall(SCGWindowCarry(window, SCGOperatorProduct, op, SCGOperatorKnows(op, SCG_NEW_MATRIX) ? -1 : PetscMin(ksp->rtol / 10, PETSC_SQRT_MACHINE_EPSILON), &rebuilt));
+  PetscCall(SCGWindowCarry(window, Product, op, SCGOperatorKnows(op, SCG_NEW_MATRIX) ? -1 : PetscMin(ksp->rtol / 10, PETSC_SQRT_MACHINE_EPSILON), &rebuilt));
   SCGPolynomialStart(&solver->polynomial, window->n ? plan->degree : 1);
   if (solver->polynomial.degree == 1) plan->degree = 1;
   for (PetscInt j = 0; op->nullspace && j < window->n; j++) PetscCall(MatNullSpaceRemove(op->nullspace, window->P.vec[j]));
@@ -45,6 +50,7 @@ static PetscErrorCode Prepare(SCGSolver *solver, PetscInt degree, PetscBool *cha
   if (degree > 1) PetscCall(SCGRowsScaling(&solver->rows, &solver->op, &scaling));
   *changed           = (PetscBool)(scaling != solver->op.scaling);
   solver->op.scaling = scaling;
+  if (*changed) SCGOperatorResolve(&solver->op);
   SCGPolynomialLimit(&solver->polynomial, degree);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -103,7 +109,7 @@ static PetscErrorCode Recheck(SCGSolver *solver, SCGPlan *plan)
   PetscCall(SCGOperatorWork(op, 1, &rough));
   PetscCall(SCGOperatorRough(op, rough, &rough, &length));
   PetscCall(SCGOperatorDirection(op, 0, rough, v, &z));
-  PetscCall(SCGOperatorProduct(op, z, v));
+  PetscCall(op->applyA(op, z, v));
   PetscCall(SCGBackendNorm(op->backend, &op->pass, v, &size));
   if (PetscAbsReal(size / length - solver->polynomial.size) <= (PetscReal)ALIKE * solver->polynomial.size) PetscFunctionReturn(PETSC_SUCCESS);
   plan->degree = 1;
