@@ -14,11 +14,11 @@
 
 #define PACKED_DECADES 45 /* that D may span, for a float to hold D u with some digits in every row */
 
-/* Forms this stage's y from v = A B y. Two vectors take turns. Where y is its own direction, z is one of them, and has the last. */
-static PetscErrorCode Update(const SCGPolynomial *polynomial, SCGOperator *op, Vec source, Vec z, Vec v, Vec *y)
+/* Forms y_k from v = A B y_(k-1). Two vectors take turns. Where y is its own direction, z is one of them, and has the last. */
+static PetscErrorCode Update(const SCGPolynomial *polynomial, SCGOperator *op, PetscInt k, Vec source, Vec z, Vec v, Vec *y)
 {
-  const PetscScalar *row     = polynomial->table + SCG_TERMS * polynomial->stage;
-  const int          turn    = (polynomial->degree - 1 - polynomial->stage) % 2;
+  const PetscScalar *row     = polynomial->table + SCG_TERMS * k;
+  const int          turn    = (polynomial->degree - 1 - k) % 2;
   Vec                pair[2] = {z};
   SCGPass            pass;
 
@@ -26,31 +26,28 @@ static PetscErrorCode Update(const SCGPolynomial *polynomial, SCGOperator *op, V
   if (op->applyB) PetscCall(SCGOperatorWork(op, 0, &pair[0]));
   PetscCall(SCGOperatorWork(op, 1, &pair[1]));
   *y   = pair[turn];
-  pass = (SCGPass){.sweep = {{.n = polynomial->stage > 1 ? 3 : 2, .X = (Vec[]){v, source, pair[!turn]}, .c = row, .y = *y, .b = row[3]}}};
+  pass = (SCGPass){.sweep = {{.n = k > 1 ? 3 : 2, .X = (Vec[]){v, source, pair[!turn]}, .c = row, .y = *y, .b = row[3]}}};
   PetscCall(SCGPassRun(&pass, op->backend, SCG_Update));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/*
-  Takes the next product of the direction. The last few steps before max_it are plain ones. A pack takes all of its products at
-  the last step, as B p(A B) u = p(B A) B u.
-*/
-PetscErrorCode SCGPolynomialApply(SCGPolynomial *polynomial, SCGOperator *op, PetscInt cycle, Vec source, Vec z, Vec v, PetscBool *complete)
+/* z = B p(A B) u and v = A z, with p = 1 if the degree is 1 in place of the polynomial's. A pack forms z as p(B A) B u. */
+PetscErrorCode SCGPolynomialApply(SCGPolynomial *polynomial, SCGOperator *op, PetscInt degree, PetscInt cycle, Vec u, Vec z, Vec v)
 {
-  const PetscInt stage = polynomial->stage;
-  Vec            y = source, direction = z;
+  const PetscBool packed = (PetscBool)(polynomial->packed && degree > 1);
+  Vec             y = u, By = z;
 
   PetscFunctionBegin;
-  if (stage && !polynomial->packed) PetscCall(Update(polynomial, op, source, z, v, &y));
-  *complete         = (PetscBool)(stage + 1 == polynomial->degree || (!stage && op->ksp->max_it - op->ksp->its < polynomial->degree));
-  polynomial->stage = *complete ? 0 : stage + 1;
-  if (polynomial->packed && !*complete) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(SCGOperatorDirection(op, cycle, y, v, &direction));
-  if (polynomial->packed && stage) {
-    PetscCall(SCGPackApply(&polynomial->pack, stage, polynomial->table, direction == source ? 1 : polynomial->largest, direction, z));
-    if (op->nullspace) PetscCall(MatNullSpaceRemove(op->nullspace, z));
-  } else if (*complete) PetscCall(VecCopy(direction, z));
-  PetscCall(op->applyA(op, *complete ? z : direction, v));
+  PetscCall(SCGOperatorDirection(op, cycle, y, v, &By));
+  for (PetscInt k = 1; k < degree && !packed; k++) {
+    PetscCall(op->applyA(op, By, v));
+    PetscCall(Update(polynomial, op, k, u, z, v, &y));
+    PetscCall(SCGOperatorDirection(op, cycle, y, v, &By));
+  }
+  if (packed) PetscCall(SCGPackApply(&polynomial->pack, degree - 1, polynomial->table, By == u ? 1 : polynomial->largest, By, z));
+  else PetscCall(VecCopy(By, z));
+  if (packed && op->nullspace) PetscCall(MatNullSpaceRemove(op->nullspace, z));
+  PetscCall(op->applyA(op, z, v));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -150,10 +147,9 @@ PetscErrorCode SCGPolynomialFit(SCGPolynomial *polynomial, const SCGBackend *bac
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Starts the next direction afresh. The polynomial goes unless it has this degree. */
+/* The polynomial goes unless it has this degree. */
 void SCGPolynomialLimit(SCGPolynomial *polynomial, PetscInt degree)
 {
-  polynomial->stage = 0;
   if (polynomial->degree != degree) polynomial->degree = 1;
   if (polynomial->degree == 1) polynomial->packed = PETSC_FALSE;
 }

@@ -16,19 +16,19 @@ typedef enum {
 } SCGPacking;
 
 typedef struct {
-  PetscInt      degree, stage; /* products for each direction, and those done for this one */
-  PetscScalar  *table;         /* SCG_TERMS coefficients for each stage */
-  PetscComplex *ritz;          /* the values that a fit rests on, */
-  PetscInt      count;         /* and their number */
-  PetscBool     packed;        /* its products, but the last, come from the pack */
-  PetscReal     size;          /* of the first product of the probe */
+  PetscInt      degree; /* products for each direction */
+  PetscScalar  *table;  /* SCG_TERMS coefficients for each stage */
+  PetscComplex *ritz;   /* the values that a fit rests on, */
+  PetscInt      count;  /* and their number */
+  PetscBool     packed; /* its products, but the last, come from the pack */
+  PetscReal     size;   /* of the first product of the probe */
   SCGPack       pack;
   SCGPacking    holds;
   PetscReal     largest; /* entry of B */
   PetscScalar   stored;  /* values that a pack has on all ranks, or would have; 0 until that is known */
 } SCGPolynomial;
 
-PetscErrorCode SCGPolynomialApply(SCGPolynomial *polynomial, SCGOperator *op, PetscInt cycle, Vec source, Vec z, Vec v, PetscBool *complete);
+PetscErrorCode SCGPolynomialApply(SCGPolynomial *polynomial, SCGOperator *op, PetscInt degree, PetscInt cycle, Vec u, Vec z, Vec v);
 PetscErrorCode SCGPolynomialGather(SCGPolynomial *polynomial, PetscInt count, const PetscComplex ritz[]);
 PetscErrorCode SCGPolynomialFit(SCGPolynomial *polynomial, const SCGBackend *backend, PetscInt degree);
 PetscErrorCode SCGPolynomialNotice(SCGPolynomial *polynomial, const SCGOperator *op);

@@ -243,7 +243,7 @@ PetscErrorCode SCGCheckStart(KSP ksp, SCGSolver *solver, const SCGPlan *plan)
 }
 
 /* Reports step ksp->its, and sets the reason if the solve ends there. It may leave the window idle. */
-PetscErrorCode SCGCheckStep(KSP ksp, SCGSolver *solver)
+PetscErrorCode SCGCheckStep(KSP ksp, SCGSolver *solver, PetscBool moved)
 {
   SCGCheck        *check    = &solver->check;
   SCGEnding       *ending   = &solver->ending;
@@ -264,7 +264,7 @@ PetscErrorCode SCGCheckStep(KSP ksp, SCGSolver *solver)
   /* Where the verdict is foreseeable, recompute first, so that monitors and the history get the true norm too. */
   due = (PetscBool)(ksp->converged == KSPConvergedDefault && ksp->rnorm <= ksp->ttol && ksp->its > ksp->chknorm && ksp->its >= SCGMinimumSteps(ksp));
   due = (PetscBool)(due || claimed <= ending->noise || SCGEndingOutOfRange(ending, claimed, solver->answer.residual.outside));
-  if (verifies && (due || (check->overruled && !solver->polynomial.stage))) {
+  if (verifies && (due || (check->overruled && moved))) {
     check->overruled = PETSC_FALSE;
     PetscCall(Recompute(ksp, solver));
   }
@@ -274,7 +274,7 @@ PetscErrorCode SCGCheckStep(KSP ksp, SCGSolver *solver)
   if (ksp->reason) verdict = SCG_GO_ON;
   else if (SCGIdle(window)) verdict = Judge(solver, PETSC_TRUE, claimed);
   else if (claimed <= PetscSqr(PETSC_MACHINE_EPSILON) * ending->goal.first) verdict = SCG_FLOOR;
-  else if (SCGHasTolerance(ksp) && !solver->polynomial.stage && !window->shape.probe) verdict = SCGEndingWatch(ending, ksp->its, claimed);
+  else if (SCGHasTolerance(ksp) && moved && !window->shape.probe) verdict = SCGEndingWatch(ending, ksp->its, claimed);
   check->stalled = (PetscBool)(verdict == SCG_STALL);
   PetscCall(SCGCheckObey(ksp, solver, verdict));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -124,19 +124,17 @@ static inline PetscBool Observing(KSP ksp, const SCGSpectrum *spectrum)
   return (PetscBool)(spectrum->first + spectrum->n == ksp->its);
 }
 
-/* One product. If that completes a direction, the window takes its inner products. */
-static PetscErrorCode Expand(KSP ksp, Course *course)
+/* Forms a direction from this many products, and has the window take its inner products. */
+static PetscErrorCode Expand(KSP ksp, Course *course, PetscInt degree)
 {
   SCGSolver      *solver = SCGSolverOf(ksp);
   SCGWindow      *window = &solver->window;
   const PetscBool weigh  = (PetscBool)(ksp->its > 0 && course->cost == 0); /* the first product may have set B up */
-  PetscBool       complete;
   Vec             source, z, v;
 
   PetscFunctionBegin;
   PetscCall(SCGWindowOpen(window, &source, &z, &v));
-  PetscCall(SCGPolynomialApply(&solver->polynomial, &solver->op, course->cycle, source, z, v, &complete));
-  if (!complete) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(SCGPolynomialApply(&solver->polynomial, &solver->op, degree, course->cycle, source, z, v));
   if (!window->shape.wide && Observing(ksp, &solver->spectrum)) PetscCall(SCGSpectrumObserve(&solver->spectrum, source, v));
   if (weigh) {
     PetscCall(PetscArraycpy(course->flops, solver->op.flops, 2));
@@ -148,26 +146,23 @@ static PetscErrorCode Expand(KSP ksp, Course *course)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* One step, which is one product. Within a polynomial it leaves the iterate where it is. */
-static PetscErrorCode Step(KSP ksp, Course *course, SCGStep *step)
+/* Takes a direction in, and counts its last product. */
+static PetscErrorCode Step(KSP ksp, Course *course, PetscInt degree, SCGStep *step)
 {
   SCGSolver *solver = SCGSolverOf(ksp);
   SCGWindow *window = &solver->window;
 
   PetscFunctionBegin;
-  *step = SCG_STEP_TAKEN;
-  if (!window->open) PetscCall(Expand(ksp, course));
-  if (window->open) {
-    PetscCall(SCGWindowAdvance(window, step));
-    if (*step != SCG_STEP_TAKEN) PetscFunctionReturn(PETSC_SUCCESS);
-    course->cycle++;
-    if (window->shape.probe && course->cycle == 1) solver->polynomial.size = PetscHypotReal(PetscAbsScalar(window->wide.h[0]), PetscAbsScalar(window->wide.h[1]));
-    if (window->shape.wide && Observing(ksp, &solver->spectrum) && window->n == solver->spectrum.n + 1) PetscCall(SCGSpectrumAppend(&solver->spectrum, window->wide.h));
-  }
+  if (!window->open) PetscCall(Expand(ksp, course, degree));
+  PetscCall(SCGWindowAdvance(window, step));
+  if (*step != SCG_STEP_TAKEN) PetscFunctionReturn(PETSC_SUCCESS);
+  course->cycle++;
+  if (window->shape.probe && course->cycle == 1) solver->polynomial.size = PetscHypotReal(PetscAbsScalar(window->wide.h[0]), PetscAbsScalar(window->wide.h[1]));
+  if (window->shape.wide && Observing(ksp, &solver->spectrum) && window->n == solver->spectrum.n + 1) PetscCall(SCGSpectrumAppend(&solver->spectrum, window->wide.h));
   ksp->its++;
   if (!window->late) PetscFunctionReturn(PETSC_SUCCESS);
   /* With a single reduction, the norm comes with the next product. */
-  if (window->shape.single && solver->polynomial.degree == 1 && ksp->its < ksp->max_it) PetscCall(Expand(ksp, course));
+  if (window->shape.single && solver->polynomial.degree == 1 && ksp->its < ksp->max_it) PetscCall(Expand(ksp, course, 1));
   else PetscCall(SCGWindowMeasure(window));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -292,15 +287,23 @@ PetscErrorCode SCGSolve(KSP ksp, PetscInt limit, const SCGPlan *plan, SCGSteerFn
   if (!ksp->reason && solver->polynomial.degree > 1) PetscCall(Recheck(solver, &course.plan));
 
   while (!ksp->reason) {
-    PetscBool excused = PETSC_TRUE;
-    SCGStep   step;
+    const PetscInt degree  = ksp->max_it - ksp->its < solver->polynomial.degree ? 1 : solver->polynomial.degree; /* the last steps are plain */
+    PetscBool      excused = PETSC_TRUE;
+    SCGStep        step    = SCG_STEP_TAKEN;
 
-    PetscCall(Step(ksp, &course, &step));
-    if (step == SCG_STEP_TAKEN) PetscCall(SCGCheckStep(ksp, solver));
+    /* Each product is a step, though x moves only with the last. The others are counted first, as the test may end the solve. */
+    for (PetscInt k = 1; k < degree && !ksp->reason && !SCGIdle(&solver->window); k++) {
+      ksp->its++;
+      PetscCall(SCGCheckStep(ksp, solver, PETSC_FALSE));
+    }
+    if (ksp->reason) break;
+    if (!SCGIdle(&solver->window)) PetscCall(Step(ksp, &course, degree, &step));
+    if (SCGIdle(&solver->window)) excused = PETSC_TRUE;
+    else if (step == SCG_STEP_TAKEN) PetscCall(SCGCheckStep(ksp, solver, PETSC_TRUE));
     else if (step == SCG_STEP_DEPENDENT && !solver->window.shape.probe) PetscCall(SCGCheckBreakdown(ksp, solver, course.cycle, &excused));
     else if (solver->polynomial.degree > 1 || solver->window.shape.probe) excused = PETSC_FALSE; /* the polynomial, or its probe, may be to blame; a plain step will tell */
     else PetscCall(SCGOperatorFail(&solver->op));
-    if (!ksp->reason && (!solver->polynomial.stage || SCGIdle(&solver->window))) PetscCall(Steer(ksp, &course, (PetscBool)!excused));
+    if (!ksp->reason) PetscCall(Steer(ksp, &course, (PetscBool)!excused));
     if (!ksp->reason && SCGAnswerNorm(&solver->answer, &solver->window) == 0 && SCGIdle(&solver->window)) PetscCall(SCGCheckObey(ksp, solver, SCG_DEAD_END));
     if (!ksp->reason && SCGIdle(&solver->window)) PetscCall(Begin(ksp, &course, PETSC_FALSE));
   }

@@ -100,7 +100,7 @@ typedef struct SCGSolver {
 } SCGSolver;
 
 PetscErrorCode SCGCheckStart(KSP ksp, SCGSolver *solver, const SCGPlan *plan);
-PetscErrorCode SCGCheckStep(KSP ksp, SCGSolver *solver);
+PetscErrorCode SCGCheckStep(KSP ksp, SCGSolver *solver, PetscBool moved);
 PetscErrorCode SCGCheckBreakdown(KSP ksp, SCGSolver *solver, PetscInt cycle, PetscBool *excused);
 PetscErrorCode SCGCheckObey(KSP ksp, SCGSolver *solver, SCGVerdict verdict);
 PetscErrorCode SCGCheckFinish(KSP ksp, SCGSolver *solver);
