@@ -48,6 +48,7 @@ libpetscscg = shared_library(
   'ksp/pass/passfused.c',
   'ksp/pass/passvec.c',
   'ksp/polynomial/polynomial.c',
+  'ksp/polynomial/probe.c',
   'ksp/scg/scg.c',
   'ksp/solver/answer.c',
   'ksp/solver/check.c',

@@ -110,7 +110,7 @@ PetscErrorCode SCGPolynomialPack(SCGPolynomial *polynomial, SCGOperator *op)
       PetscCall(VecDestroy(&ones));
     }
     if (D) PetscCall(SCGPackExtent(D, &least, &largest));
-    for (PetscInt i = 0; i < polynomial->count; i++) unit = PetscMax(unit, PetscAbsComplex(polynomial->ritz[i]));
+    for (PetscInt i = 0; i < polynomial->ritz.count; i++) unit = PetscMax(unit, PetscAbsComplex(polynomial->ritz.value[i]));
     if (PetscLog10Real(largest) - PetscLog10Real(least) <= PACKED_DECADES) PetscCall(SCGPackBuild(&polynomial->pack, op->A, D, SCGUnit(unit)));
     else PetscCall(SCGPackReset(&polynomial->pack));
     polynomial->holds   = wanted;
@@ -121,27 +121,17 @@ PetscErrorCode SCGPolynomialPack(SCGPolynomial *polynomial, SCGOperator *op)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Adds Ritz values to those for a fit. A small window takes several cycles to find enough. */
-PetscErrorCode SCGPolynomialGather(SCGPolynomial *polynomial, PetscInt count, const PetscComplex ritz[])
-{
-  PetscFunctionBegin;
-  PetscCall(PetscRealloc((size_t)(polynomial->count + count) * sizeof(PetscComplex), &polynomial->ritz));
-  PetscCall(PetscArraycpy(polynomial->ritz + polynomial->count, ritz, count));
-  polynomial->count += count;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* Fits the polynomial once there are enough Ritz values. One rank does it for all, since their LAPACK kernels may differ. */
+/* Fits the polynomial if there are Ritz values. One rank does it for all, since their LAPACK kernels may differ. */
 PetscErrorCode SCGPolynomialFit(SCGPolynomial *polynomial, const SCGBackend *backend, PetscInt degree)
 {
   PetscMPIInt count;
 
   PetscFunctionBegin;
-  if (polynomial->count < SCG_PROBE_STEPS) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!polynomial->ritz.count) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscMPIIntCast(SCG_TERMS * degree, &count));
   PetscCall(PetscFree(polynomial->table));
   PetscCall(PetscCalloc1(count, &polynomial->table));
-  if (backend->rank == 0) PetscCall(SCGFit(polynomial->count, polynomial->ritz, degree, polynomial->table));
+  if (backend->rank == 0) PetscCall(SCGFit(polynomial->ritz.count, polynomial->ritz.value, degree, polynomial->table));
   PetscCallMPI(MPI_Bcast(polynomial->table, count, MPIU_SCALAR, 0, backend->comm));
   polynomial->degree = polynomial->table[0] == 1 ? degree : 1;
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -158,14 +148,13 @@ void SCGPolynomialLimit(SCGPolynomial *polynomial, PetscInt degree)
 void SCGPolynomialStart(SCGPolynomial *polynomial, PetscInt degree)
 {
   SCGPolynomialLimit(polynomial, degree);
-  if (polynomial->degree == 1) polynomial->count = 0;
+  if (polynomial->degree == 1) polynomial->ritz.count = 0;
 }
 
 PetscErrorCode SCGPolynomialReset(SCGPolynomial *polynomial)
 {
   PetscFunctionBegin;
   PetscCall(PetscFree(polynomial->table));
-  PetscCall(PetscFree(polynomial->ritz));
   PetscCall(SCGPackReset(&polynomial->pack));
   *polynomial = (SCGPolynomial){.degree = 1};
   PetscFunctionReturn(PETSC_SUCCESS);

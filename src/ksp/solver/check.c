@@ -248,9 +248,10 @@ PetscErrorCode SCGCheckStep(KSP ksp, SCGSolver *solver, PetscBool moved)
   SCGCheck        *check    = &solver->check;
   SCGEnding       *ending   = &solver->ending;
   const SCGWindow *window   = &solver->window;
-  const PetscReal  claimed  = window->gauge.norm;
+  const PetscReal  claimed  = SCGAnswerNorm(&solver->answer, window);
   const PetscBool  verifies = Verifies(ksp, &solver->op);
   SCGVerdict       verdict  = SCG_GO_ON;
+  const PetscBool  probed   = SCGIdle(window);
   PetscBool        due;
 
   PetscFunctionBegin;
@@ -272,9 +273,9 @@ PetscErrorCode SCGCheckStep(KSP ksp, SCGSolver *solver, PetscBool moved)
   if (verifies && !SCGIdle(window) && ksp->reason > 0 && ksp->reason != KSP_CONVERGED_ITS) PetscCall(Confirm(ksp, solver));
 
   if (ksp->reason) verdict = SCG_GO_ON;
-  else if (SCGIdle(window)) verdict = Judge(solver, PETSC_TRUE, claimed);
+  else if (SCGIdle(window) && !probed) verdict = Judge(solver, PETSC_TRUE, claimed);
   else if (claimed <= PetscSqr(PETSC_MACHINE_EPSILON) * ending->goal.first) verdict = SCG_FLOOR;
-  else if (SCGHasTolerance(ksp) && moved && !window->shape.probe) verdict = SCGEndingWatch(ending, ksp->its, claimed);
+  else if (SCGHasTolerance(ksp) && moved) verdict = SCGEndingWatch(ending, ksp->its, claimed);
   check->stalled = (PetscBool)(verdict == SCG_STALL);
   PetscCall(SCGCheckObey(ksp, solver, verdict));
   PetscFunctionReturn(PETSC_SUCCESS);

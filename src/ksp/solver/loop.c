@@ -55,10 +55,9 @@ static PetscErrorCode Prepare(SCGSolver *solver, PetscInt degree, PetscBool *cha
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Steps from a smooth residual miss much of the spectrum, and a polynomial that is fitted to them is worse than none. */
 static inline PetscBool NeedsProbe(const SCGPolynomial *polynomial, const SCGPlan *plan)
 {
-  return (PetscBool)(plan->degree > 1 && polynomial->count < SCG_PROBE_STEPS);
+  return (PetscBool)(plan->degree > 1 && !polynomial->ritz.count);
 }
 
 /* Readies the polynomial that the plan asks for, if there are Ritz values enough. */
@@ -70,29 +69,21 @@ static PetscErrorCode Fit(SCGSolver *solver, const SCGPlan *plan)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Sets an idle window going from the answer. A probe leaves that and its residual alone, and starts from a rough vector. */
+/* Sets an idle window going from the answer. */
 static PetscErrorCode Begin(KSP ksp, Course *course, PetscBool carried)
 {
   SCGSolver      *solver = SCGSolverOf(ksp);
   SCGWindow      *window = &solver->window;
   const SCGPlan  *plan   = &course->plan;
-  const PetscBool probe  = NeedsProbe(&solver->polynomial, plan);
   const PetscBool single = (PetscBool)(plan->single || (window->backend.device && !((SCGBase *)ksp->data)->chosen[SCG_SINGLE_REDUCTION])); /* it saves a wait */
-  const SCGShape  shape  = {.wide = (PetscBool)(plan->wide || probe), .size = plan->window, .single = single, .smooth = SCGFlagOf(ksp, SCG_SMOOTH), .watch = plan->guarded, .probe = probe};
-  Vec             start  = solver->answer.residual.vector;
-  PetscReal       norm   = solver->answer.residual.norm;
+  const SCGShape  shape  = {.wide = plan->wide, .size = plan->window, .single = single, .smooth = SCGFlagOf(ksp, SCG_SMOOTH), .watch = plan->guarded};
   PetscBool       changed;
 
   PetscFunctionBegin;
   course->cycle = 0;
   PetscCall(Prepare(solver, plan->degree, &changed));
   PetscCall(Fit(solver, plan));
-  if (probe) {
-    PetscCall(SCGOperatorWork(&solver->op, 0, &start));
-    PetscCall(SCGOperatorRough(&solver->op, start, &start, &norm));
-  }
-  PetscCall((carried && !probe ? SCGWindowResume : SCGWindowStart)(window, &shape, ksp->vec_sol, start, norm));
-  if (probe) window->gauge.norm = window->gauge.best = solver->answer.residual.norm;
+  PetscCall((carried ? SCGWindowResume : SCGWindowStart)(window, &shape, ksp->vec_sol, solver->answer.residual.vector, solver->answer.residual.norm));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -111,7 +102,7 @@ static PetscErrorCode Recheck(SCGSolver *solver, SCGPlan *plan)
   PetscCall(SCGOperatorDirection(op, 0, rough, v, &z));
   PetscCall(op->applyA(op, z, v));
   PetscCall(SCGBackendNorm(op->backend, &op->pass, v, &size));
-  if (PetscAbsReal(size / length - solver->polynomial.size) <= (PetscReal)ALIKE * solver->polynomial.size) PetscFunctionReturn(PETSC_SUCCESS);
+  if (PetscAbsReal(size / length - solver->polynomial.ritz.stretch) <= (PetscReal)ALIKE * solver->polynomial.ritz.stretch) PetscFunctionReturn(PETSC_SUCCESS);
   plan->degree = 1;
   SCGPolynomialStart(&solver->polynomial, 1);
   PetscCall(Prepare(solver, 1, &changed));
@@ -157,28 +148,12 @@ static PetscErrorCode Step(KSP ksp, Course *course, PetscInt degree, SCGStep *st
   PetscCall(SCGWindowAdvance(window, step));
   if (*step != SCG_STEP_TAKEN) PetscFunctionReturn(PETSC_SUCCESS);
   course->cycle++;
-  if (window->shape.probe && course->cycle == 1) solver->polynomial.size = PetscHypotReal(PetscAbsScalar(window->wide.h[0]), PetscAbsScalar(window->wide.h[1]));
   if (window->shape.wide && Observing(ksp, &solver->spectrum) && window->n == solver->spectrum.n + 1) PetscCall(SCGSpectrumAppend(&solver->spectrum, window->wide.h));
   ksp->its++;
   if (!window->late) PetscFunctionReturn(PETSC_SUCCESS);
   /* With a single reduction, the norm comes with the next product. */
   if (window->shape.single && solver->polynomial.degree == 1 && ksp->its < ksp->max_it) PetscCall(Expand(ksp, course, 1));
   else PetscCall(SCGWindowMeasure(window));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* A probe's window is full, or the probe is done. The window is idle afterwards in the latter case. A failure gives zeros. */
-static PetscErrorCode Gather(SCGSolver *solver, const SCGPlan *plan, PetscBool *ok)
-{
-  const PetscInt count = solver->window.n;
-  PetscComplex  *ritz;
-
-  PetscFunctionBegin;
-  PetscCall(PetscCalloc1(count, &ritz));
-  PetscCall(SCGWindowCompress(&solver->window, PETSC_FALSE, ritz, ok));
-  PetscCall(SCGPolynomialGather(&solver->polynomial, count, ritz));
-  PetscCall(PetscFree(ritz));
-  if (!NeedsProbe(&solver->polynomial, plan)) PetscCall(SCGWindowRelease(&solver->window));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -190,8 +165,7 @@ static PetscErrorCode Compress(KSP ksp, const SCGPlan *plan)
   PetscBool  changed = PETSC_FALSE, ok = PETSC_TRUE;
 
   PetscFunctionBegin;
-  if (window->shape.probe) PetscCall(Gather(solver, plan, &ok));
-  else if (NeedsProbe(&solver->polynomial, plan)) PetscCall(SCGAnswerRecompute(&solver->answer, &solver->op, window));
+  if (NeedsProbe(&solver->polynomial, plan)) PetscCall(SCGAnswerRecompute(&solver->answer, &solver->op, window));
   else {
     PetscCall(Prepare(solver, plan->degree, &changed));
     PetscCall(SCGWindowCompress(window, (PetscBool)(plan->keep && !changed), NULL, &ok));
@@ -232,14 +206,13 @@ static PetscErrorCode Act(KSP ksp, Course *course)
 }
 
 /* Asks the type how to go on, and does as it says. */
-static PetscErrorCode Steer(KSP ksp, Course *course, PetscBool breakdown)
+static PetscErrorCode Steer(KSP ksp, Course *course, PetscInt probed, PetscBool breakdown)
 {
   SCGSolver        *solver   = SCGSolverOf(ksp);
   SCGWindow        *window   = &solver->window;
   const SCGGauge   *gauge    = &window->gauge;
   const PetscBool   idle     = SCGIdle(window);
   SCGPlan          *plan     = &course->plan;
-  const PetscBool   ripe     = (PetscBool)(!idle && window->shape.probe && course->cycle == SCG_PROBE_STEPS);
   const SCGProgress progress = {.steps      = ksp->its,
                                 .allowed    = ksp->max_it - ksp->its,
                                 .cycle      = course->cycle,
@@ -255,15 +228,35 @@ static PetscErrorCode Steer(KSP ksp, Course *course, PetscBool breakdown)
                                 .packed     = solver->polynomial.packed,
                                 .indefinite = gauge->indefinite,
                                 .full       = (PetscBool)(!idle && SCGWindowFull(window)),
-                                .probing    = (PetscBool)(!idle && window->shape.probe),
+                                .probed     = probed,
                                 .stalled    = solver->check.stalled,
-                                .fresh      = idle,
+                                .fresh      = (PetscBool)(idle && !probed),
                                 .breakdown  = breakdown};
 
   PetscFunctionBegin;
-  plan->action = breakdown ? SCG_GIVE_UP : progress.full || ripe ? SCG_COMPRESS : SCG_CONTINUE;
+  plan->action = breakdown ? SCG_GIVE_UP : progress.full ? SCG_COMPRESS : SCG_CONTINUE;
   PetscCall(course->steer(ksp, &progress, plan));
-  if (!idle) PetscCall(Act(ksp, course));
+  if (!idle || breakdown) PetscCall(Act(ksp, course));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* x and its residual rest meanwhile. */
+static PetscErrorCode Probe(KSP ksp, Course *course)
+{
+  SCGSolver *solver = SCGSolverOf(ksp);
+  SCGRitz    ritz;
+  PetscBool  changed;
+
+  PetscFunctionBegin;
+  PetscCall(Prepare(solver, course->plan.degree, &changed));
+  PetscCall(SCGProbe(&solver->op, &solver->window, course->plan.window, &ritz));
+  solver->polynomial.ritz = ritz;
+  for (PetscInt k = 0; k < ritz.steps && !ksp->reason; k++) {
+    ksp->its++;
+    PetscCall(SCGCheckStep(ksp, solver, PETSC_FALSE));
+  }
+  if (!ksp->reason && ritz.steps) PetscCall(Steer(ksp, course, ritz.steps, PETSC_FALSE));
+  if (!ksp->reason && !ritz.count) PetscCall(Steer(ksp, course, 0, PETSC_TRUE));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -300,11 +293,12 @@ PetscErrorCode SCGSolve(KSP ksp, PetscInt limit, const SCGPlan *plan, SCGSteerFn
     if (!SCGIdle(&solver->window)) PetscCall(Step(ksp, &course, degree, &step));
     if (SCGIdle(&solver->window)) excused = PETSC_TRUE;
     else if (step == SCG_STEP_TAKEN) PetscCall(SCGCheckStep(ksp, solver, PETSC_TRUE));
-    else if (step == SCG_STEP_DEPENDENT && !solver->window.shape.probe) PetscCall(SCGCheckBreakdown(ksp, solver, course.cycle, &excused));
-    else if (solver->polynomial.degree > 1 || solver->window.shape.probe) excused = PETSC_FALSE; /* the polynomial, or its probe, may be to blame; a plain step will tell */
+    else if (step == SCG_STEP_DEPENDENT) PetscCall(SCGCheckBreakdown(ksp, solver, course.cycle, &excused));
+    else if (solver->polynomial.degree > 1) excused = PETSC_FALSE; /* the polynomial may be to blame; a plain step will tell */
     else PetscCall(SCGOperatorFail(&solver->op));
-    if (!ksp->reason) PetscCall(Steer(ksp, &course, (PetscBool)!excused));
+    if (!ksp->reason) PetscCall(Steer(ksp, &course, 0, (PetscBool)!excused));
     if (!ksp->reason && SCGAnswerNorm(&solver->answer, &solver->window) == 0 && SCGIdle(&solver->window)) PetscCall(SCGCheckObey(ksp, solver, SCG_DEAD_END));
+    if (!ksp->reason && SCGIdle(&solver->window) && NeedsProbe(&solver->polynomial, &course.plan)) PetscCall(Probe(ksp, &course));
     if (!ksp->reason && SCGIdle(&solver->window)) PetscCall(Begin(ksp, &course, PETSC_FALSE));
   }
 

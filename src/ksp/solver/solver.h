@@ -53,6 +53,7 @@ typedef struct {
   PetscInt  cycle;      /* directions since the window was last empty */
   PetscInt  held;       /* directions in the window */
   PetscInt  degree;     /* of the polynomial in use */
+  PetscInt  probed;     /* steps that a probe has just taken, in place of a direction */
   PetscReal norm;       /* of the latest residual */
   PetscReal best;       /* the least since the last renewal */
   PetscReal goal;       /* the norm that PETSc's test asks for, or else the least that rounding allows; 0 if no test is in use */
@@ -63,7 +64,6 @@ typedef struct {
   PetscBool packed;     /* the polynomial in use has such a copy */
   PetscBool indefinite; /* narrow: pivots p^H A p of both signs have been met */
   PetscBool full;       /* wide: a compression is due */
-  PetscBool probing;    /* the steps are those of a probe, which the plan cannot change but after a breakdown */
   PetscBool stalled;    /* the ending has just found a stall */
   PetscBool fresh;      /* the solver has started anew by itself, perhaps in another norm */
   PetscBool breakdown;  /* no step could be taken */

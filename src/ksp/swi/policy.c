@@ -100,6 +100,17 @@ static void Extend(SWIStretch *stretch, const SWIStretch *more)
   *stretch = (SWIStretch){stretch->fall + more->fall, stretch->cost + more->cost, stretch->steps + more->steps, stretch->directions + 1, stretch->lossy + more->lossy};
 }
 
+static PetscReal CostOfProbe(const SWICosts *costs, const SCGPlan *plan, PetscInt steps)
+{
+  PetscReal cost = 0;
+
+  for (PetscInt k = 0, held = 0; k < steps; k++) {
+    held = held > plan->window ? 1 : held + 1;
+    cost += costs->product + SWICostOfStep(costs, plan->wide, held) + (held > plan->window ? SWICostOfCompression(costs, plan->window) : 0);
+  }
+  return cost;
+}
+
 static void Observe(SWIPolicy *policy, const SCGProgress *progress, const SCGPlan *plan)
 {
   SWICosts  *costs = &policy->costs;
@@ -109,10 +120,11 @@ static void Observe(SWIPolicy *policy, const SCGProgress *progress, const SCGPla
   SWICostsLearn(costs, policy->terms.cost, progress->cost, progress->stored);
   step.cost = costs->product + SWICostOfStep(costs, plan->wide, progress->held) + (progress->full ? SWICostOfCompression(costs, plan->window) : 0);
   if (step.steps > 1) step.cost += (PetscReal)(step.steps - 1) * SWICostOfStage(costs, progress->packed);
+  if (progress->probed) step.cost = CostOfProbe(costs, plan, progress->probed);
   if (!progress->fresh && progress->best > 0 && policy->best > 0) step.fall = PetscLogReal(policy->best / progress->best);
   policy->best = progress->best;
   Extend(&policy->whole, &step);
-  if (progress->probing) return;
+  if (progress->probed) return;
   Extend(&policy->open, &step);
   if (step.steps) policy->rate += (step.fall / (PetscReal)step.steps - policy->rate) / EVIDENCE;
 }
@@ -213,7 +225,7 @@ SWICause SWIPolicySteer(SWIPolicy *policy, const SCGProgress *progress, SCGPlan 
     policy->breakdowns = policy->open.fall > (PetscReal)SLIGHT ? 1 : policy->breakdowns + 1;
     if (policy->breakdowns > EVIDENCE || (!policy->terms.safeguard && plan->degree == 1)) return SWI_NO_CHANGE;
     cause = SWI_BREAKDOWN;
-  } else if (progress->fresh || progress->probing) return SWI_NO_CHANGE;
+  } else if (progress->fresh || progress->probed) return SWI_NO_CHANGE;
   else if (!plan->wide && plan->guarded) cause = Guard(policy, progress, plan);
 
   if (cause) {

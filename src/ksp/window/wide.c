@@ -19,7 +19,7 @@ PetscErrorCode SCGWideStart(SCGWindow *window, Vec residual, PetscReal norm)
   PetscFunctionBegin;
   PetscCall(SCGWindowReserve(window, 0, 1));
   window->wide.kept = 0;
-  window->wide.g[0] = window->shape.probe ? 0 : norm;
+  window->wide.g[0] = window->x ? norm : 0;
   PetscCall(SCGPassUpdate(&window->pass, window->Q.vec[0], 1 / length, residual, 0));
   if (length > norm) PetscCall(SCGPassUpdate(&window->pass, window->Q.vec[0], length / norm, window->Q.vec[0], 0));
   PetscCall(SCGWindowFlush(window));
@@ -162,7 +162,7 @@ PetscErrorCode SCGWideAdvance(SCGWindow *window, SCGStep *step)
   /* H is tridiagonal where the operator is Hermitian. */
   for (PetscInt j = 0; j < n - 1; j++) far += PetscSqr(PetscAbsScalar(wide->h[j]) / size);
   window->gauge.loss = PetscSqrtReal(far);
-  if (!window->shape.probe) window->gauge.norm = window->gauge.best = PetscAbsScalar(wide->g[n + 1]);
+  window->gauge.norm = window->gauge.best = PetscAbsScalar(wide->g[n + 1]);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -62,7 +62,8 @@ PetscErrorCode SCGWindowFlush(SCGWindow *window)
   return SCGPassRun(&window->pass, &window->backend, window->shape.wide ? SCG_QPass : SCG_Update);
 }
 
-/* Empties the window, and starts from x with this residual, of positive norm. The residual may be window->r. */
+/* Empties the window, and starts from x with this residual, of positive norm. The residual may be window->r.
+   With no x, a wide window only builds its basis. */
 PetscErrorCode SCGWindowStart(SCGWindow *window, const SCGShape *shape, Vec x, Vec residual, PetscReal norm)
 {
   PetscFunctionBegin;

@@ -25,7 +25,6 @@ typedef struct {
   PetscBool single; /* narrow: one reduction a step, and the norm comes with the next Project */
   PetscBool smooth; /* narrow: the answer is the smoothed iterate */
   PetscBool watch;  /* narrow: the best iterate is kept */
-  PetscBool probe;  /* wide: the steps start from another vector than the residual, and x stays where it is */
 } SCGShape;
 
 typedef enum {
