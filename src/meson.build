@@ -54,6 +54,7 @@ libpetscscg = shared_library(
   'ksp/solver/context.c',
   'ksp/solver/ending.c',
   'ksp/solver/iterate.c',
+  'ksp/solver/report.c',
   'ksp/solver/settings.c',
   'ksp/solver/solve.c',
   'ksp/solver/spectrum.c',

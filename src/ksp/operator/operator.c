@@ -342,14 +342,3 @@ PetscErrorCode SCGOperatorCost(const SCGOperator *op, const PetscScalar flops[2]
   *cost = a > 0 && (b > 0 || op->diagonal) && !op->inexact && !mixed ? (a + b) / (PetscReal)rows / (PetscReal)PETSC_FLOPS_PER_OP : PETSC_MAX_REAL;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
-
-/* A reduced value was not finite. PETSc decides between that reason and a failed preconditioner, for which x becomes Inf. */
-PetscErrorCode SCGOperatorFail(const SCGOperator *op)
-{
-  const PetscScalar value = (PetscReal)NAN;
-  KSP               ksp   = op->ksp;
-
-  PetscFunctionBegin;
-  KSPCheckDot(ksp, value);
-  PetscFunctionReturn(PETSC_SUCCESS);
-}

@@ -71,7 +71,6 @@ PetscErrorCode SCGOperatorResidual(SCGOperator *op, Vec x, Vec room, SCGResidual
 PetscErrorCode SCGOperatorRough(SCGOperator *op, Vec room, Vec *rough, PetscReal *norm);
 PetscErrorCode SCGOperatorSample(SCGOperator *op, unsigned seed, Vec product);
 PetscErrorCode SCGOperatorCost(const SCGOperator *op, const PetscScalar flops[2], PetscReal *cost);
-PetscErrorCode SCGOperatorFail(const SCGOperator *op);
 PetscErrorCode SCGOperatorReset(SCGOperator *op);
 
 static inline PetscBool SCGOperatorKnows(const SCGOperator *op, SCGFact fact)

@@ -6,7 +6,7 @@ static PetscErrorCode Measure(SCGAnswer *answer, SCGOperator *op, SCGWindow *win
 {
   PetscFunctionBegin;
   PetscCall(SCGOperatorResidual(op, x, window->r, &answer->residual));
-  if (PetscIsInfOrNanReal(answer->residual.norm)) PetscCall(SCGOperatorFail(op));
+  if (PetscIsInfOrNanReal(answer->residual.norm)) answer->lost = PETSC_TRUE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -24,6 +24,7 @@ PetscErrorCode SCGAnswerStart(SCGAnswer *answer, SCGOperator *op, SCGWindow *win
 {
   PetscFunctionBegin;
   if (!SCGIdle(window)) SCGWindowAbandon(window); /* an error has cut the last solve short */
+  answer->lost = PETSC_FALSE;
   PetscCall(Measure(answer, op, window, zero ? NULL : op->ksp->vec_sol));
   answer->verified = guarded && zero ? answer->residual : (SCGResidual){0};
   answer->zero     = zero;
@@ -63,19 +64,19 @@ PetscErrorCode SCGAnswerRemember(SCGAnswer *answer, Vec x)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Leaves the best x at hand in the solution vector, with its norms. After a failed preconditioner x stays Inf, as PETSc expects. */
+/* Leaves the best x at hand in the solution vector, with its norms. */
 PetscErrorCode SCGAnswerSettle(SCGAnswer *answer, SCGOperator *op, SCGWindow *window, PetscBool recompute)
 {
   KSP ksp = op->ksp;
 
   PetscFunctionBegin;
-  if (!SCGIdle(window) && ksp->reason != KSP_DIVERGED_PC_FAILED) {
+  if (!SCGIdle(window)) {
     PetscCall(Release(op, window));
     answer->residual = (SCGResidual){.norm = window->gauge.norm, .plain = window->gauge.norm};
-    if (PetscIsInfOrNanReal(window->gauge.norm)) PetscCall(SCGOperatorFail(op));
+    if (PetscIsInfOrNanReal(window->gauge.norm)) answer->lost = PETSC_TRUE;
     else if (recompute) PetscCall(Measure(answer, op, window, ksp->vec_sol));
   }
-  if (ksp->reason != KSP_DIVERGED_PC_FAILED && answer->verified.norm > 0 && !(answer->residual.norm <= answer->verified.norm)) {
+  if (answer->verified.norm > 0 && !(answer->residual.norm <= answer->verified.norm)) {
     PetscCall(answer->zero ? VecZeroEntries(ksp->vec_sol) : VecCopy(answer->fallback, ksp->vec_sol));
     answer->residual        = answer->verified;
     answer->residual.vector = NULL;

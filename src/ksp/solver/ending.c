@@ -1,4 +1,4 @@
-/* The rules on when a solve ends, as verdicts on norms. check.c acts on them, and docs/endings.md states them in words. */
+/* The rules on when a solve ends, as verdicts on norms. solve.c acts on them, and docs/endings.md states them in words. */
 #include "parts.h"
 
 #define PROGRESS    0.9 /* a fall that counts as progress */
@@ -34,7 +34,7 @@ PetscBool SCGEndingAcceptsFloor(const SCGEnding *ending, PetscReal norm)
 }
 
 /* Takes in the norm of a step. A stall is as many steps without progress as came before it. */
-SCGVerdict SCGEndingWatch(SCGEnding *ending, PetscInt step, PetscReal norm)
+SCGEvent SCGEndingWatch(SCGEnding *ending, PetscInt step, PetscReal norm)
 {
   const PetscBool progress = (PetscBool)(norm < (PetscReal)PROGRESS * ending->record);
   const PetscBool stall    = (PetscBool)(!progress && step - ending->when > PetscMax(ending->when, STALL_STEPS));
@@ -51,7 +51,7 @@ SCGVerdict SCGEndingWatch(SCGEnding *ending, PetscInt step, PetscReal norm)
   A recomputed norm falls short, where the recurrence had met the tolerance or could go no further. The solve goes on for as long
   as that helps. Where the floor would be a success it needs less proof, and none if most of the norm is an operator's known noise.
 */
-SCGVerdict SCGEndingMiss(SCGEnding *ending, PetscBool met, PetscReal claimed, PetscReal norm)
+SCGEvent SCGEndingMiss(SCGEnding *ending, PetscBool met, PetscReal claimed, PetscReal norm)
 {
   const PetscBool noisy = (PetscBool)(ending->goal.inexact && norm > 2 * claimed);
 
@@ -60,5 +60,5 @@ SCGVerdict SCGEndingMiss(SCGEnding *ending, PetscBool met, PetscReal claimed, Pe
   ending->missed = ending->missed > 0 ? PetscMin(ending->missed, norm) : norm;
   ending->noise  = PetscMin(PETSC_MACHINE_EPSILON * ending->goal.first, norm / 10);
   if (ending->parted && (ending->futile || noisy) && SCGEndingAcceptsFloor(ending, ending->missed)) return SCG_FLOOR;
-  return norm > 0 && ending->futile < PATIENCE ? SCG_RESUME : ending->parted ? SCG_FLOOR : SCG_DEAD_END;
+  return norm > 0 && ending->futile < PATIENCE ? SCG_GO_ON : ending->parted ? SCG_FLOOR : SCG_DEAD_END;
 }

@@ -1,44 +1,14 @@
 /*
-  The one loop, for both types, both regimes and both sides: take a product, test the answer, and do as the type says.
+  The inner loop, for both types, both regimes and both sides: take a direction, report its steps, and do as the type says.
   window/narrow.c has the paper's step, and window/wide.c the minimizing one.
 */
 #include "parts.h"
-#include "package.h"
 
-#define ALIKE          0.03 /* a relative change of the operator that a polynomial's margin covers */
-#define SPECTRUM_STEPS 30   /* that spectral estimates may rest on, however small the window; GMRES has as many */
-
-typedef struct {
-  SCGPlan     plan;
-  SCGSteerFn *steer;
-  PetscInt    size;     /* of the system */
-  PetscInt    cycle;    /* directions since the window was last empty */
-  PetscScalar flops[2]; /* of one product, summed over the ranks */
-  PetscReal   cost;
-} Course;
+#define ALIKE 0.03 /* a relative change of the operator that a polynomial's margin covers */
 
 static PetscErrorCode Product(void *op, Vec z, Vec v)
 {
   return ((SCGOperator *)op)->applyA((SCGOperator *)op, z, v);
-}
-
-/* Fits what the last solve left to this one. An operator can change while its state stays, so only a new state is believed. */
-static PetscErrorCode Carry(KSP ksp, PetscBool keep, SCGPlan *plan, SCGSummary *summary)
-{
-  SCGSolver   *solver = SCGSolverOf(ksp);
-  SCGOperator *op     = &solver->op;
-  SCGWindow   *window = &solver->window;
-  PetscBool    rebuilt;
-
-  PetscFunctionBegin;
-  if (!keep) SCGWindowAbandon(window);
-  PetscCall(SCGWindowCarry(window, Product, op, SCGOperatorKnows(op, SCG_NEW_MATRIX) ? -1 : PetscMin(ksp->rtol / 10, PETSC_SQRT_MACHINE_EPSILON), &rebuilt));
-  SCGPolynomialStart(&solver->polynomial, window->n ? plan->degree : 1);
-  if (solver->polynomial.degree == 1) plan->degree = 1;
-  for (PetscInt j = 0; op->nullspace && j < window->n; j++) PetscCall(MatNullSpaceRemove(op->nullspace, window->P.vec[j]));
-  summary->carried  = window->n;
-  summary->products = rebuilt ? window->n : 0;
-  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* A polynomial of another degree goes. One that has no preconditioner scales uneven rows itself, which changes the operator. */
@@ -70,9 +40,9 @@ static PetscErrorCode Fit(SCGSolver *solver, const SCGPlan *plan)
 }
 
 /* Sets an idle window going from the answer. */
-static PetscErrorCode Begin(KSP ksp, Course *course, PetscBool carried)
+static PetscErrorCode Begin(KSP ksp, SCGSolver *solver, PetscBool carried)
 {
-  SCGSolver      *solver = SCGSolverOf(ksp);
+  SCGCourse      *course = &solver->course;
   SCGWindow      *window = &solver->window;
   const SCGPlan  *plan   = &course->plan;
   const PetscBool single = (PetscBool)(plan->single || (window->backend.device && !((SCGBase *)ksp->data)->chosen[SCG_SINGLE_REDUCTION])); /* it saves a wait */
@@ -116,9 +86,9 @@ static inline PetscBool Observing(KSP ksp, const SCGSpectrum *spectrum)
 }
 
 /* Forms a direction from this many products, and has the window take its inner products. */
-static PetscErrorCode Expand(KSP ksp, Course *course, PetscInt degree)
+static PetscErrorCode Expand(KSP ksp, SCGSolver *solver, PetscInt degree)
 {
-  SCGSolver      *solver = SCGSolverOf(ksp);
+  SCGCourse      *course = &solver->course;
   SCGWindow      *window = &solver->window;
   const PetscBool weigh  = (PetscBool)(ksp->its > 0 && course->cost == 0); /* the first product may have set B up */
   Vec             source, z, v;
@@ -138,77 +108,88 @@ static PetscErrorCode Expand(KSP ksp, Course *course, PetscInt degree)
 }
 
 /* Takes a direction in, and counts its last product. */
-static PetscErrorCode Step(KSP ksp, Course *course, PetscInt degree, SCGStep *step)
+static PetscErrorCode Step(KSP ksp, SCGSolver *solver, PetscInt degree, SCGStep *step)
 {
-  SCGSolver *solver = SCGSolverOf(ksp);
   SCGWindow *window = &solver->window;
 
   PetscFunctionBegin;
-  if (!window->open) PetscCall(Expand(ksp, course, degree));
+  if (!window->open) PetscCall(Expand(ksp, solver, degree));
   PetscCall(SCGWindowAdvance(window, step));
   if (*step != SCG_STEP_TAKEN) PetscFunctionReturn(PETSC_SUCCESS);
-  course->cycle++;
+  solver->course.cycle++;
   if (window->shape.wide && Observing(ksp, &solver->spectrum) && window->n == solver->spectrum.n + 1) PetscCall(SCGSpectrumAppend(&solver->spectrum, window->wide.h));
   ksp->its++;
   if (!window->late) PetscFunctionReturn(PETSC_SUCCESS);
   /* With a single reduction, the norm comes with the next product. */
-  if (window->shape.single && solver->polynomial.degree == 1 && ksp->its < ksp->max_it) PetscCall(Expand(ksp, course, 1));
+  if (window->shape.single && solver->polynomial.degree == 1 && ksp->its < ksp->max_it) PetscCall(Expand(ksp, solver, 1));
   else PetscCall(SCGWindowMeasure(window));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Counts and reports steps that do not move x. */
+static PetscErrorCode Rest(KSP ksp, SCGSolver *solver, PetscInt steps, SCGEvent *event)
+{
+  PetscFunctionBegin;
+  for (PetscInt k = 0; k < steps && !*event; k++) {
+    ksp->its++;
+    PetscCall(SCGReport(ksp, solver, PETSC_FALSE, event));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Each product is a step, though x moves only with the last. The others are reported first, as the test may end the solve. */
+static PetscErrorCode Direction(KSP ksp, SCGSolver *solver, SCGEvent *event)
+{
+  const PetscInt degree = ksp->max_it - ksp->its < solver->polynomial.degree ? 1 : solver->polynomial.degree; /* the last steps are plain */
+  SCGStep        step;
+
+  PetscFunctionBegin;
+  solver->course.news.any = PETSC_TRUE;
+  PetscCall(Rest(ksp, solver, degree - 1, event));
+  if (*event) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(Step(ksp, solver, degree, &step));
+  if (step == SCG_STEP_TAKEN) PetscCall(SCGReport(ksp, solver, PETSC_TRUE, event));
+  else if (step == SCG_STEP_DEPENDENT) *event = SCG_NO_STEP;
+  else if (solver->polynomial.degree == 1) *event = SCG_NOT_FINITE;
+  else solver->course.news.breakdown = PETSC_TRUE; /* the polynomial may be to blame; a plain step will tell */
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Probe(KSP ksp, SCGSolver *solver, SCGEvent *event)
+{
+  SCGCourse *course = &solver->course;
+  SCGRitz   *ritz   = &solver->polynomial.ritz;
+  PetscBool  changed;
+
+  PetscFunctionBegin;
+  PetscCall(Prepare(solver, course->plan.degree, &changed));
+  PetscCall(SCGProbe(&solver->op, &solver->window, course->plan.window, ritz));
+  course->news = (SCGNews){.any = PETSC_TRUE, .probed = ritz->steps, .breakdown = (PetscBool)!ritz->count};
+  PetscCall(Rest(ksp, solver, ritz->steps, event));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Makes room in a wide window, and changes the degree as the plan says. A probe needs the window idle. */
-static PetscErrorCode Compress(KSP ksp, const SCGPlan *plan)
+static PetscErrorCode Compress(KSP ksp, SCGSolver *solver, SCGEvent *event)
 {
-  SCGSolver *solver  = SCGSolverOf(ksp);
-  SCGWindow *window  = &solver->window;
-  PetscBool  changed = PETSC_FALSE, ok = PETSC_TRUE;
+  const SCGPlan *plan    = &solver->course.plan;
+  PetscBool      changed = PETSC_FALSE, ok = PETSC_FALSE;
 
   PetscFunctionBegin;
-  if (NeedsProbe(&solver->polynomial, plan)) PetscCall(SCGAnswerRecompute(&solver->answer, &solver->op, window));
-  else {
+  if (!NeedsProbe(&solver->polynomial, plan)) {
     PetscCall(Prepare(solver, plan->degree, &changed));
-    PetscCall(SCGWindowCompress(window, (PetscBool)(plan->keep && !changed), NULL, &ok));
+    PetscCall(SCGWindowCompress(&solver->window, (PetscBool)(plan->keep && !changed), NULL, &ok));
     PetscCall(Fit(solver, plan));
+    if (!ok) PetscCall(PetscInfo(ksp, "The window could not be compressed at step %" PetscInt_FMT "; going on from the best iterate\n", ksp->its));
   }
-  if (!ok) PetscCall(PetscInfo(ksp, "The window could not be compressed at step %" PetscInt_FMT "; going on from the best iterate\n", ksp->its));
-  if (!ok) PetscCall(SCGAnswerRecompute(&solver->answer, &solver->op, window));
+  if (!ok) *event = SCG_ANEW;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Afterwards the window may be idle, for the loop to start it anew. */
-static PetscErrorCode Act(KSP ksp, Course *course)
+/* Tells the type the news, and does as it says. An idle window has nothing to compress or to renew. */
+static PetscErrorCode Steer(KSP ksp, SCGSolver *solver, SCGEvent *event)
 {
-  SCGSolver     *solver = SCGSolverOf(ksp);
-  SCGWindow     *window = &solver->window;
-  const SCGPlan *plan   = &course->plan;
-
-  PetscFunctionBegin;
-  if (plan->wide && window->shape.wide) window->shape.size = plan->window;
-  switch (plan->action) {
-  case SCG_CONTINUE:
-    break;
-  case SCG_COMPRESS:
-    PetscCall(Compress(ksp, plan));
-    break;
-  case SCG_RESTART:
-    PetscCall(SCGWindowRestart(window));
-    course->cycle = 0;
-    break;
-  case SCG_RENEW:
-    PetscCall(SCGAnswerRecompute(&solver->answer, &solver->op, window));
-    break;
-  case SCG_GIVE_UP:
-    PetscCall(SCGCheckObey(ksp, solver, SCG_DEAD_END));
-    break;
-  }
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* Asks the type how to go on, and does as it says. */
-static PetscErrorCode Steer(KSP ksp, Course *course, PetscInt probed, PetscBool breakdown)
-{
-  SCGSolver        *solver   = SCGSolverOf(ksp);
+  SCGCourse        *course   = &solver->course;
   SCGWindow        *window   = &solver->window;
   const SCGGauge   *gauge    = &window->gauge;
   const PetscBool   idle     = SCGIdle(window);
@@ -228,85 +209,57 @@ static PetscErrorCode Steer(KSP ksp, Course *course, PetscInt probed, PetscBool 
                                 .packed     = solver->polynomial.packed,
                                 .indefinite = gauge->indefinite,
                                 .full       = (PetscBool)(!idle && SCGWindowFull(window)),
-                                .probed     = probed,
-                                .stalled    = solver->check.stalled,
-                                .fresh      = (PetscBool)(idle && !probed),
-                                .breakdown  = breakdown};
+                                .probed     = course->news.probed,
+                                .stalled    = course->news.stalled,
+                                .fresh      = (PetscBool)(idle && !course->news.probed),
+                                .breakdown  = course->news.breakdown};
 
   PetscFunctionBegin;
-  plan->action = breakdown ? SCG_GIVE_UP : progress.full ? SCG_COMPRESS : SCG_CONTINUE;
+  course->news = (SCGNews){0};
+  plan->action = progress.breakdown ? SCG_GIVE_UP : progress.full ? SCG_COMPRESS : SCG_CONTINUE;
   PetscCall(course->steer(ksp, &progress, plan));
-  if (!idle || breakdown) PetscCall(Act(ksp, course));
+  if (idle && !progress.breakdown) PetscFunctionReturn(PETSC_SUCCESS);
+  if (plan->wide && window->shape.wide) window->shape.size = plan->window;
+  if (plan->action == SCG_COMPRESS) PetscCall(Compress(ksp, solver, event));
+  else if (plan->action == SCG_RENEW) *event = SCG_ANEW;
+  else if (plan->action == SCG_GIVE_UP) *event = SCG_DEAD_END;
+  else if (plan->action == SCG_RESTART) {
+    PetscCall(SCGWindowRestart(window));
+    course->cycle = 0;
+  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* x and its residual rest meanwhile. */
-static PetscErrorCode Probe(KSP ksp, Course *course)
+/* Sets the window going, with what the last solve left if it may carry that. Only a new state of the operator is believed. */
+PetscErrorCode SCGIterateStart(KSP ksp, SCGSolver *solver, PetscBool carry, SCGSummary *summary)
 {
-  SCGSolver *solver = SCGSolverOf(ksp);
-  SCGRitz    ritz;
-  PetscBool  changed;
+  SCGOperator *op     = &solver->op;
+  SCGWindow   *window = &solver->window;
+  SCGPlan     *plan   = &solver->course.plan;
+  PetscBool    rebuilt;
 
   PetscFunctionBegin;
-  PetscCall(Prepare(solver, course->plan.degree, &changed));
-  PetscCall(SCGProbe(&solver->op, &solver->window, course->plan.window, &ritz));
-  solver->polynomial.ritz = ritz;
-  for (PetscInt k = 0; k < ritz.steps && !ksp->reason; k++) {
-    ksp->its++;
-    PetscCall(SCGCheckStep(ksp, solver, PETSC_FALSE));
-  }
-  if (!ksp->reason && ritz.steps) PetscCall(Steer(ksp, course, ritz.steps, PETSC_FALSE));
-  if (!ksp->reason && !ritz.count) PetscCall(Steer(ksp, course, 0, PETSC_TRUE));
+  if (!carry) SCGWindowAbandon(window);
+  PetscCall(SCGWindowCarry(window, Product, op, SCGOperatorKnows(op, SCG_NEW_MATRIX) ? -1 : PetscMin(ksp->rtol / 10, PETSC_SQRT_MACHINE_EPSILON), &rebuilt));
+  SCGPolynomialStart(&solver->polynomial, window->n ? plan->degree : 1);
+  if (solver->polynomial.degree == 1) plan->degree = 1;
+  for (PetscInt j = 0; op->nullspace && j < window->n; j++) PetscCall(MatNullSpaceRemove(op->nullspace, window->P.vec[j]));
+  summary->carried  = window->n;
+  summary->products = rebuilt ? window->n : 0;
+  PetscCall(Begin(ksp, solver, (PetscBool)(window->n > 0)));
+  if (solver->polynomial.degree > 1) PetscCall(Recheck(solver, plan));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* No plan of this solve has a window above the limit. */
-PetscErrorCode SCGSolve(KSP ksp, PetscInt limit, const SCGPlan *plan, SCGSteerFn *steer, SCGSummary *summary)
+/* Goes on until there is an event. It recomputes no residual, and leaves the weights and the projection as they are. */
+PetscErrorCode SCGIterate(KSP ksp, SCGSolver *solver, SCGEvent *event)
 {
-  SCGSolver      *solver = SCGSolverOf(ksp);
-  Course          course = {.plan = *plan, .steer = steer};
-  const PetscBool carry  = (PetscBool)(plan->carry && solver->op.transposed == ksp->transpose_solve);
-
   PetscFunctionBegin;
-  *summary = (SCGSummary){0};
-  PetscCall(SCGCite());
-  PetscCall(VecGetSize(ksp->vec_sol, &course.size));
-  PetscCall(SCGSolverReserve(ksp, limit));
-  PetscCall(SCGOperatorStart(&solver->op, ksp, &solver->window.backend));
-  SCGSpectrumStart(&solver->spectrum, 0, ksp->calc_sings ? PetscMax(plan->window, SPECTRUM_STEPS) : 0);
-  PetscCall(SCGCheckStart(ksp, solver, plan));
-  if (!ksp->reason) PetscCall(Carry(ksp, carry, &course.plan, summary));
-  if (!ksp->reason) PetscCall(Begin(ksp, &course, (PetscBool)(summary->carried > 0)));
-  if (!ksp->reason && solver->polynomial.degree > 1) PetscCall(Recheck(solver, &course.plan));
-
-  while (!ksp->reason) {
-    const PetscInt degree  = ksp->max_it - ksp->its < solver->polynomial.degree ? 1 : solver->polynomial.degree; /* the last steps are plain */
-    PetscBool      excused = PETSC_TRUE;
-    SCGStep        step    = SCG_STEP_TAKEN;
-
-    /* Each product is a step, though x moves only with the last. The others are counted first, as the test may end the solve. */
-    for (PetscInt k = 1; k < degree && !ksp->reason && !SCGIdle(&solver->window); k++) {
-      ksp->its++;
-      PetscCall(SCGCheckStep(ksp, solver, PETSC_FALSE));
-    }
-    if (ksp->reason) break;
-    if (!SCGIdle(&solver->window)) PetscCall(Step(ksp, &course, degree, &step));
-    if (SCGIdle(&solver->window)) excused = PETSC_TRUE;
-    else if (step == SCG_STEP_TAKEN) PetscCall(SCGCheckStep(ksp, solver, PETSC_TRUE));
-    else if (step == SCG_STEP_DEPENDENT) PetscCall(SCGCheckBreakdown(ksp, solver, course.cycle, &excused));
-    else if (solver->polynomial.degree > 1) excused = PETSC_FALSE; /* the polynomial may be to blame; a plain step will tell */
-    else PetscCall(SCGOperatorFail(&solver->op));
-    if (!ksp->reason) PetscCall(Steer(ksp, &course, 0, (PetscBool)!excused));
-    if (!ksp->reason && SCGAnswerNorm(&solver->answer, &solver->window) == 0 && SCGIdle(&solver->window)) PetscCall(SCGCheckObey(ksp, solver, SCG_DEAD_END));
-    if (!ksp->reason && SCGIdle(&solver->window) && NeedsProbe(&solver->polynomial, &course.plan)) PetscCall(Probe(ksp, &course));
-    if (!ksp->reason && SCGIdle(&solver->window)) PetscCall(Begin(ksp, &course, PETSC_FALSE));
+  while (!*event) {
+    if (solver->course.news.any) PetscCall(Steer(ksp, solver, event));
+    else if (!SCGIdle(&solver->window)) PetscCall(Direction(ksp, solver, event));
+    else if (NeedsProbe(&solver->polynomial, &solver->course.plan)) PetscCall(Probe(ksp, solver, event));
+    else PetscCall(Begin(ksp, solver, PETSC_FALSE));
   }
-
-  PetscCall(SCGCheckFinish(ksp, solver));
-  summary->steps  = ksp->its;
-  summary->packed = solver->polynomial.packed;
-  summary->wide   = course.plan.wide;
-  summary->degree = PetscMax(solver->polynomial.degree, 1);
-  summary->fall   = solver->answer.residual.norm > 0 ? PetscLogReal(solver->ending.goal.first / solver->answer.residual.norm) : 0;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,12 +1,25 @@
-/*
-  The parts of a solve. Each has a file, and each function takes the state that it works on. loop.c and check.c alone see the
-  whole solver, and call the parts in turn.
-*/
+/* The parts of a solve. Start at solve.c, whose loop calls them in turn. */
 #pragma once
 
 #include "polynomial.h"
 #include "solver.h"
 #include "window.h"
+
+/* Why the inner loop has stopped, or why the solve ends. */
+typedef enum {
+  SCG_GO_ON,
+  SCG_DUE,          /* the recurrence says that the solve is done, or can say no more; the step is yet to be reported */
+  SCG_STALL,        /* there has long been no progress */
+  SCG_NO_STEP,      /* the pivot of the new direction vanishes */
+  SCG_ANEW,         /* the plan needs a recomputed residual */
+  SCG_TESTED,       /* The rest end the solve, unless the outer loop overrules them: the KSP's test has spoken, */
+  SCG_OUT_OF_STEPS, /* max_it is spent, */
+  SCG_NOT_FINITE,   /* a norm or a pivot is NaN or Inf, */
+  SCG_FLOOR,        /* the recurrence met the tolerance, and x cannot, */
+  SCG_OUT_OF_RANGE, /* all is solved but a part of b that no x can give, */
+  SCG_WORSE_OFF,    /* x has lost ground since a stall, */
+  SCG_DEAD_END      /* or no step can be taken */
+} SCGEvent;
 
 /* answer.c: the iterate that is handed out, and its recomputed residual */
 typedef struct {
@@ -14,6 +27,7 @@ typedef struct {
   Vec         fallback; /* the best x whose residual was recomputed, */
   SCGResidual verified; /* and that residual; its norm is 0 if there is none */
   PetscBool   zero;     /* that x is zero, and is not stored */
+  PetscBool   lost;     /* a norm of x was not finite */
 } SCGAnswer;
 
 PetscErrorCode SCGAnswerStart(SCGAnswer *answer, SCGOperator *op, SCGWindow *window, PetscBool zero, PetscBool guarded);
@@ -23,16 +37,6 @@ PetscErrorCode SCGAnswerRemember(SCGAnswer *answer, Vec x);
 PetscErrorCode SCGAnswerSettle(SCGAnswer *answer, SCGOperator *op, SCGWindow *window, PetscBool recompute);
 
 /* ending.c: when to stop, and for what reason. It works on scalars that are equal on all ranks. */
-typedef enum {
-  SCG_GO_ON,
-  SCG_RESUME,       /* from the residual that was just recomputed */
-  SCG_STALL,        /* which ends nothing, but calls for a look at the residual */
-  SCG_FLOOR,        /* the rest end the solve: the recurrence met the tolerance, and x cannot, */
-  SCG_OUT_OF_RANGE, /* all is solved but a part of b that no x can give, */
-  SCG_WORSE_OFF,    /* x has lost ground since a stall, */
-  SCG_DEAD_END      /* or no step can be taken */
-} SCGVerdict;
-
 typedef struct {
   PetscReal  tolerance; /* of PETSc's test; 0 if that is not in use */
   PetscReal  reference; /* what the tolerance is relative to */
@@ -52,12 +56,12 @@ typedef struct {
   PetscInt  when;   /* and its step */
 } SCGEnding;
 
-void       SCGEndingStart(SCGEnding *ending, const SCGGoal *goal, PetscInt step);
-PetscBool  SCGEndingOutOfRange(const SCGEnding *ending, PetscReal norm, PetscReal outside);
-PetscBool  SCGEndingSpent(const SCGEnding *ending, PetscReal norm);
-PetscBool  SCGEndingAcceptsFloor(const SCGEnding *ending, PetscReal norm);
-SCGVerdict SCGEndingWatch(SCGEnding *ending, PetscInt step, PetscReal norm);
-SCGVerdict SCGEndingMiss(SCGEnding *ending, PetscBool met, PetscReal claimed, PetscReal norm);
+void      SCGEndingStart(SCGEnding *ending, const SCGGoal *goal, PetscInt step);
+PetscBool SCGEndingOutOfRange(const SCGEnding *ending, PetscReal norm, PetscReal outside);
+PetscBool SCGEndingSpent(const SCGEnding *ending, PetscReal norm);
+PetscBool SCGEndingAcceptsFloor(const SCGEnding *ending, PetscReal norm);
+SCGEvent  SCGEndingWatch(SCGEnding *ending, PetscInt step, PetscReal norm);
+SCGEvent  SCGEndingMiss(SCGEnding *ending, PetscBool met, PetscReal claimed, PetscReal norm);
 
 /* spectrum.c: the Hessenberg matrix of the first steps, for estimates */
 typedef struct {
@@ -75,17 +79,33 @@ PetscErrorCode SCGSpectrumSingularValues(const SCGSpectrum *spectrum, PetscInt s
 PetscErrorCode SCGSpectrumEigenvalues(const SCGSpectrum *spectrum, PetscInt steps, PetscInt room, PetscReal real[], PetscReal imaginary[], PetscInt *found);
 PetscErrorCode SCGSpectrumReset(SCGSpectrum *spectrum);
 
-/* check.c: the convergence test, and what follows from it and from the ending's verdicts */
+/* solve.c and report.c: what the convergence test has said, and what is checked beside it */
 typedef struct {
-  PetscBool   free;      /* the user chose neither side nor norm */
-  PetscBool   rows;      /* hidden rows are looked for */
-  PetscBool   leapt;     /* the guess or the first step cut the residual as if rows were hidden */
-  PetscBool   overruled; /* the test's last verdict rested on a false norm */
-  PetscBool   audited;   /* the fallback is from a stall */
-  PetscBool   stalled;   /* at the last step */
-  PetscInt    peak;      /* steps in a row above the divergence tolerance */
-  const char *remark;    /* on an ending that needs one */
+  KSPConvergedReason said;      /* by the test, at the last step */
+  PetscBool          free;      /* the user chose neither side nor norm */
+  PetscBool          rows;      /* hidden rows are looked for */
+  PetscBool          leapt;     /* the guess or the first step cut the residual as if rows were hidden */
+  PetscBool          overruled; /* the test's last verdict rested on a false norm */
+  PetscBool          audited;   /* the fallback is from a stall */
+  PetscInt           peak;      /* steps in a row above the divergence tolerance */
+  const char        *remark;    /* on an ending that needs one */
 } SCGCheck;
+
+/* iterate.c: the plan, and what its type has yet to hear */
+typedef struct {
+  PetscBool any, stalled, breakdown;
+  PetscInt  probed;
+} SCGNews;
+
+typedef struct {
+  SCGPlan     plan;
+  SCGSteerFn *steer;
+  PetscInt    size;     /* of the system */
+  PetscInt    cycle;    /* directions since the window was last empty */
+  PetscScalar flops[2]; /* of one product, summed over the ranks */
+  PetscReal   cost;
+  SCGNews     news;
+} SCGCourse;
 
 typedef struct SCGSolver {
   SCGWindow     window;
@@ -97,13 +117,15 @@ typedef struct SCGSolver {
   SCGEnding     ending;
   SCGSpectrum   spectrum;
   SCGCheck      check;
+  SCGCourse     course;
 } SCGSolver;
 
-PetscErrorCode SCGCheckStart(KSP ksp, SCGSolver *solver, const SCGPlan *plan);
-PetscErrorCode SCGCheckStep(KSP ksp, SCGSolver *solver, PetscBool moved);
-PetscErrorCode SCGCheckBreakdown(KSP ksp, SCGSolver *solver, PetscInt cycle, PetscBool *excused);
-PetscErrorCode SCGCheckObey(KSP ksp, SCGSolver *solver, SCGVerdict verdict);
-PetscErrorCode SCGCheckFinish(KSP ksp, SCGSolver *solver);
+PetscErrorCode SCGIterateStart(KSP ksp, SCGSolver *solver, PetscBool carry, SCGSummary *summary);
+PetscErrorCode SCGIterate(KSP ksp, SCGSolver *solver, SCGEvent *event);
+
+PetscReal      SCGShown(KSP ksp, const SCGSolver *solver);
+PetscErrorCode SCGAsk(KSP ksp, SCGSolver *solver, SCGEvent *event);
+PetscErrorCode SCGReport(KSP ksp, SCGSolver *solver, PetscBool moved, SCGEvent *event);
 
 /* context.c: the life cycle and the hooks */
 PetscErrorCode SCGSolverReserve(KSP ksp, PetscInt limit);
@@ -127,4 +149,10 @@ static inline PetscBool SCGIdle(const SCGWindow *window)
 static inline PetscReal SCGAnswerNorm(const SCGAnswer *answer, const SCGWindow *window)
 {
   return SCGIdle(window) ? answer->residual.norm : window->gauge.norm;
+}
+
+/* A recurrence that is in another norm than the KSP's is always checked. */
+static inline PetscBool SCGVerifies(KSP ksp, const SCGOperator *op)
+{
+  return (PetscBool)(SCGHasTolerance(ksp) && (SCGFlagOf(ksp, SCG_VERIFY) || op->weights || op->projected));
 }

@@ -1,11 +1,12 @@
 /*
-  Puts each step to the KSP's convergence test, and acts on what it and the ending say. A tolerance counts as met only by a
-  residual that was recomputed from x.
+  The outer loop. The inner one (iterate.c) takes steps on a fixed operator until an event. Verify() holds that event to a residual
+  that is recomputed from x. Appeal() may overturn an ending, and start again on another operator. Reason() names what stands.
 */
 #include "parts.h"
+#include "package.h"
 
-#define PEAK_STEPS 10   /* that a passing peak may spend above the divergence tolerance */
-#define AGREEMENT  1e-3 /* between a recomputed norm and the one that a user's test accepted */
+#define AGREEMENT      1e-3 /* between a recomputed norm and the one that a user's test accepted */
+#define SPECTRUM_STEPS 30   /* that spectral estimates may rest on, however small the window; GMRES has as many */
 
 static const char *const remarks[] = {
   [SCG_FLOOR]        = "rounding, or an inexact operator, keeps the recomputed residual above the tolerance. If the matrix is singular, call MatSetNullSpace() and MatSetTransposeNullSpace()",
@@ -15,20 +16,15 @@ static const char *const remarks[] = {
     "the pivot of each new direction vanishes, or its step gains nothing, so the operator is singular or indefinite. Try -ksp_type swi with its defaults, or a stronger preconditioner. For a singular matrix, call MatSetNullSpace() and MatSetTransposeNullSpace()",
 };
 
-/* A recurrence that is in another norm than the KSP's is always checked. */
-static inline PetscBool Verifies(KSP ksp, const SCGOperator *op)
+static inline PetscBool Ends(SCGEvent event)
 {
-  return (PetscBool)(SCGHasTolerance(ksp) && (SCGFlagOf(ksp, SCG_VERIFY) || op->weights || op->projected));
+  return (PetscBool)(event >= SCG_TESTED);
 }
 
-/* What monitors and the test see. Under weights it bounds the KSP's own norm, and gives way to that once the solve is done. */
-static PetscReal Shown(KSP ksp, const SCGSolver *solver)
+/* The solve stops short of its tolerance, by our own rules. */
+static inline PetscBool StopsShort(SCGEvent event)
 {
-  const SCGResidual *residual = &solver->answer.residual;
-
-  if (ksp->normtype == KSP_NORM_NONE) return 0;
-  if (SCGIdle(&solver->window) && residual->plain <= ksp->ttol && residual->norm <= SCG_HIDDEN * ksp->ttol) return residual->plain;
-  return PetscHypotReal(SCGAnswerNorm(&solver->answer, &solver->window), residual->outside);
+  return (PetscBool)(event >= SCG_FLOOR);
 }
 
 /* To look for hidden rows is free if the sizes and the residual are at hand. Otherwise it takes products, and needs a cause. */
@@ -42,7 +38,61 @@ static PetscErrorCode Recompute(KSP ksp, SCGSolver *solver)
   PetscFunctionBegin;
   if (LooksAtRows(ksp, solver)) PetscCall(SCGRowsQueue(&solver->rows, &solver->op, solver->window.r));
   PetscCall(SCGAnswerRecompute(&solver->answer, &solver->op, &solver->window));
-  ksp->rnorm = Shown(ksp, solver);
+  ksp->rnorm = SCGShown(ksp, solver);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The reason that an ending deserves. If that stops short, x must be settled. */
+static KSPConvergedReason Reason(KSP ksp, const SCGSolver *solver, SCGEvent event)
+{
+  const SCGResidual *residual = &solver->answer.residual;
+  const SCGGoal     *goal     = &solver->ending.goal;
+  const PetscReal    shown    = SCGShown(ksp, solver);
+  PetscBool          accepted;
+
+  if (event == SCG_TESTED) return solver->check.said;
+  if (event == SCG_OUT_OF_STEPS) return KSP_DIVERGED_ITS;
+  if (event == SCG_NOT_FINITE) return KSP_DIVERGED_NANORINF;
+  if (residual->plain == 0) return KSP_CONVERGED_ATOL;
+  if (!SCGHasTolerance(ksp)) accepted = (PetscBool)(goal->nested || residual->norm <= PETSC_SQRT_MACHINE_EPSILON * goal->reference);
+  else if (ksp->converged == KSPConvergedDefault && shown <= ksp->ttol) return shown < ksp->abstol ? KSP_CONVERGED_ATOL : KSP_CONVERGED_RTOL;
+  else if (event == SCG_OUT_OF_RANGE) return solver->check.free ? KSP_CONVERGED_RTOL : KSP_DIVERGED_BREAKDOWN;
+  else accepted = (PetscBool)(event == SCG_FLOOR && SCGEndingAcceptsFloor(&solver->ending, shown));
+  return accepted ? KSP_CONVERGED_HAPPY_BREAKDOWN : KSP_DIVERGED_BREAKDOWN;
+}
+
+/*
+  A wide window takes in even the null vector of a singular matrix that has no null space attached, and then "solves" for it
+  with rounding errors and a huge x. So a stalled solve remembers its x, and ends if it later finds itself worse off.
+*/
+static inline PetscBool WorseOff(const SCGSolver *solver)
+{
+  return (PetscBool)(solver->check.audited && solver->answer.residual.norm > 2 * solver->answer.verified.norm);
+}
+
+/* On a residual that was just recomputed, and that the test has not accepted. */
+static PetscErrorCode Judge(KSP ksp, SCGSolver *solver, PetscBool met, PetscReal claimed, SCGEvent *event)
+{
+  const SCGResidual *residual = &solver->answer.residual;
+
+  PetscFunctionBegin;
+  if (SCGEndingOutOfRange(&solver->ending, residual->norm, residual->outside)) *event = SCG_OUT_OF_RANGE;
+  else *event = WorseOff(solver) ? SCG_WORSE_OFF : SCGEndingMiss(&solver->ending, met, claimed, residual->norm);
+  if (!*event) PetscCall(SCGAnswerRemember(&solver->answer, ksp->vec_sol));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A user's test has accepted a norm from the recurrence. It is asked once a step, so its verdict stands only if that norm was true. */
+static PetscErrorCode Confirm(KSP ksp, SCGSolver *solver, PetscReal claimed, SCGEvent *event)
+{
+  const PetscReal bound = ksp->rnorm <= ksp->ttol ? ksp->ttol : (1 + (PetscReal)AGREEMENT) * ksp->rnorm;
+  SCGCheck       *check = &solver->check;
+
+  PetscFunctionBegin;
+  if (check->said < 0 || check->said == KSP_CONVERGED_ITS || SCGIdle(&solver->window) || !SCGVerifies(ksp, &solver->op)) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(Recompute(ksp, solver));
+  check->overruled = (PetscBool)(check->said != KSP_CONVERGED_STEP_LENGTH && ksp->rnorm > bound);
+  if (check->overruled) PetscCall(Judge(ksp, solver, PETSC_TRUE, claimed, event));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -53,9 +103,7 @@ static PetscErrorCode StartOver(KSP ksp, SCGSolver *solver, const char cause[])
 
   PetscFunctionBegin;
   PetscCall(PetscInfo(ksp, "Step %" PetscInt_FMT ": %s\n", ksp->its, cause));
-  ksp->reason           = KSP_CONVERGED_ITERATING;
-  solver->check.remark  = NULL;
-  solver->check.audited = solver->rows.queued = PETSC_FALSE;
+  solver->check.audited = PETSC_FALSE;
   SCGOperatorResolve(&solver->op);
   PetscCall(SCGAnswerStart(&solver->answer, &solver->op, &solver->window, PETSC_FALSE, PETSC_TRUE));
   PetscCall(SCGRangeMargin(&solver->range, &solver->op, &goal.margin));
@@ -76,19 +124,75 @@ static PetscErrorCode Project(KSP ksp, SCGSolver *solver)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* A success stands unless large rows have hidden others. One that rests on the absolute tolerance alone stands anyway. */
-static PetscErrorCode CheckRows(KSP ksp, SCGSolver *solver)
+/* A stall may come from a b outside the range, or from a recurrence that has lost touch with x. A safeguarded narrow window
+   goes wide by itself if its stall is more than a plateau. */
+static PetscErrorCode LookInto(KSP ksp, SCGSolver *solver, SCGEvent *event)
 {
-  const SCGResidual *residual = &solver->answer.residual;
-  const PetscBool    relative = (PetscBool)(ksp->reason == KSP_CONVERGED_RTOL || (ksp->reason == KSP_CONVERGED_ATOL && ksp->rnorm <= ksp->rtol * ksp->rnorm0));
-  PetscBool          hidden;
+  SCGAnswer *answer = &solver->answer;
 
   PetscFunctionBegin;
-  if ((!relative && ksp->reason != KSP_CONVERGED_HAPPY_BREAKDOWN) || !LooksAtRows(ksp, solver)) PetscFunctionReturn(PETSC_SUCCESS);
+  solver->course.news.stalled = PETSC_TRUE;
+  if (solver->range.doubtful && (solver->window.shape.wide || !solver->window.shape.watch)) PetscCall(Project(ksp, solver));
+  else if (SCGVerifies(ksp, &solver->op) && solver->window.shape.wide) {
+    PetscCall(SCGAnswerAudit(answer, &solver->op, &solver->window));
+    if (WorseOff(solver)) *event = SCG_WORSE_OFF;
+    else if (!solver->check.audited || 2 * answer->residual.norm < answer->verified.norm) PetscCall(SCGAnswerRemember(answer, ksp->vec_sol));
+    solver->check.audited = PETSC_TRUE;
+  } else if (SCGVerifies(ksp, &solver->op) && SCGEndingSpent(&solver->ending, solver->ending.record)) {
+    PetscCall(Recompute(ksp, solver));
+    PetscCall(SCGAnswerRemember(answer, ksp->vec_sol));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A vanishing pivot is no breakdown if r has shrunk to rounding errors, or so suddenly that B took it for zero. */
+static PetscErrorCode Excuse(KSP ksp, SCGSolver *solver, PetscReal claimed, SCGEvent *event)
+{
+  const PetscBool spent = SCGEndingSpent(&solver->ending, claimed);
+
+  PetscFunctionBegin;
+  if (spent && !SCGHasTolerance(ksp)) *event = SCG_FLOOR;
+  else if (solver->course.cycle && (spent || solver->window.gauge.faint)) {
+    PetscCall(Recompute(ksp, solver));
+    PetscCall(Judge(ksp, solver, PETSC_FALSE, claimed, event));
+  } else solver->course.news.breakdown = PETSC_TRUE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Afterwards the event is an ending, or there is none. */
+static PetscErrorCode Verify(KSP ksp, SCGSolver *solver, SCGEvent *event)
+{
+  const PetscReal claimed = SCGAnswerNorm(&solver->answer, &solver->window);
+  const SCGEvent  cause   = *event;
+
+  PetscFunctionBegin;
+  if (!Ends(cause)) *event = SCG_GO_ON;
+  if (cause == SCG_DUE || cause == SCG_ANEW) PetscCall(Recompute(ksp, solver));
+  if (cause == SCG_DUE && !solver->answer.lost) {
+    solver->check.overruled = PETSC_FALSE;
+    PetscCall(SCGAsk(ksp, solver, event));
+    if (!*event) PetscCall(Judge(ksp, solver, PETSC_TRUE, claimed, event));
+  } else if (cause == SCG_TESTED) PetscCall(Confirm(ksp, solver, claimed, event));
+  else if (cause == SCG_STALL) PetscCall(LookInto(ksp, solver, event));
+  else if (cause == SCG_NO_STEP) PetscCall(Excuse(ksp, solver, claimed, event));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A success stands unless large rows have hidden others. One that rests on the absolute tolerance alone stands anyway. */
+static PetscErrorCode CheckRows(KSP ksp, SCGSolver *solver, SCGEvent *event)
+{
+  const SCGResidual       *residual = &solver->answer.residual;
+  const KSPConvergedReason reason   = Reason(ksp, solver, *event);
+  const PetscBool          relative = (PetscBool)(reason == KSP_CONVERGED_RTOL || (reason == KSP_CONVERGED_ATOL && ksp->rnorm <= ksp->rtol * ksp->rnorm0));
+  PetscBool                hidden;
+
+  PetscFunctionBegin;
+  if ((!relative && reason != KSP_CONVERGED_HAPPY_BREAKDOWN) || !LooksAtRows(ksp, solver)) PetscFunctionReturn(PETSC_SUCCESS);
   if (!SCGIdle(&solver->window) || !residual->vector) PetscCall(Recompute(ksp, solver));
-  if (ksp->reason < 0 || residual->norm == 0) PetscFunctionReturn(PETSC_SUCCESS);
+  if (solver->answer.lost || residual->norm == 0) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(SCGRowsCheck(&solver->rows, &solver->op, residual->vector, solver->ending.goal.reference, PetscMax(ksp->ttol, residual->norm), &hidden));
   if (!hidden) PetscFunctionReturn(PETSC_SUCCESS);
+  *event             = SCG_GO_ON;
   solver->check.rows = PETSC_FALSE;
   solver->op.weights = solver->rows.weights;
   solver->op.scaling = NULL;
@@ -96,120 +200,34 @@ static PetscErrorCode CheckRows(KSP ksp, SCGSolver *solver)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Ends the solve with the best x at hand, and the reason that the verdict and that x deserve. */
-static PetscErrorCode Stop(KSP ksp, SCGSolver *solver, SCGVerdict verdict)
-{
-  const SCGEnding *ending = &solver->ending;
-  PetscBool        success;
-
-  PetscFunctionBegin;
-  PetscCall(SCGAnswerSettle(&solver->answer, &solver->op, &solver->window, Verifies(ksp, &solver->op)));
-  if (ksp->reason) PetscFunctionReturn(PETSC_SUCCESS);
-  ksp->rnorm = Shown(ksp, solver);
-  if (solver->answer.residual.plain == 0) ksp->reason = KSP_CONVERGED_ATOL;
-  else if (SCGHasTolerance(ksp) && ksp->converged == KSPConvergedDefault && ksp->rnorm <= ksp->ttol) ksp->reason = ksp->rnorm < ksp->abstol ? KSP_CONVERGED_ATOL : KSP_CONVERGED_RTOL;
-  if (ksp->reason) PetscFunctionReturn(PETSC_SUCCESS);
-
-  if (!SCGHasTolerance(ksp)) success = (PetscBool)(ending->goal.nested || solver->answer.residual.norm <= PETSC_SQRT_MACHINE_EPSILON * ending->goal.reference);
-  else if (verdict == SCG_OUT_OF_RANGE) success = solver->check.free;
-  else success = (PetscBool)(verdict == SCG_FLOOR && SCGEndingAcceptsFloor(ending, ksp->rnorm));
-  ksp->reason = !success ? KSP_DIVERGED_BREAKDOWN : verdict == SCG_OUT_OF_RANGE ? KSP_CONVERGED_RTOL : KSP_CONVERGED_HAPPY_BREAKDOWN;
-  if (success && !SCGHasTolerance(ksp)) PetscFunctionReturn(PETSC_SUCCESS);
-  solver->check.remark = remarks[verdict];
-  PetscCall(PetscInfo(ksp, "Stopping at step %" PetscInt_FMT " with a residual norm of %g: %s\n", ksp->its, (double)solver->answer.residual.plain, remarks[verdict]));
-  PetscCheck(success || !ksp->errorifnotconverged, PetscObjectComm((PetscObject)ksp), PETSC_ERR_NOT_CONVERGED, "KSPSolve has not converged, reason %s: %s", KSPConvergedReasons[ksp->reason], remarks[verdict]);
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/*
-  A wide window takes in even the null vector of a singular matrix that has no null space attached, and then "solves" for it
-  with rounding errors and a huge x. So a stalled solve remembers its x, and ends if it later finds itself worse off.
-*/
-static inline PetscBool WorseOff(const SCGSolver *solver)
-{
-  return (PetscBool)(solver->check.audited && solver->answer.residual.norm > 2 * solver->answer.verified.norm);
-}
-
-/* A stall may come from a b outside the range, or from a recurrence that has lost touch with x. A safeguarded narrow window
-   goes wide by itself if its stall is more than a plateau. */
-static PetscErrorCode LookInto(KSP ksp, SCGSolver *solver, SCGVerdict *verdict)
+/* An ending stands unless another operator could do better. */
+static PetscErrorCode Appeal(KSP ksp, SCGSolver *solver, SCGEvent *event)
 {
   SCGAnswer *answer = &solver->answer;
 
   PetscFunctionBegin;
-  *verdict = SCG_GO_ON;
-  if (solver->range.doubtful && (solver->window.shape.wide || !solver->window.shape.watch)) PetscCall(Project(ksp, solver));
-  else if (Verifies(ksp, &solver->op) && solver->window.shape.wide) {
-    PetscCall(SCGAnswerAudit(answer, &solver->op, &solver->window));
-    if (WorseOff(solver)) *verdict = SCG_WORSE_OFF;
-    else if (!solver->check.audited || 2 * answer->residual.norm < answer->verified.norm) *verdict = SCG_RESUME;
-    solver->check.audited = PETSC_TRUE;
-  } else if (Verifies(ksp, &solver->op) && SCGEndingSpent(&solver->ending, solver->ending.record)) {
-    PetscCall(Recompute(ksp, solver));
-    *verdict = SCG_RESUME;
+  if (!*event && SCGIdle(&solver->window) && answer->residual.norm == 0) *event = SCG_DEAD_END;
+  if (StopsShort(*event) && solver->range.doubtful && answer->residual.plain > 0 && !answer->lost) {
+    *event = SCG_GO_ON;
+    PetscCall(Project(ksp, solver));
   }
+  if (*event == SCG_DEAD_END && solver->ending.parted) *event = SCG_FLOOR;
+  if (StopsShort(*event)) PetscCall(SCGAnswerSettle(answer, &solver->op, &solver->window, SCGVerifies(ksp, &solver->op)));
+  if (*event && !answer->lost) PetscCall(CheckRows(ksp, solver, event));
+  solver->rows.queued = PETSC_FALSE;
+  if (answer->lost) *event = SCG_NOT_FINITE;
+  else if (!*event && ksp->its >= ksp->max_it) *event = SCG_OUT_OF_STEPS;
   PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* Afterwards the solve has a reason, or goes on, perhaps with an idle window. */
-PetscErrorCode SCGCheckObey(KSP ksp, SCGSolver *solver, SCGVerdict verdict)
-{
-  PetscFunctionBegin;
-  if (verdict == SCG_STALL) PetscCall(LookInto(ksp, solver, &verdict));
-  if (!ksp->reason && verdict == SCG_RESUME) PetscCall(SCGAnswerRemember(&solver->answer, ksp->vec_sol));
-  else if (!ksp->reason && verdict != SCG_GO_ON && solver->range.doubtful && solver->answer.residual.plain > 0) PetscCall(Project(ksp, solver));
-  else if (!ksp->reason && verdict != SCG_GO_ON) PetscCall(Stop(ksp, solver, verdict == SCG_DEAD_END && solver->ending.parted ? SCG_FLOOR : verdict));
-  PetscCall(CheckRows(ksp, solver));
-  if (!ksp->reason && ksp->its >= ksp->max_it) ksp->reason = KSP_DIVERGED_ITS;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* Reports the step, calls the convergence test, and overrules it where it cannot be right. */
-static PetscErrorCode Ask(KSP ksp, SCGCheck *check)
-{
-  PetscFunctionBegin;
-  PetscCall(KSPLogResidualHistory(ksp, ksp->rnorm));
-  PetscCall(KSPLogErrorHistory(ksp));
-  PetscCall(KSPMonitor(ksp, ksp->its, ksp->rnorm));
-  PetscCall((*ksp->converged)(ksp, ksp->its, ksp->rnorm, &ksp->reason, ksp->cnvP));
-  if (ksp->reason > 0 && PetscIsInfOrNanReal(ksp->rnorm0)) {
-    PetscCall(PetscInfo(ksp, "The norm of the right-hand side overflows. Scale the system, or start from a zero guess\n"));
-    ksp->reason = KSP_DIVERGED_NANORINF;
-  }
-  if (ksp->reason != KSP_DIVERGED_DTOL) check->peak = 0;
-  else if (ksp->its && ksp->rnorm0 > 0 && ksp->rnorm >= ksp->divtol * ksp->rnorm0 && check->peak++ < PEAK_STEPS) ksp->reason = KSP_CONVERGED_ITERATING;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* A user's test has accepted a norm from the recurrence. It is asked once a step, so its verdict stands only if that norm was true. */
-static PetscErrorCode Confirm(KSP ksp, SCGSolver *solver)
-{
-  const PetscReal accepted = ksp->rnorm;
-
-  PetscFunctionBegin;
-  PetscCall(Recompute(ksp, solver));
-  if (ksp->reason < 0 || ksp->reason == KSP_CONVERGED_STEP_LENGTH) PetscFunctionReturn(PETSC_SUCCESS);
-  solver->check.overruled = (PetscBool)(ksp->rnorm > (accepted <= ksp->ttol ? ksp->ttol : (1 + (PetscReal)AGREEMENT) * accepted));
-  if (solver->check.overruled) ksp->reason = KSP_CONVERGED_ITERATING;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* On a residual that was just recomputed, and that the test has not accepted. */
-static SCGVerdict Judge(SCGSolver *solver, PetscBool met, PetscReal claimed)
-{
-  const SCGResidual *residual = &solver->answer.residual;
-
-  if (SCGEndingOutOfRange(&solver->ending, residual->norm, residual->outside)) return SCG_OUT_OF_RANGE;
-  return WorseOff(solver) ? SCG_WORSE_OFF : SCGEndingMiss(&solver->ending, met, claimed, residual->norm);
 }
 
 /* Takes the first residual, and puts it to the test as step 0. */
-PetscErrorCode SCGCheckStart(KSP ksp, SCGSolver *solver, const SCGPlan *plan)
+static PetscErrorCode Start(KSP ksp, SCGSolver *solver, SCGEvent *event)
 {
+  const SCGPlan     *plan     = &solver->course.plan;
   SCGOperator       *op       = &solver->op;
   SCGCheck          *check    = &solver->check;
   const SCGResidual *residual = &solver->answer.residual;
-  const PetscBool    guarded  = (PetscBool)((plan->guarded || SCGFlagOf(ksp, SCG_SMOOTH)) && (ksp->guess_zero || Verifies(ksp, op)));
+  const PetscBool    guarded  = (PetscBool)((plan->guarded || SCGFlagOf(ksp, SCG_SMOOTH)) && (ksp->guess_zero || SCGVerifies(ksp, op)));
   SCGGoal            goal     = {.margin = 1, .floor = ((SCGBase *)ksp->data)->floor, .inexact = op->inexact};
   PetscBool          refuted  = PETSC_FALSE;
 
@@ -224,8 +242,8 @@ PetscErrorCode SCGCheckStart(KSP ksp, SCGSolver *solver, const SCGPlan *plan)
   PetscCall(SCGRangeStart(&solver->range, op));
   PetscCall(SCGPolynomialNotice(&solver->polynomial, op));
   PetscCall(SCGOperatorStamp(op));
-  ksp->rnorm = Shown(ksp, solver);
-  if (!ksp->reason) PetscCall(Ask(ksp, check));
+  ksp->rnorm = SCGShown(ksp, solver);
+  if (!solver->answer.lost) PetscCall(SCGAsk(ksp, solver, event));
 
   goal.tolerance = ksp->ttol;
   goal.first     = residual->norm;
@@ -233,80 +251,67 @@ PetscErrorCode SCGCheckStart(KSP ksp, SCGSolver *solver, const SCGPlan *plan)
   goal.nested    = SCGOperatorKnows(op, SCG_NESTED);
   SCGEndingStart(&solver->ending, &goal, 0);
   check->leapt = (PetscBool)(SCG_HIDDEN * goal.first < goal.reference);
-  if (ksp->reason < 0) PetscFunctionReturn(PETSC_SUCCESS);
+  if (check->said < 0 || solver->answer.lost) PetscFunctionReturn(PETSC_SUCCESS);
   if (!ksp->guess_zero && goal.reference == goal.first && goal.first > 0 && LooksAtRows(ksp, solver)) PetscCall(SCGRowsRefer(&solver->rows, op, residual->vector));
   else if (!ksp->guess_zero && goal.reference == goal.first) check->rows = PETSC_FALSE;
-  if (!ksp->reason) PetscCall(SCGRangeRefutes(&solver->range, op, residual->vector, PetscMax(ksp->ttol / 2, solver->ending.noise), &refuted));
+  if (!*event) PetscCall(SCGRangeRefutes(&solver->range, op, residual->vector, PetscMax(ksp->ttol / 2, solver->ending.noise), &refuted));
   if (refuted) PetscCall(Project(ksp, solver));
-  PetscCall(SCGCheckObey(ksp, solver, SCGEndingOutOfRange(&solver->ending, residual->norm, residual->outside) ? SCG_OUT_OF_RANGE : residual->norm == 0 ? SCG_DEAD_END : SCG_GO_ON));
+  if (!*event && SCGEndingOutOfRange(&solver->ending, residual->norm, residual->outside)) *event = SCG_OUT_OF_RANGE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Reports step ksp->its, and sets the reason if the solve ends there. It may leave the window idle. */
-PetscErrorCode SCGCheckStep(KSP ksp, SCGSolver *solver, PetscBool moved)
+/* Leaves the answer, its norm and the reason. A failure gets a recomputed norm, except where an outer solver just counts steps. */
+static PetscErrorCode Conclude(KSP ksp, SCGSolver *solver, SCGEvent event)
 {
-  SCGCheck        *check    = &solver->check;
-  SCGEnding       *ending   = &solver->ending;
-  const SCGWindow *window   = &solver->window;
-  const PetscReal  claimed  = SCGAnswerNorm(&solver->answer, window);
-  const PetscBool  verifies = Verifies(ksp, &solver->op);
-  SCGVerdict       verdict  = SCG_GO_ON;
-  const PetscBool  probed   = SCGIdle(window);
-  PetscBool        due;
+  const KSPConvergedReason reason  = Reason(ksp, solver, event);
+  const PetscBool          counted = (PetscBool)(solver->ending.goal.nested && reason == KSP_DIVERGED_ITS);
+  const PetscBool          failed  = (PetscBool)(SCGVerifies(ksp, &solver->op) && reason < 0 && !counted);
+  const PetscBool          altered = (PetscBool)(solver->op.weights || solver->op.projected);
+  const PetscScalar        nan     = (PetscReal)NAN;
 
   PetscFunctionBegin;
-  solver->rows.queued = PETSC_FALSE;
-  ksp->rnorm          = Shown(ksp, solver);
-  if (PetscIsInfOrNanReal(claimed)) {
-    PetscCall(SCGOperatorFail(&solver->op));
-    PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(SCGAnswerSettle(&solver->answer, &solver->op, &solver->window, (PetscBool)(reason != KSP_DIVERGED_NANORINF && (failed || altered))));
+  ksp->rnorm  = ksp->normtype == KSP_NORM_NONE ? 0 : solver->answer.residual.plain;
+  ksp->reason = reason;
+  if (reason < 0 || solver->answer.lost) SCGWindowAbandon(&solver->window);
+  if (event == SCG_NOT_FINITE || solver->answer.lost) KSPCheckDot(ksp, nan); /* B may have failed; then PETSc makes x Inf */
+  if (!StopsShort(event) || (reason > 0 && ksp->rnorm <= ksp->ttol)) PetscFunctionReturn(PETSC_SUCCESS);
+  solver->check.remark = remarks[event];
+  PetscCall(PetscInfo(ksp, "Stopping at step %" PetscInt_FMT " with a residual norm of %g: %s\n", ksp->its, (double)solver->answer.residual.plain, remarks[event]));
+  PetscCheck(reason > 0 || !ksp->errorifnotconverged, PetscObjectComm((PetscObject)ksp), PETSC_ERR_NOT_CONVERGED, "KSPSolve has not converged, reason %s: %s", KSPConvergedReasons[reason], remarks[event]);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* No plan of this solve has a window above the limit. */
+PetscErrorCode SCGSolve(KSP ksp, PetscInt limit, const SCGPlan *plan, SCGSteerFn *steer, SCGSummary *summary)
+{
+  SCGSolver      *solver = SCGSolverOf(ksp);
+  const PetscBool carry  = (PetscBool)(plan->carry && solver->op.transposed == ksp->transpose_solve);
+  SCGEvent        event  = SCG_GO_ON;
+
+  PetscFunctionBegin;
+  *summary       = (SCGSummary){0};
+  solver->course = (SCGCourse){.plan = *plan, .steer = steer};
+  PetscCall(SCGCite());
+  PetscCall(VecGetSize(ksp->vec_sol, &solver->course.size));
+  PetscCall(SCGSolverReserve(ksp, limit));
+  PetscCall(SCGOperatorStart(&solver->op, ksp, &solver->window.backend));
+  SCGSpectrumStart(&solver->spectrum, 0, ksp->calc_sings ? PetscMax(plan->window, SPECTRUM_STEPS) : 0);
+
+  PetscCall(Start(ksp, solver, &event));
+  PetscCall(Appeal(ksp, solver, &event));
+  if (!event) PetscCall(SCGIterateStart(ksp, solver, carry, summary));
+  while (!event) {
+    PetscCall(SCGIterate(ksp, solver, &event));
+    PetscCall(Verify(ksp, solver, &event));
+    PetscCall(Appeal(ksp, solver, &event));
   }
-  if (ksp->its == 1 && SCG_HIDDEN * claimed < ending->goal.reference) check->leapt = PETSC_TRUE;
-  /* Where the verdict is foreseeable, recompute first, so that monitors and the history get the true norm too. */
-  due = (PetscBool)(ksp->converged == KSPConvergedDefault && ksp->rnorm <= ksp->ttol && ksp->its > ksp->chknorm && ksp->its >= SCGMinimumSteps(ksp));
-  due = (PetscBool)(due || claimed <= ending->noise || SCGEndingOutOfRange(ending, claimed, solver->answer.residual.outside));
-  if (verifies && (due || (check->overruled && moved))) {
-    check->overruled = PETSC_FALSE;
-    PetscCall(Recompute(ksp, solver));
-  }
-  if (!ksp->reason) PetscCall(Ask(ksp, check));
-  if (verifies && !SCGIdle(window) && ksp->reason > 0 && ksp->reason != KSP_CONVERGED_ITS) PetscCall(Confirm(ksp, solver));
+  PetscCall(Conclude(ksp, solver, event));
 
-  if (ksp->reason) verdict = SCG_GO_ON;
-  else if (SCGIdle(window) && !probed) verdict = Judge(solver, PETSC_TRUE, claimed);
-  else if (claimed <= PetscSqr(PETSC_MACHINE_EPSILON) * ending->goal.first) verdict = SCG_FLOOR;
-  else if (SCGHasTolerance(ksp) && moved) verdict = SCGEndingWatch(ending, ksp->its, claimed);
-  check->stalled = (PetscBool)(verdict == SCG_STALL);
-  PetscCall(SCGCheckObey(ksp, solver, verdict));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* Deals with a vanishing pivot that is no breakdown: r has shrunk to rounding errors, or so suddenly that B took it for zero. */
-PetscErrorCode SCGCheckBreakdown(KSP ksp, SCGSolver *solver, PetscInt cycle, PetscBool *excused)
-{
-  const PetscReal claimed = solver->window.gauge.norm;
-  const PetscBool spent   = SCGEndingSpent(&solver->ending, claimed);
-
-  PetscFunctionBegin;
-  *excused = PETSC_TRUE;
-  if (spent && !SCGHasTolerance(ksp)) PetscCall(SCGCheckObey(ksp, solver, SCG_FLOOR));
-  else if (cycle && (spent || solver->window.gauge.faint)) {
-    PetscCall(Recompute(ksp, solver));
-    if (!ksp->reason) PetscCall(SCGCheckObey(ksp, solver, Judge(solver, PETSC_FALSE, claimed)));
-  } else *excused = PETSC_FALSE;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* Leaves the answer, and its norm. A failure gets a recomputed one, except where an outer solver just counts steps. */
-PetscErrorCode SCGCheckFinish(KSP ksp, SCGSolver *solver)
-{
-  SCGOperator    *op      = &solver->op;
-  const PetscBool counted = (PetscBool)(solver->ending.goal.nested && ksp->reason == KSP_DIVERGED_ITS);
-  const PetscBool failed  = (PetscBool)(Verifies(ksp, op) && ksp->reason < 0 && !counted);
-
-  PetscFunctionBegin;
-  PetscCall(SCGAnswerSettle(&solver->answer, op, &solver->window, (PetscBool)(ksp->reason != KSP_DIVERGED_NANORINF && (failed || op->weights || op->projected))));
-  if (ksp->reason != KSP_DIVERGED_PC_FAILED) ksp->rnorm = ksp->normtype == KSP_NORM_NONE ? 0 : solver->answer.residual.plain;
-  if (ksp->reason < 0) SCGWindowAbandon(&solver->window);
+  summary->steps  = ksp->its;
+  summary->packed = solver->polynomial.packed;
+  summary->wide   = solver->course.plan.wide;
+  summary->degree = PetscMax(solver->polynomial.degree, 1);
+  summary->fall   = solver->answer.residual.norm > 0 ? PetscLogReal(solver->ending.goal.first / solver->answer.residual.norm) : 0;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,0 +1,63 @@
+/* Shows each step to the KSP's monitors and its convergence test, once. */
+#include "parts.h"
+
+#define PEAK_STEPS 10 /* that a passing peak may spend above the divergence tolerance */
+
+/* What monitors and the test see. Under weights it bounds the KSP's own norm, and gives way to that once the solve is done. */
+PetscReal SCGShown(KSP ksp, const SCGSolver *solver)
+{
+  const SCGResidual *residual = &solver->answer.residual;
+
+  if (ksp->normtype == KSP_NORM_NONE) return 0;
+  if (SCGIdle(&solver->window) && residual->plain <= ksp->ttol && residual->norm <= SCG_HIDDEN * ksp->ttol) return residual->plain;
+  return PetscHypotReal(SCGAnswerNorm(&solver->answer, &solver->window), residual->outside);
+}
+
+/* Logs ksp->rnorm, calls the test, and overrules it where it cannot be right. */
+PetscErrorCode SCGAsk(KSP ksp, SCGSolver *solver, SCGEvent *event)
+{
+  SCGCheck *check = &solver->check;
+
+  PetscFunctionBegin;
+  PetscCall(KSPLogResidualHistory(ksp, ksp->rnorm));
+  PetscCall(KSPLogErrorHistory(ksp));
+  PetscCall(KSPMonitor(ksp, ksp->its, ksp->rnorm));
+  check->said = ksp->reason;
+  PetscCall((*ksp->converged)(ksp, ksp->its, ksp->rnorm, &check->said, ksp->cnvP));
+  if (check->said > 0 && PetscIsInfOrNanReal(ksp->rnorm0)) {
+    PetscCall(PetscInfo(ksp, "The norm of the right-hand side overflows. Scale the system, or start from a zero guess\n"));
+    check->said = KSP_DIVERGED_NANORINF;
+  }
+  if (check->said != KSP_DIVERGED_DTOL) check->peak = 0;
+  else if (ksp->its && ksp->rnorm0 > 0 && ksp->rnorm >= ksp->divtol * ksp->rnorm0 && check->peak++ < PEAK_STEPS) check->said = KSP_CONVERGED_ITERATING;
+  *event = check->said ? SCG_TESTED : SCG_GO_ON;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Where the verdict is foreseeable the residual is recomputed first, so that monitors and the history get the true norm too. */
+static PetscBool Due(KSP ksp, const SCGSolver *solver, PetscReal claimed)
+{
+  const PetscBool tested = (PetscBool)(ksp->converged == KSPConvergedDefault && ksp->its > ksp->chknorm && ksp->its >= SCGMinimumSteps(ksp));
+  const PetscBool rest   = SCGEndingOutOfRange(&solver->ending, claimed, solver->answer.residual.outside);
+
+  return (PetscBool)((tested && ksp->rnorm <= ksp->ttol) || claimed <= solver->ending.noise || rest);
+}
+
+/* Reports step ksp->its, at which x may have moved, unless that has to wait for a recomputed residual. */
+PetscErrorCode SCGReport(KSP ksp, SCGSolver *solver, PetscBool moved, SCGEvent *event)
+{
+  SCGEnding      *ending  = &solver->ending;
+  const PetscReal claimed = SCGAnswerNorm(&solver->answer, &solver->window);
+
+  PetscFunctionBegin;
+  ksp->rnorm = SCGShown(ksp, solver);
+  if (ksp->its == 1 && SCG_HIDDEN * claimed < ending->goal.reference) solver->check.leapt = PETSC_TRUE;
+  if (PetscIsInfOrNanReal(claimed)) *event = SCG_NOT_FINITE;
+  else if (SCGVerifies(ksp, &solver->op) && (Due(ksp, solver, claimed) || (solver->check.overruled && moved))) *event = SCG_DUE;
+  else PetscCall(SCGAsk(ksp, solver, event));
+  if (*event) PetscFunctionReturn(PETSC_SUCCESS);
+  if (claimed <= PetscSqr(PETSC_MACHINE_EPSILON) * ending->goal.first) *event = SCG_FLOOR;
+  else if (SCGHasTolerance(ksp) && moved) *event = SCGEndingWatch(ending, ksp->its, claimed);
+  if (!*event && ksp->its >= ksp->max_it) *event = SCG_OUT_OF_STEPS;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
