@@ -64,15 +64,16 @@ static PetscErrorCode NoCopies(void)
   };
 
   PetscFunctionBeginUser;
+  SkipIf(!device[0] || ranks > 1, "copies are counted with -device, on one rank");
   for (PetscInt k = 0; k < LENGTH(runs); k++) {
     Counts counts;
     System system;
 
     PetscCall(SystemModel((Model){.wind = 2, .penalty = runs[k].penalty}, &system));
-    PetscCall(Configure(&system, "-pc_type jacobi -ksp_swi_fused 0 -ksp_scg_fused 0 -ksp_rtol %g %s", SINGLE ? 1e-5 : 1e-8, runs[k].options));
+    PetscCall(Configure(&system, "-pc_type jacobi -ksp_swi_fused 0 -ksp_scg_fused 0 -ksp_rtol %g %s", 1e-8, runs[k].options));
     PetscCall(Count(&system, &counts));
-    if (!SINGLE) PetscCall(ExpectView(system.ksp, runs[k].view, NULL));
-    Expect(ranks > 1 || counts.copies == 0, "%g copies with %s", counts.copies, runs[k].options);
+    PetscCall(ExpectView(system.ksp, runs[k].view, NULL));
+    Expect(counts.copies == 0, "%g copies with %s", counts.copies, runs[k].options);
     PetscCall(SystemDestroy(&system));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -92,6 +93,7 @@ static PetscErrorCode WaitsAndCalls(void)
   System system;
 
   PetscFunctionBeginUser;
+  SkipIf(SINGLE, "single precision reaches its floor within the steps that are counted");
   PetscCall(SystemModel((Model){.wind = 2}, &system));
   for (PetscInt k = 0; k < LENGTH(runs); k++) {
     const double steps = (double)(runs[k].to - runs[k].from);
@@ -105,7 +107,7 @@ static PetscErrorCode WaitsAndCalls(void)
     waits = (counts[1].waits - counts[0].waits) / steps;
     calls = (counts[1].calls - counts[0].calls) / steps;
     PetscCall(PetscPrintf(PETSC_COMM_WORLD, "  %.1f waits and %.1f calls a step with %s\n", waits, calls, runs[k].options));
-    Expect(SINGLE || (waits > 0 && waits <= runs[k].waits + 1e-9 && calls <= runs[k].calls), "the counts above");
+    Expect(waits > 0 && waits <= runs[k].waits + 1e-9 && calls <= runs[k].calls, "the counts above");
   }
   PetscCall(SystemDestroy(&system));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -152,8 +152,9 @@ static PetscErrorCode WithinPipelinedSolvers(void)
   System system;
 
   PetscFunctionBeginUser;
+  SkipIf(PetscDefined(USE_COMPLEX), "PETSc has them for real scalars only");
   PetscCall(SystemModel((Model){.wind = 20}, &system));
-  for (int k = 0; k < 2 && !PetscDefined(USE_COMPLEX); k++) { /* PETSc has them for real scalars only */
+  for (int k = 0; k < 2; k++) {
     PetscCall(Configure(&system, "-ksp_type %s -ksp_rtol 1e-3 -pc_type ksp @ksp_ -ksp_ksp_rtol 1e-4 -ksp_pc_type jacobi", k ? "pipegcr" : "pipefgmres"));
     PetscCall(ExpectSolved(&system, 10));
   }

@@ -3,6 +3,7 @@
 #include "harness.h"
 
 Variant     variant;
+const char *skipped;
 PetscMPIInt rank, ranks;
 char        device[32];
 
@@ -78,7 +79,8 @@ static PetscErrorCode RunCase(const Case *test)
   const int count[] = {[ONCE] = 1, [SWI] = 4, [BOTH] = 8};
 
   PetscFunctionBeginUser;
-  for (int k = 0; k < count[test->variants]; k++) {
+  skipped = NULL;
+  for (int k = 0; k < count[test->variants] && !skipped; k++) {
     variant = (Variant){.type = k & 4 ? KSPSCG : KSPSWI, .swi = (PetscBool) !(k & 4), .fused = (PetscBool) !(k & 1), .single = (PetscBool)((k & 2) != 0)};
     if (device[0] && !variant.fused) continue; /* it is the Vec back end either way */
     /* One rank runs every variant. Even and odd numbers of ranks share them: each has both types on both back ends. */
@@ -89,7 +91,8 @@ static PetscErrorCode RunCase(const Case *test)
     PetscCall(DropOptions());
   }
   PetscCallMPI(MPI_Barrier(PETSC_COMM_WORLD));
-  PetscCall(PetscPrintf(PETSC_COMM_WORLD, "ok %s\n", test->name));
+  if (skipped) PetscCall(PetscPrintf(PETSC_COMM_WORLD, "skip %s: %s\n", test->name, skipped));
+  else PetscCall(PetscPrintf(PETSC_COMM_WORLD, "ok %s\n", test->name));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -14,6 +14,15 @@
 
 #define Expect(condition, ...) PetscCheck(condition, PETSC_COMM_SELF, PETSC_ERR_PLIB, "Failed: " __VA_ARGS__)
 
+/* Leaves a case that does not apply to this build or run, and reports that. */
+#define SkipIf(condition, why) \
+  do { \
+    if (condition) { \
+      skipped = why; \
+      PetscFunctionReturn(PETSC_SUCCESS); \
+    } \
+  } while (0)
+
 /* The call must raise this error, with these words in its message. */
 #define ExpectError(call, code, words) \
   do { \
@@ -57,6 +66,7 @@ typedef struct {
 } System;
 
 extern Variant     variant;
+extern const char *skipped;
 extern PetscMPIInt rank, ranks;
 extern char        device[32]; /* from -device: the Mat type that the systems get, with its vectors */
 

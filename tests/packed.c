@@ -4,7 +4,7 @@
 #include <fenv.h>
 #include <petsc/private/petscimpl.h>
 
-#define PACKS (!SINGLE && !PetscDefined(USE_COMPLEX) && !device[0])
+#define RequirePacks() SkipIf(SINGLE || PetscDefined(USE_COMPLEX) || device[0], "only real double precision on the host is packed")
 
 /* A band with holes in it and a few far entries, on ranks of very different sizes. Some rows are read by a rank that they do not read. */
 static PetscErrorCode RandomBand(PetscInt n, PetscInt band, Mat *A)
@@ -33,7 +33,8 @@ static PetscErrorCode StagesAgreeWithMatMult(void)
   const PetscInt sizes[][2] = {{1, 2}, {17, 5}, {700, 30}, {9001, 600}, {150000, 9000}};
 
   PetscFunctionBeginUser;
-  for (PetscInt trial = 0; trial < 2 * LENGTH(sizes) && PACKS; trial++) {
+  RequirePacks();
+  for (PetscInt trial = 0; trial < 2 * LENGTH(sizes); trial++) {
     const PetscInt stages = trial % 2 ? 13 : 2;
     PetscScalar    table[14 * SCG_TERMS];
     SCGPack        pack = {0};
@@ -90,7 +91,7 @@ static PetscErrorCode TakesTheSameSteps(void)
   System            system;
 
   PetscFunctionBeginUser;
-  if (!PACKS) PetscFunctionReturn(PETSC_SUCCESS);
+  RequirePacks();
   PetscCall(SystemFlow(2, 6, 10, 1, &system));
   for (PetscInt k = 0; k < LENGTH(options); k++) PetscCall(ExpectAlike(&system, options[k], PETSC_TRUE));
   PetscCall(ExpectAlike(&system, "-pc_type sor", PETSC_FALSE));
@@ -105,7 +106,8 @@ static PetscErrorCode TakesTheSameSteps(void)
 static PetscErrorCode BeyondTheRangeOfAFloat(void)
 {
   PetscFunctionBeginUser;
-  for (int k = 0; k < 10 && PACKS; k++) {
+  RequirePacks();
+  for (int k = 0; k < 10; k++) {
     volatile double tiny = 1e-300;
     System          system;
 
@@ -129,7 +131,7 @@ static PetscErrorCode FollowsTheMatrix(void)
   Mat      block;
 
   PetscFunctionBeginUser;
-  if (!PACKS) PetscFunctionReturn(PETSC_SUCCESS);
+  RequirePacks();
   PetscCall(SystemFlow(2, 6, 10, 1, &system));
   PetscCall(Configure(&system, "-ksp_reuse_preconditioner"));
   PetscCall(ExpectSolved(&system, 1));

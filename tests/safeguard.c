@@ -71,8 +71,9 @@ static PetscErrorCode StalledWindowGrows(void)
   System system;
 
   PetscFunctionBeginUser;
+  SkipIf(SINGLE, "the system is too hard for single precision");
   PetscCall(SystemModel((Model){.wind = 3, .shift = -3}, &system));
-  for (PetscInt k = 0; k < LENGTH(runs) && !SINGLE; k++) {
+  for (PetscInt k = 0; k < LENGTH(runs); k++) {
     PetscInt largest;
 
     PetscCall(Configure(&system, "-ksp_max_it 1500 %s", runs[k].options));

@@ -75,10 +75,11 @@ static PetscErrorCode NullSpaceNotAttached(void)
   System            system;
 
   PetscFunctionBeginUser;
+  SkipIf(SINGLE, "the mismatch is near the rounding of single precision");
   PetscCall(SystemModel((Model){.neumann = PETSC_TRUE}, &system));
   PetscCall(MatSetNullSpace(system.A, NULL));
   PetscCall(VecShift(system.b, 1e-3));
-  for (PetscInt k = 0; k < LENGTH(options) && !SINGLE; k++) {
+  for (PetscInt k = 0; k < LENGTH(options); k++) {
     PetscCall(Configure(&system, "%s", options[k]));
     if (k % 2) PetscCall(Nest(&system));
     PetscCall(ExpectReason(&system, KSP_DIVERGED_BREAKDOWN));

@@ -22,19 +22,26 @@ ON_A_DEVICE = {
 
 
 @cache
-def passed_together(build, program, ranks):
-    done = build.run(f"tests/{program}", "-malloc_dump", ranks=ranks, timeout=900)
-    return re.findall(r"^ok (\w+)$", done.stdout, re.MULTILINE), done
+def run_together(build, program, ranks):
+    return build.run(f"tests/{program}", "-malloc_dump", ranks=ranks, timeout=900)
+
+
+def expect_ok(case, output):
+    if skip := re.search(rf"^skip {case}: (.*)$", output, re.MULTILINE):
+        pytest.skip(skip[1])
+    assert f"ok {case}\n" in output
 
 
 @pytest.mark.parametrize(("program", "case"), CASES)
 @pytest.mark.parametrize("ranks", [1, pytest.param(2, marks=pytest.mark.brief), 3])
 def test_case(build, run, ranks, program, case):
-    passed, together = passed_together(build, program, ranks)
-    if case not in passed:
-        assert f"ok {case}\n" in run(f"tests/{program}", f"-malloc_dump -only {case}", ranks=ranks)
+    together = run_together(build, program, ranks)
+    output = together.stdout
+    if not re.search(rf"^(ok|skip) {case}\b", output, re.MULTILINE):
+        output = run(f"tests/{program}", f"-malloc_dump -only {case}", ranks=ranks)
     if case == [name for owner, name in CASES if owner == program][-1]:
         assert together.returncode == 0, together.stderr[-4000:]
+    expect_ok(case, output)
 
 
 @pytest.mark.device
@@ -43,7 +50,7 @@ def test_case_on_a_device(build, run, program, case):
     if not build.has("HAVE_VIENNACL"):
         pytest.skip("this PETSc has no ViennaCL; ci/check viennacl builds one")
     options = f"-device aijviennacl -viennacl_backend opencl -only {case}"
-    assert f"ok {case}\n" in run(f"tests/{program}", options, ranks=1 if program == "device" else 2)
+    expect_ok(case, run(f"tests/{program}", options, ranks=1 if program == "device" else 2))
 
 
 @pytest.mark.parametrize("ranks", [1, 2])
