@@ -113,6 +113,7 @@ PetscErrorCode ViewFind(KSP ksp, const char words[], PetscInt *number);
 #define GRID 24
 
 typedef struct {
+  PetscInt  grid;      /* nodes along an edge, if not GRID */
   PetscReal wind;      /* upwinded, in both directions */
   PetscReal shift;     /* of the diagonal */
   PetscReal stiffness; /* if given, the factor of the inner rows, and the edge has rows of the identity */
@@ -122,8 +123,27 @@ typedef struct {
 
 PetscErrorCode SystemModel(Model model, System *system);
 PetscErrorCode ScaleRows(System *system, PetscReal factor, PetscBool randomly);
+PetscErrorCode MakeSimilar(System *system, PetscReal decades);
+PetscErrorCode AddPenalty(Mat A, PetscInt rows, PetscReal weight);
+PetscErrorCode SystemGraded(PetscInt n, PetscReal decades, System *system);
+PetscErrorCode SystemRotations(PetscInt pairs, System *system);
 PetscErrorCode SystemOutliers(System *system);
-PetscErrorCode ShellAround(Mat A, Mat *shell);
 PetscErrorCode ApplyIdentity(PC pc, Vec x, Vec y);
 PetscErrorCode SolveDirectly(System *system, Vec *x);
 PetscErrorCode StepsOf(System *system, const char options[], PetscInt *steps);
+
+/* forms.c: one AIJ matrix in the other forms that programs give it */
+typedef enum {
+  AS_AIJ,
+  AS_BAIJ,
+  AS_NEST,
+  AS_NESTED_VECTORS, /* a nest, whose b and x are nests too */
+  AS_SHELL,
+  FORMS
+} Form;
+
+PetscErrorCode ShellAround(Mat A, Mat *shell);
+PetscErrorCode Recast(Mat A, Form form, Mat *other);
+PetscErrorCode SplitInHalves(System *system);
+PetscErrorCode InverseDiagonal(Mat A, Mat *inverse);
+PetscErrorCode SolveInForm(System *system, Form form);

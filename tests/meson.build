@@ -1,5 +1,5 @@
 harness_dep = declare_dependency(
-  link_with: static_library('harness', 'harness.c', 'models.c', 'systems.c', include_directories: public_include, dependencies: bench_dep.partial_dependency(includes: true, compile_args: true)),
+  link_with: static_library('harness', 'forms.c', 'harness.c', 'models.c', 'systems.c', include_directories: public_include, dependencies: bench_dep.partial_dependency(includes: true, compile_args: true)),
   dependencies: bench_dep,
 )
 foreach name : ['compose', 'costs', 'device', 'endings', 'everyday', 'inputs', 'interface', 'internals', 'lone_solver', 'many_ranks', 'packed', 'paper', 'policy', 'property', 'recycle', 'reinitialize', 'rows', 'safeguard', 'singular', 'spectrum', 'wide']

@@ -3,17 +3,17 @@
 
 static PetscErrorCode SetRow(const Model *model, PetscInt row, System *system)
 {
-  const PetscInt  i = row % GRID, j = row / GRID;
-  const PetscBool edge      = (PetscBool)(i % (GRID - 1) == 0 || j % (GRID - 1) == 0);
-  const PetscInt  columns[] = {j ? row - GRID : -1, i ? row - 1 : -1, i < GRID - 1 ? row + 1 : -1, j < GRID - 1 ? row + GRID : -1, row};
-  const PetscReal w         = model->wind / (GRID - 1);
+  const PetscInt  m = model->grid, i = row % m, j = row / m;
+  const PetscBool edge      = (PetscBool)(i % (m - 1) == 0 || j % (m - 1) == 0);
+  const PetscInt  columns[] = {j ? row - m : -1, i ? row - 1 : -1, i < m - 1 ? row + 1 : -1, j < m - 1 ? row + m : -1, row};
+  const PetscReal w         = model->wind / (PetscReal)(m - 1);
   PetscScalar     values[] = {-1 - w / 2, -1 - w, -1, -1, model->shift}, rhs = model->penalty > 0 ? 0.2 : 1;
 
   PetscFunctionBeginUser;
   for (int k = 0; k < 4; k++) values[4] -= model->neumann && columns[k] < 0 ? 0 : values[k];
   if (model->stiffness > 0) {
     for (int k = 0; k < 5; k++) values[k] = edge ? k == 4 : model->stiffness * values[k];
-    rhs = edge ? PetscCosReal((PetscReal)row / (GRID * GRID)) : 0;
+    rhs = edge ? PetscCosReal((PetscReal)row / (PetscReal)(m * m)) : 0;
   }
   if (model->penalty > 0 && edge) values[4] += rhs = model->penalty;
   if (model->neumann) rhs = PetscSinReal(PetscPowReal((PetscReal)row, (PetscReal)1.1));
@@ -22,11 +22,15 @@ static PetscErrorCode SetRow(const Model *model, PetscInt row, System *system)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Pairs of rows stay on one rank, for blocks of 2. */
 static PetscErrorCode Create(PetscInt n, System *system, PetscInt *first, PetscInt *end)
 {
+  PetscInt local = PETSC_DECIDE;
+
   PetscFunctionBeginUser;
   *system = (System){0};
-  PetscCall(MatCreateAIJ(PETSC_COMM_WORLD, PETSC_DECIDE, PETSC_DECIDE, n, n, 5, NULL, 4, NULL, &system->A));
+  PetscCall(PetscSplitOwnershipBlock(PETSC_COMM_WORLD, 2 - n % 2, &local, &n));
+  PetscCall(MatCreateAIJ(PETSC_COMM_WORLD, local, local, n, n, 5, NULL, 4, NULL, &system->A));
   PetscCall(MatCreateVecs(system->A, &system->x, &system->b));
   PetscCall(MatGetOwnershipRange(system->A, first, end));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -50,7 +54,8 @@ PetscErrorCode SystemModel(Model model, System *system)
   MatNullSpace constants;
 
   PetscFunctionBeginUser;
-  PetscCall(Create(GRID * GRID, system, &first, &end));
+  if (!model.grid) model.grid = GRID;
+  PetscCall(Create(model.grid * model.grid, system, &first, &end));
   for (PetscInt row = first; row < end; row++) PetscCall(SetRow(&model, row, system));
   PetscCall(Finish(system));
   if (model.neumann) {
@@ -82,6 +87,79 @@ PetscErrorCode ScaleRows(System *system, PetscReal factor, PetscBool randomly)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Turns a Neumann matrix into D A D^-1 for a graded D, which then spans its null space. 1 / D spans that of the transpose. */
+PetscErrorCode MakeSimilar(System *system, PetscReal decades)
+{
+  MatNullSpace nullspace;
+  PetscInt     n, first, end;
+  Vec          D;
+
+  PetscFunctionBeginUser;
+  PetscCall(VecDuplicate(system->x, &D));
+  PetscCall(VecGetSize(D, &n));
+  PetscCall(VecGetOwnershipRange(D, &first, &end));
+  for (PetscInt i = first; i < end; i++) PetscCall(VecSetValue(D, i, PetscPowReal(10, decades * (PetscReal)i / (PetscReal)(n - 1)), INSERT_VALUES));
+  PetscCall(VecAssemblyBegin(D));
+  PetscCall(VecAssemblyEnd(D));
+  PetscCall(VecCopy(D, system->x));
+  PetscCall(VecReciprocal(system->x));
+  PetscCall(MatDiagonalScale(system->A, D, system->x));
+  PetscCall(VecNormalize(D, NULL));
+  PetscCall(MatNullSpaceCreate(PETSC_COMM_WORLD, PETSC_FALSE, 1, &D, &nullspace));
+  PetscCall(MatSetNullSpace(system->A, nullspace));
+  PetscCall(MatNullSpaceDestroy(&nullspace));
+  PetscCall(VecDestroy(&D));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* On the diagonal of the first rows. On several ranks, this call leaves the state of an AIJ matrix as it was. */
+PetscErrorCode AddPenalty(Mat A, PetscInt rows, PetscReal weight)
+{
+  PetscInt first, end;
+  Mat      penalty;
+
+  PetscFunctionBeginUser;
+  PetscCall(MatDuplicate(A, MAT_DO_NOT_COPY_VALUES, &penalty));
+  PetscCall(MatGetOwnershipRange(A, &first, &end));
+  for (PetscInt i = first; i < PetscMin(end, rows); i++) PetscCall(MatSetValue(penalty, i, i, 1, INSERT_VALUES));
+  PetscCall(MatAssemblyBegin(penalty, MAT_FINAL_ASSEMBLY));
+  PetscCall(MatAssemblyEnd(penalty, MAT_FINAL_ASSEMBLY));
+  PetscCall(MatAXPY(A, weight, penalty, SAME_NONZERO_PATTERN));
+  PetscCall(MatDestroy(&penalty));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A positive diagonal. With its rows scaled it has one eigenvalue. */
+PetscErrorCode SystemGraded(PetscInt n, PetscReal decades, System *system)
+{
+  PetscInt first, end;
+
+  PetscFunctionBeginUser;
+  PetscCall(Create(n, system, &first, &end));
+  for (PetscInt i = first; i < end; i++) PetscCall(MatSetValue(system->A, i, i, PetscPowReal(10, decades * (PetscReal)i / (PetscReal)(n - 1)), INSERT_VALUES));
+  PetscCall(Finish(system));
+  PetscCall(VecSet(system->b, 1));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The real form of i diag(1, 2, ...), which is skew. Its zero diagonal is stored. */
+PetscErrorCode SystemRotations(PetscInt pairs, System *system)
+{
+  PetscInt first, end;
+
+  PetscFunctionBeginUser;
+  PetscCall(Create(2 * pairs, system, &first, &end));
+  for (PetscInt i = first; i < end; i += 2) {
+    const PetscInt  pair[] = {i, i + 1};
+    const PetscReal speed  = (PetscReal)i / 2 + 1;
+
+    PetscCall(MatSetValues(system->A, 2, pair, 2, pair, (PetscScalar[]){0, -speed, speed, 0}, INSERT_VALUES));
+    PetscCall(VecSetValue(system->b, i, 1, INSERT_VALUES));
+  }
+  PetscCall(Finish(system));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Bidiagonal, with a tight spectrum and 16 eigenvalues far above it. */
 PetscErrorCode SystemOutliers(System *system)
 {
@@ -97,28 +175,6 @@ PetscErrorCode SystemOutliers(System *system)
   }
   PetscCall(Finish(system));
   PetscCall(VecSet(system->b, 1));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode ShellMult(Mat shell, Vec x, Vec y)
-{
-  Mat A;
-
-  PetscFunctionBeginUser;
-  PetscCall(MatShellGetContext(shell, &A));
-  PetscCall(MatMult(A, x, y));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* It can only multiply, and its state does not follow A's. */
-PetscErrorCode ShellAround(Mat A, Mat *shell)
-{
-  PetscInt n;
-
-  PetscFunctionBeginUser;
-  PetscCall(MatGetLocalSize(A, &n, NULL));
-  PetscCall(MatCreateShell(PETSC_COMM_WORLD, n, n, PETSC_DETERMINE, PETSC_DETERMINE, A, shell));
-  PetscCall(MatShellSetOperation(*shell, MATOP_MULT, (SCGOperation)ShellMult));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
