@@ -1,4 +1,5 @@
 #include "dense.h"
+#include "traps.h"
 #include <petscblaslapack.h>
 
 /* PETSc declares no Schur factorization, and LAPACK's real and complex routines differ in their arguments. */
@@ -17,6 +18,7 @@ typedef struct {
   PetscScalar  *work, *spare; /* room, and 2 n */
   PetscReal    *reals;        /* room */
   PetscBLASInt *flags;        /* n */
+  fenv_t        mode;
 } Call;
 
 /* LAPACK may loop for ever on NaN, and it divides by zero on purpose. */
@@ -29,14 +31,14 @@ static PetscErrorCode Begin(PetscInt m, PetscInt n, const PetscScalar A[], Call 
   PetscCall(PetscBLASIntCast(n, &call->n));
   PetscCall(PetscBLASIntCast(m + 5 * n, &call->room));
   PetscCall(PetscMalloc4(call->room, &call->work, 2 * n, &call->spare, call->room, &call->reals, n, &call->flags));
-  PetscCall(PetscFPTrapPush(PETSC_FP_TRAP_OFF));
+  PetscCall(SCGTrapsOff(&call->mode));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode End(Call *call, PetscBool *ok)
 {
   PetscFunctionBegin;
-  PetscCall(PetscFPTrapPop());
+  PetscCall(SCGTrapsRestore(&call->mode));
   PetscCall(PetscFree4(call->work, call->spare, call->reals, call->flags));
   *ok = (PetscBool)(call->info == 0);
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -3,6 +3,7 @@
   not rule it, and its degree may exceed their number.
 */
 #include "fit.h"
+#include "traps.h"
 #include "dense.h"
 
 #define MARGIN 1.1 /* Ritz values fall short of the edge of the spectrum, so each also counts this much further out */
@@ -157,9 +158,10 @@ PetscErrorCode SCGFit(PetscInt count, const PetscComplex ritz[], PetscInt d, Pet
   Recurrence   *step;
   PetscInt      n  = 0;
   PetscBool     ok = PETSC_TRUE;
+  fenv_t        mode;
 
   PetscFunctionBegin;
-  PetscCall(PetscFPTrapPush(PETSC_FP_TRAP_OFF));
+  PetscCall(SCGTrapsOff(&mode));
   /* The largest value sets the scale, and in complex arithmetic the two sides too. */
   for (PetscInt i = 0; i < count; i++) largest = PetscAbsComplex(ritz[i]) > PetscAbsComplex(largest) ? ritz[i] : largest;
   unit = PetscDefined(USE_COMPLEX) && largest != 0 ? (PetscScalar)largest : PetscMax(PetscAbsComplex(largest), PETSC_REAL_MIN);
@@ -173,6 +175,6 @@ PetscErrorCode SCGFit(PetscInt count, const PetscComplex ritz[], PetscInt d, Pet
   table[0] = ok && SCGDenseFinite(SCG_TERMS * d, table) ? 1 : 0;
   PetscCall(PetscFree3(M, c, step));
   PetscCall(PetscFree(t));
-  PetscCall(PetscFPTrapPop());
+  PetscCall(SCGTrapsRestore(&mode));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

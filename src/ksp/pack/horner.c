@@ -5,7 +5,7 @@
 */
 #include "pack.h"
 #include "package.h"
-#include <fenv.h>
+#include "traps.h"
 #include <float.h>
 #include <petscsf.h>
 
@@ -104,12 +104,12 @@ PetscErrorCode SCGPackApply(SCGPack *pack, PetscInt stages, const PetscScalar ta
 
   PetscFunctionBegin;
   PetscCall(PetscLogEventBegin(SCG_PackedMult, 0, 0, 0, 0));
-  PetscCheck(!feholdexcept(&mode), PETSC_COMM_SELF, PETSC_ERR_SYS, "Cannot turn floating-point traps off");
+  PetscCall(SCGTrapsOff(&mode));
 #if defined(__SSE__)
   __builtin_ia32_ldmxcsr(__builtin_ia32_stmxcsr() | 0x8040U);
 #endif
   error = Horner(pack, stages, table, size, u, y);
-  PetscCheck(!fesetenv(&mode), PETSC_COMM_SELF, PETSC_ERR_SYS, "Cannot restore the floating-point mode");
+  PetscCall(SCGTrapsRestore(&mode));
   PetscCall(error);
   PetscCall(PetscLogFlops((PetscLogDouble)stages * (2 * pack->entries + 6 * (PetscLogDouble)pack->rows)));
   PetscCall(PetscLogEventEnd(SCG_PackedMult, 0, 0, 0, 0));

@@ -1,6 +1,7 @@
 /* Cuts an AIJ matrix into slices. Ghost values lie behind the local ones, so the off-diagonal block only adds diagonals. */
 #include "pack.h"
 #include "package.h"
+#include "traps.h"
 #include <petscsf.h>
 
 #define SURVEYED 32   /* slices that an estimate rests on */
@@ -223,6 +224,7 @@ PetscErrorCode SCGPackBuild(SCGPack *pack, Mat A, Vec diagonal, PetscReal unit)
   const PetscScalar *d = NULL;
   Source             source;
   size_t             length;
+  fenv_t             mode;
 
   PetscFunctionBegin;
   PetscCall(PetscLogEventBegin(SCG_Pack, 0, 0, 0, 0));
@@ -244,9 +246,9 @@ PetscErrorCode SCGPackBuild(SCGPack *pack, Mat A, Vec diagonal, PetscReal unit)
   PetscCall(PetscMalloc2(pack->slices.count, &pack->slices.slice, pack->blocks, &pack->level));
 
   if (diagonal) PetscCall(VecGetArrayRead(diagonal, &d));
-  PetscCall(PetscFPTrapPush(PETSC_FP_TRAP_OFF));
+  PetscCall(SCGTrapsOff(&mode));
   PetscCall(Cut(pack, &source, d));
-  PetscCall(PetscFPTrapPop());
+  PetscCall(SCGTrapsRestore(&mode));
   if (diagonal) PetscCall(VecRestoreArrayRead(diagonal, &d));
   PetscCall(Connect(pack, A, &source));
   PetscCall(Close(&source));
