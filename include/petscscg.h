@@ -108,7 +108,7 @@ PETSCSCG_EXTERN PetscErrorCode KSPSWIGetWindow(KSP ksp, PetscInt *window);
 
   Input Parameters:
 + ksp    - the solver
-- window - at least 0
+- window - at least 0, or `PETSC_DECIDE` for the default
 
   Options Database Key:
 . -ksp_swi_max_window m - the bound
@@ -116,7 +116,7 @@ PETSCSCG_EXTERN PetscErrorCode KSPSWIGetWindow(KSP ksp, PetscInt *window);
   Level: intermediate
 
   Note:
-  Until this is called the getter gives 30, and a stalled window may grow beyond that; see `KSPSWISetMemory()`.
+  By default the getter gives 30, and a stalled window may grow beyond that; see `KSPSWISetMemory()`.
 @*/
 PETSCSCG_EXTERN PetscErrorCode KSPSWISetMaxWindow(KSP ksp, PetscInt window);
 PETSCSCG_EXTERN PetscErrorCode KSPSWIGetMaxWindow(KSP ksp, PetscInt *window);

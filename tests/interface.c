@@ -80,7 +80,7 @@ static PetscErrorCode Counts(void)
     {KSPSCG, "scg_restart", KSPSCGSetRestart, KSPSCGGetRestart, PETSC_DECIDE, 0, "Restart 0 is out of range: it must be at least 1"},
     {KSPSWI, "swi_window", KSPSWISetWindow, KSPSWIGetWindow, PETSC_DECIDE, -5, "Window -5 is out of range: it must be at least 0"},
     {KSPSWI, "swi_degree", KSPSWISetDegree, KSPSWIGetDegree, PETSC_DECIDE, 0, "Degree 0 is out of range: it must be at least 1"},
-    {KSPSWI, "swi_max_window", KSPSWISetMaxWindow, KSPSWIGetMaxWindow, 30, -1, "window -1 is out of range: it must be at least 0"},
+    {KSPSWI, "swi_max_window", KSPSWISetMaxWindow, KSPSWIGetMaxWindow, 30, -2, "window -2 is out of range: it must be at least 0"},
   };
 
   PetscFunctionBeginUser;

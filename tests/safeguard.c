@@ -67,7 +67,7 @@ static PetscErrorCode StalledWindowGrows(void)
   const struct {
     const char *options, *advice;
     PetscInt    largest;
-  } runs[] = {{"", NULL, 240}, {"-ksp_swi_max_window 30", "raise -ksp_max_it or -ksp_swi_max_window", 30}, {"-ksp_swi_memory 0", "-ksp_swi_memory", 30}, {"-ksp_swi_window 10", "raise -ksp_max_it or -ksp_swi_window", 10}};
+  } runs[] = {{"-ksp_swi_max_window -1", NULL, 240}, {"-ksp_swi_max_window 30", "raise -ksp_max_it or -ksp_swi_max_window", 30}, {"-ksp_swi_memory 0", "-ksp_swi_memory", 30}, {"-ksp_swi_window 10", "raise -ksp_max_it or -ksp_swi_window", 10}};
   System system;
 
   PetscFunctionBeginUser;

@@ -119,7 +119,7 @@ static PetscErrorCode KSPSetFromOptions_SWI(KSP ksp, SCGOptionItems PetscOptions
   PetscOptionsHeadBegin(PetscOptionsObject, "KSP SWI options");
   PetscCall(PetscOptionsInt("-ksp_swi_window", "Directions kept, or -1 for an adaptive window", "KSPSWISetWindow", window, &window, NULL));
   PetscCall(KSPSWISetWindow(ksp, window));
-  PetscCall(PetscOptionsInt("-ksp_swi_max_window", "Bound on the adaptive window", "KSPSWISetMaxWindow", max_window, &max_window, &set));
+  PetscCall(PetscOptionsInt("-ksp_swi_max_window", "Bound on the adaptive window, or -1 for one from the memory", "KSPSWISetMaxWindow", max_window, &max_window, &set));
   if (set) PetscCall(KSPSWISetMaxWindow(ksp, max_window));
   PetscCall(PetscOptionsReal("-ksp_swi_memory", "MB on each rank that a stalled window may grow to, unless its bound is set", "KSPSWISetMemory", memory, &memory, NULL));
   PetscCall(KSPSWISetMemory(ksp, memory));

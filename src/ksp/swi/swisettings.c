@@ -25,7 +25,7 @@ PetscErrorCode KSPSWISetMaxWindow(KSP ksp, PetscInt window)
   PetscBool match;
 
   PetscFunctionBegin;
-  PetscCall(SCGAcceptCount(ksp, KSPSWI, "Largest window", window, 0, NULL, &match));
+  PetscCall(SCGAcceptCount(ksp, KSPSWI, "Largest window", window, 0, "a bound from the memory", &match));
   if (match) ((KSP_SWI *)ksp->data)->max_window = window;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
