@@ -33,11 +33,10 @@ static PetscErrorCode RunRandomPass(SCGBackend *backend, unsigned seed, Vec v[],
   }
   for (PetscInt k = 0; k < 3; k++) PetscCall(SCGPassUpdate(&pass, extra[3], c[k], extra[k], k == 2 ? c[3] : (PetscReal)k));
   for (PetscInt k = 0; k < 2; k++) PetscCall(SCGPassDot(&pass, extra[k], extra[3], &results[RESULTS - 1 - k]));
-  pass.riders = 1;
-  pass.rider  = &results[RESULTS - 3];
-  *pass.rider = 1;
+  results[RESULTS - 3] = 1;
+  PetscCall(SCGPassRide(&pass, 1, &results[RESULTS - 3]));
   PetscCall(SCGPassRun(&pass, backend, SCG_Update));
-  Expect(*pass.rider == (PetscReal)ranks, "the rider is summed over the ranks");
+  Expect(results[RESULTS - 3] == (PetscReal)ranks, "the rider is summed over the ranks");
   for (PetscInt k = 0; k < COLUMNS * kept; k++) T[k] = RandomBelow(3) && seed % 7 ? RandomScalar() : 0;
   PetscCall(SCGBackendTransform(backend, COLUMNS, v, kept, T));
   for (PetscInt k = kept; k < COLUMNS; k++) PetscCall(VecSet(v[k], 1));

@@ -125,6 +125,16 @@ PetscErrorCode SCGPassSquare(SCGPass *pass, Vec weights, Vec x, PetscScalar *val
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Has the next reduction replace each of these numbers by its sum over the ranks. */
+PetscErrorCode SCGPassRide(SCGPass *pass, PetscInt count, PetscScalar values[])
+{
+  PetscFunctionBegin;
+  PetscCheck(!pass->riders, PETSC_COMM_SELF, PETSC_ERR_PLIB, "Other numbers ride with this pass already");
+  pass->rider  = values;
+  pass->riders = count;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* The reduction is our own: an outer solver may have one of PETSc's split reductions open on this communicator. */
 static PetscErrorCode Run(const SCGPass *pass, SCGBackend *backend)
 {

@@ -79,6 +79,7 @@ PetscErrorCode SCGBackendReset(SCGBackend *backend);
 PetscErrorCode SCGPassUpdate(SCGPass *pass, Vec y, PetscScalar a, Vec x, PetscScalar b);
 PetscErrorCode SCGPassDot(SCGPass *pass, Vec x, Vec y, PetscScalar *value);
 PetscErrorCode SCGPassSquare(SCGPass *pass, Vec weights, Vec x, PetscScalar *value);
+PetscErrorCode SCGPassRide(SCGPass *pass, PetscInt count, PetscScalar values[]);
 PetscErrorCode SCGPassRun(SCGPass *pass, SCGBackend *backend, PetscLogEvent event);
 
 /* Whether a sum of squares has neither overflowed nor lost digits to underflow. */

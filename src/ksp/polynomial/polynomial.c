@@ -12,7 +12,8 @@
 #include "fit.h"
 #include "package.h"
 
-#define PACKED_DECADES 45 /* that D may span, for a float to hold D u with some digits in every row */
+#define FAITHFUL       1e-4 /* the relative error that a product with a pack may have */
+#define PACKED_DECADES 45   /* that D may span, for a float to hold D u with some digits in every row */
 
 /* Forms y_k from v = A B y_(k-1). Two vectors take turns. Where y is its own direction, z is one of them, and has the last. */
 static PetscErrorCode Update(const SCGPolynomial *polynomial, SCGOperator *op, PetscInt k, Vec source, Vec z, Vec v, Vec *y)
@@ -59,65 +60,78 @@ static PetscErrorCode Packable(const SCGOperator *op, PetscBool *packable)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* At the start of every solve: lets go of a pack that no longer serves. */
-PetscErrorCode SCGPolynomialNotice(SCGPolynomial *polynomial, const SCGOperator *op)
+/* The values that this rank's part of a pack would have, or 0 if there can be none. Then an old one goes. */
+PetscErrorCode SCGPolynomialSurvey(SCGPolynomial *polynomial, const SCGOperator *op, PetscScalar *stored)
 {
   PetscBool packable;
+  PetscReal values = 0;
 
   PetscFunctionBegin;
   PetscCall(Packable(op, &packable));
-  if (packable && !SCGOperatorKnows(op, SCG_NEW_MATRIX) && !SCGOperatorKnows(op, SCG_NEW_PMAT) && polynomial->holds != SCG_PACKS_WEIGHTS) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(SCGPackReset(&polynomial->pack));
-  polynomial->holds  = SCG_PACKS_NOTHING;
-  polynomial->packed = PETSC_FALSE;
-  polynomial->stored = 0;
+  PetscCall(packable ? SCGPackSurvey(op->A, &values) : SCGPackReset(&polynomial->pack));
+  *stored = values;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Lets the size of a pack ride with the pass, unless it is known or there can be none. */
-PetscErrorCode SCGPolynomialSurvey(SCGPolynomial *polynomial, const SCGOperator *op, SCGPass *pass)
+/* Holds the pack to one true product, and lets go of it if they differ. No state tells of every change to A or B. */
+static PetscErrorCode Hold(SCGPolynomial *polynomial, SCGOperator *op)
 {
-  PetscBool packable;
-  PetscReal stored;
+  const PetscScalar table[2 * SCG_TERMS] = {[SCG_TERMS] = polynomial->pack.memory ? 1 / polynomial->pack.unit : 0};
+  PetscReal         size, gap;
+  Vec               rough, v, z;
 
   PetscFunctionBegin;
-  PetscCall(Packable(op, &packable));
-  if (!packable || polynomial->stored != 0) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(SCGPackSurvey(op->A, &stored));
-  polynomial->stored = stored;
-  pass->rider        = &polynomial->stored;
-  pass->riders       = 1;
+  if (!polynomial->pack.memory) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(SCGOperatorWork(op, 0, &z));
+  PetscCall(SCGOperatorWork(op, 1, &rough));
+  PetscCall(VecDuplicate(z, &v));
+  PetscCall(SCGOperatorRough(op, rough, &rough, &size));
+  PetscCall(op->applyA(op, rough, v));
+  PetscCall(SCGOperatorDirection(op, 0, v, v, &z));
+  PetscCall(SCGPackApply(&polynomial->pack, 1, table, 1, rough, rough));
+  if (op->nullspace) PetscCall(MatNullSpaceRemove(op->nullspace, rough));
+  PetscCall(SCGBackendNorm(op->backend, &op->pass, z, &size));
+  PetscCall(SCGPassUpdate(&op->pass, rough, -1, z, polynomial->pack.unit));
+  PetscCall(SCGBackendNorm(op->backend, &op->pass, rough, &gap));
+  PetscCall(VecDestroy(&v));
+  if (!(gap <= (PetscReal)FAITHFUL * size)) PetscCall(SCGPackReset(&polynomial->pack));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Makes a fitted polynomial take its products from a pack, if there can be one and D does not span too much. */
+/* Packs D A, where D is Jacobi's, the scaling, the weights or none, unless D spans too much. */
+static PetscErrorCode Build(SCGPolynomial *polynomial, SCGOperator *op)
+{
+  Vec       D    = op->scaling ? op->scaling : op->weights, ones;
+  PetscReal unit = 0, least = 1, largest = 1;
+
+  PetscFunctionBegin;
+  if (!op->none) {
+    PetscCall(SCGOperatorWork(op, 0, &D));
+    PetscCall(SCGOperatorWork(op, 1, &ones));
+    PetscCall(VecSet(ones, 1));
+    PetscCall(PCApply(op->ksp->pc, ones, D));
+  }
+  if (D) PetscCall(SCGPackExtent(D, &least, &largest));
+  for (PetscInt i = 0; i < polynomial->ritz.count; i++) unit = PetscMax(unit, PetscAbsComplex(polynomial->ritz.value[i]));
+  if (PetscLog10Real(largest) - PetscLog10Real(least) <= PACKED_DECADES) PetscCall(SCGPackBuild(&polynomial->pack, op->A, D, SCGUnit(unit)));
+  polynomial->largest = op->none && !op->scaling ? 1 : SCGUnit(largest);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Makes a fitted polynomial take its products from a pack, if there can be one that is true to the operator. */
 PetscErrorCode SCGPolynomialPack(SCGPolynomial *polynomial, SCGOperator *op)
 {
-  const SCGPacking wanted = !op->none ? SCG_PACKS_JACOBI : op->scaling ? SCG_PACKS_SCALING : op->weights ? SCG_PACKS_WEIGHTS : SCG_PACKS_IDENTITY;
-  Vec              D = op->scaling ? op->scaling : op->weights, ones = NULL;
-  PetscReal        unit = 0, least = 1, largest = 1;
-  PetscBool        packable;
+  PetscBool packable;
 
   PetscFunctionBegin;
   PetscCall(Packable(op, &packable));
-  if (!packable) PetscFunctionReturn(PETSC_SUCCESS);
-  if (polynomial->holds != wanted) {
-    if (wanted == SCG_PACKS_JACOBI) {
-      PetscCall(SCGOperatorWork(op, 0, &D));
-      PetscCall(VecDuplicate(D, &ones));
-      PetscCall(VecSet(ones, 1));
-      PetscCall(PCApply(op->ksp->pc, ones, D));
-      PetscCall(VecDestroy(&ones));
-    }
-    if (D) PetscCall(SCGPackExtent(D, &least, &largest));
-    for (PetscInt i = 0; i < polynomial->ritz.count; i++) unit = PetscMax(unit, PetscAbsComplex(polynomial->ritz.value[i]));
-    if (PetscLog10Real(largest) - PetscLog10Real(least) <= PACKED_DECADES) PetscCall(SCGPackBuild(&polynomial->pack, op->A, D, SCGUnit(unit)));
-    else PetscCall(SCGPackReset(&polynomial->pack));
-    polynomial->holds   = wanted;
-    polynomial->largest = op->none && !op->scaling ? 1 : SCGUnit(largest);
+  if (packable && polynomial->held != op->version) PetscCall(Hold(polynomial, op));
+  if (packable && polynomial->held != op->version && !polynomial->pack.memory) {
+    PetscCall(Build(polynomial, op));
+    PetscCall(Hold(polynomial, op));
   }
-  polynomial->packed = (PetscBool)(polynomial->pack.memory != NULL);
-  if (!polynomial->packed) polynomial->stored = (PetscReal)INFINITY;
+  polynomial->held   = op->version;
+  polynomial->packed = (PetscBool)(packable && polynomial->pack.memory);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -148,6 +162,7 @@ void SCGPolynomialLimit(SCGPolynomial *polynomial, PetscInt degree)
 void SCGPolynomialStart(SCGPolynomial *polynomial, PetscInt degree)
 {
   SCGPolynomialLimit(polynomial, degree);
+  polynomial->packed = PETSC_FALSE;
   if (polynomial->degree == 1) polynomial->ritz.count = 0;
 }
 

@@ -17,30 +17,19 @@ typedef struct {
 
 PetscErrorCode SCGProbe(SCGOperator *op, SCGWindow *window, PetscInt size, SCGRitz *ritz);
 
-/* The diagonal D of the D A that a pack holds. */
-typedef enum {
-  SCG_PACKS_NOTHING,
-  SCG_PACKS_IDENTITY,
-  SCG_PACKS_JACOBI,
-  SCG_PACKS_SCALING,
-  SCG_PACKS_WEIGHTS
-} SCGPacking;
-
 typedef struct {
   PetscInt     degree; /* products for each direction */
   PetscScalar *table;  /* SCG_TERMS coefficients for each stage */
   SCGRitz      ritz;   /* that a fit rests on */
   PetscBool    packed; /* its products, but the last, come from the pack */
   SCGPack      pack;
-  SCGPacking   holds;
+  PetscInt     held;    /* the version of the operator that it was last held to */
   PetscReal    largest; /* entry of B */
-  PetscScalar  stored;  /* values that a pack has on all ranks, or would have; 0 until that is known */
 } SCGPolynomial;
 
 PetscErrorCode SCGPolynomialApply(SCGPolynomial *polynomial, SCGOperator *op, PetscInt degree, PetscInt cycle, Vec u, Vec z, Vec v);
 PetscErrorCode SCGPolynomialFit(SCGPolynomial *polynomial, const SCGBackend *backend, PetscInt degree);
-PetscErrorCode SCGPolynomialNotice(SCGPolynomial *polynomial, const SCGOperator *op);
-PetscErrorCode SCGPolynomialSurvey(SCGPolynomial *polynomial, const SCGOperator *op, SCGPass *pass);
+PetscErrorCode SCGPolynomialSurvey(SCGPolynomial *polynomial, const SCGOperator *op, PetscScalar *stored);
 PetscErrorCode SCGPolynomialPack(SCGPolynomial *polynomial, SCGOperator *op);
 void           SCGPolynomialLimit(SCGPolynomial *polynomial, PetscInt degree);
 void           SCGPolynomialStart(SCGPolynomial *polynomial, PetscInt degree);

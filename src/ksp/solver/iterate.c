@@ -31,11 +31,15 @@ static inline PetscBool NeedsProbe(const SCGPolynomial *polynomial, const SCGPla
 }
 
 /* Readies the polynomial that the plan asks for, if there are Ritz values enough. */
-static PetscErrorCode Fit(SCGSolver *solver, const SCGPlan *plan)
+static PetscErrorCode Fit(SCGSolver *solver)
 {
+  const SCGPlan *plan = &solver->course.plan;
+
   PetscFunctionBegin;
   if (plan->degree > solver->polynomial.degree) PetscCall(SCGPolynomialFit(&solver->polynomial, &solver->window.backend, plan->degree));
-  if (plan->packed && solver->polynomial.degree > 1) PetscCall(SCGPolynomialPack(&solver->polynomial, &solver->op));
+  if (!plan->packed || solver->polynomial.degree == 1) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(SCGPolynomialPack(&solver->polynomial, &solver->op));
+  if (!solver->polynomial.packed) solver->course.stored = 0;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -52,7 +56,7 @@ static PetscErrorCode Begin(KSP ksp, SCGSolver *solver, PetscBool carried)
   PetscFunctionBegin;
   course->cycle = 0;
   PetscCall(Prepare(solver, plan->degree, &changed));
-  PetscCall(Fit(solver, plan));
+  PetscCall(Fit(solver));
   PetscCall((carried ? SCGWindowResume : SCGWindowStart)(window, &shape, ksp->vec_sol, solver->answer.residual.vector, solver->answer.residual.norm));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -88,9 +92,10 @@ static inline PetscBool Observing(KSP ksp, const SCGSpectrum *spectrum)
 /* Forms a direction from this many products, and has the window take its inner products. */
 static PetscErrorCode Expand(KSP ksp, SCGSolver *solver, PetscInt degree)
 {
-  SCGCourse      *course = &solver->course;
-  SCGWindow      *window = &solver->window;
-  const PetscBool weigh  = (PetscBool)(ksp->its > 0 && course->cost == 0); /* the first product may have set B up */
+  SCGCourse      *course  = &solver->course;
+  SCGWindow      *window  = &solver->window;
+  const PetscBool weigh   = (PetscBool)(ksp->its > 0 && course->cost == 0); /* the first product may have set B up */
+  PetscScalar     sums[3] = {0};
   Vec             source, z, v;
 
   PetscFunctionBegin;
@@ -98,12 +103,13 @@ static PetscErrorCode Expand(KSP ksp, SCGSolver *solver, PetscInt degree)
   PetscCall(SCGPolynomialApply(&solver->polynomial, &solver->op, degree, course->cycle, source, z, v));
   if (!window->shape.wide && Observing(ksp, &solver->spectrum)) PetscCall(SCGSpectrumObserve(&solver->spectrum, source, v));
   if (weigh) {
-    PetscCall(PetscArraycpy(course->flops, solver->op.flops, 2));
-    window->pass.rider  = course->flops;
-    window->pass.riders = 2;
-  } else if (window->shape.wide && ksp->its >= 9) PetscCall(SCGPolynomialSurvey(&solver->polynomial, &solver->op, &window->pass));
+    PetscCall(PetscArraycpy(sums, solver->op.flops, 2));
+    PetscCall(SCGPolynomialSurvey(&solver->polynomial, &solver->op, &sums[2]));
+    PetscCall(SCGPassRide(&window->pass, 3, sums));
+  }
   PetscCall(SCGWindowProject(window));
-  if (weigh) PetscCall(SCGOperatorCost(&solver->op, course->flops, &course->cost));
+  if (weigh) PetscCall(SCGOperatorCost(&solver->op, sums, &course->cost));
+  if (weigh) course->stored = PetscRealPart(sums[2]) / (PetscReal)course->size;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -179,7 +185,7 @@ static PetscErrorCode Compress(KSP ksp, SCGSolver *solver, SCGEvent *event)
   if (!NeedsProbe(&solver->polynomial, plan)) {
     PetscCall(Prepare(solver, plan->degree, &changed));
     PetscCall(SCGWindowCompress(&solver->window, (PetscBool)(plan->keep && !changed), NULL, &ok));
-    PetscCall(Fit(solver, plan));
+    PetscCall(Fit(solver));
     if (!ok) PetscCall(PetscInfo(ksp, "The window could not be compressed at step %" PetscInt_FMT "; going on from the best iterate\n", ksp->its));
   }
   if (!ok) *event = SCG_ANEW;
@@ -205,7 +211,7 @@ static PetscErrorCode Steer(KSP ksp, SCGSolver *solver, SCGEvent *event)
                                 .loss       = gauge->loss,
                                 .move       = gauge->move,
                                 .cost       = course->cost,
-                                .stored     = PetscRealPart(solver->polynomial.stored) / (PetscReal)course->size,
+                                .stored     = course->stored,
                                 .packed     = solver->polynomial.packed,
                                 .indefinite = gauge->indefinite,
                                 .full       = (PetscBool)(!idle && SCGWindowFull(window)),

@@ -100,10 +100,10 @@ typedef struct {
 typedef struct {
   SCGPlan     plan;
   SCGSteerFn *steer;
-  PetscInt    size;     /* of the system */
-  PetscInt    cycle;    /* directions since the window was last empty */
-  PetscScalar flops[2]; /* of one product, summed over the ranks */
-  PetscReal   cost;
+  PetscInt    size;   /* of the system */
+  PetscInt    cycle;  /* directions since the window was last empty */
+  PetscReal   cost;   /* of a product, */
+  PetscReal   stored; /* and of a pack, as in SCGProgress */
   SCGNews     news;
 } SCGCourse;
 

@@ -167,7 +167,8 @@ static PetscErrorCode Verify(KSP ksp, SCGSolver *solver, SCGEvent *event)
 
   PetscFunctionBegin;
   if (!Ends(cause)) *event = SCG_GO_ON;
-  if (cause == SCG_DUE || cause == SCG_ANEW) PetscCall(Recompute(ksp, solver));
+  if (cause == SCG_ANEW) PetscCall(SCGAnswerRecompute(&solver->answer, &solver->op, &solver->window));
+  if (cause == SCG_DUE) PetscCall(Recompute(ksp, solver));
   if (cause == SCG_DUE && !solver->answer.lost) {
     solver->check.overruled = PETSC_FALSE;
     PetscCall(SCGAsk(ksp, solver, event));
@@ -240,7 +241,6 @@ static PetscErrorCode Start(KSP ksp, SCGSolver *solver, SCGEvent *event)
   PetscCall(SCGAnswerStart(&solver->answer, op, &solver->window, ksp->guess_zero, guarded));
   PetscCall(SCGRowsStart(&solver->rows, op));
   PetscCall(SCGRangeStart(&solver->range, op));
-  PetscCall(SCGPolynomialNotice(&solver->polynomial, op));
   PetscCall(SCGOperatorStamp(op));
   ksp->rnorm = SCGShown(ksp, solver);
   if (!solver->answer.lost) PetscCall(SCGAsk(ksp, solver, event));

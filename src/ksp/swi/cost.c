@@ -9,8 +9,10 @@
 /* From what the user has told, if anything, from PETSc's count of flops, and from the values that a packed row would have. */
 void SWICostsLearn(SWICosts *costs, PetscReal told, PetscReal counted, PetscReal stored)
 {
+  const PetscReal flops = counted < PETSC_MAX_REAL ? counted : 2 * stored; /* a product that counts none is taken for a plain one */
+
   costs->product = PetscMin(told >= 0 ? told : counted, SWI_COSTLY);
-  costs->packed  = stored > 0 && counted > 0 ? ((PetscReal)STORED * stored + 1) * costs->product / counted : 0;
+  costs->packed  = stored > 0 && flops > 0 && costs->product < SWI_COSTLY ? ((PetscReal)STORED * stored + 1) * costs->product / flops : 0;
   costs->packing = PACKING * stored;
 }
 
