@@ -11,47 +11,50 @@ enum {
   FLOPS_B
 };
 
-static PetscErrorCode Stamp(Mat A, SCGStamp *stamp)
+/* Each block of a VECNEST caches norms of its own, so its state too must move on every rank. */
+static PetscErrorCode Flag(Vec y, PetscBool failed) /* NOLINT(misc-no-recursion): as deep as the nest */
 {
+  PetscInt  count = 0;
+  PetscBool nest;
+  Vec      *blocks;
+
   PetscFunctionBegin;
-  PetscCall(PetscObjectGetId((PetscObject)A, &stamp->id));
-  PetscCall(PetscObjectStateGet((PetscObject)A, &stamp->state));
+  PetscCall(PetscObjectTypeCompare((PetscObject)y, VECNEST, &nest));
+  if (nest) PetscCall(VecNestGetSubVecs(y, &count, &blocks));
+  for (PetscInt k = 0; k < count; k++) PetscCall(Flag(blocks[k], failed));
+  PetscCall(VecFlag(y, failed && !nest));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* PETSc raises the tab level of every KSP that it makes for another solver. The nest level covers users' own. */
-static PetscErrorCode QueueFacts(SCGOperator *op)
+/* Through the arrays, since Vec calls cannot mix a VECNEST with another type. A device keeps its copy if nothing has changed. */
+PetscErrorCode SCGCopyEntries(Vec from, Vec to)
 {
-  const Mat matrices[] = {op->A, op->P};
-  PetscInt  tabs;
+  const PetscScalar *fresh, *old;
+  PetscScalar       *target;
+  PetscBool          same;
+  PetscInt           n;
 
   PetscFunctionBegin;
-  PetscCall(PetscObjectGetTabLevel((PetscObject)op->ksp, &tabs));
-  op->facts[SCG_NESTED]     = tabs > 0 || SCGNestLevel(op->ksp) > 0;
-  op->facts[SCG_UNREADABLE] = 0;
-  for (int k = 0; k < 2; k++) {
-    MatFactorType factor;
-    PetscBool     assembled;
-    SCGStamp      now;
-
-    PetscCall(Stamp(matrices[k], &now));
-    PetscCall(MatAssembled(matrices[k], &assembled));
-    PetscCall(MatGetFactorType(matrices[k], &factor));
-    op->facts[SCG_NEW_MATRIX + k] = now.id != op->stamps[k].id || now.state != op->stamps[k].state || op->transposed != op->ksp->transpose_solve;
-    op->facts[SCG_UNREADABLE] += !assembled || factor != MAT_FACTOR_NONE;
+  PetscCall(VecGetLocalSize(from, &n));
+  PetscCall(VecGetArrayRead(from, &fresh));
+  PetscCall(VecGetArrayRead(to, &old));
+  PetscCall(PetscArraycmp(fresh, old, n, &same));
+  PetscCall(VecRestoreArrayRead(to, &old));
+  if (!same) {
+    PetscCall(VecGetArray(to, &target));
+    PetscCall(PetscArraycpy(target, fresh, n));
+    PetscCall(VecRestoreArray(to, &target));
   }
-  op->pass = (SCGPass){.rider = op->facts, .riders = SCG_FACTS};
+  PetscCall(VecRestoreArrayRead(from, &fresh));
+  PetscCall(Flag(to, PETSC_FALSE));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* All of our vectors have the type of x, and Vec calls cannot mix a VECNEST with another type. */
+/* All of our vectors have the type of x. */
 static PetscErrorCode FindRightHandSide(SCGOperator *op)
 {
-  Vec                b = op->ksp->vec_rhs, x = op->ksp->vec_sol;
-  const PetscScalar *from;
-  PetscScalar       *to;
-  PetscBool          nests[2];
-  PetscInt           n;
+  Vec       b = op->ksp->vec_rhs, x = op->ksp->vec_sol;
+  PetscBool nests[2];
 
   PetscFunctionBegin;
   op->b = b;
@@ -60,12 +63,7 @@ static PetscErrorCode FindRightHandSide(SCGOperator *op)
   if (nests[0] == nests[1]) PetscFunctionReturn(PETSC_SUCCESS);
   if (!op->copy) PetscCall(VecDuplicate(x, &op->copy));
   op->b = op->copy;
-  PetscCall(VecGetLocalSize(b, &n));
-  PetscCall(VecGetArrayRead(b, &from));
-  PetscCall(VecGetArray(op->b, &to));
-  PetscCall(PetscArraycpy(to, from, n));
-  PetscCall(VecRestoreArray(op->b, &to));
-  PetscCall(VecRestoreArrayRead(b, &from));
+  PetscCall(SCGCopyEntries(b, op->b));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -75,13 +73,16 @@ static inline PetscBool Identity(const SCGOperator *op)
   return (PetscBool)(op->none && !op->nullspace && !op->modifypc.call);
 }
 
-/* The facts are known once the first residual has been taken. */
+/* PETSc raises the tab level of most KSPs that it makes for another solver. The nest level covers users' own. Both are local. */
 PetscErrorCode SCGOperatorStart(SCGOperator *op, KSP ksp, SCGBackend *backend)
 {
   PetscFunctionBegin;
-  op->ksp     = ksp;
-  op->backend = backend;
-  PetscCall(PCGetOperators(ksp->pc, &op->A, &op->P));
+  op->ksp        = ksp;
+  op->backend    = backend;
+  op->pass       = (SCGPass){0};
+  op->nested     = ((PetscObject)ksp)->tablevel > 0 || SCGNestLevel(ksp) > 0;
+  op->transposed = ksp->transpose_solve;
+  PetscCall(PCGetOperators(ksp->pc, &op->A, NULL));
   PetscCall((ksp->transpose_solve ? MatGetTransposeNullSpace : MatGetNullSpace)(op->A, &op->nullspace));
   PetscCall(PetscObjectTypeCompareAny((PetscObject)op->A, &op->inexact, MATMFFD, MATSCHURCOMPLEMENT, ""));
   PetscCall(PetscObjectTypeCompareAny((PetscObject)ksp->pc, &op->diagonal, PCNONE, PCJACOBI, ""));
@@ -92,17 +93,7 @@ PetscErrorCode SCGOperatorStart(SCGOperator *op, KSP ksp, SCGBackend *backend)
   op->flops[FLOPS_B]        = 0;
   SCGOperatorResolve(op);
   PetscCall(FindRightHandSide(op));
-  PetscCall(QueueFacts(op));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* All that was kept for other matrices has been told. The next solve compares its own with these. */
-PetscErrorCode SCGOperatorStamp(SCGOperator *op)
-{
-  PetscFunctionBegin;
-  PetscCall(Stamp(op->A, &op->stamps[0]));
-  PetscCall(Stamp(op->P, &op->stamps[1]));
-  op->transposed = op->ksp->transpose_solve;
+  PetscCall(SCGPassRide(&op->pass, 1, &op->nested));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -122,21 +113,6 @@ PetscErrorCode SCGOperatorWork(SCGOperator *op, int which, Vec *work)
   PetscFunctionBegin;
   if (!op->work[which]) PetscCall(VecDuplicate(op->ksp->vec_sol, &op->work[which]));
   *work = op->work[which];
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* Each block of a VECNEST caches norms of its own, so its state too must move on every rank. */
-static PetscErrorCode Flag(Vec y, PetscBool failed) /* NOLINT(misc-no-recursion): as deep as the nest */
-{
-  PetscInt  count = 0;
-  PetscBool nest;
-  Vec      *blocks;
-
-  PetscFunctionBegin;
-  PetscCall(PetscObjectTypeCompare((PetscObject)y, VECNEST, &nest));
-  if (nest) PetscCall(VecNestGetSubVecs(y, &count, &blocks));
-  for (PetscInt k = 0; k < count; k++) PetscCall(Flag(blocks[k], failed));
-  PetscCall(VecFlag(y, failed && !nest));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -312,15 +288,16 @@ PetscErrorCode SCGOperatorRough(SCGOperator *op, Vec room, Vec *rough, PetscReal
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The product of A with a rough vector. */
-PetscErrorCode SCGOperatorSample(SCGOperator *op, unsigned seed, Vec product)
+/* The product of A with a rough vector, whose entries are multiplied by those of `scale` unless that is NULL. */
+PetscErrorCode SCGOperatorSample(SCGOperator *op, unsigned seed, Vec scale, Vec product)
 {
   Vec rough;
 
   PetscFunctionBegin;
   PetscCall(VecDuplicate(product, &rough));
   PetscCall(Roughen(seed, rough));
-  PetscCall(KSP_MatMult(op->ksp, op->A, rough, product));
+  if (scale) PetscCall(VecPointwiseMult(rough, rough, scale));
+  PetscCall(op->applyA(op, rough, product));
   PetscCall(VecDestroy(&rough));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -7,20 +7,6 @@
 typedef PetscErrorCode SCGModifyPCFn(KSP ksp, PetscInt steps, PetscInt cycle, PetscReal rnorm, void *ctx);
 typedef PetscErrorCode SCGDestroyFn(void *argument);
 
-/* What a rank may know alone. Each is summed over the ranks with the first norm, and nothing acts on it before that. */
-typedef enum {
-  SCG_NEW_MATRIX, /* A is another, or its state has moved, or its transpose takes its place */
-  SCG_NEW_PMAT,   /* the same for the matrix of the preconditioner */
-  SCG_UNREADABLE, /* a matrix that is not assembled, or is factored, has no entries to read */
-  SCG_NESTED,     /* another solver has called this one */
-  SCG_FACTS
-} SCGFact;
-
-typedef struct {
-  PetscObjectId    id;
-  PetscObjectState state;
-} SCGStamp;
-
 typedef struct SCGOperator SCGOperator;
 typedef PetscErrorCode     SCGApplyFn(SCGOperator *op, Vec x, Vec y);
 
@@ -29,7 +15,7 @@ struct SCGOperator {
   KSP          ksp;
   SCGBackend  *backend;
   SCGPass      pass; /* work that joins the next residual */
-  Mat          A, P;
+  Mat          A;
   Vec          b;
   MatNullSpace nullspace;
   PetscBool    none;      /* there is no preconditioner */
@@ -42,10 +28,9 @@ struct SCGOperator {
   SCGApplyFn  *applyA;    /* all of that, as SCGOperatorResolve() has worked it out, */
   SCGApplyFn  *applyB;    /* which is NULL where a source is its own direction */
   PetscInt     version;   /* moves whenever either may have changed */
-  PetscScalar  facts[SCG_FACTS];
-  PetscScalar  flops[2]; /* of the last product with A, and with B */
-  SCGStamp     stamps[2];
-  PetscBool    transposed; /* those are of the last solve */
+  PetscScalar  nested;    /* not 0 if another solver has called this one; it is known once the first residual has been taken */
+  PetscScalar  flops[2];  /* of the last product with A, and with B */
+  PetscBool    transposed;
   Vec          work[2], copy, rough;
   struct {
     SCGModifyPCFn *call;
@@ -64,42 +49,38 @@ typedef struct {
 
 PetscErrorCode SCGOperatorStart(SCGOperator *op, KSP ksp, SCGBackend *backend);
 void           SCGOperatorResolve(SCGOperator *op);
-PetscErrorCode SCGOperatorStamp(SCGOperator *op);
 PetscErrorCode SCGOperatorWork(SCGOperator *op, int which, Vec *work);
 PetscErrorCode SCGOperatorDirection(SCGOperator *op, PetscInt cycle, Vec source, Vec spare, Vec *z);
 PetscErrorCode SCGOperatorResidual(SCGOperator *op, Vec x, Vec room, SCGResidual *residual);
 PetscErrorCode SCGOperatorRough(SCGOperator *op, Vec room, Vec *rough, PetscReal *norm);
-PetscErrorCode SCGOperatorSample(SCGOperator *op, unsigned seed, Vec product);
+PetscErrorCode SCGOperatorSample(SCGOperator *op, unsigned seed, Vec scale, Vec product);
 PetscErrorCode SCGOperatorCost(const SCGOperator *op, const PetscScalar flops[2], PetscReal *cost);
+PetscErrorCode SCGCopyEntries(Vec from, Vec to);
 PetscErrorCode SCGOperatorReset(SCGOperator *op);
-
-static inline PetscBool SCGOperatorKnows(const SCGOperator *op, SCGFact fact)
-{
-  return (PetscBool)(op->facts[fact] != 0);
-}
 
 /* rows.c: large rows that hide the others */
 #define SCG_HIDDEN 10 /* times the tolerance that the residual may have with its rows scaled */
 
+/* Nothing but the storage outlives a solve. */
 typedef struct {
   Vec         inverse;    /* of the size of each row; 0 for an empty row */
-  PetscBool   known;      /* that is of the present matrix */
-  PetscBool3  even;       /* and its rows are all of about one size */
-  Mat         entries;    /* A or P, if its entries can be read */
-  PetscBool   opaque;     /* otherwise the sizes take products, which may be costly */
-  PetscReal   reference;  /* the scaled norm of the first residual, if the tolerance is relative to that; otherwise 0 */
-  PetscScalar squares[2]; /* the scaled norms of a residual and of b, */
+  PetscBool   known;      /* that has been measured */
+  PetscBool3  even;       /* and the rows are all of about one size */
+  PetscBool   entries;    /* those of A can be read; otherwise the sizes take products, */
+  PetscBool   opaque;     /* which may cost far more than B does */
+  Vec         reference;  /* what the tolerance is relative to: b, or a copy of the first residual */
+  PetscScalar stretch[2]; /* the squared norms of a multiple of that, and of B times it, if the first direction gave them */
+  PetscScalar squares[3]; /* of a scaled residual, the scaled reference and x, */
   PetscBool   queued;     /* which came with the latest residual */
   Vec         weights;
 } SCGRows;
 
 PetscErrorCode SCGRowsStart(SCGRows *rows, const SCGOperator *op);
-PetscErrorCode SCGRowsMeasure(SCGRows *rows, SCGOperator *op);
-PetscErrorCode SCGRowsRefer(SCGRows *rows, SCGOperator *op, Vec residual);
+PetscErrorCode SCGRowsRefer(SCGRows *rows, Vec residual);
+PetscErrorCode SCGRowsOverhear(SCGRows *rows, SCGPass *pass, Vec source, Vec z);
 PetscErrorCode SCGRowsQueue(SCGRows *rows, SCGOperator *op, Vec room);
-PetscErrorCode SCGRowsCheck(SCGRows *rows, SCGOperator *op, Vec residual, PetscReal reference, PetscReal tolerance, PetscBool *hidden);
+PetscErrorCode SCGRowsCheck(SCGRows *rows, SCGOperator *op, const SCGResidual *residual, PetscReal reference, PetscReal tolerance, PetscBool *hidden);
 PetscErrorCode SCGRowsScaling(SCGRows *rows, SCGOperator *op, Vec *scaling);
-PetscErrorCode SCGRowsReset(SCGRows *rows);
 
 /* range.c: a b outside the range of a singular matrix */
 typedef struct {

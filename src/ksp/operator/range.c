@@ -12,7 +12,7 @@ PetscErrorCode SCGRangeStart(SCGRange *range, const SCGOperator *op)
   PetscFunctionBegin;
   PetscCall((op->ksp->transpose_solve ? MatGetNullSpace : MatGetTransposeNullSpace)(op->A, &other));
   range->doubtful = (PetscBool)(op->nullspace && !other && !op->left && SCGHasTolerance(op->ksp));
-  if (SCGOperatorKnows(op, SCG_NEW_MATRIX)) range->shared = PETSC_BOOL3_UNKNOWN;
+  range->shared   = PETSC_BOOL3_UNKNOWN;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -51,7 +51,7 @@ PetscErrorCode SCGRangeRefutes(SCGRange *range, SCGOperator *op, Vec residual, P
   if (range->shared == PETSC_BOOL3_UNKNOWN) {
     PetscCall(VecGetSize(residual, &size));
     PetscCall(VecDuplicate(residual, &product));
-    PetscCall(SCGOperatorSample(op, 0, product));
+    PetscCall(SCGOperatorSample(op, 0, NULL, product));
     PetscCall(NullPart(op, product, &whole, &part));
     PetscCall(VecDestroy(&product));
     range->shared = part <= PetscSqrtReal(PETSC_MACHINE_EPSILON / (PetscReal)size) * whole ? PETSC_BOOL3_TRUE : PETSC_BOOL3_FALSE;

@@ -22,7 +22,8 @@ static PetscErrorCode KSPReset_SCGSolver(KSP ksp)
   PetscCall(SCGPolynomialReset(&solver->polynomial));
   PetscCall(SCGSpectrumReset(&solver->spectrum));
   PetscCall(SCGOperatorReset(&solver->op));
-  PetscCall(SCGRowsReset(&solver->rows));
+  PetscCall(VecDestroy(&solver->rows.inverse));
+  PetscCall(VecDestroy(&solver->rows.weights));
   PetscCall(VecDestroy(&solver->answer.fallback));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -102,6 +102,7 @@ static PetscErrorCode Expand(KSP ksp, SCGSolver *solver, PetscInt degree)
   PetscCall(SCGWindowOpen(window, &source, &z, &v));
   PetscCall(SCGPolynomialApply(&solver->polynomial, &solver->op, degree, course->cycle, source, z, v));
   if (!window->shape.wide && Observing(ksp, &solver->spectrum)) PetscCall(SCGSpectrumObserve(&solver->spectrum, source, v));
+  if (!ksp->its && !window->n && ksp->guess_zero) PetscCall(SCGRowsOverhear(&solver->rows, &window->pass, source, z));
   if (weigh) {
     PetscCall(PetscArraycpy(sums, solver->op.flops, 2));
     PetscCall(SCGPolynomialSurvey(&solver->polynomial, &solver->op, &sums[2]));
@@ -236,7 +237,7 @@ static PetscErrorCode Steer(KSP ksp, SCGSolver *solver, SCGEvent *event)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Sets the window going, with what the last solve left if it may carry that. Only a new state of the operator is believed. */
+/* Sets the window going, with what the last solve left if it may carry that. */
 PetscErrorCode SCGIterateStart(KSP ksp, SCGSolver *solver, PetscBool carry, SCGSummary *summary)
 {
   SCGOperator *op     = &solver->op;
@@ -246,7 +247,7 @@ PetscErrorCode SCGIterateStart(KSP ksp, SCGSolver *solver, PetscBool carry, SCGS
 
   PetscFunctionBegin;
   if (!carry) SCGWindowAbandon(window);
-  PetscCall(SCGWindowCarry(window, Product, op, SCGOperatorKnows(op, SCG_NEW_MATRIX) ? -1 : PetscMin(ksp->rtol / 10, PETSC_SQRT_MACHINE_EPSILON), &rebuilt));
+  PetscCall(SCGWindowCarry(window, Product, op, PetscMin(ksp->rtol / 10, PETSC_SQRT_MACHINE_EPSILON), &rebuilt));
   SCGPolynomialStart(&solver->polynomial, window->n ? plan->degree : 1);
   if (solver->polynomial.degree == 1) plan->degree = 1;
   for (PetscInt j = 0; op->nullspace && j < window->n; j++) PetscCall(MatNullSpaceRemove(op->nullspace, window->P.vec[j]));

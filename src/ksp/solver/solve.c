@@ -27,10 +27,10 @@ static inline PetscBool StopsShort(SCGEvent event)
   return (PetscBool)(event >= SCG_FLOOR);
 }
 
-/* To look for hidden rows is free if the sizes and the residual are at hand. Otherwise it takes products, and needs a cause. */
+/* A user who has turned the check off pays for a look at the rows only where there is a cause. */
 static inline PetscBool LooksAtRows(KSP ksp, const SCGSolver *solver)
 {
-  return (PetscBool)(solver->check.rows && (solver->check.leapt || (SCGFlagOf(ksp, SCG_VERIFY) && (solver->rows.known || !solver->rows.opaque))));
+  return (PetscBool)(solver->check.rows && (solver->check.leapt || SCGFlagOf(ksp, SCG_VERIFY)));
 }
 
 static PetscErrorCode Recompute(KSP ksp, SCGSolver *solver)
@@ -191,7 +191,7 @@ static PetscErrorCode CheckRows(KSP ksp, SCGSolver *solver, SCGEvent *event)
   if ((!relative && reason != KSP_CONVERGED_HAPPY_BREAKDOWN) || !LooksAtRows(ksp, solver)) PetscFunctionReturn(PETSC_SUCCESS);
   if (!SCGIdle(&solver->window) || !residual->vector) PetscCall(Recompute(ksp, solver));
   if (solver->answer.lost || residual->norm == 0) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(SCGRowsCheck(&solver->rows, &solver->op, residual->vector, solver->ending.goal.reference, PetscMax(ksp->ttol, residual->norm), &hidden));
+  PetscCall(SCGRowsCheck(&solver->rows, &solver->op, residual, solver->ending.goal.reference, PetscMax(ksp->ttol, residual->norm), &hidden));
   if (!hidden) PetscFunctionReturn(PETSC_SUCCESS);
   *event             = SCG_GO_ON;
   solver->check.rows = PETSC_FALSE;
@@ -241,19 +241,17 @@ static PetscErrorCode Start(KSP ksp, SCGSolver *solver, SCGEvent *event)
   PetscCall(SCGAnswerStart(&solver->answer, op, &solver->window, ksp->guess_zero, guarded));
   PetscCall(SCGRowsStart(&solver->rows, op));
   PetscCall(SCGRangeStart(&solver->range, op));
-  PetscCall(SCGOperatorStamp(op));
   ksp->rnorm = SCGShown(ksp, solver);
   if (!solver->answer.lost) PetscCall(SCGAsk(ksp, solver, event));
 
   goal.tolerance = ksp->ttol;
   goal.first     = residual->norm;
   goal.reference = ksp->rnorm0 > 0 ? ksp->rnorm0 : goal.first;
-  goal.nested    = SCGOperatorKnows(op, SCG_NESTED);
+  goal.nested    = (PetscBool)(op->nested != 0);
   SCGEndingStart(&solver->ending, &goal, 0);
   check->leapt = (PetscBool)(SCG_HIDDEN * goal.first < goal.reference);
   if (check->said < 0 || solver->answer.lost) PetscFunctionReturn(PETSC_SUCCESS);
-  if (!ksp->guess_zero && goal.reference == goal.first && goal.first > 0 && LooksAtRows(ksp, solver)) PetscCall(SCGRowsRefer(&solver->rows, op, residual->vector));
-  else if (!ksp->guess_zero && goal.reference == goal.first) check->rows = PETSC_FALSE;
+  if (check->rows && !ksp->guess_zero && goal.reference == goal.first) PetscCall(SCGRowsRefer(&solver->rows, residual->vector));
   if (!*event) PetscCall(SCGRangeRefutes(&solver->range, op, residual->vector, PetscMax(ksp->ttol / 2, solver->ending.noise), &refuted));
   if (refuted) PetscCall(Project(ksp, solver));
   if (!*event && SCGEndingOutOfRange(&solver->ending, residual->norm, residual->outside)) *event = SCG_OUT_OF_RANGE;

@@ -50,10 +50,7 @@ static PetscErrorCode Rebuild(SCGWindow *window, SCGProductFn *product, void *ct
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/*
-  Compresses what the last solve left, and fits it to the operator of the next. A negative tolerance says that the operator is
-  known to have changed. window->n directions remain, which may be none.
-*/
+/* Compresses what the last solve left, and fits it to the operator of the next. window->n directions remain, which may be none. */
 PetscErrorCode SCGWindowCarry(SCGWindow *window, SCGProductFn *product, void *ctx, PetscReal tolerance, PetscBool *rebuilt)
 {
   PetscBool ok = PETSC_FALSE, holds = PETSC_FALSE;
@@ -61,7 +58,7 @@ PetscErrorCode SCGWindowCarry(SCGWindow *window, SCGProductFn *product, void *ct
   PetscFunctionBegin;
   if (window->shape.wide && window->n) PetscCall(SCGWindowCompress(window, PETSC_TRUE, NULL, &ok));
   if (!ok) window->n = 0;
-  if (window->n && tolerance >= 0) PetscCall(Holds(window, product, ctx, tolerance, &holds));
+  if (window->n) PetscCall(Holds(window, product, ctx, tolerance, &holds));
   *rebuilt = (PetscBool)(window->n && !holds);
   if (*rebuilt) PetscCall(Rebuild(window, product, ctx));
   PetscFunctionReturn(PETSC_SUCCESS);
