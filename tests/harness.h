@@ -123,6 +123,7 @@ typedef struct {
 
 PetscErrorCode SystemModel(Model model, System *system);
 PetscErrorCode ScaleRows(System *system, PetscReal factor, PetscBool randomly);
+PetscErrorCode SetSmooth(Vec x);
 PetscErrorCode MakeSimilar(System *system, PetscReal decades);
 PetscErrorCode AddPenalty(Mat A, PetscInt rows, PetscReal weight);
 PetscErrorCode SystemGraded(PetscInt n, PetscReal decades, System *system);

@@ -87,6 +87,20 @@ PetscErrorCode ScaleRows(System *system, PetscReal factor, PetscBool randomly)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Half a wave of a sine, along the unknowns. */
+PetscErrorCode SetSmooth(Vec x)
+{
+  PetscInt n, first, end;
+
+  PetscFunctionBeginUser;
+  PetscCall(VecGetSize(x, &n));
+  PetscCall(VecGetOwnershipRange(x, &first, &end));
+  for (PetscInt i = first; i < end; i++) PetscCall(VecSetValue(x, i, PetscSinReal(3 * (PetscReal)i / (PetscReal)n), INSERT_VALUES));
+  PetscCall(VecAssemblyBegin(x));
+  PetscCall(VecAssemblyEnd(x));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Turns a Neumann matrix into D A D^-1 for a graded D, which then spans its null space. 1 / D spans that of the transpose. */
 PetscErrorCode MakeSimilar(System *system, PetscReal decades)
 {

@@ -32,37 +32,96 @@ static PetscErrorCode ExpectConstantResidual(System *system)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* With a wind, the transpose has another null space, and only a stall shows that b is not in the range. */
 static PetscErrorCode InconsistentRightHandSide(void)
 {
   const char *const pcs[] = {"sor", "jacobi", "none", "gamg -mg_coarse_pc_type svd"};
 
   PetscFunctionBeginUser;
-  for (PetscInt k = 0; k < 2 * LENGTH(pcs); k++) {
-    const PetscBool wind = (PetscBool)(k % 2);
-    PetscInt        theirs;
-    System          system;
+  for (PetscInt k = 0; k < LENGTH(pcs); k++) {
+    PetscInt theirs;
+    System   system;
 
-    if ((wind && !variant.swi) || (SINGLE && k != 0 && k != 2)) continue; /* in single precision GMRES gives no reference */
-    PetscCall(SystemModel((Model){.neumann = PETSC_TRUE, .wind = wind ? 3 : 0}, &system));
-    PetscCall(VecShift(system.b, wind ? 0 : 1e3 * LOOSE / (SINGLE ? 30 : 1)));
-    PetscCall(Configure(&system, "-ksp_rtol %g -pc_type %s -ksp_type gmres", LOOSE, pcs[k / 2]));
+    if (SINGLE && k > 1) continue; /* in single precision GMRES gives no reference */
+    PetscCall(SystemModel((Model){.neumann = PETSC_TRUE}, &system));
+    PetscCall(VecShift(system.b, 1e3 * LOOSE / (SINGLE ? 30 : 1)));
+    PetscCall(Configure(&system, "-ksp_rtol %g -pc_type %s -ksp_type gmres", LOOSE, pcs[k]));
     PetscCall(ExpectReason(&system, KSP_CONVERGED_RTOL));
     theirs = system.steps;
 
-    PetscCall(Configure(&system, "-ksp_rtol %g -pc_type %s -ksp_swi_degree 1", LOOSE, pcs[k / 2]));
+    PetscCall(Configure(&system, "-ksp_rtol %g -pc_type %s -ksp_swi_degree 1", LOOSE, pcs[k]));
     PetscCall(ExpectReason(&system, KSP_CONVERGED_RTOL));
     PetscCall(ExpectConstantResidual(&system));
     PetscCall(ExpectOwnNorm(&system));
     PetscCall(ExpectView(system.ksp, "outside the range", NULL));
-    Expect(wind || system.steps <= 1.3 * theirs + 1, "%" PetscInt_FMT " steps against %" PetscInt_FMT, system.steps, theirs);
+    Expect(system.steps <= 1.3 * theirs + 1, "%" PetscInt_FMT " steps against %" PetscInt_FMT, system.steps, theirs);
 
-    PetscCall(Configure(&system, "-ksp_rtol %g -pc_type %s -ksp_pc_side right -ksp_scg_smooth", LOOSE, pcs[k / 2]));
+    PetscCall(Configure(&system, "-ksp_rtol %g -pc_type %s -ksp_pc_side right -ksp_scg_smooth", LOOSE, pcs[k]));
     PetscCall(ExpectReason(&system, KSP_DIVERGED_BREAKDOWN));
     PetscCall(ExpectOwnNorm(&system));
     PetscCall(ExpectBoundedWithoutConstants(system.x));
     PetscCall(ExpectView(system.ksp, "MatSetTransposeNullSpace()", NULL));
     Expect(system.steps < 400, "%" PetscInt_FMT " steps are no early end", system.steps);
+    PetscCall(SystemDestroy(&system));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* With a wind the transpose has another null space, and nothing proves that b is out of range. */
+static PetscErrorCode InconsistentWithoutProof(void)
+{
+  System system;
+
+  PetscFunctionBeginUser;
+  PetscCall(SystemModel((Model){.neumann = PETSC_TRUE, .wind = 3}, &system));
+  PetscCall(Configure(&system, "-ksp_rtol %g -pc_type sor -ksp_max_it 300 -ksp_scg_smooth", LOOSE / 10));
+  PetscCall(Solve(&system));
+  Expect(system.reason < 0, "%s at %g", KSPConvergedReasons[system.reason], (double)system.residual);
+  PetscCall(ExpectOwnNorm(&system));
+  PetscCall(ExpectBoundedWithoutConstants(system.x));
+  PetscCall(ExpectView(system.ksp, "MatSetTransposeNullSpace()", NULL));
+  PetscCall(SystemDestroy(&system));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Some releases of PETSc ask Pmat for the null space of the transpose. */
+static PetscErrorCode BothNullSpacesOnAAlone(void)
+{
+  MatNullSpace constants;
+  System       system;
+  Mat          P;
+
+  PetscFunctionBeginUser;
+  PetscCall(SystemModel((Model){.neumann = PETSC_TRUE}, &system));
+  PetscCall(VecShift(system.b, 1e-2));
+  PetscCall(MatDuplicate(system.A, MAT_COPY_VALUES, &P));
+  PetscCall(MatGetNullSpace(system.A, &constants));
+  PetscCall(MatSetTransposeNullSpace(system.A, constants));
+  PetscCall(Configure(&system, "-ksp_rtol %g -pc_type sor -ksp_pc_side right", LOOSE));
+  PetscCall(KSPSetOperators(system.ksp, system.A, P));
+  PetscCall(ExpectReason(&system, KSP_CONVERGED_RTOL));
+  PetscCall(ExpectConstantResidual(&system));
+  PetscCall(MatDestroy(&P));
+  PetscCall(SystemDestroy(&system));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* b is consistent, and the two null spaces are at a wide angle, or a right one. A residual in the null space is then no answer. */
+static PetscErrorCode NullSpacesDiffer(void)
+{
+  PetscFunctionBeginUser;
+  SkipIf(SINGLE, "the systems are too hard for single precision");
+  for (int k = 0; k < 3; k++) {
+    const PetscReal rtol = k == 0 ? 1e-6 : k == 1 ? 1e-8 : 1e-9;
+    System          system;
+
+    PetscCall(SystemModel((Model){.grid = 20, .neumann = PETSC_TRUE, .wind = k == 2 ? 19 : 0}, &system));
+    PetscCall(k ? ScaleRows(&system, k == 1 ? -1 : 1e9, PETSC_FALSE) : MakeSimilar(&system, -4));
+    PetscCall(SetSmooth(system.x));
+    PetscCall(MatMult(system.A, system.x, system.b));
+    PetscCall(Configure(&system, "-ksp_rtol %g -ksp_max_it 1500 -pc_type %s", (double)rtol, k == 2 ? "jacobi" : "none"));
+    PetscCall(Solve(&system));
+    Expect(system.reason < 0 || system.residual <= rtol, "%s at %g in case %d", KSPConvergedReasons[system.reason], (double)system.residual, k);
+    Expect(!variant.swi || k == 1 || (system.reason > 0 && system.steps < 500), "%s after %" PetscInt_FMT " steps in case %d", KSPConvergedReasons[system.reason], system.steps, k);
     PetscCall(SystemDestroy(&system));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -190,7 +249,15 @@ static PetscErrorCode Queue(void)
 
 int main(int argc, char **argv)
 {
-  const Case cases[] = {CASE(InconsistentRightHandSide, BOTH), CASE(NullSpaceNotAttached, SWI), CASE(ConsistentSingularSystem, BOTH), CASE(NestedAndFarFromTheRange, BOTH), CASE(Wells, BOTH), CASE(Queue, BOTH)};
+  const Case cases[] = {CASE(InconsistentRightHandSide, BOTH),
+                        CASE(InconsistentWithoutProof, BOTH),
+                        CASE(BothNullSpacesOnAAlone, BOTH),
+                        CASE(NullSpacesDiffer, BOTH),
+                        CASE(NullSpaceNotAttached, SWI),
+                        CASE(ConsistentSingularSystem, BOTH),
+                        CASE(NestedAndFarFromTheRange, BOTH),
+                        CASE(Wells, BOTH),
+                        CASE(Queue, BOTH)};
 
   return RunCases(argc, argv, cases, LENGTH(cases));
 }

@@ -50,20 +50,24 @@ PetscErrorCode SCGCopyEntries(Vec from, Vec to)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* All of our vectors have the type of x. */
+/* All of our vectors have the type of x. b loses its part in the transpose's null space, which some releases of PETSc seek in Pmat. */
 static PetscErrorCode FindRightHandSide(SCGOperator *op)
 {
-  Vec       b = op->ksp->vec_rhs, x = op->ksp->vec_sol;
-  PetscBool nests[2];
+  Vec          b = op->ksp->vec_rhs, x = op->ksp->vec_sol;
+  PetscBool    nests[2];
+  MatNullSpace other;
 
   PetscFunctionBegin;
   op->b = b;
   PetscCall(PetscObjectTypeCompare((PetscObject)b, VECNEST, &nests[0]));
   PetscCall(PetscObjectTypeCompare((PetscObject)x, VECNEST, &nests[1]));
-  if (nests[0] == nests[1]) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall((op->transposed ? MatGetNullSpace : MatGetTransposeNullSpace)(op->A, &other));
+  op->doubtful = (PetscBool)(op->nullspace && !other && !op->left && SCGHasTolerance(op->ksp));
+  if (nests[0] == nests[1] && !other) PetscFunctionReturn(PETSC_SUCCESS);
   if (!op->copy) PetscCall(VecDuplicate(x, &op->copy));
   op->b = op->copy;
-  PetscCall(SCGCopyEntries(b, op->b));
+  PetscCall(nests[0] == nests[1] ? VecCopy(b, op->b) : SCGCopyEntries(b, op->b));
+  if (other) PetscCall(MatNullSpaceRemove(other, op->b));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

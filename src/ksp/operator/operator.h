@@ -18,6 +18,7 @@ struct SCGOperator {
   Mat          A;
   Vec          b;
   MatNullSpace nullspace;
+  PetscBool    doubtful;  /* there is one, and nothing has taken b into the range */
   PetscBool    none;      /* there is no preconditioner */
   PetscBool    diagonal;  /* B is Jacobi's, or none */
   PetscBool    left;      /* B acts on the products, and not on the directions */
@@ -83,14 +84,7 @@ PetscErrorCode SCGRowsCheck(SCGRows *rows, SCGOperator *op, const SCGResidual *r
 PetscErrorCode SCGRowsScaling(SCGRows *rows, SCGOperator *op, Vec *scaling);
 
 /* range.c: a b outside the range of a singular matrix */
-typedef struct {
-  PetscBool  doubtful; /* A has a null space, and nothing has projected b */
-  PetscBool3 shared;   /* the null space is the transpose's too */
-} SCGRange;
-
-PetscErrorCode SCGRangeStart(SCGRange *range, const SCGOperator *op);
-PetscErrorCode SCGRangeRefutes(SCGRange *range, SCGOperator *op, Vec residual, PetscReal tolerance, PetscBool *refutes);
-PetscErrorCode SCGRangeMargin(const SCGRange *range, const SCGOperator *op, PetscReal *margin);
+PetscErrorCode SCGRangeOutside(SCGOperator *op, Vec residual, PetscReal tolerance, PetscReal *outside);
 
 static inline PetscBool SCGHasTolerance(KSP ksp)
 {

@@ -1,20 +1,8 @@
 /*
-  A b outside the range of a singular matrix keeps |b - A x| up. The residual less its part in the null space can still be brought
-  to zero, and where b is in the range that gives the same x. So to project is always safe, and it shows whether b is consistent.
+  A b outside the range of a singular matrix keeps |b - A x| up. Where the null space is the transpose's too, no x changes the part
+  of the residual in it, and the rest can be brought to zero. Where it is not, that part proves nothing.
 */
 #include "operator.h"
-
-/* PETSc projects b if the transpose has a null space. On the left side it projects each residual. */
-PetscErrorCode SCGRangeStart(SCGRange *range, const SCGOperator *op)
-{
-  MatNullSpace other;
-
-  PetscFunctionBegin;
-  PetscCall((op->ksp->transpose_solve ? MatGetNullSpace : MatGetTransposeNullSpace)(op->A, &other));
-  range->doubtful = (PetscBool)(op->nullspace && !other && !op->left && SCGHasTolerance(op->ksp));
-  range->shared   = PETSC_BOOL3_UNKNOWN;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
 
 /* The norms of x, and of its part in the null space. */
 static PetscErrorCode NullPart(SCGOperator *op, Vec x, PetscReal *whole, PetscReal *part)
@@ -34,42 +22,24 @@ static PetscErrorCode NullPart(SCGOperator *op, Vec x, PetscReal *whole, PetscRe
 }
 
 /*
-  Whether there is proof that no x meets the tolerance: the residual has that much in the null space, and no product has any.
+  Gives the norm of the residual's part in the null space, if that is above the tolerance and no product has such a part; or else 0.
   For N in the null space, N^H A g = (A^H N)^H g, so one rough g shows the latter, and A needs no transpose.
 */
-PetscErrorCode SCGRangeRefutes(SCGRange *range, SCGOperator *op, Vec residual, PetscReal tolerance, PetscBool *refutes)
+PetscErrorCode SCGRangeOutside(SCGOperator *op, Vec residual, PetscReal tolerance, PetscReal *outside)
 {
-  PetscReal whole, part;
-  PetscInt  size;
-  Vec       product;
+  const PetscReal error = op->inexact ? PetscCbrtReal(PETSC_MACHINE_EPSILON) : PETSC_SQRT_MACHINE_EPSILON;
+  PetscReal       whole, part, leak;
+  PetscInt        size;
+  Vec             product;
 
   PetscFunctionBegin;
-  *refutes = PETSC_FALSE;
-  if (!range->doubtful || range->shared == PETSC_BOOL3_FALSE) PetscFunctionReturn(PETSC_SUCCESS);
+  *outside = 0;
   PetscCall(NullPart(op, residual, &whole, &part));
   if (!(part > tolerance)) PetscFunctionReturn(PETSC_SUCCESS);
-  if (range->shared == PETSC_BOOL3_UNKNOWN) {
-    PetscCall(VecGetSize(residual, &size));
-    PetscCall(VecDuplicate(residual, &product));
-    PetscCall(SCGOperatorSample(op, 0, NULL, product));
-    PetscCall(NullPart(op, product, &whole, &part));
-    PetscCall(VecDestroy(&product));
-    range->shared = part <= PetscSqrtReal(PETSC_MACHINE_EPSILON / (PetscReal)size) * whole ? PETSC_BOOL3_TRUE : PETSC_BOOL3_FALSE;
-  }
-  *refutes = (PetscBool)(range->shared == PETSC_BOOL3_TRUE);
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/*
-  Without that proof, the residual of a consistent b can have more in the null space than outside it, by the secant of the angle
-  between the two null spaces. For the constants and a transpose's null vector of one sign, that is at most the root of the size.
-*/
-PetscErrorCode SCGRangeMargin(const SCGRange *range, const SCGOperator *op, PetscReal *margin)
-{
-  PetscInt size;
-
-  PetscFunctionBegin;
-  PetscCall(VecGetSize(op->b, &size));
-  *margin = range->shared == PETSC_BOOL3_TRUE ? 1 : PetscSqrtReal((PetscReal)size);
+  PetscCall(VecGetSize(residual, &size));
+  PetscCall(SCGOperatorWork(op, 1, &product));
+  PetscCall(SCGOperatorSample(op, 0, NULL, product));
+  PetscCall(NullPart(op, product, &whole, &leak));
+  if (leak <= error / PetscSqrtReal((PetscReal)size) * whole) *outside = part;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

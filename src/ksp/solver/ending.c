@@ -13,7 +13,7 @@ void SCGEndingStart(SCGEnding *ending, const SCGGoal *goal, PetscInt step)
 /* The projected residual has met the tolerance, and what was projected away cannot. */
 PetscBool SCGEndingOutOfRange(const SCGEnding *ending, PetscReal norm, PetscReal outside)
 {
-  return (PetscBool)(outside > ending->goal.tolerance && norm <= PetscMin(ending->goal.tolerance, outside / ending->goal.margin));
+  return (PetscBool)(outside > ending->goal.tolerance && norm <= ending->goal.tolerance);
 }
 
 /* A recurrence that has come down to this norm has lost half of its digits. */

@@ -41,7 +41,7 @@ typedef struct {
   PetscReal  tolerance; /* of PETSc's test; 0 if that is not in use */
   PetscReal  reference; /* what the tolerance is relative to */
   PetscReal  first;     /* the norm that the steps started from */
-  PetscReal  margin;    /* by which a part of the residual must exceed the rest, to be out of range */
+  PetscReal  outside;   /* the part of its residual that is proved to be out of range; 0 if there is none */
   PetscBool3 floor;     /* whether the floor is a success, if the user has said */
   PetscBool  nested, inexact;
 } SCGGoal;
@@ -111,7 +111,6 @@ typedef struct SCGSolver {
   SCGWindow     window;
   SCGOperator   op;
   SCGRows       rows;
-  SCGRange      range;
   SCGPolynomial polynomial;
   SCGAnswer     answer;
   SCGEnding     ending;

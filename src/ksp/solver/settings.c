@@ -122,6 +122,7 @@ PetscErrorCode SCGSolverView(KSP ksp, PetscViewer viewer)
   if (solver->polynomial.pack.memory) PetscCall(PetscViewerASCIIPrintf(viewer, "  packed copy of the matrix: %.3g MB on the first rank\n", solver->polynomial.pack.bytes / 1e6));
   if (solver->op.scaling) PetscCall(PetscViewerASCIIPrintf(viewer, "  the polynomial of the last solve scaled the rows\n"));
   if (solver->op.weights) PetscCall(PetscViewerASCIIPrintf(viewer, "  the last solve put weights on the rows, since large ones hid the others\n"));
+  if (ksp->reason == KSP_DIVERGED_ITS && solver->op.doubtful && !solver->op.projected) PetscCall(PetscViewerASCIIPrintf(viewer, "  b may be outside the range; MatSetTransposeNullSpace() has PETSc project it\n"));
   if (solver->check.remark) PetscCall(PetscViewerASCIIPrintf(viewer, "  the last solve stopped short: %s\n", solver->check.remark));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -5,7 +5,7 @@
 #include "parts.h"
 #include "package.h"
 
-#define AGREEMENT      1e-3 /* between a recomputed norm and the one that a user's test accepted */
+#define AGREEMENT      1e-3 /* between two measures of one norm */
 #define SPECTRUM_STEPS 30   /* that spectral estimates may rest on, however small the window; GMRES has as many */
 
 static const char *const remarks[] = {
@@ -106,7 +106,6 @@ static PetscErrorCode StartOver(KSP ksp, SCGSolver *solver, const char cause[])
   solver->check.audited = PETSC_FALSE;
   SCGOperatorResolve(&solver->op);
   PetscCall(SCGAnswerStart(&solver->answer, &solver->op, &solver->window, PETSC_FALSE, PETSC_TRUE));
-  PetscCall(SCGRangeMargin(&solver->range, &solver->op, &goal.margin));
   goal.first = solver->answer.residual.norm;
   SCGEndingStart(&solver->ending, &goal, ksp->its);
   SCGPolynomialStart(&solver->polynomial, 1);
@@ -114,26 +113,14 @@ static PetscErrorCode StartOver(KSP ksp, SCGSolver *solver, const char cause[])
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Project(KSP ksp, SCGSolver *solver)
-{
-  PetscFunctionBegin;
-  PetscCall(SCGAnswerSettle(&solver->answer, &solver->op, &solver->window, PETSC_FALSE));
-  solver->range.doubtful = PETSC_FALSE;
-  solver->op.projected   = PETSC_TRUE;
-  PetscCall(StartOver(ksp, solver, "b may be outside the range; going on with the residual less its part in the null space"));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* A stall may come from a b outside the range, or from a recurrence that has lost touch with x. A safeguarded narrow window
-   goes wide by itself if its stall is more than a plateau. */
+/* A stall may come from a recurrence that has lost touch with x. A narrow window must be emptied to tell. */
 static PetscErrorCode LookInto(KSP ksp, SCGSolver *solver, SCGEvent *event)
 {
   SCGAnswer *answer = &solver->answer;
 
   PetscFunctionBegin;
   solver->course.news.stalled = PETSC_TRUE;
-  if (solver->range.doubtful && (solver->window.shape.wide || !solver->window.shape.watch)) PetscCall(Project(ksp, solver));
-  else if (SCGVerifies(ksp, &solver->op) && solver->window.shape.wide) {
+  if (SCGVerifies(ksp, &solver->op) && solver->window.shape.wide) {
     PetscCall(SCGAnswerAudit(answer, &solver->op, &solver->window));
     if (WorseOff(solver)) *event = SCG_WORSE_OFF;
     else if (!solver->check.audited || 2 * answer->residual.norm < answer->verified.norm) PetscCall(SCGAnswerRemember(answer, ksp->vec_sol));
@@ -201,6 +188,19 @@ static PetscErrorCode CheckRows(KSP ksp, SCGSolver *solver, SCGEvent *event)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* No x can change what is out of range. If this one has, the proof was false. */
+static PetscErrorCode CheckRange(KSP ksp, SCGSolver *solver, SCGEvent *event)
+{
+  const PetscReal before = solver->ending.goal.outside, now = solver->answer.residual.outside;
+
+  PetscFunctionBegin;
+  if (!solver->op.projected || PetscAbsReal(now - before) <= PetscMax(ksp->ttol, (PetscReal)AGREEMENT * before)) PetscFunctionReturn(PETSC_SUCCESS);
+  *event               = SCG_GO_ON;
+  solver->op.projected = PETSC_FALSE;
+  PetscCall(StartOver(ksp, solver, "b may be in the range after all; the whole residual counts again"));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* An ending stands unless another operator could do better. */
 static PetscErrorCode Appeal(KSP ksp, SCGSolver *solver, SCGEvent *event)
 {
@@ -208,12 +208,9 @@ static PetscErrorCode Appeal(KSP ksp, SCGSolver *solver, SCGEvent *event)
 
   PetscFunctionBegin;
   if (!*event && SCGIdle(&solver->window) && answer->residual.norm == 0) *event = SCG_DEAD_END;
-  if (StopsShort(*event) && solver->range.doubtful && answer->residual.plain > 0 && !answer->lost) {
-    *event = SCG_GO_ON;
-    PetscCall(Project(ksp, solver));
-  }
   if (*event == SCG_DEAD_END && solver->ending.parted) *event = SCG_FLOOR;
   if (StopsShort(*event)) PetscCall(SCGAnswerSettle(answer, &solver->op, &solver->window, SCGVerifies(ksp, &solver->op)));
+  if (StopsShort(*event) && !answer->lost) PetscCall(CheckRange(ksp, solver, event));
   if (*event && !answer->lost) PetscCall(CheckRows(ksp, solver, event));
   solver->rows.queued = PETSC_FALSE;
   if (answer->lost) *event = SCG_NOT_FINITE;
@@ -229,8 +226,7 @@ static PetscErrorCode Start(KSP ksp, SCGSolver *solver, SCGEvent *event)
   SCGCheck          *check    = &solver->check;
   const SCGResidual *residual = &solver->answer.residual;
   const PetscBool    guarded  = (PetscBool)((plan->guarded || SCGFlagOf(ksp, SCG_SMOOTH)) && (ksp->guess_zero || SCGVerifies(ksp, op)));
-  SCGGoal            goal     = {.margin = 1, .floor = ((SCGBase *)ksp->data)->floor, .inexact = op->inexact};
-  PetscBool          refuted  = PETSC_FALSE;
+  SCGGoal            goal     = {.floor = ((SCGBase *)ksp->data)->floor, .inexact = op->inexact};
 
   PetscFunctionBegin;
   ksp->its    = 0;
@@ -240,7 +236,6 @@ static PetscErrorCode Start(KSP ksp, SCGSolver *solver, SCGEvent *event)
   check->rows             = (PetscBool)(check->free && !op->left && !(plan->paper && op->none));
   PetscCall(SCGAnswerStart(&solver->answer, op, &solver->window, ksp->guess_zero, guarded));
   PetscCall(SCGRowsStart(&solver->rows, op));
-  PetscCall(SCGRangeStart(&solver->range, op));
   ksp->rnorm = SCGShown(ksp, solver);
   if (!solver->answer.lost) PetscCall(SCGAsk(ksp, solver, event));
 
@@ -252,8 +247,9 @@ static PetscErrorCode Start(KSP ksp, SCGSolver *solver, SCGEvent *event)
   check->leapt = (PetscBool)(SCG_HIDDEN * goal.first < goal.reference);
   if (check->said < 0 || solver->answer.lost) PetscFunctionReturn(PETSC_SUCCESS);
   if (check->rows && !ksp->guess_zero && goal.reference == goal.first) PetscCall(SCGRowsRefer(&solver->rows, residual->vector));
-  if (!*event) PetscCall(SCGRangeRefutes(&solver->range, op, residual->vector, PetscMax(ksp->ttol / 2, solver->ending.noise), &refuted));
-  if (refuted) PetscCall(Project(ksp, solver));
+  if (!*event && op->doubtful) PetscCall(SCGRangeOutside(op, residual->vector, PetscMax(ksp->ttol / 2, solver->ending.noise), &solver->ending.goal.outside));
+  op->projected = (PetscBool)(solver->ending.goal.outside > 0);
+  if (op->projected) PetscCall(StartOver(ksp, solver, "a part of b is outside the range; the norm keeps it, and the solve ends when the rest meets the tolerance"));
   if (!*event && SCGEndingOutOfRange(&solver->ending, residual->norm, residual->outside)) *event = SCG_OUT_OF_RANGE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
