@@ -88,7 +88,7 @@ static PetscErrorCode WaitsAndCalls(void)
     double      waits, calls;
   } runs[] = {
     {"-ksp_type gmres -ksp_pc_side right", 15, 25, 2, 6},       {"-ksp_swi_cost 1e9", 15, 25, 2, 5},     {"-ksp_swi_window 10 -ksp_swi_single_reduction -ksp_swi_safeguard 0", 15, 25, 3, 9},
-    {"-ksp_swi_window 10 -ksp_swi_safeguard 0", 15, 25, 4, 10}, {"-ksp_swi_degree 5", 42, 62, 0.4, 3.5}, {"-ksp_swi_cost 1e9", 31, 32, 3, 130},
+    {"-ksp_swi_window 10 -ksp_swi_safeguard 0", 15, 25, 4, 10}, {"-ksp_swi_degree 5", 47, 67, 0.4, 3.5}, {"-ksp_swi_cost 1e9", 31, 32, 3, 130},
   };
   System system;
 

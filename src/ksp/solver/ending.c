@@ -22,15 +22,20 @@ PetscBool SCGEndingSpent(const SCGEnding *ending, PetscReal norm)
   return (PetscBool)(norm <= ending->noise / PETSC_SQRT_MACHINE_EPSILON);
 }
 
-/* Whether the floor would be a success at this norm. An outer solver can use half of the digits asked for, or of the machine's. */
+/* The norm has half of the digits asked for, or of the machine's. */
+PetscBool SCGEndingHalfway(const SCGEnding *ending, PetscReal norm)
+{
+  return (PetscBool)(norm <= PetscSqrtReal(PetscMax(ending->goal.tolerance / ending->goal.reference, PETSC_MACHINE_EPSILON)) * ending->goal.reference);
+}
+
+/* Whether the floor would be a success at this norm. An outer solver can use half of the digits. */
 PetscBool SCGEndingAcceptsFloor(const SCGEnding *ending, PetscReal norm)
 {
-  const SCGGoal  *goal  = &ending->goal;
-  const PetscReal asked = PetscMax(goal->tolerance / goal->reference, PETSC_MACHINE_EPSILON);
+  const SCGGoal *goal = &ending->goal;
 
   if (goal->floor != PETSC_BOOL3_UNKNOWN) return (PetscBool)(goal->floor == PETSC_BOOL3_TRUE);
   if (goal->inexact) return (PetscBool)(norm < goal->reference);
-  return (PetscBool)(goal->nested && norm <= PetscSqrtReal(asked) * goal->reference);
+  return (PetscBool)(goal->nested && SCGEndingHalfway(ending, norm));
 }
 
 /* Takes in the norm of a step. A stall is as many steps without progress as came before it. */

@@ -55,6 +55,7 @@ static PetscErrorCode Begin(KSP ksp, SCGSolver *solver, PetscBool carried)
 
   PetscFunctionBegin;
   course->cycle = 0;
+  course->start = solver->answer.residual.norm;
   PetscCall(Prepare(solver, plan->degree, &changed));
   PetscCall(Fit(solver));
   PetscCall((carried ? SCGWindowResume : SCGWindowStart)(window, &shape, ksp->vec_sol, solver->answer.residual.vector, solver->answer.residual.norm));
@@ -157,8 +158,7 @@ static PetscErrorCode Direction(KSP ksp, SCGSolver *solver, SCGEvent *event)
   PetscCall(Step(ksp, solver, degree, &step));
   if (step == SCG_STEP_TAKEN) PetscCall(SCGReport(ksp, solver, PETSC_TRUE, event));
   else if (step == SCG_STEP_DEPENDENT) *event = SCG_NO_STEP;
-  else if (solver->polynomial.degree == 1) *event = SCG_NOT_FINITE;
-  else solver->course.news.breakdown = PETSC_TRUE; /* the polynomial may be to blame; a plain step will tell */
+  else *event = SCG_NOT_FINITE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -185,7 +185,8 @@ static PetscErrorCode Compress(KSP ksp, SCGSolver *solver, SCGEvent *event)
   PetscFunctionBegin;
   if (!NeedsProbe(&solver->polynomial, plan)) {
     PetscCall(Prepare(solver, plan->degree, &changed));
-    PetscCall(SCGWindowCompress(&solver->window, (PetscBool)(plan->keep && !changed), NULL, &ok));
+    PetscCall(SCGWindowCompress(&solver->window, (PetscBool)(plan->keep && !changed && !solver->course.forgetful), NULL, &ok));
+    if (solver->window.n) solver->course.kept = PETSC_TRUE;
     PetscCall(Fit(solver));
     if (!ok) PetscCall(PetscInfo(ksp, "The window could not be compressed at step %" PetscInt_FMT "; going on from the best iterate\n", ksp->its));
   }
@@ -216,6 +217,7 @@ static PetscErrorCode Steer(KSP ksp, SCGSolver *solver, SCGEvent *event)
                                 .packed     = solver->polynomial.packed,
                                 .indefinite = gauge->indefinite,
                                 .full       = (PetscBool)(!idle && SCGWindowFull(window)),
+                                .probe      = solver->polynomial.ritz.count ? 0 : SCG_PROBE_STEPS,
                                 .probed     = course->news.probed,
                                 .stalled    = course->news.stalled,
                                 .fresh      = (PetscBool)(idle && !course->news.probed),
@@ -251,9 +253,10 @@ PetscErrorCode SCGIterateStart(KSP ksp, SCGSolver *solver, PetscBool carry, SCGS
   SCGPolynomialStart(&solver->polynomial, window->n ? plan->degree : 1);
   if (solver->polynomial.degree == 1) plan->degree = 1;
   for (PetscInt j = 0; op->nullspace && j < window->n; j++) PetscCall(MatNullSpaceRemove(op->nullspace, window->P.vec[j]));
-  summary->carried  = window->n;
-  summary->products = rebuilt ? window->n : 0;
-  PetscCall(Begin(ksp, solver, (PetscBool)(window->n > 0)));
+  solver->course.kept = (PetscBool)(window->n > 0);
+  summary->carried    = window->n;
+  summary->products   = rebuilt ? window->n : 0;
+  PetscCall(Begin(ksp, solver, solver->course.kept));
   if (solver->polynomial.degree > 1) PetscCall(Recheck(solver, plan));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

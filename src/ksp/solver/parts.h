@@ -59,6 +59,7 @@ typedef struct {
 void      SCGEndingStart(SCGEnding *ending, const SCGGoal *goal, PetscInt step);
 PetscBool SCGEndingOutOfRange(const SCGEnding *ending, PetscReal norm, PetscReal outside);
 PetscBool SCGEndingSpent(const SCGEnding *ending, PetscReal norm);
+PetscBool SCGEndingHalfway(const SCGEnding *ending, PetscReal norm);
 PetscBool SCGEndingAcceptsFloor(const SCGEnding *ending, PetscReal norm);
 SCGEvent  SCGEndingWatch(SCGEnding *ending, PetscInt step, PetscReal norm);
 SCGEvent  SCGEndingMiss(SCGEnding *ending, PetscBool met, PetscReal claimed, PetscReal norm);
@@ -83,6 +84,7 @@ PetscErrorCode SCGSpectrumReset(SCGSpectrum *spectrum);
 typedef struct {
   KSPConvergedReason said;      /* by the test, at the last step */
   PetscBool          free;      /* the user chose neither side nor norm */
+  PetscBool          own;       /* the tolerance is relative to the guess's own residual, and not to b */
   PetscBool          rows;      /* hidden rows are looked for */
   PetscBool          leapt;     /* the guess or the first step cut the residual as if rows were hidden */
   PetscBool          overruled; /* the test's last verdict rested on a false norm */
@@ -100,10 +102,13 @@ typedef struct {
 typedef struct {
   SCGPlan     plan;
   SCGSteerFn *steer;
-  PetscInt    size;   /* of the system */
-  PetscInt    cycle;  /* directions since the window was last empty */
-  PetscReal   cost;   /* of a product, */
-  PetscReal   stored; /* and of a pack, as in SCGProgress */
+  PetscInt    size;      /* of the system */
+  PetscInt    cycle;     /* directions since the window was last empty */
+  PetscReal   cost;      /* of a product, */
+  PetscReal   stored;    /* and of a pack, as in SCGProgress */
+  PetscReal   start;     /* the norm that the window last started from */
+  PetscBool   kept;      /* the window has had Ritz vectors, of this solve or the last, */
+  PetscBool   forgetful; /* and may have no more */
   SCGNews     news;
 } SCGCourse;
 
@@ -124,6 +129,7 @@ PetscErrorCode SCGIterate(KSP ksp, SCGSolver *solver, SCGEvent *event);
 
 PetscReal      SCGShown(KSP ksp, const SCGSolver *solver);
 PetscErrorCode SCGAsk(KSP ksp, SCGSolver *solver, SCGEvent *event);
+PetscErrorCode SCGAnnounce(KSP ksp, const char news[]);
 PetscErrorCode SCGReport(KSP ksp, SCGSolver *solver, PetscBool moved, SCGEvent *event);
 
 /* context.c: the life cycle and the hooks */

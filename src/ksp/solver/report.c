@@ -17,6 +17,7 @@ PetscReal SCGShown(KSP ksp, const SCGSolver *solver)
 PetscErrorCode SCGAsk(KSP ksp, SCGSolver *solver, SCGEvent *event)
 {
   SCGCheck *check = &solver->check;
+  PetscBool high;
 
   PetscFunctionBegin;
   PetscCall(KSPLogResidualHistory(ksp, ksp->rnorm));
@@ -28,9 +29,34 @@ PetscErrorCode SCGAsk(KSP ksp, SCGSolver *solver, SCGEvent *event)
     PetscCall(PetscInfo(ksp, "The norm of the right-hand side overflows. Scale the system, or start from a zero guess\n"));
     check->said = KSP_DIVERGED_NANORINF;
   }
-  if (check->said != KSP_DIVERGED_DTOL) check->peak = 0;
-  else if (ksp->its && ksp->rnorm0 > 0 && ksp->rnorm >= ksp->divtol * ksp->rnorm0 && check->peak++ < PEAK_STEPS) check->said = KSP_CONVERGED_ITERATING;
+  /* A norm has diverged only if it stays far above the one that the window started from, which a recomputation may have raised. */
+  high        = (PetscBool)(check->said == KSP_DIVERGED_DTOL && ksp->rnorm0 > 0 && ksp->rnorm >= ksp->divtol * ksp->rnorm0);
+  check->peak = high && ksp->its && ksp->rnorm >= ksp->divtol * PetscMax(ksp->rnorm0, solver->course.start) ? check->peak + 1 : 0;
+  if (high && (ksp->its ? check->peak <= PEAK_STEPS : check->free)) check->said = KSP_CONVERGED_ITERATING;
   *event = check->said ? SCG_TESTED : SCG_GO_ON;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Tells the monitors that print, which PETSc's options give a viewer as their context, that the norm has changed its meaning. */
+PetscErrorCode SCGAnnounce(KSP ksp, const char news[])
+{
+  const PetscInt tabs = ((PetscObject)ksp)->tablevel;
+  PetscViewer    told = NULL;
+  PetscBool      ascii;
+
+  PetscFunctionBegin;
+  PetscCall(PetscInfo(ksp, "Step %" PetscInt_FMT ": %s\n", ksp->its, news));
+  for (PetscInt k = 0; k < ksp->numbermonitors; k++) {
+    const PetscViewerAndFormat *context = (PetscViewerAndFormat *)ksp->monitorcontext[k];
+
+    if ((void (*)(void))ksp->monitordestroy[k] != (void (*)(void))PetscViewerAndFormatDestroy || context->viewer == told) continue;
+    PetscCall(PetscObjectTypeCompare((PetscObject)context->viewer, PETSCVIEWERASCII, &ascii));
+    if (!ascii) continue;
+    told = context->viewer;
+    PetscCall(PetscViewerASCIIAddTab(told, tabs));
+    PetscCall(PetscViewerASCIIPrintf(told, "    %s\n", news));
+    PetscCall(PetscViewerASCIISubtractTab(told, tabs));
+  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

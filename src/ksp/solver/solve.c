@@ -6,10 +6,12 @@
 #include "package.h"
 
 #define AGREEMENT      1e-3 /* between two measures of one norm */
+#define ROUNDING       1000 /* units in the last place of x that a window may cost */
 #define SPECTRUM_STEPS 30   /* that spectral estimates may rest on, however small the window; GMRES has as many */
 
 static const char *const remarks[] = {
-  [SCG_FLOOR]        = "rounding, or an inexact operator, keeps the recomputed residual above the tolerance. If the matrix is singular, call MatSetNullSpace() and MatSetTransposeNullSpace()",
+  [SCG_FLOOR] =
+    "rounding, or an inexact operator, keeps the recomputed residual above the tolerance. Loosen -ksp_rtol, or accept the floor with -ksp_swi_accept_floor or -ksp_scg_accept_floor. If the matrix is singular, call MatSetNullSpace() and MatSetTransposeNullSpace()",
   [SCG_OUT_OF_RANGE] = "a part of b is outside the range of the singular matrix, and only the rest was solved for. Call MatSetTransposeNullSpace() for PETSc to project b",
   [SCG_WORSE_OFF]    = "the residual stalled and then rose: the matrix seems singular, with b outside its range. Call MatSetNullSpace(), and MatSetTransposeNullSpace() for PETSc to project b",
   [SCG_DEAD_END] =
@@ -56,6 +58,7 @@ static KSPConvergedReason Reason(KSP ksp, const SCGSolver *solver, SCGEvent even
   if (residual->plain == 0) return KSP_CONVERGED_ATOL;
   if (!SCGHasTolerance(ksp)) accepted = (PetscBool)(goal->nested || residual->norm <= PETSC_SQRT_MACHINE_EPSILON * goal->reference);
   else if (ksp->converged == KSPConvergedDefault && shown <= ksp->ttol) return shown < ksp->abstol ? KSP_CONVERGED_ATOL : KSP_CONVERGED_RTOL;
+  else if (event == SCG_FLOOR && solver->op.weights && residual->plain <= ksp->ttol && SCGEndingHalfway(&solver->ending, residual->norm)) return KSP_CONVERGED_RTOL;
   else if (event == SCG_OUT_OF_RANGE) return solver->check.free ? KSP_CONVERGED_RTOL : KSP_DIVERGED_BREAKDOWN;
   else accepted = (PetscBool)(event == SCG_FLOOR && SCGEndingAcceptsFloor(&solver->ending, shown));
   return accepted ? KSP_CONVERGED_HAPPY_BREAKDOWN : KSP_DIVERGED_BREAKDOWN;
@@ -63,21 +66,35 @@ static KSPConvergedReason Reason(KSP ksp, const SCGSolver *solver, SCGEvent even
 
 /*
   A wide window takes in even the null vector of a singular matrix that has no null space attached, and then "solves" for it
-  with rounding errors and a huge x. So a stalled solve remembers its x, and ends if it later finds itself worse off.
+  with rounding errors and a huge x. So a stalled solve remembers its x, and ends if it later finds itself worse off, by no more
+  than rounding that huge x explains. A larger residual is one that further steps can refine.
 */
-static inline PetscBool WorseOff(const SCGSolver *solver)
+static PetscErrorCode WorseOff(KSP ksp, SCGSolver *solver, PetscBool *worse)
 {
-  return (PetscBool)(solver->check.audited && solver->answer.residual.norm > 2 * solver->answer.verified.norm);
+  SCGOperator *op = &solver->op;
+  PetscReal    size;
+  Vec          product;
+
+  PetscFunctionBegin;
+  *worse = (PetscBool)(solver->check.audited && solver->answer.residual.norm > 2 * solver->answer.verified.norm);
+  if (!*worse) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(SCGOperatorWork(op, 1, &product));
+  PetscCall(SCGOperatorSample(op, 0, ksp->vec_sol, product));
+  PetscCall(SCGBackendNorm(op->backend, &op->pass, product, &size));
+  *worse = (PetscBool)(solver->answer.residual.norm <= ROUNDING * PETSC_MACHINE_EPSILON * size);
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* On a residual that was just recomputed, and that the test has not accepted. */
 static PetscErrorCode Judge(KSP ksp, SCGSolver *solver, PetscBool met, PetscReal claimed, SCGEvent *event)
 {
   const SCGResidual *residual = &solver->answer.residual;
+  PetscBool          worse;
 
   PetscFunctionBegin;
+  PetscCall(WorseOff(ksp, solver, &worse));
   if (SCGEndingOutOfRange(&solver->ending, residual->norm, residual->outside)) *event = SCG_OUT_OF_RANGE;
-  else *event = WorseOff(solver) ? SCG_WORSE_OFF : SCGEndingMiss(&solver->ending, met, claimed, residual->norm);
+  else *event = worse ? SCG_WORSE_OFF : SCGEndingMiss(&solver->ending, met, claimed, residual->norm);
   if (!*event) PetscCall(SCGAnswerRemember(&solver->answer, ksp->vec_sol));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -96,16 +113,20 @@ static PetscErrorCode Confirm(KSP ksp, SCGSolver *solver, PetscReal claimed, SCG
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The system has just got weights or a projection. Goes on from x, with norms, Ritz values and estimates that start over. */
+/* Goes on from x on an operator that may have changed, with norms, Ritz values and estimates that start over. */
 static PetscErrorCode StartOver(KSP ksp, SCGSolver *solver, const char cause[])
 {
   SCGGoal goal = solver->ending.goal;
 
   PetscFunctionBegin;
-  PetscCall(PetscInfo(ksp, "Step %" PetscInt_FMT ": %s\n", ksp->its, cause));
+  PetscCall(SCGAnnounce(ksp, cause));
   solver->check.audited = PETSC_FALSE;
   SCGOperatorResolve(&solver->op);
   PetscCall(SCGAnswerStart(&solver->answer, &solver->op, &solver->window, PETSC_FALSE, PETSC_TRUE));
+  if (!solver->check.own && solver->answer.residual.norm > 2 * goal.reference) { /* zero is better, even under weights */
+    PetscCall(VecZeroEntries(ksp->vec_sol));
+    PetscCall(SCGAnswerStart(&solver->answer, &solver->op, &solver->window, PETSC_FALSE, PETSC_TRUE));
+  }
   goal.first = solver->answer.residual.norm;
   SCGEndingStart(&solver->ending, &goal, ksp->its);
   SCGPolynomialStart(&solver->polynomial, 1);
@@ -117,12 +138,15 @@ static PetscErrorCode StartOver(KSP ksp, SCGSolver *solver, const char cause[])
 static PetscErrorCode LookInto(KSP ksp, SCGSolver *solver, SCGEvent *event)
 {
   SCGAnswer *answer = &solver->answer;
+  PetscBool  worse;
 
   PetscFunctionBegin;
   solver->course.news.stalled = PETSC_TRUE;
   if (SCGVerifies(ksp, &solver->op) && solver->window.shape.wide) {
     PetscCall(SCGAnswerAudit(answer, &solver->op, &solver->window));
-    if (WorseOff(solver)) *event = SCG_WORSE_OFF;
+    PetscCall(WorseOff(ksp, solver, &worse));
+    if (worse) *event = SCG_WORSE_OFF;
+    else if (answer->residual.norm > 2 * solver->window.gauge.norm) PetscCall(Recompute(ksp, solver));
     else if (!solver->check.audited || 2 * answer->residual.norm < answer->verified.norm) PetscCall(SCGAnswerRemember(answer, ksp->vec_sol));
     solver->check.audited = PETSC_TRUE;
   } else if (SCGVerifies(ksp, &solver->op) && SCGEndingSpent(&solver->ending, solver->ending.record)) {
@@ -184,7 +208,7 @@ static PetscErrorCode CheckRows(KSP ksp, SCGSolver *solver, SCGEvent *event)
   solver->check.rows = PETSC_FALSE;
   solver->op.weights = solver->rows.weights;
   solver->op.scaling = NULL;
-  PetscCall(StartOver(ksp, solver, "large rows hide the others; going on with weights on the rows"));
+  PetscCall(StartOver(ksp, solver, "Large rows hide the others. The norm has weights on the rows from here on, and is larger than the true one"));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -197,20 +221,48 @@ static PetscErrorCode CheckRange(KSP ksp, SCGSolver *solver, SCGEvent *event)
   if (!solver->op.projected || PetscAbsReal(now - before) <= PetscMax(ksp->ttol, (PetscReal)AGREEMENT * before)) PetscFunctionReturn(PETSC_SUCCESS);
   *event               = SCG_GO_ON;
   solver->op.projected = PETSC_FALSE;
-  PetscCall(StartOver(ksp, solver, "b may be in the range after all; the whole residual counts again"));
+  PetscCall(StartOver(ksp, solver, "b may be in the range after all. The whole residual counts again"));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* An ending stands unless another operator could do better. */
+/* By a verdict of ours, or by divergence. */
+static PetscBool Fails(KSP ksp, const SCGSolver *solver, SCGEvent event)
+{
+  if (event == SCG_TESTED) return (PetscBool)(solver->check.peak > 0);
+  return (PetscBool)(event != SCG_OUT_OF_STEPS && event != SCG_OUT_OF_RANGE && Reason(ksp, solver, event) < 0);
+}
+
+/* A failure may be the fault of a polynomial, of Ritz vectors, or of narrow steps that the user did not ask for. */
+static PetscBool Aided(const SCGCourse *course, SCGEvent event)
+{
+  return (PetscBool)(course->plan.degree > 1 || (course->kept && !course->forgetful && event != SCG_WORSE_OFF) || (!course->plan.wide && !course->plan.paper));
+}
+
+/* A failure of ours stands only if plain steps from the best x meet it too. The type hears of it as a breakdown. */
+static PetscErrorCode Retry(SCGSolver *solver, SCGEvent *event)
+{
+  PetscFunctionBegin;
+  PetscCall(SCGAnswerSettle(&solver->answer, &solver->op, &solver->window, PETSC_TRUE));
+  *event                   = SCG_GO_ON;
+  solver->course.news      = (SCGNews){.any = PETSC_TRUE, .breakdown = PETSC_TRUE};
+  solver->course.forgetful = (PetscBool)(solver->course.plan.wide && solver->course.plan.degree == 1);
+  solver->answer.lost      = PETSC_FALSE;
+  solver->ending.futile    = 0;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* An ending stands unless plain steps, or another operator, could do better. */
 static PetscErrorCode Appeal(KSP ksp, SCGSolver *solver, SCGEvent *event)
 {
   SCGAnswer *answer = &solver->answer;
 
   PetscFunctionBegin;
+  if (answer->lost) *event = SCG_NOT_FINITE;
   if (!*event && SCGIdle(&solver->window) && answer->residual.norm == 0) *event = SCG_DEAD_END;
   if (*event == SCG_DEAD_END && solver->ending.parted) *event = SCG_FLOOR;
   if (StopsShort(*event)) PetscCall(SCGAnswerSettle(answer, &solver->op, &solver->window, SCGVerifies(ksp, &solver->op)));
   if (StopsShort(*event) && !answer->lost) PetscCall(CheckRange(ksp, solver, event));
+  if (*event && ksp->its && Fails(ksp, solver, *event) && Aided(&solver->course, *event)) PetscCall(Retry(solver, event));
   if (*event && !answer->lost) PetscCall(CheckRows(ksp, solver, event));
   solver->rows.queued = PETSC_FALSE;
   if (answer->lost) *event = SCG_NOT_FINITE;
@@ -246,10 +298,12 @@ static PetscErrorCode Start(KSP ksp, SCGSolver *solver, SCGEvent *event)
   SCGEndingStart(&solver->ending, &goal, 0);
   check->leapt = (PetscBool)(SCG_HIDDEN * goal.first < goal.reference);
   if (check->said < 0 || solver->answer.lost) PetscFunctionReturn(PETSC_SUCCESS);
-  if (check->rows && !ksp->guess_zero && goal.reference == goal.first) PetscCall(SCGRowsRefer(&solver->rows, residual->vector));
+  check->own = (PetscBool)(!ksp->guess_zero && goal.reference == goal.first);
+  if (!*event && ksp->rnorm >= ksp->divtol * goal.reference && goal.first > 0) PetscCall(StartOver(ksp, solver, "The guess is far worse than zero, which takes its place"));
+  if (check->rows && check->own) PetscCall(SCGRowsRefer(&solver->rows, residual->vector));
   if (!*event && op->doubtful) PetscCall(SCGRangeOutside(op, residual->vector, PetscMax(ksp->ttol / 2, solver->ending.noise), &solver->ending.goal.outside));
   op->projected = (PetscBool)(solver->ending.goal.outside > 0);
-  if (op->projected) PetscCall(StartOver(ksp, solver, "a part of b is outside the range; the norm keeps it, and the solve ends when the rest meets the tolerance"));
+  if (op->projected) PetscCall(StartOver(ksp, solver, "A part of b is outside the range. The norm keeps it, and the solve ends when the rest meets the tolerance"));
   if (!*event && SCGEndingOutOfRange(&solver->ending, residual->norm, residual->outside)) *event = SCG_OUT_OF_RANGE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

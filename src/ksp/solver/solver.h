@@ -53,6 +53,7 @@ typedef struct {
   PetscInt  cycle;      /* directions since the window was last empty */
   PetscInt  held;       /* directions in the window */
   PetscInt  degree;     /* of the polynomial in use */
+  PetscInt  probe;      /* steps that a polynomial would have to spend on a probe first */
   PetscInt  probed;     /* steps that a probe has just taken, in place of a direction */
   PetscReal norm;       /* of the latest residual */
   PetscReal best;       /* the least since the last renewal */
@@ -66,7 +67,7 @@ typedef struct {
   PetscBool full;       /* wide: a compression is due */
   PetscBool stalled;    /* the ending has just found a stall */
   PetscBool fresh;      /* the solver has started anew by itself, perhaps in another norm */
-  PetscBool breakdown;  /* no step could be taken */
+  PetscBool breakdown;  /* no step could be taken, or what the plan added to plain steps has failed */
 } SCGProgress;
 
 /* What a whole solve did. */

@@ -12,7 +12,7 @@
 #define SLIGHT   0.02 /* a relative move, fall or coupling that is none */
 
 const char *const SWICauses[] = {
-  [SWI_NO_CHANGE] = "no change", [SWI_TRIAL] = "a trial", [SWI_OUTDONE] = "it gained more", [SWI_STALLED] = "a stall", [SWI_DIVERGING] = "divergence", [SWI_BREAKDOWN] = "breakdown",
+  [SWI_NO_CHANGE] = "no change", [SWI_TRIAL] = "a trial", [SWI_OUTDONE] = "steps of this kind gained more for their cost", [SWI_STALLED] = "a stall", [SWI_DIVERGING] = "divergence", [SWI_BREAKDOWN] = "breakdown",
 };
 
 SCGPlan SWIPolicyStart(SWIPolicy *policy, const SWITerms *terms, const SWICosts *costs)
@@ -182,9 +182,11 @@ static PetscBool ShortOfSteps(const SWIPolicy *policy, const SCGProgress *progre
 
 static PetscBool Available(const SWIPolicy *policy, const SCGProgress *progress, SWIChoice choice, const SWIStretch *stretch)
 {
-  const SWICosts *costs = &policy->costs;
+  const SWICosts *costs  = &policy->costs;
+  const PetscInt  degree = Degree(policy, progress);
 
-  if (choice == SWI_POLYNOMIAL) return (PetscBool)(Degree(policy, progress) > 1);
+  if (policy->failed[choice]) return PETSC_FALSE;
+  if (choice == SWI_POLYNOMIAL) return (PetscBool)(degree > 1 && progress->allowed / 2 - degree >= progress->probe);
   return (PetscBool)(policy->terms.adaptive && progress->full && Lossless(stretch) && Remaining(policy, progress) > LONG && Overhead(policy) > costs->product + 2 * SWICostOfStep(costs, PETSC_FALSE, SWI_NARROW));
 }
 
@@ -215,6 +217,18 @@ static SWICause Review(SWIPolicy *policy, const SCGProgress *progress, SCGPlan *
   return SWI_NO_CHANGE;
 }
 
+/* A choice that breaks down is out for the rest of the solve. Plain steps are given up only if they do so again and again, for no gain. */
+static PetscBool Recovers(SWIPolicy *policy, const SCGProgress *progress, const SCGPlan *plan)
+{
+  policy->failed[policy->choice] = PETSC_TRUE;
+  if (policy->choice != SWI_PLAIN) return (PetscBool)(plan->guarded || plan->degree > 1);
+  if (!policy->breakdowns || progress->best < (1 - PETSC_SQRT_MACHINE_EPSILON) * policy->broken) {
+    policy->broken     = progress->best;
+    policy->breakdowns = 0;
+  }
+  return (PetscBool)(policy->breakdowns++ < EVIDENCE);
+}
+
 SWICause SWIPolicySteer(SWIPolicy *policy, const SCGProgress *progress, SCGPlan *plan)
 {
   const PetscInt before = plan->window;
@@ -222,8 +236,7 @@ SWICause SWIPolicySteer(SWIPolicy *policy, const SCGProgress *progress, SCGPlan 
 
   Observe(policy, progress, plan);
   if (progress->breakdown) {
-    policy->breakdowns = policy->open.fall > (PetscReal)SLIGHT ? 1 : policy->breakdowns + 1;
-    if (policy->breakdowns > EVIDENCE || (!policy->terms.safeguard && plan->degree == 1)) return SWI_NO_CHANGE;
+    if (!Recovers(policy, progress, plan)) return SWI_NO_CHANGE;
     cause = SWI_BREAKDOWN;
   } else if (progress->fresh || progress->probed) return SWI_NO_CHANGE;
   else if (!plan->wide && plan->guarded) cause = Guard(policy, progress, plan);

@@ -61,7 +61,9 @@ typedef struct {
   PetscReal  due[SWI_CHOICES];  /* the cost of the solve at which it may have a trial */
   PetscReal  best, rate;        /* the best norm so far, and a running mean of its fall for each step */
   PetscInt   strikes;           /* narrow directions in a row that went astray */
-  PetscInt   breakdowns;        /* in a row, with no fall between them */
+  PetscBool  failed[SWI_CHOICES];
+  PetscInt   breakdowns; /* of plain steps, since the best norm fell */
+  PetscReal  broken;     /* to this */
   PetscInt   changes, recoveries;
   SWICause   cause; /* of the last change */
 } SWIPolicy;
