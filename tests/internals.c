@@ -7,7 +7,7 @@
 enum {
   COLUMNS = 11,
   VECTORS = COLUMNS + 5,
-  RESULTS = 4 * COLUMNS + 3
+  RESULTS = 4 * COLUMNS + 4
 };
 
 /* A pass with every kind of work, and a transformation. Its shape is drawn from the seed, and its vectors from the random context. */
@@ -33,6 +33,7 @@ static PetscErrorCode RunRandomPass(SCGBackend *backend, unsigned seed, Vec v[],
   }
   for (PetscInt k = 0; k < 3; k++) PetscCall(SCGPassUpdate(&pass, extra[3], c[k], extra[k], k == 2 ? c[3] : (PetscReal)k));
   for (PetscInt k = 0; k < 2; k++) PetscCall(SCGPassDot(&pass, extra[k], extra[3], &results[RESULTS - 1 - k]));
+  PetscCall(SCGPassDot(&pass, v[PetscMax(pass.sweep[0].n - 1, 0)], extra[2], &results[RESULTS - 4])); /* a sweep may take it too */
   results[RESULTS - 3] = 1;
   PetscCall(SCGPassRide(&pass, 1, &results[RESULTS - 3]));
   PetscCall(SCGPassRun(&pass, backend, SCG_Update));

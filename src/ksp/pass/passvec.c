@@ -15,10 +15,11 @@ static PetscErrorCode Dots(const SCGBackend *backend, Vec w, PetscInt n, const V
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Takes the inner products of w with n columns, and with them each of the pass's dots that has w in it and is not yet done. */
+/* Takes the inner products of w with n columns, and with them each of the pass's dots that has w in it and is not yet done.
+   No vector is listed twice: PETSc would take the two for columns of a matrix, and give BLAS a stride of zero. */
 static PetscErrorCode Group(SCGBackend *backend, const SCGPass *pass, Vec w, PetscInt n, const Vec X[], PetscScalar results[], PetscBool done[], PetscScalar dots[])
 {
-  PetscInt     joined[SCG_PASS_DOTS], count = 0;
+  PetscInt     place[SCG_PASS_DOTS], count = n;
   PetscScalar *values = NULL;
   Vec         *list   = NULL;
 
@@ -29,14 +30,18 @@ static PetscErrorCode Group(SCGBackend *backend, const SCGPass *pass, Vec w, Pet
   for (PetscInt k = 0; k < pass->dots; k++) {
     const SCGDot *dot = &pass->dot[k];
 
+    place[k] = -1;
     if (done[k] || (dot->x != w && dot->y != w)) continue;
-    list[n + count] = dot->y == w ? dot->x : dot->y;
-    joined[count++] = k;
-    done[k]         = PETSC_TRUE;
+    list[count] = dot->y == w ? dot->x : dot->y;
+    for (place[k] = 0; list[place[k]] != list[count];) place[k]++;
+    if (place[k] == count) count++;
+    done[k] = PETSC_TRUE;
   }
-  PetscCall(Dots(backend, w, n + count, list, values));
+  PetscCall(Dots(backend, w, count, list, values));
   PetscCall(PetscArraycpy(results, values, n));
-  for (PetscInt k = 0; k < count; k++) dots[joined[k]] = pass->dot[joined[k]].y == w ? values[n + k] : PetscConj(values[n + k]);
+  for (PetscInt k = 0; k < pass->dots; k++) {
+    if (place[k] >= 0) dots[k] = pass->dot[k].y == w ? values[place[k]] : PetscConj(values[place[k]]);
+  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
