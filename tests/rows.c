@@ -130,6 +130,117 @@ static PetscErrorCode TimeStepsDoNotFreeze(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* x is a nest and Pmat is not; Pmat is the inverse diagonal; and A is in blocks. */
+static PetscErrorCode PenaltyInOtherForms(void)
+{
+  const struct {
+    Form        form;
+    const char *pc;
+  } runs[] = {{AS_NESTED_VECTORS, "fieldsplit"}, {AS_NEST, "mat"}, {AS_SHELL, "mat"}, {AS_BAIJ, "pbjacobi"}};
+
+  PetscFunctionBeginUser;
+  for (PetscInt k = 0; k < LENGTH(runs); k++) {
+    System system;
+    Mat    A = NULL, inverse;
+    Vec    exact;
+
+    PetscCall(SystemModel((Model){.wind = 20, .penalty = SINGLE ? 1e10 : 1e20}, &system));
+    PetscCall(SolveDirectly(&system, &exact));
+    PetscCall(Recast(system.A, runs[k].form, &A));
+    PetscCall(InverseDiagonal(system.A, &inverse));
+    PetscCall(Configure(&system, "-ksp_rtol %g -pc_type %s", LOOSE / (SINGLE ? 100 : 1), runs[k].pc));
+    PetscCall(KSPSetOperators(system.ksp, A, k == 0 ? system.A : k < 3 ? inverse : A));
+    if (k == 0) PetscCall(SplitInHalves(&system));
+    PetscCall(SolveInForm(&system, runs[k].form));
+    Expect(system.reason > 0, "%s in case %" PetscInt_FMT, KSPConvergedReasons[system.reason], k);
+    PetscCall(ExpectClose(system.x, exact, 100 * LOOSE));
+    PetscCall(MatDestroy(&A));
+    PetscCall(MatDestroy(&inverse));
+    PetscCall(VecDestroy(&exact));
+    PetscCall(SystemDestroy(&system));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A penalty comes after the first solve, by a call that may leave the state alone. Then solutions change, with recycling. */
+static PetscErrorCode PenaltyInASequence(void)
+{
+  PetscFunctionBeginUser;
+  for (int k = 0; k < 2; k++) {
+    System system;
+    Vec    exact;
+
+    PetscCall(SystemModel((Model){.wind = 5}, &system));
+    PetscCall(VecDuplicate(system.x, &exact));
+    PetscCall(Configure(&system, "-ksp_rtol %g %s", LOOSE / (SINGLE ? 100 : 10), k ? "-pc_type jacobi -ksp_swi_recycle -ksp_swi_cost 1e9" : ""));
+    for (int solve = 0; solve < 4; solve++) {
+      if (solve == !k) PetscCall(AddPenalty(system.A, GRID, SINGLE ? 1e10 : 1e20));
+      PetscCall(VecSetRandom(exact, NULL));
+      PetscCall(solve % 2 ? SetSmooth(exact) : VecShift(exact, solve));
+      PetscCall(MatMult(system.A, exact, system.b));
+      PetscCall(ExpectSolved(&system, 1));
+      PetscCall(ExpectClose(system.x, exact, 100 * LOOSE));
+    }
+    PetscCall(VecDestroy(&exact));
+    PetscCall(SystemDestroy(&system));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The guess has a residual far above the divergence tolerance. */
+static PetscErrorCode PenaltyAndAPoorGuess(void)
+{
+  System system;
+
+  PetscFunctionBeginUser;
+  PetscCall(SystemModel((Model){.wind = 20, .penalty = 1e12}, &system));
+  PetscCall(VecSet(system.b, 1));
+  for (int chosen = 0; chosen < 2; chosen++) {
+    PetscCall(Configure(&system, "-pc_type jacobi -ksp_initial_guess_nonzero %s", chosen ? "-ksp_pc_side right" : ""));
+    PetscCall(VecSet(system.x, 1));
+    PetscCall(chosen ? ExpectReason(&system, KSP_DIVERGED_DTOL) : ExpectSolved(&system, 1));
+  }
+  PetscCall(SystemDestroy(&system));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Rows that are only a little behind catch up without weights, and so without a restart. */
+static PetscErrorCode MildlyUnevenRows(void)
+{
+  PetscInt theirs[2], weights;
+  System   system;
+
+  PetscFunctionBeginUser;
+  PetscCall(SystemModel((Model){.wind = 20, .penalty = 1000}, &system));
+  PetscCall(StepsOf(&system, "-ksp_type gmres -ksp_gmres_restart 100 -pc_type sor -ksp_rtol 1e-5", &theirs[0]));
+  PetscCall(StepsOf(&system, "-ksp_type fgmres -ksp_gmres_restart 100 -pc_type sor -ksp_rtol 1e-5", &theirs[1]));
+  PetscCall(Configure(&system, "-pc_type sor -ksp_rtol 1e-5 -ksp_swi_degree 1"));
+  PetscCall(ExpectSolved(&system, 1));
+  PetscCall(ViewFind(system.ksp, "put weights", &weights));
+  Expect(weights < 0 && system.steps > theirs[1] && system.steps <= 1.1 * theirs[0], "%" PetscInt_FMT " steps against %" PetscInt_FMT " and %" PetscInt_FMT, system.steps, theirs[0], theirs[1]);
+  PetscCall(SystemDestroy(&system));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The weighted norm is larger than the one before it, and the monitor says why. */
+static PetscErrorCode MonitorIsTold(void)
+{
+  char   text[8192] = "";
+  FILE  *file = fmemopen(text, sizeof(text) - 1, "w"), *before = PETSC_STDOUT;
+  System system;
+
+  PetscFunctionBeginUser;
+  PetscCall(SystemModel((Model){.wind = 20, .penalty = 1e12}, &system));
+  PetscCall(Configure(&system, "-pc_type jacobi -ksp_rtol %g -ksp_max_it 3 -ksp_monitor", LOOSE));
+  PetscCall(PetscViewerASCIISetFILE(PETSC_VIEWER_STDOUT_WORLD, file));
+  PetscCall(Solve(&system));
+  PetscCall(PetscViewerASCIISetFILE(PETSC_VIEWER_STDOUT_WORLD, before));
+  Expect(!fclose(file), "room for the lines");
+  Expect(rank || strstr(text, "The norm has weights on the rows from here on, and is larger than the true one\n  2 KSP"), "%s", text);
+  PetscCall(SystemDestroy(&system));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* After the error PETSc takes every solve for a nested one, so this runs once, and last. */
 static PetscErrorCode WeightsKeepTheKSPAsItWas(void)
 {
@@ -171,7 +282,16 @@ static PetscErrorCode WeightsKeepTheKSPAsItWas(void)
 
 int main(int argc, char **argv)
 {
-  const Case cases[] = {CASE(PenaltyRows, BOTH), CASE(PenaltyRowsWithoutADiagonal, BOTH), CASE(PenaltyRowsWithoutAPreconditioner, SWI), CASE(TimeStepsDoNotFreeze, BOTH), CASE(WeightsKeepTheKSPAsItWas, ONCE)};
+  const Case cases[] = {CASE(PenaltyRows, BOTH),
+                        CASE(PenaltyRowsWithoutADiagonal, BOTH),
+                        CASE(PenaltyRowsWithoutAPreconditioner, SWI),
+                        CASE(TimeStepsDoNotFreeze, BOTH),
+                        CASE(PenaltyInOtherForms, BOTH),
+                        CASE(PenaltyInASequence, SWI),
+                        CASE(PenaltyAndAPoorGuess, BOTH),
+                        CASE(MildlyUnevenRows, BOTH),
+                        CASE(MonitorIsTold, BOTH),
+                        CASE(WeightsKeepTheKSPAsItWas, ONCE)};
 
   return RunCases(argc, argv, cases, LENGTH(cases));
 }

@@ -33,6 +33,17 @@ def test_ends_as_well_as_fgmres(build, name, ranks, options):
     assert 0 < ours.steps <= 1.1 * theirs.steps
 
 
+@pytest.mark.parametrize("solver", ["swi", "scg"])
+def test_several_fields_pay_little_for_hidden_rows(build, solver):
+    name = "snes/tutorials/ex30.c"
+    if not build.tutorial(name).exists() or build.has("USE_COMPLEX"):
+        pytest.skip("this needs PETSc's tutorials, and real scalars")
+    program, case = build.compile(build.tutorial(name)), OptionSet(name, 1, "-ni 18")
+    ours, *theirs = (solve(build, program, case, f"-ksp_type {type}", 300) for type in (solver, "gmres", "fgmres"))
+    assert ours.failures == 0
+    assert 0 < ours.steps <= 1.1 * max(peer.steps for peer in theirs)
+
+
 def test_test_blocks_are_read(tmp_path):
     (tmp_path / "ex.c").write_text(
         """/*TEST

@@ -70,6 +70,7 @@ typedef struct {
   PetscBool   entries;    /* those of A can be read; otherwise the sizes take products, */
   PetscBool   opaque;     /* which may cost far more than B does */
   Vec         reference;  /* what the tolerance is relative to: b, or a copy of the first residual */
+  PetscReal   scaled;     /* its norm with the rows scaled, at the last check */
   PetscScalar stretch[2]; /* the squared norms of a multiple of that, and of B times it, if the first direction gave them */
   PetscScalar squares[3]; /* of a scaled residual, the scaled reference and x, */
   PetscBool   queued;     /* which came with the latest residual */
@@ -80,7 +81,8 @@ PetscErrorCode SCGRowsStart(SCGRows *rows, const SCGOperator *op);
 PetscErrorCode SCGRowsRefer(SCGRows *rows, Vec residual);
 PetscErrorCode SCGRowsOverhear(SCGRows *rows, SCGPass *pass, Vec source, Vec z);
 PetscErrorCode SCGRowsQueue(SCGRows *rows, SCGOperator *op, Vec room);
-PetscErrorCode SCGRowsCheck(SCGRows *rows, SCGOperator *op, const SCGResidual *residual, PetscReal reference, PetscReal tolerance, PetscBool *hidden);
+PetscErrorCode SCGRowsCheck(SCGRows *rows, SCGOperator *op, const SCGResidual *residual, PetscReal reference, PetscReal enough, PetscReal *even);
+PetscErrorCode SCGRowsWeigh(SCGRows *rows, SCGOperator *op, PetscReal reference);
 PetscErrorCode SCGRowsScaling(SCGRows *rows, SCGOperator *op, Vec *scaling);
 
 /* range.c: a b outside the range of a singular matrix */

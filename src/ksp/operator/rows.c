@@ -129,8 +129,8 @@ static PetscErrorCode Preconditioned(SCGOperator *op, Vec v, PetscReal size, Pet
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Whether |B r| is above this part of |B b|, or of |x|: a B that is blind to the large rows makes B b huge. */
-static PetscErrorCode AskPreconditioner(SCGRows *rows, SCGOperator *op, const SCGResidual *residual, PetscReal reference, PetscReal x, PetscReal bound, PetscBool *hidden)
+/* |B r| over |B b|, or over this bound on it. */
+static PetscErrorCode AskPreconditioner(SCGRows *rows, SCGOperator *op, const SCGResidual *residual, PetscReal reference, PetscReal bound, PetscReal *ratio)
 {
   PetscReal Br, Bb;
 
@@ -138,32 +138,44 @@ static PetscErrorCode AskPreconditioner(SCGRows *rows, SCGOperator *op, const SC
   PetscCall(Preconditioned(op, residual->vector, residual->norm, &Br));
   if (SCGInRange(PetscRealPart(rows->stretch[1]))) Bb = reference * PetscSqrtReal(PetscRealPart(rows->stretch[1] / rows->stretch[0]));
   else PetscCall(Preconditioned(op, rows->reference, reference, &Bb));
-  *hidden = (PetscBool) !(Br <= bound * PetscMin(Bb, x));
+  *ratio = Br < PetscMin(Bb, bound) ? Br / PetscMin(Bb, bound) : PETSC_MAX_REAL;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Whether rows are hidden in a residual that has met the tolerance, which is relative to a norm `reference`. If so, makes the weights. */
-PetscErrorCode SCGRowsCheck(SCGRows *rows, SCGOperator *op, const SCGResidual *residual, PetscReal reference, PetscReal tolerance, PetscBool *hidden)
+/*
+  Gives the relative residual with the rows evened out. It takes no more pains once that is known to be within `enough`.
+  `reference` is the norm of rows->reference. A B that is blind to the large rows makes B b far larger than x.
+*/
+PetscErrorCode SCGRowsCheck(SCGRows *rows, SCGOperator *op, const SCGResidual *residual, PetscReal reference, PetscReal enough, PetscReal *even)
 {
-  const PetscReal bound = SCG_HIDDEN * (tolerance / reference);
-  PetscReal       r, b, x;
+  PetscReal r, x, preconditioned = PETSC_MAX_REAL;
 
   PetscFunctionBegin;
   PetscCall(Norm(rows, op, SOLUTION, op->ksp->vec_sol, &x));
-  if (rows->opaque) PetscCall(AskPreconditioner(rows, op, residual, reference, x, bound, hidden));
-  if (rows->opaque && !*hidden) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(Norm(rows, op, REFERENCE, rows->reference, &b));
-  if (rows->entries && b > LONGEST * x) { /* the products may not be those of the entries */
+  if (rows->opaque) PetscCall(AskPreconditioner(rows, op, residual, reference, x, &preconditioned));
+  *even = preconditioned;
+  if (*even <= enough) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(Norm(rows, op, REFERENCE, rows->reference, &rows->scaled));
+  if (rows->entries && rows->scaled > LONGEST * x) { /* the products may not be those of the entries */
     rows->entries = rows->known = rows->queued = PETSC_FALSE;
-    PetscCall(Norm(rows, op, REFERENCE, rows->reference, &b));
+    PetscCall(Norm(rows, op, REFERENCE, rows->reference, &rows->scaled));
   }
   PetscCall(Norm(rows, op, RESIDUAL, residual->vector, &r));
-  *hidden = (PetscBool)(b > 0 && r > bound * b);
-  if (*hidden && !op->none && !rows->opaque && r <= bound * x) PetscCall(AskPreconditioner(rows, op, residual, reference, x, bound, hidden));
-  if (!*hidden) PetscFunctionReturn(PETSC_SUCCESS);
+  *even = rows->scaled > 0 ? r / rows->scaled : 0;
+  if (*even > enough && !op->none && !rows->opaque && r <= enough * x) PetscCall(AskPreconditioner(rows, op, residual, reference, PETSC_MAX_REAL, &preconditioned));
+  *even = PetscMin(*even, preconditioned);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* After a check that found rows hidden: gives the operator its weights. */
+PetscErrorCode SCGRowsWeigh(SCGRows *rows, SCGOperator *op, PetscReal reference)
+{
+  PetscFunctionBegin;
   if (!rows->weights) PetscCall(VecDuplicate(rows->inverse, &rows->weights));
   PetscCall(VecSet(rows->weights, 1));
-  PetscCall(VecAXPY(rows->weights, reference / b, rows->inverse));
+  PetscCall(VecAXPY(rows->weights, reference / rows->scaled, rows->inverse));
+  op->weights = rows->weights;
+  op->scaling = NULL;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

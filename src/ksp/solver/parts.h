@@ -89,6 +89,8 @@ typedef struct {
   PetscBool          leapt;     /* the guess or the first step cut the residual as if rows were hidden */
   PetscBool          overruled; /* the test's last verdict rested on a false norm */
   PetscBool          audited;   /* the fallback is from a stall */
+  PetscInt           alarm;     /* the step at which they were first found behind, */
+  PetscReal          target;    /* and the norm at which they should have caught up; infinite if they are not */
   PetscInt           peak;      /* steps in a row above the divergence tolerance */
   const char        *remark;    /* on an ending that needs one */
 } SCGCheck;

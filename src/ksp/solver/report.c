@@ -17,7 +17,7 @@ PetscReal SCGShown(KSP ksp, const SCGSolver *solver)
 PetscErrorCode SCGAsk(KSP ksp, SCGSolver *solver, SCGEvent *event)
 {
   SCGCheck *check = &solver->check;
-  PetscBool high;
+  PetscBool high, early;
 
   PetscFunctionBegin;
   PetscCall(KSPLogResidualHistory(ksp, ksp->rnorm));
@@ -33,6 +33,8 @@ PetscErrorCode SCGAsk(KSP ksp, SCGSolver *solver, SCGEvent *event)
   high        = (PetscBool)(check->said == KSP_DIVERGED_DTOL && ksp->rnorm0 > 0 && ksp->rnorm >= ksp->divtol * ksp->rnorm0);
   check->peak = high && ksp->its && ksp->rnorm >= ksp->divtol * PetscMax(ksp->rnorm0, solver->course.start) ? check->peak + 1 : 0;
   if (high && (ksp->its ? check->peak <= PEAK_STEPS : check->free)) check->said = KSP_CONVERGED_ITERATING;
+  early = (PetscBool)(ksp->rnorm > check->target && !SCGIdle(&solver->window));
+  if (early && (check->said == KSP_CONVERGED_RTOL || check->said == KSP_CONVERGED_ATOL)) check->said = KSP_CONVERGED_ITERATING;
   *event = check->said ? SCG_TESTED : SCG_GO_ON;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -66,7 +68,7 @@ static PetscBool Due(KSP ksp, const SCGSolver *solver, PetscReal claimed)
   const PetscBool tested = (PetscBool)(ksp->converged == KSPConvergedDefault && ksp->its > ksp->chknorm && ksp->its >= SCGMinimumSteps(ksp));
   const PetscBool rest   = SCGEndingOutOfRange(&solver->ending, claimed, solver->answer.residual.outside);
 
-  return (PetscBool)((tested && ksp->rnorm <= ksp->ttol) || claimed <= solver->ending.noise || rest);
+  return (PetscBool)((tested && ksp->rnorm <= PetscMin(ksp->ttol, solver->check.target)) || claimed <= solver->ending.noise || rest);
 }
 
 /* Reports step ksp->its, at which x may have moved, unless that has to wait for a recomputed residual. */

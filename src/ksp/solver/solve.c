@@ -156,14 +156,15 @@ static PetscErrorCode LookInto(KSP ksp, SCGSolver *solver, SCGEvent *event)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* A vanishing pivot is no breakdown if r has shrunk to rounding errors, or so suddenly that B took it for zero. */
+/* A vanishing pivot is no breakdown if r has shrunk to rounding errors, or so suddenly that B took it for zero.
+   With no safeguard to turn to, a restart is all that is left to try. */
 static PetscErrorCode Excuse(KSP ksp, SCGSolver *solver, PetscReal claimed, SCGEvent *event)
 {
   const PetscBool spent = SCGEndingSpent(&solver->ending, claimed);
 
   PetscFunctionBegin;
   if (spent && !SCGHasTolerance(ksp)) *event = SCG_FLOOR;
-  else if (solver->course.cycle && (spent || solver->window.gauge.faint)) {
+  else if (solver->course.cycle && (spent || solver->window.gauge.faint || !solver->course.plan.guarded)) {
     PetscCall(Recompute(ksp, solver));
     PetscCall(Judge(ksp, solver, PETSC_FALSE, claimed, event));
   } else solver->course.news.breakdown = PETSC_TRUE;
@@ -190,25 +191,38 @@ static PetscErrorCode Verify(KSP ksp, SCGSolver *solver, SCGEvent *event)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* A success stands unless large rows have hidden others. One that rests on the absolute tolerance alone stands anyway. */
+/*
+  A success stands unless large rows have hidden others. One that rests on the absolute tolerance alone stands anyway. Rows that
+  have half of their digits come along with the others in a few more steps. They may take as many as a restart could cost.
+*/
 static PetscErrorCode CheckRows(KSP ksp, SCGSolver *solver, SCGEvent *event)
 {
-  const SCGResidual       *residual = &solver->answer.residual;
-  const KSPConvergedReason reason   = Reason(ksp, solver, *event);
-  const PetscBool          relative = (PetscBool)(reason == KSP_CONVERGED_RTOL || (reason == KSP_CONVERGED_ATOL && ksp->rnorm <= ksp->rtol * ksp->rnorm0));
-  PetscBool                hidden;
+  const SCGResidual       *residual  = &solver->answer.residual;
+  const PetscReal          reference = solver->ending.goal.reference;
+  const KSPConvergedReason reason    = Reason(ksp, solver, *event);
+  const PetscBool          relative  = (PetscBool)(reason == KSP_CONVERGED_RTOL || (reason == KSP_CONVERGED_ATOL && ksp->rnorm <= ksp->rtol * ksp->rnorm0));
+  SCGCheck                *check     = &solver->check;
+  PetscReal                enough, even;
 
   PetscFunctionBegin;
   if ((!relative && reason != KSP_CONVERGED_HAPPY_BREAKDOWN) || !LooksAtRows(ksp, solver)) PetscFunctionReturn(PETSC_SUCCESS);
   if (!SCGIdle(&solver->window) || !residual->vector) PetscCall(Recompute(ksp, solver));
   if (solver->answer.lost || residual->norm == 0) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(SCGRowsCheck(&solver->rows, &solver->op, residual, solver->ending.goal.reference, PetscMax(ksp->ttol, residual->norm), &hidden));
-  if (!hidden) PetscFunctionReturn(PETSC_SUCCESS);
-  *event             = SCG_GO_ON;
-  solver->check.rows = PETSC_FALSE;
-  solver->op.weights = solver->rows.weights;
-  solver->op.scaling = NULL;
-  PetscCall(StartOver(ksp, solver, "Large rows hide the others. The norm has weights on the rows from here on, and is larger than the true one"));
+  enough = SCG_HIDDEN * (PetscMax(ksp->ttol, residual->norm) / reference);
+  PetscCall(SCGRowsCheck(&solver->rows, &solver->op, residual, reference, enough, &even));
+  if (even <= enough) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!check->alarm) check->alarm = ksp->its;
+  if (*event == SCG_TESTED && ksp->its - check->alarm < check->alarm && SCGEndingHalfway(&solver->ending, even * reference)) {
+    check->target = residual->norm * (enough / even);
+    PetscCall(SCGAnnounce(ksp, "The tolerance is met, but not yet by the small rows"));
+    PetscCall(SCGWindowRetake(&solver->window, ksp->vec_sol));
+  } else {
+    check->rows   = PETSC_FALSE;
+    check->target = PETSC_MAX_REAL;
+    PetscCall(SCGRowsWeigh(&solver->rows, &solver->op, reference));
+    PetscCall(StartOver(ksp, solver, "Large rows hide the others. The norm has weights on the rows from here on, and is larger than the true one"));
+  }
+  *event = SCG_GO_ON;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -284,7 +298,7 @@ static PetscErrorCode Start(KSP ksp, SCGSolver *solver, SCGEvent *event)
   ksp->its    = 0;
   ksp->rnorm0 = ksp->ttol = 0;                       /* PETSc's test sets both, also where a user's test calls it */
   ksp->reason             = KSP_CONVERGED_ITERATING; /* a failed set-up has marked some ranks only; applying B tells them all */
-  *check                  = (SCGCheck){.free = (PetscBool)(ksp->pc_side_set == PC_SIDE_DEFAULT && ksp->normtype_set == KSP_NORM_DEFAULT && SCGHasTolerance(ksp))};
+  *check                  = (SCGCheck){.target = PETSC_MAX_REAL, .free = (PetscBool)(ksp->pc_side_set == PC_SIDE_DEFAULT && ksp->normtype_set == KSP_NORM_DEFAULT && SCGHasTolerance(ksp))};
   check->rows             = (PetscBool)(check->free && !op->left && !(plan->paper && op->none));
   PetscCall(SCGAnswerStart(&solver->answer, op, &solver->window, ksp->guess_zero, guarded));
   PetscCall(SCGRowsStart(&solver->rows, op));

@@ -121,3 +121,15 @@ PetscErrorCode SCGWindowRelease(SCGWindow *window)
   window->x = NULL;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
+
+/* Undoes a release, after which window->r was given the residual of x. It stays idle if x is no longer its own iterate. */
+PetscErrorCode SCGWindowRetake(SCGWindow *window, Vec x)
+{
+  const PetscBool narrow = (PetscBool)!window->shape.wide;
+
+  PetscFunctionBegin;
+  if (!window->n || (narrow && (window->shape.smooth || window->narrow.smoother.behind))) PetscFunctionReturn(PETSC_SUCCESS);
+  if (narrow) PetscCall(VecScale(window->r, 1 / window->narrow.unit));
+  window->x = x;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -91,6 +91,7 @@ PetscErrorCode SCGWindowProject(SCGWindow *window);
 PetscErrorCode SCGWindowAdvance(SCGWindow *window, SCGStep *step);
 PetscErrorCode SCGWindowAnswer(SCGWindow *window, Vec *answer);
 PetscErrorCode SCGWindowRelease(SCGWindow *window);
+PetscErrorCode SCGWindowRetake(SCGWindow *window, Vec x);
 PetscErrorCode SCGWindowReset(SCGWindow *window);
 void           SCGWindowAbandon(SCGWindow *window);
 PetscInt       SCGWindowVectors(const SCGWindow *window);
