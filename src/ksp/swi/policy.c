@@ -222,6 +222,7 @@ static PetscBool Recovers(SWIPolicy *policy, const SCGProgress *progress, const 
 {
   policy->failed[policy->choice] = PETSC_TRUE;
   if (policy->choice != SWI_PLAIN) return (PetscBool)(plan->guarded || plan->degree > 1);
+  if (progress->cycle != progress->held) return PETSC_TRUE; /* it may be due to what a compression kept */
   if (!policy->breakdowns || progress->best < (1 - PETSC_SQRT_MACHINE_EPSILON) * policy->broken) {
     policy->broken     = progress->best;
     policy->breakdowns = 0;
