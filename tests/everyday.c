@@ -13,6 +13,7 @@ static PetscErrorCode FloorOfRounding(void)
   PetscCall(ExpectReason(&system, KSP_DIVERGED_BREAKDOWN));
   PetscCall(ExpectView(system.ksp, SINGLE ? "stopped short" : "stopped short: rounding", NULL));
   alone = system.steps;
+  if (!SINGLE) PetscCall(ExpectView(system.ksp, "Loosen -ksp_rtol, or accept the floor with -ksp_swi_accept_floor", NULL));
   Expect(alone < 300, "%" PetscInt_FMT " steps to find the floor", alone);
   PetscCall(Nest(&system));
   PetscCall(ExpectReason(&system, KSP_CONVERGED_HAPPY_BREAKDOWN));

@@ -72,7 +72,7 @@ PetscErrorCode Advise(KSP ksp, const Outcome *outcome, char advice[ADVICE_LENGTH
   else if (outcome->reason == KSP_DIVERGED_NANORINF) Say("a value overflowed, most often in an unstable preconditioner. Try another -pc_type, such as jacobi");
   else if (outcome->reason == KSP_DIVERGED_ITS && ours && outcome->steps > bound) Say("the steps ran out. Try a larger -ksp_max_it, -ksp_swi_max_window 500, or a stronger -pc_type");
   else if (outcome->reason == KSP_DIVERGED_ITS) Say("the steps ran out. Try a larger -ksp_max_it, or a stronger -pc_type");
-  else if (residual < (double)PETSC_SQRT_MACHINE_EPSILON) Say("rounding keeps the residual at %.1e. Try -ksp_rtol %.0e", residual, 10 * PetscMax(residual, (double)PETSC_MACHINE_EPSILON));
+  else if (residual < (double)PETSC_SQRT_MACHINE_EPSILON) Say("rounding keeps the residual at %.1e. Try -ksp_rtol %.0e%s", residual, 10 * PetscMax(residual, (double)PETSC_MACHINE_EPSILON), swi ? ", or -ksp_swi_accept_floor" : "");
   else if (ours) Say("no step gains anything: the matrix may be singular, with b outside its range, or the preconditioner unstable. Try another -pc_type");
   else Say("this solver %s. Try plain -ksp_type swi, whose residual cannot rise, or another -pc_type", outcome->reason == KSP_DIVERGED_DTOL ? "diverges" : "breaks down");
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -190,7 +190,7 @@ def test_an_exception_arrives_unchanged_and_nothing_leaks():
 
 
 def test_solve_reports_a_failure():
-    with pytest.warns(RuntimeWarning, match="DIVERGED_BREAKDOWN"):
+    with pytest.warns(RuntimeWarning, match="DIVERGED_BREAKDOWN.*loosen rtol.*ksp_swi_accept_floor"):
         assert petscscg.solve(sp.diags([1.0, 0.0]), [1, 1])[1] < 0
 
 

@@ -18,6 +18,10 @@ if TYPE_CHECKING:
 PREFIXES = (f"petscscg{number}_" for number in itertools.count())
 MOST_STEPS = 10000
 CYCLE = 20  # steps, as in SciPy
+HINTS = {
+    "_PC": 'for a zero pivot, try options={"pc_factor_shift_type": "nonzero"}',
+    "BREAKDOWN": 'if rounding is the cause, loosen rtol, or accept x with options={"ksp_swi_accept_floor": True}',
+}
 
 
 @contextlib.contextmanager
@@ -161,6 +165,6 @@ def solve(
     info = min(infos) or max(infos)
     if info < 0:
         name = next((name for name, value in vars(reasons).items() if value == info), info)
-        hint = '; for a zero pivot, try options={"pc_factor_shift_type": "nonzero"}' if "_PC" in str(name) else ""
+        hint = next((f"; {hint}" for word, hint in HINTS.items() if word in str(name)), "")
         warnings.warn(f"the solve failed with {name}{hint}", RuntimeWarning, stacklevel=2)
     return (columns[0] if len(columns) == 1 else numpy.stack(columns, axis=1)), info
