@@ -1,127 +1,313 @@
-/* Drawn systems, guesses, preconditioners, sides and nestings, against a direct solve and PETSc's own solvers. */
+/*
+  Drawn systems, forms, guesses, preconditioners and sides, in short sequences on one KSP, against exact solutions and PETSc's own
+  solvers. -trials N and -first K choose the draws; -keep_going lists every fault; -with '...' gives our solvers more options.
+*/
 #include "harness.h"
 
-#define MODEST 100 /* ten for the scaled residual, and ten for what a residual leaves open of the error */
+#define MODEST 100  /* ten for the scaled residual, and ten for what a residual leaves open of the error */
+#define STEPS  1000 /* that the peers may take; plain swi has three times as many */
+#define SOLVES 3
 
-enum {
+typedef enum {
   RANDOM_ROWS,
   TWO_UNITS,
   PENALTY,
-  SINGULAR,
-  INCONSISTENT,
-  UNDECLARED, /* inconsistent, with no null space attached */
+  FLOW,
+  DIAGONAL,
+  SKEW,
+  TINY,
+  SINGULAR, /* with a wind or rows in two units, so that the transpose has another null space */
+  SIMILAR,
+  INCONSISTENT, /* and symmetric, */
+  DECLARED,     /* with both null spaces attached, */
+  WINDY,        /* with a wind, where nothing proves it, */
+  UNDECLARED,   /* or with no null space attached */
   KINDS
+} Kind;
+
+typedef enum {
+  NEW_RIGHT_HAND_SIDE,
+  NEW_PRECONDITIONER,
+  SCALE_AND_REUSE,
+  ADD_PENALTY,
+  RETRIEVE_VALUES,
+  CHANGES
+} Change;
+
+enum {
+  GMRES,
+  FGMRES,
+  PLAIN,
+  OTHER,
+  SOLVERS
 };
 
 typedef struct {
-  PetscBool converged;
-  PetscReal error;
+  Kind        kind;
+  Form        form;
+  PetscInt    grid, solves, guess, solution;
+  PetscReal   rtol, size;
+  const char *pc, *side, *other;
+  PetscBool   nested, recycle;
+  Change      change[SOLVES];
+} Draw;
+
+/* The norms are relative. The scaled one has each row divided by its largest entry. */
+typedef struct {
+  KSPConvergedReason reason;
+  PetscInt           steps;
+  PetscReal          residual, scaled, error;
+  PetscReal          backward; /* the lesser of the plain and the scaled residual, over what rounding x would cause */
+  PetscBool          none;     /* there was no preconditioner */
 } Result;
 
-/* The solution of a singular system is that of a matrix with one entry raised, less its mean. */
-static PetscErrorCode Draw(PetscInt kind, System *system, Vec *exact)
+static char with[256];
+
+static Draw Choose(PetscInt trial)
 {
-  const PetscReal size = PetscPowReal(10, (PetscReal)(1 + RandomBelow(SINGLE ? 6 : kind == PENALTY ? 30 : 12)));
-  const Model  model = {.wind = kind >= INCONSISTENT ? 0 : (PetscReal)RandomBelow(kind == SINGULAR ? 5 : 40), .shift = kind < SINGULAR ? (PetscReal)RandomBelow(3) : 0, .penalty = kind == PENALTY ? size : 0, .neumann = (PetscBool)(kind >= SINGULAR)};
-  MatNullSpace constants;
-  System       pinned;
+  const char *const pcs[]    = {"none", "none", "jacobi", "bjacobi", "sor", "asm", "mat"};
+  const char *const sides[]  = {"", "", "", "", "-ksp_pc_side left", "-ksp_pc_side right"};
+  const char *const others[] = {"-ksp_swi_window 10", "-ksp_type scg -ksp_scg_restart 100", "-ksp_swi_degree 5"};
+  Draw              draw     = {.kind = (Kind)(trial % KINDS)};
+
+  draw.form     = (Form)RandomBelow(FORMS + 2);
+  draw.grid     = 6 + 2 * RandomBelow(8);
+  draw.solves   = 1 + RandomBelow(SOLVES);
+  draw.guess    = RandomBelow(4);
+  draw.solution = RandomBelow(draw.kind < SINGULAR ? 3 : 2);
+  draw.rtol     = SINGLE ? (PetscReal)1e-4 : PetscPowReal(10, (PetscReal)(-5 - RandomBelow(5)));
+  draw.size     = PetscPowReal(10, (PetscReal)(1 + RandomBelow(SINGLE ? 5 : draw.kind == PENALTY || draw.kind == FLOW ? 30 : 10)));
+  draw.pc       = pcs[RandomBelow(LENGTH(pcs))];
+  draw.side     = sides[RandomBelow(LENGTH(sides))];
+  draw.other    = others[RandomBelow(LENGTH(others))];
+  draw.nested   = (PetscBool)!RandomBelow(3);
+  draw.recycle  = (PetscBool)!RandomBelow(3);
+  for (int k = 1; k < SOLVES; k++) draw.change[k] = (Change)RandomBelow(draw.kind == FLOW ? CHANGES : ADD_PENALTY);
+  if (draw.kind == FLOW && RandomBelow(2)) draw.change[1] = ADD_PENALTY;
+  if (draw.form >= FORMS || (draw.kind == TINY && draw.form != AS_SHELL)) draw.form = AS_AIJ;
+  if (draw.form == AS_NESTED_VECTORS && draw.kind >= SINGULAR) draw.form = AS_NEST;
+  if (draw.form == AS_NESTED_VECTORS && strcmp(draw.pc, "none") != 0) draw.pc = "fieldsplit";
+  if (draw.kind == SKEW) draw.pc = "none";
+  return draw;
+}
+
+static PetscErrorCode Build(const Draw *draw, System *system)
+{
+  const Kind      kind  = draw->kind;
+  const PetscReal units = !RandomBelow(4) ? -1 : RandomBelow(2) ? draw->size : 1 / draw->size;
+  Model           model = {.grid = draw->grid, .penalty = kind == PENALTY ? draw->size : 0, .neumann = (PetscBool)(kind >= SINGULAR)};
+  MatNullSpace    constants;
 
   PetscFunctionBeginUser;
-  PetscCall(SystemModel(model, system));
-  if (kind < PENALTY) PetscCall(ScaleRows(system, RandomBelow(2) ? size : 1 / size, (PetscBool)(kind == RANDOM_ROWS)));
-  if (kind < SINGULAR) PetscCall(SolveDirectly(system, exact));
-  else {
-    PetscCall(VecCopy(system->b, system->x));
-    PetscCall(MatMult(system->A, system->x, system->b));
-    pinned = *system;
-    PetscCall(MatDuplicate(system->A, MAT_COPY_VALUES, &pinned.A));
-    PetscCall(MatSetNullSpace(pinned.A, NULL));
-    PetscCall(MatSetValue(pinned.A, 0, 0, 1, ADD_VALUES));
-    PetscCall(MatAssemblyBegin(pinned.A, MAT_FINAL_ASSEMBLY));
-    PetscCall(MatAssemblyEnd(pinned.A, MAT_FINAL_ASSEMBLY));
-    PetscCall(SolveDirectly(&pinned, exact));
-    PetscCall(KSPDestroy(&pinned.ksp));
-    PetscCall(MatDestroy(&pinned.A));
-    PetscCall(MatGetNullSpace(system->A, &constants));
-    PetscCall(MatNullSpaceRemove(constants, *exact));
-    if (kind >= INCONSISTENT) PetscCall(VecShift(system->b, PetscPowReal(10, (PetscReal)-RandomBelow(6))));
-    if (kind == UNDECLARED) PetscCall(MatSetNullSpace(system->A, NULL));
-  }
+  model.wind  = (PetscReal)(kind < SINGULAR ? RandomBelow(40) : kind == SINGULAR ? RandomBelow(4) : kind == WINDY ? 3 : 0);
+  model.shift = kind < SINGULAR ? (PetscReal)RandomBelow(3) / 2 : 0;
+  if (kind == DIAGONAL) PetscCall(SystemGraded(draw->grid * draw->grid, (PetscReal)(1 + RandomBelow(SINGLE ? 3 : 6)), system));
+  else if (kind == SKEW) PetscCall(SystemRotations(3 + RandomBelow(40), system));
+  else if (kind == TINY) PetscCall(SystemRandom(1 + RandomBelow(8), 3, system));
+  else PetscCall(SystemModel(model, system));
+  if (kind == RANDOM_ROWS) PetscCall(ScaleRows(system, PetscAbsReal(units), PETSC_TRUE));
+  if (kind == TWO_UNITS || (kind == SINGULAR && RandomBelow(3))) PetscCall(ScaleRows(system, units, PETSC_FALSE));
+  if (kind == SIMILAR) PetscCall(MakeSimilar(system, (PetscReal)(RandomBelow(9) - 4) / (SINGLE ? 2 : 1)));
+  PetscCall(MatGetNullSpace(system->A, &constants));
+  if (kind == DECLARED) PetscCall(MatSetTransposeNullSpace(system->A, constants));
+  if (kind == UNDECLARED) PetscCall(MatSetNullSpace(system->A, NULL));
+  PetscCall(MatSetOption(system->A, MAT_NEW_NONZERO_LOCATIONS, PETSC_FALSE));
+  PetscCall(MatStoreValues(system->A));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The guess is zero, a constant, or right in the upper half and off by a little below. */
-static PetscErrorCode Try(System *system, PetscInt guess, Vec exact, PetscBool singular, Result *result)
+/* A rough solution, a smooth one, or that of b = 1. The guess is zero, ones, or right but for a little in the last rows. */
+static PetscErrorCode Pose(const Draw *draw, System *system, Vec exact)
 {
-  PetscScalar sum;
-  PetscReal   size;
-  PetscInt    first, end;
+  PetscInt n, first, end;
+  KSP      direct;
+  PC       pc;
 
   PetscFunctionBeginUser;
-  PetscCall(KSPSetInitialGuessNonzero(system->ksp, (PetscBool)(guess > 0)));
-  PetscCall(guess == 2 ? VecCopy(exact, system->x) : VecSet(system->x, 1));
+  PetscCall(VecGetSize(exact, &n));
   PetscCall(VecGetOwnershipRange(exact, &first, &end));
-  for (PetscInt i = PetscMax(first, GRID * GRID / 2); i < end && guess == 2; i++) {
-    if (i % GRID && (i + 1) % GRID && i < GRID * (GRID - 1)) PetscCall(VecSetValue(system->x, i, 0.01, ADD_VALUES));
+  for (PetscInt i = 0, wave = 1 + RandomBelow(4); i < n; i++) {
+    const PetscScalar value = draw->solution ? PetscCosReal((PetscReal)(wave * i) / (PetscReal)n) : RandomScalar();
+
+    if (i >= first && i < end) PetscCall(VecSetValue(exact, i, value, INSERT_VALUES));
+  }
+  PetscCall(VecAssemblyBegin(exact));
+  PetscCall(VecAssemblyEnd(exact));
+  PetscCall(MatMult(system->A, exact, system->b));
+  if (draw->kind >= INCONSISTENT) PetscCall(VecShift(system->b, PetscPowReal(10, (PetscReal)-RandomBelow(SINGLE ? 3 : 6))));
+  if (draw->solution == 2) {
+    PetscCall(VecSet(system->b, 1));
+    PetscCall(KSPCreate(PETSC_COMM_WORLD, &direct));
+    PetscCall(KSPSetOperators(direct, system->A, system->A));
+    PetscCall(KSPSetType(direct, KSPPREONLY));
+    PetscCall(KSPGetPC(direct, &pc));
+    PetscCall(PCSetType(pc, draw->kind == SKEW ? PCNONE : PCREDUNDANT));
+    PetscCall(KSPSolve(direct, system->b, exact));
+    PetscCall(KSPDestroy(&direct));
+  }
+  PetscCall(draw->guess == 3 ? VecCopy(exact, system->x) : VecSet(system->x, 1));
+  for (PetscInt i = PetscMax(first, n / 2); i < end && draw->guess == 3; i++) {
+    if (i % draw->grid && (i + 1) % draw->grid && i < n - draw->grid) PetscCall(VecSetValue(system->x, i, 0.01, ADD_VALUES));
   }
   PetscCall(VecAssemblyBegin(system->x));
   PetscCall(VecAssemblyEnd(system->x));
-  PetscCall(Solve(system));
-  PetscCall(VecAXPY(system->x, -1, exact));
-  PetscCall(VecSum(system->x, &sum));
-  if (singular) PetscCall(VecShift(system->x, -sum / (GRID * GRID)));
-  PetscCall(VecNorm(system->x, NORM_2, &result->error));
-  PetscCall(VecNorm(exact, NORM_2, &size));
-  result->error /= size;
-  result->converged = (PetscBool)(system->reason > 0);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* A side that the user chose is given to GMRES too. */
-static PetscErrorCode SuccessIsTrue(void)
+/* Where the constants are known to be out of range, the residual is taken without them. */
+static PetscErrorCode Measure(const Draw *draw, System *system, Vec exact, Result *result)
 {
-  const char *const pcs[]     = {"jacobi", "bjacobi -sub_pc_factor_shift_type nonzero", "sor", "asm -sub_pc_factor_shift_type nonzero", "none"};
-  const char *const sides[]   = {"", "", "", "-ksp_pc_side left", "-ksp_pc_side right"};
-  const char *const solvers[] = {"-ksp_type gmres", "-ksp_type fgmres -ksp_pc_side right", "-ksp_type swi", "-ksp_type swi -ksp_swi_window 10", "-ksp_type scg -ksp_scg_restart 100"};
-  PetscInt          trials = 60, successes = 0;
+  PetscReal    b, scaled_b, x, largest, size;
+  MatNullSpace nullspace;
+  Vec          r, rows;
 
   PetscFunctionBeginUser;
-  PetscCall(PetscOptionsGetInt(NULL, NULL, "-trials", &trials, NULL));
-  for (PetscInt trial = 0; trial < trials; trial++) {
-    const PetscInt kind = trial % KINDS;
-    PetscInt       draw[5];
-    PetscReal      rtol;
-    Result         results[LENGTH(solvers)];
-    System         system;
-    Vec            exact;
+  *result = (Result){.reason = system->reason, .steps = system->steps};
+  PetscCall(PetscObjectTypeCompare((PetscObject)system->pc, PCNONE, &result->none));
+  PetscCall(MatGetNullSpace(system->A, &nullspace));
+  PetscCall(MatCreateVecs(system->A, &r, &rows));
+  PetscCall(MatGetRowMaxAbs(system->A, rows, NULL));
+  PetscCall(MatResidual(system->A, system->b, system->x, r));
+  if (draw->kind == INCONSISTENT || draw->kind == DECLARED) PetscCall(MatNullSpaceRemove(nullspace, r));
+  PetscCall(VecNorm(r, NORM_2, &result->residual));
+  PetscCall(VecPointwiseDivide(r, r, rows));
+  PetscCall(VecNorm(r, NORM_2, &result->scaled));
+  PetscCall(VecPointwiseDivide(r, system->b, rows));
+  PetscCall(VecNorm(r, NORM_2, &scaled_b));
+  PetscCall(VecNorm(system->b, NORM_2, &b));
+  PetscCall(VecNorm(system->x, NORM_2, &x));
+  PetscCall(VecNorm(rows, NORM_INFINITY, &largest));
+  result->backward = PetscMin(result->residual / largest, result->scaled) / (PETSC_MACHINE_EPSILON * x + PETSC_REAL_MIN);
+  result->residual /= b;
+  result->scaled /= scaled_b;
 
-    Seed(10000 * (unsigned)ranks + (unsigned)trial);
-    for (PetscInt k = 0; k < LENGTH(draw); k++) draw[k] = RandomBelow(60);
-    rtol = SINGLE ? (PetscReal)1e-4 : PetscPowReal(10, (PetscReal)(-5 - draw[0] % 5));
-    PetscCall(Draw(kind, &system, &exact));
-    for (PetscInt k = 0; k < LENGTH(solvers); k++) {
-      PetscCall(Configure(&system, "-ksp_max_it 1000 -ksp_rtol %g -pc_type %s %s %s", (double)rtol, pcs[draw[1] % LENGTH(pcs)], sides[draw[2] % LENGTH(sides)], solvers[k]));
-      if (draw[3] % 2) PetscCall(Nest(&system));
-      PetscCall(Try(&system, draw[4] % 3, exact, (PetscBool)(kind >= SINGULAR), &results[k]));
-      if (k < 2) continue;
-      successes += results[k].converged ? 1 : 0;
-      Expect(!results[k].converged || results[k].error <= MODEST * PetscMax(rtol, results[0].error), "trial %" PetscInt_FMT ", %s: %s with an error of %g, where GMRES has %g", trial, solvers[k], KSPConvergedReasons[system.reason],
-             (double)results[k].error, (double)results[0].error);
-      Expect(!results[k].converged || system.residual <= (system.reason == KSP_CONVERGED_HAPPY_BREAKDOWN ? PetscSqrtReal(rtol) : 1.01 * rtol) || kind == INCONSISTENT || strstr(sides[draw[2] % LENGTH(sides)], "left"),
-             "trial %" PetscInt_FMT ", %s: a residual of %g", trial, solvers[k], (double)system.residual);
-      Expect(k > 2 || results[k].converged || !(results[0].converged && results[1].converged && PetscMax(results[0].error, results[1].error) <= MODEST * rtol) || kind >= INCONSISTENT, "trial %" PetscInt_FMT ": %s", trial,
-             KSPConvergedReasons[system.reason]);
-    }
-    PetscCall(VecDestroy(&exact));
-    PetscCall(SystemDestroy(&system));
+  PetscCall(VecWAXPY(r, -1, exact, system->x));
+  if (nullspace) PetscCall(MatNullSpaceRemove(nullspace, r));
+  PetscCall(VecNorm(r, NORM_2, &result->error));
+  PetscCall(VecNorm(exact, NORM_2, &size));
+  result->error /= size;
+  PetscCall(VecDestroy(&r));
+  PetscCall(VecDestroy(&rows));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Alter(const Draw *draw, Change change, System *system)
+{
+  const PetscBool simple = (PetscBool)(draw->kind != SKEW && draw->form != AS_NESTED_VECTORS && strcmp(draw->pc, "mat") != 0);
+
+  PetscFunctionBeginUser;
+  PetscCall(KSPSetReusePreconditioner(system->ksp, (PetscBool)(change == SCALE_AND_REUSE && simple)));
+  if (change == NEW_PRECONDITIONER && simple) PetscCall(PCSetType(system->pc, RandomBelow(2) ? PCJACOBI : PCNONE));
+  if (change == SCALE_AND_REUSE) PetscCall(MatScale(system->A, RandomBelow(2) ? 3 : -0.01));
+  if (change == ADD_PENALTY) PetscCall(AddPenalty(system->A, draw->grid, draw->size));
+  if (change == RETRIEVE_VALUES) PetscCall(MatRetrieveValues(system->A));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The sequence of one solver. A side that the user chose is given to GMRES too. */
+static PetscErrorCode Run(const Draw *draw, int solver, Result results[])
+{
+  const char *const types[] = {"-ksp_type gmres", "-ksp_type fgmres -ksp_pc_side right", "", draw->other};
+  const PetscBool   apart = (PetscBool)(draw->kind == DECLARED && draw->form == AS_AIJ), inverse = (PetscBool)!strcmp(draw->pc, "mat");
+  System            system;
+  Mat               A = NULL, P = NULL;
+  Vec               exact;
+
+  PetscFunctionBeginUser;
+  PetscCall(Build(draw, &system));
+  PetscCall(VecDuplicate(system.x, &exact));
+  PetscCall(Configure(&system, "-ksp_max_it %d -ksp_rtol %g -pc_type %s -sub_pc_factor_shift_type nonzero -ksp_initial_guess_nonzero %d -ksp_swi_recycle %d %s %s %s",
+                      solver == PLAIN && draw->kind < WINDY ? 3 * STEPS
+                      : draw->kind < WINDY                  ? STEPS
+                                                            : STEPS / 3,
+                      (double)draw->rtol, draw->pc, draw->guess > 1, (int)draw->recycle, draw->side, types[solver], solver >= PLAIN ? with : ""));
+  if (draw->nested) PetscCall(Nest(&system));
+  if (!strcmp(draw->pc, "fieldsplit")) PetscCall(SplitInHalves(&system));
+  for (PetscInt k = 0; k < draw->solves; k++) {
+    PetscCall(Alter(draw, draw->change[k], &system));
+    PetscCall(Recast(system.A, draw->form, &A));
+    if (inverse) PetscCall(InverseDiagonal(system.A, &P));
+    else if (apart) PetscCall(MatDuplicate(system.A, MAT_COPY_VALUES, &P));
+    if (P) PetscCall(MatSetTransposeNullSpace(P, NULL));
+    PetscCall(KSPSetOperators(system.ksp, A, P ? P : draw->form == AS_BAIJ && strcmp(draw->pc, "sor") != 0 ? A : system.A));
+    PetscCall(MatDestroy(&P));
+    PetscCall(Pose(draw, &system, exact));
+    PetscCall(SolveInForm(&system, draw->form));
+    PetscCall(Measure(draw, &system, exact, &results[k]));
   }
-  Expect(successes > trials, "only %" PetscInt_FMT " successes were judged", successes);
+  PetscCall(MatDestroy(&A));
+  PetscCall(VecDestroy(&exact));
+  PetscCall(SystemDestroy(&system));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscBool Solved(const Draw *draw, const Result *result)
+{
+  return (PetscBool)(result->reason > 0 && result->error <= MODEST * draw->rtol);
+}
+
+/* What is wrong with a result of ours, or NULL. */
+static const char *Fault(const Draw *draw, int solver, const Result *ours, const Result *gmres, const Result *fgmres)
+{
+  const PetscBool left = (PetscBool)(strstr(draw->side, "left") != NULL), known = (PetscBool)(draw->kind < WINDY && (draw->kind != SKEW || draw->solution < 2));
+  const PetscReal allowed  = ours->reason == KSP_CONVERGED_HAPPY_BREAKDOWN && draw->nested ? PetscSqrtReal(draw->rtol) : draw->rtol;
+  const PetscBool refused  = (PetscBool)(draw->kind == INCONSISTENT && draw->side[0]);                                     /* as it is for a user who chose the side */
+  const PetscBool hopeless = (PetscBool)(draw->size * PETSC_MACHINE_EPSILON > 1e-3 && (ours->none || draw->kind == FLOW)); /* nothing tames such a penalty */
+  const PetscReal slack    = draw->side[0] ? MODEST * MODEST : MODEST;                                                     /* in a norm that the user chose, rows may hide */
+
+  if (ours->reason > 0) {
+    if (!left && !(ours->residual <= (SINGLE ? 1.2 : 1.01) * allowed || ours->backward < 1)) return "a success with too large a residual";
+    if (known && gmres->reason > 0 && !(ours->error <= slack * PetscMax(allowed, gmres->error) || ours->scaled <= MODEST / 10 * allowed)) return "a success with a far larger error than GMRES's";
+    if (solver == PLAIN && ours->none && !draw->side[0] && !(ours->scaled <= MODEST * allowed)) return "a success with hidden rows";
+  } else if (solver == PLAIN && draw->kind < WINDY && !refused) {
+    if (ours->reason != KSP_DIVERGED_ITS && !left && !hopeless && gmres->reason != KSP_DIVERGED_PC_FAILED && !(ours->backward <= 10 * MODEST) && (ours->steps || !draw->side[0])) return "it gave up short of the floor";
+    if (Solved(draw, gmres) && Solved(draw, fgmres) && fgmres->residual <= draw->rtol && !(ours->backward <= 10)) return "a failure where both peers succeed";
+  }
+  return NULL;
+}
+
+static PetscErrorCode EndingsAreTrue(void)
+{
+  PetscInt  first = 0, trials = 10 * KINDS / ranks, successes = 0, faults = 0;
+  PetscBool going = PETSC_FALSE;
+
+  PetscFunctionBeginUser;
+  PetscCall(PetscOptionsGetInt(NULL, NULL, "-first", &first, NULL));
+  PetscCall(PetscOptionsGetInt(NULL, NULL, "-trials", &trials, NULL));
+  PetscCall(PetscOptionsGetString(NULL, NULL, "-with", with, sizeof(with), NULL));
+  PetscCall(PetscOptionsGetBool(NULL, NULL, "-keep_going", &going, NULL));
+  for (PetscInt trial = first; trial < first + trials && (going || !faults); trial++) {
+    const unsigned seed = 1000000 * (unsigned)ranks + 2 * (unsigned)trial;
+    Result         results[SOLVERS][SOLVES];
+    Draw           draw;
+
+    Seed(seed);
+    draw = Choose(trial);
+    for (int solver = 0; solver < SOLVERS; solver++) {
+      Seed(seed + 1);
+      PetscCall(Run(&draw, solver, results[solver]));
+      for (PetscInt k = 0; k < draw.solves && solver >= PLAIN; k++) {
+        const Result *ours = &results[solver][k], *gmres = &results[GMRES][k], *fgmres = &results[FGMRES][k];
+        const char   *fault = Fault(&draw, solver, ours, gmres, fgmres);
+
+        successes += ours->reason > 0;
+        if (!fault) continue;
+        faults++;
+        PetscCall(PetscPrintf(PETSC_COMM_WORLD, "trial %d, solve %d, kind %d, form %d, %s %s %s: %s\n", (int)trial, (int)k, (int)draw.kind, (int)draw.form, draw.pc, draw.side, solver == OTHER ? draw.other : "", fault));
+        for (const Result *const *each = (const Result *[]){ours, gmres, fgmres, NULL}; *each; each++)
+          PetscCall(PetscPrintf(PETSC_COMM_WORLD, "    %s at step %d of rtol %g: residual %.2g, scaled %.2g, error %.2g, backward %.2g\n", KSPConvergedReasons[(*each)->reason], (int)(*each)->steps, (double)draw.rtol, (double)(*each)->residual,
+                                (double)(*each)->scaled, (double)(*each)->error, (double)(*each)->backward));
+      }
+    }
+  }
+  Expect(!faults, "%" PetscInt_FMT " faults", faults);
+  Expect(trials < KINDS || successes > trials, "only %" PetscInt_FMT " successes were judged", successes);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 int main(int argc, char **argv)
 {
-  const Case cases[] = {CASE(SuccessIsTrue, ONCE)};
+  const Case cases[] = {CASE(EndingsAreTrue, ONCE)};
 
   return RunCases(argc, argv, cases, LENGTH(cases));
 }
