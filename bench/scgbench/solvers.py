@@ -28,8 +28,9 @@ AMG = "gamg -pc_gamg_agg_nsmooths 0 -mg_levels_ksp_type richardson -mg_levels_pc
 
 
 def choose(build: Build, *names: str) -> dict[str, str]:
-    """Leaves out what this PETSc lacks: idr is recent, and dgmres is for real scalars only."""
-    return {name: OPTIONS[name] for name in names if name not in ("idr", "dgmres") or build.has_solver(name)}
+    """Leaves out what this PETSc lacks: idr is recent, and the other two are for real scalars only."""
+    optional = ("idr", "dgmres", "pipefgmres")
+    return {name: OPTIONS[name] for name in names if name not in optional or build.has_solver(name)}
 
 
 def common(pc: str, tolerance: float) -> str:
