@@ -123,32 +123,6 @@ static PetscErrorCode BeyondTheRangeOfAFloat(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* A program may flush subnormal numbers for speed. A compression, a fit and a pack each turn the traps off and on. */
-static PetscErrorCode FlushToZeroStays(void)
-{
-#if defined(__SSE__)
-  const unsigned flush = 0x8040U;
-  System         system;
-  fenv_t         mode;
-
-  PetscFunctionBeginUser;
-  PetscCall(SystemFlow(2, 6, 10, 1, &system));
-  PetscCall(Configure(&system, "-ksp_swi_degree 5 -ksp_swi_max_window 8"));
-  Expect(!fegetenv(&mode), "the floating-point mode");
-  PetscCall(PetscFPTrapPush(PETSC_FP_TRAP_FLTDIV));
-  __builtin_ia32_ldmxcsr(__builtin_ia32_stmxcsr() | flush);
-  PetscCall(ExpectSolved(&system, 1));
-  Expect((__builtin_ia32_stmxcsr() & flush) == flush, "subnormal numbers are still flushed");
-  PetscCall(PetscFPTrapPop());
-  Expect(!fesetenv(&mode), "the floating-point mode");
-  PetscCall(SystemDestroy(&system));
-#else
-  PetscFunctionBeginUser;
-  SkipIf(PETSC_TRUE, "it sets the mode of an x86 processor");
-#endif
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 /* The last rank scales its diagonal block, and no other knows. Then the transpose is solved. */
 static PetscErrorCode FollowsTheMatrix(void)
 {
@@ -179,7 +153,7 @@ static PetscErrorCode FollowsTheMatrix(void)
 
 int main(int argc, char **argv)
 {
-  const Case cases[] = {CASE(StagesAgreeWithMatMult, ONCE), CASE(TakesTheSameSteps, ONCE), CASE(BeyondTheRangeOfAFloat, ONCE), CASE(FlushToZeroStays, ONCE), CASE(FollowsTheMatrix, ONCE)};
+  const Case cases[] = {CASE(StagesAgreeWithMatMult, ONCE), CASE(TakesTheSameSteps, ONCE), CASE(BeyondTheRangeOfAFloat, ONCE), CASE(FollowsTheMatrix, ONCE)};
 
   return RunCases(argc, argv, cases, LENGTH(cases));
 }

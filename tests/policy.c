@@ -94,6 +94,9 @@ static PetscErrorCode TrialsAreBounded(void)
   course                 = Start(1000000, PETSC_DECIDE, 30, 13);
   course.progress.stored = 100;
   Expect(Feed(&course, 0.9, 100) == 31 && !course.plan.packed, "unless its slices are nearly empty");
+  course                 = Start(1000000, PETSC_DECIDE, 30, PETSC_MAX_REAL);
+  course.progress.stored = 7;
+  Expect(!Feed(&course, 0.9, 100), "or its product counts no flops");
   course                      = Start(10000, PETSC_DECIDE, 30, 200);
   course.policy.costs.latency = 1e7;
   Expect(Feed(&course, 0.9, 100) == 10 && course.plan.degree > 5, "so does a high latency");
