@@ -179,6 +179,7 @@ static PetscErrorCode ZeroPivot(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The paper's first pivot vanishes. Wide steps can be taken, but gain nothing until the window holds all eight. */
 static PetscErrorCode CyclicShift(void)
 {
   PetscScalar A[64] = {0}, b[8] = {1};
@@ -187,14 +188,16 @@ static PetscErrorCode CyclicShift(void)
   PetscFunctionBeginUser;
   for (size_t j = 0; j < 8; j++) A[(j + 1) % 8 * 8 + j] = 1;
   PetscCall(SystemFromDense(8, A, b, &system));
-  for (PetscInt window = 0; window < 4; window++) {
-    PetscCall(Configure(&system, "-ksp_max_it 200 -ksp_swi_window %" PetscInt_FMT, window));
-    PetscCall(Solve(&system));
-    Expect((system.residual < RTOL) == (system.reason > 0), "%s", KSPConvergedReasons[system.reason]);
-    Expect(system.steps <= 200 && system.residual <= 1, "an end within max_it, no worse than the guess");
+  for (PetscInt k = 0; k < 8; k++) {
+    const PetscBool guarded = (PetscBool)(variant.swi && k % 2);
+
+    PetscCall(Configure(&system, "-ksp_max_it 200 -ksp_swi_window %" PetscInt_FMT " -ksp_swi_safeguard %d", k / 2, (int)guarded));
+    PetscCall(ExpectReason(&system, guarded ? KSP_DIVERGED_ITS : KSP_DIVERGED_BREAKDOWN));
+    Expect(system.steps == (guarded ? 200 : 0) && PetscAbsReal(system.residual - 1) < CLOSE, "%g after %" PetscInt_FMT " steps", (double)system.residual, system.steps);
   }
   PetscCall(Configure(&system, " "));
   if (variant.swi) PetscCall(ExpectSolved(&system, 1));
+  Expect(!variant.swi || system.steps == 8, "%" PetscInt_FMT " steps", system.steps);
   PetscCall(SystemDestroy(&system));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -45,18 +45,19 @@ static PetscErrorCode SolveNext(System *system, PetscBool carries)
 static PetscErrorCode SavesSteps(void)
 {
   PetscFunctionBeginUser;
-  for (int k = 0; k < 4; k++) {
+  for (int k = SINGLE; k < 4; k += 1 + SINGLE) { /* in single precision the default finds that it does not pay */
     PetscInt first = 0, held;
     System   system;
 
-    PetscCall(Create(&system, k % 2 ? RECYCLING " -ksp_swi_cost 1e30" : RECYCLING " -ksp_swi_cost 300"));
+    PetscCall(SystemFlow(2, k % 2 ? 5 : 6, 30, 1, &system)); /* the polynomial of the default needs a longer solve */
+    PetscCall(Configure(&system, "-ksp_rtol %g " RECYCLING " %s", TOLERANCE, k % 2 ? "-ksp_swi_cost 1e30" : ""));
     for (int solve = 0; solve < 6; solve++) {
       if (k / 2) PetscCall(MatShift(system.A, 1e-5));
       PetscCall(SolveNext(&system, (PetscBool)(solve > 0)));
       if (!solve) first = system.steps;
     }
     PetscCall(ExpectView(system.ksp, "vectors held:", &held));
-    Expect(system.steps <= (SINGLE ? 0.9 : 0.8) * first && held <= 2 * 30 + 10, "%" PetscInt_FMT " steps after %" PetscInt_FMT ", with %" PetscInt_FMT " vectors", system.steps, first, held);
+    Expect(system.steps <= (SINGLE ? 0.9 : 0.75) * first && held <= 2 * 30 + 10, "%" PetscInt_FMT " steps after %" PetscInt_FMT ", with %" PetscInt_FMT " vectors", system.steps, first, held);
     PetscCall(SystemDestroy(&system));
   }
   PetscFunctionReturn(PETSC_SUCCESS);

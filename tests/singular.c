@@ -195,7 +195,8 @@ static PetscErrorCode NestedAndFarFromTheRange(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* A source and a sink in a closed box with a wind. b is consistent, though its sum is not zero and that of A b is. */
+/* A source and a sink in a closed box with a wind. b is consistent, though its sum is not zero and that of A b is.
+   With a few hundred rows on each rank, a polynomial would trade steps for time. */
 static PetscErrorCode Wells(void)
 {
   const char *const options[] = {"-pc_type bjacobi -sub_pc_factor_shift_type nonzero", "-pc_type sor", "-pc_type ksp -ksp_ksp_max_it 6 -ksp_pc_type sor"};
@@ -210,9 +211,14 @@ static PetscErrorCode Wells(void)
   PetscCall(VecAssemblyBegin(system.b));
   PetscCall(VecAssemblyEnd(system.b));
   for (PetscInt k = 0; k < 2 * LENGTH(options); k++) {
-    PetscCall(Configure(&system, "-ksp_swi_cost 1e9 %s %s", options[k / 2], k % 2 ? "-ksp_pc_side right" : ""));
+    PetscInt theirs;
+
+    PetscCall(Configure(&system, "-ksp_type fgmres %s", options[k / 2]));
+    PetscCall(ExpectSolved(&system, 10));
+    theirs = system.steps;
+    PetscCall(Configure(&system, "%s %s %s", options[k / 2], k % 2 ? "-ksp_pc_side right" : "", ranks > 1 ? "-ksp_swi_degree 1" : ""));
     PetscCall(ExpectSolved(&system, 1));
-    Expect(system.steps <= (k / 2 == 2 ? 18 : ranks > 1 ? 100 : 75), "%" PetscInt_FMT " steps with %s", system.steps, options[k / 2]);
+    Expect(system.steps <= (k / 2 == 2 ? 18 : ranks == 1 ? 75 : 1.1 * theirs), "%" PetscInt_FMT " steps against %" PetscInt_FMT " with %s", system.steps, theirs, options[k / 2]);
   }
   PetscCall(SystemDestroy(&system));
   PetscFunctionReturn(PETSC_SUCCESS);

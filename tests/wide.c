@@ -58,20 +58,21 @@ static PetscErrorCode CompressionBeatsRestarting(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The dense work of a compression weighs more as the ranks have fewer rows, which raises the degree. */
 static PetscErrorCode CostDecides(void)
 {
   const struct {
     const char *options, *view;
   } runs[] = {
-    {"-ksp_swi_fused 0", ranks == 1 ? "with degree 9:" : "ended wide"},
+    {"-ksp_swi_fused 0", ranks == 1 ? "with degree 9:" : "with degree 11:"},
     {"", "estimated cost: 9 flops"},
-    {"-ksp_swi_fused 0 -ksp_swi_cost 40", ranks == 1 ? "with degree 3:" : "ended wide"},
+    {"-ksp_swi_fused 0 -ksp_swi_cost 40", ranks < 3 ? "with degree 3:" : "with degree 5:"},
     {"-ksp_swi_fused 0 -ksp_swi_cost 40 -ksp_swi_latency 1e7", "with degree 25:"},
     {ANY_COST, "ended wide, with degree 1:"},
     {"-pc_type shell", "estimated cost: unknown"},
     {"-pc_type shell", "ended wide, with degree 1:"},
     {"-pc_type composite -pc_composite_pcs jacobi", "estimated cost: unknown"},
-    {"-ksp_swi_degree 1", "with degree 1:"},
+    {"-ksp_swi_degree 1", "ended wide, with degree 1:"},
     {"-ksp_swi_degree 4 " ANY_COST, "ended wide, with degree 4"},
     {"-ksp_swi_window 20", "ended narrow, with degree 1"},
     {"-pc_type redundant", "nothing called for a change"},
@@ -90,19 +91,38 @@ static PetscErrorCode CostDecides(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* With no wind and no polynomial, and only if products are cheap. */
+static PetscErrorCode SlidesByItself(void)
+{
+  System system;
+
+  PetscFunctionBeginUser;
+  SkipIf(SINGLE, "the solve is too short in single precision");
+  PetscCall(SystemModel((Model){.grid = 64}, &system));
+  for (int costly = 0; costly < 2; costly++) {
+    PetscCall(Configure(&system, "-ksp_swi_latency 0 -ksp_swi_degree 1 %s", costly ? ANY_COST : ""));
+    PetscCall(ExpectSolved(&system, 1));
+    PetscCall(ExpectView(system.ksp, costly ? "ended wide" : "ended narrow", NULL));
+  }
+  PetscCall(SystemDestroy(&system));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Its rows of the identity give one eigenvalue far above the rest. */
 static PetscErrorCode PolynomialOnExampleOne(void)
 {
-  PetscInt degree;
+  PetscInt degree, held, packed;
   System   system;
 
   PetscFunctionBeginUser;
   PetscCall(SystemBoundaryLayer(7, &system));
-  PetscCall(Configure(&system, "-ksp_pc_side right -ksp_swi_degree 11 -ksp_rtol %g", SINGLE ? 1e-5 : 1e-6));
+  PetscCall(Configure(&system, "-ksp_rtol %g", SINGLE ? 1e-5 : 1e-6));
   PetscCall(ExpectSolved(&system, 1));
   PetscCall(ExpectView(system.ksp, "scaled the rows", NULL));
   PetscCall(ExpectView(system.ksp, "with degree", &degree));
-  Expect(degree == 11 && system.steps < 300, "degree %" PetscInt_FMT " and %" PetscInt_FMT " steps", degree, system.steps);
+  PetscCall(ExpectView(system.ksp, "vectors held:", &held));
+  PetscCall(ViewFind(system.ksp, "packed copy", &packed));
+  Expect(degree > 1 && held < (packed >= 0 ? 33 : 70) && system.steps < (packed >= 0 ? 260 : 350), "degree %" PetscInt_FMT ", %" PetscInt_FMT " vectors and %" PetscInt_FMT " steps", degree, held, system.steps);
   PetscCall(SystemDestroy(&system));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -246,8 +266,18 @@ static PetscErrorCode LongSolveWithEmptyRanks(void)
 int main(int argc, char **argv)
 {
   const Case cases[] = {
-    CASE(ShortSolvesAreFGMRES, SWI), CASE(EndsWithinItsDimension, SWI),    CASE(CompressionBeatsRestarting, SWI), CASE(CostDecides, SWI),         CASE(PolynomialOnExampleOne, SWI),  CASE(LatencyChoosesASingleReduction, ONCE),
-    CASE(EachProductIsAStep, SWI),   CASE(PolynomialSavesReductions, SWI), CASE(PolynomialOutOfItsDepth, SWI),    CASE(DependentDirections, SWI), CASE(LongSolveWithEmptyRanks, SWI),
+    CASE(ShortSolvesAreFGMRES, SWI),
+    CASE(EndsWithinItsDimension, SWI),
+    CASE(CompressionBeatsRestarting, SWI),
+    CASE(CostDecides, SWI),
+    CASE(SlidesByItself, SWI),
+    CASE(PolynomialOnExampleOne, SWI),
+    CASE(LatencyChoosesASingleReduction, ONCE),
+    CASE(EachProductIsAStep, SWI),
+    CASE(PolynomialSavesReductions, SWI),
+    CASE(PolynomialOutOfItsDepth, SWI),
+    CASE(DependentDirections, SWI),
+    CASE(LongSolveWithEmptyRanks, SWI),
   };
 
   return RunCases(argc, argv, cases, LENGTH(cases));
