@@ -1,4 +1,4 @@
-/* The rules on when a solve ends, as verdicts on norms. solve.c acts on them, and docs/endings.md states them in words. */
+/* The rules on when a solve ends, as verdicts on norms. docs/endings.md states them in words. */
 #include "parts.h"
 
 #define PROGRESS    0.9 /* a fall that counts as progress */

@@ -5,6 +5,8 @@
 #include "solver.h"
 #include "window.h"
 
+#define SCG_AGREEMENT 1e-3 /* between two measures of one norm */
+
 /* Why the inner loop has stopped, or why the solve ends. */
 typedef enum {
   SCG_GO_ON,
@@ -80,7 +82,7 @@ PetscErrorCode SCGSpectrumSingularValues(const SCGSpectrum *spectrum, PetscInt s
 PetscErrorCode SCGSpectrumEigenvalues(const SCGSpectrum *spectrum, PetscInt steps, PetscInt room, PetscReal real[], PetscReal imaginary[], PetscInt *found);
 PetscErrorCode SCGSpectrumReset(SCGSpectrum *spectrum);
 
-/* solve.c and report.c: what the convergence test has said, and what is checked beside it */
+/* What the convergence test has said, and what is checked beside it */
 typedef struct {
   KSPConvergedReason said;      /* by the test, at the last step */
   PetscBool          free;      /* the user chose neither side nor norm */
@@ -95,7 +97,7 @@ typedef struct {
   const char        *remark;    /* on an ending that needs one */
 } SCGCheck;
 
-/* iterate.c: the plan, and what its type has yet to hear */
+/* The plan, and what its type has yet to hear */
 typedef struct {
   PetscBool any, stalled, breakdown;
   PetscInt  probed;
@@ -126,9 +128,18 @@ typedef struct SCGSolver {
   SCGCourse     course;
 } SCGSolver;
 
+/* iterate.c */
 PetscErrorCode SCGIterateStart(KSP ksp, SCGSolver *solver, PetscBool carry, SCGSummary *summary);
 PetscErrorCode SCGIterate(KSP ksp, SCGSolver *solver, SCGEvent *event);
 
+/* solve.c, verify.c and appeal.c */
+KSPConvergedReason SCGReason(KSP ksp, const SCGSolver *solver, SCGEvent event);
+PetscErrorCode     SCGRecompute(KSP ksp, SCGSolver *solver);
+PetscErrorCode     SCGVerify(KSP ksp, SCGSolver *solver, SCGEvent *event);
+PetscErrorCode     SCGStartOver(KSP ksp, SCGSolver *solver, const char cause[]);
+PetscErrorCode     SCGAppeal(KSP ksp, SCGSolver *solver, SCGEvent *event);
+
+/* report.c */
 PetscReal      SCGShown(KSP ksp, const SCGSolver *solver);
 PetscErrorCode SCGAsk(KSP ksp, SCGSolver *solver, SCGEvent *event);
 PetscErrorCode SCGAnnounce(KSP ksp, const char news[]);
@@ -162,4 +173,16 @@ static inline PetscReal SCGAnswerNorm(const SCGAnswer *answer, const SCGWindow *
 static inline PetscBool SCGVerifies(KSP ksp, const SCGOperator *op)
 {
   return (PetscBool)(SCGHasTolerance(ksp) && (SCGFlagOf(ksp, SCG_VERIFY) || op->weights || op->projected));
+}
+
+/* The solve stops short of its tolerance, by our own rules. */
+static inline PetscBool SCGStopsShort(SCGEvent event)
+{
+  return (PetscBool)(event >= SCG_FLOOR);
+}
+
+/* A user who has turned the check off pays for a look at the rows only where there is a cause. */
+static inline PetscBool SCGLooksAtRows(KSP ksp, const SCGSolver *solver)
+{
+  return (PetscBool)(solver->check.rows && (solver->check.leapt || SCGFlagOf(ksp, SCG_VERIFY)));
 }

@@ -1,0 +1,113 @@
+/* An ending stands unless plain steps, or another operator, could do better. */
+#include "parts.h"
+
+/* Goes on from x on an operator that may have changed, with norms, Ritz values and estimates that start over. */
+PetscErrorCode SCGStartOver(KSP ksp, SCGSolver *solver, const char cause[])
+{
+  SCGGoal goal = solver->ending.goal;
+
+  PetscFunctionBegin;
+  PetscCall(SCGAnnounce(ksp, cause));
+  solver->check.audited = PETSC_FALSE;
+  SCGOperatorResolve(&solver->op);
+  PetscCall(SCGAnswerStart(&solver->answer, &solver->op, &solver->window, PETSC_FALSE, PETSC_TRUE));
+  if (!solver->check.own && solver->answer.residual.norm > 2 * goal.reference) { /* zero is better, even under weights */
+    PetscCall(VecZeroEntries(ksp->vec_sol));
+    PetscCall(SCGAnswerStart(&solver->answer, &solver->op, &solver->window, PETSC_FALSE, PETSC_TRUE));
+  }
+  goal.first = solver->answer.residual.norm;
+  SCGEndingStart(&solver->ending, &goal, ksp->its);
+  SCGPolynomialStart(&solver->polynomial, 1);
+  SCGSpectrumStart(&solver->spectrum, ksp->its, solver->spectrum.limit);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*
+  A success stands unless large rows have hidden others. One that rests on the absolute tolerance alone stands anyway. Rows that
+  have half of their digits come along with the others in a few more steps. They may take as many as a restart could cost.
+*/
+static PetscErrorCode CheckRows(KSP ksp, SCGSolver *solver, SCGEvent *event)
+{
+  const SCGResidual       *residual  = &solver->answer.residual;
+  const PetscReal          reference = solver->ending.goal.reference;
+  const KSPConvergedReason reason    = SCGReason(ksp, solver, *event);
+  const PetscBool          relative  = (PetscBool)(reason == KSP_CONVERGED_RTOL || (reason == KSP_CONVERGED_ATOL && ksp->rnorm <= ksp->rtol * ksp->rnorm0));
+  SCGCheck                *check     = &solver->check;
+  PetscReal                enough, even;
+
+  PetscFunctionBegin;
+  if ((!relative && reason != KSP_CONVERGED_HAPPY_BREAKDOWN) || !SCGLooksAtRows(ksp, solver)) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!SCGIdle(&solver->window) || !residual->vector) PetscCall(SCGRecompute(ksp, solver));
+  if (solver->answer.lost || residual->norm == 0) PetscFunctionReturn(PETSC_SUCCESS);
+  enough = SCG_HIDDEN * (PetscMax(ksp->ttol, residual->norm) / reference);
+  PetscCall(SCGRowsCheck(&solver->rows, &solver->op, residual, reference, enough, &even));
+  if (even <= enough) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!check->alarm) check->alarm = ksp->its;
+  if (*event == SCG_TESTED && ksp->its - check->alarm < check->alarm && SCGEndingHalfway(&solver->ending, even * reference)) {
+    check->target = residual->norm * (enough / even);
+    PetscCall(SCGAnnounce(ksp, "The tolerance is met, but not yet by the small rows"));
+    PetscCall(SCGWindowRetake(&solver->window, ksp->vec_sol));
+  } else {
+    check->rows   = PETSC_FALSE;
+    check->target = PETSC_MAX_REAL;
+    PetscCall(SCGRowsWeigh(&solver->rows, &solver->op, reference));
+    PetscCall(SCGStartOver(ksp, solver, "Large rows hide the others. The norm has weights on the rows from here on, and is larger than the true one"));
+  }
+  *event = SCG_GO_ON;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* No x can change what is out of range. If this one has, the proof was false. */
+static PetscErrorCode CheckRange(KSP ksp, SCGSolver *solver, SCGEvent *event)
+{
+  const PetscReal before = solver->ending.goal.outside, now = solver->answer.residual.outside;
+
+  PetscFunctionBegin;
+  if (!solver->op.projected || PetscAbsReal(now - before) <= PetscMax(ksp->ttol, (PetscReal)SCG_AGREEMENT * before)) PetscFunctionReturn(PETSC_SUCCESS);
+  *event               = SCG_GO_ON;
+  solver->op.projected = PETSC_FALSE;
+  PetscCall(SCGStartOver(ksp, solver, "b may be in the range after all. The whole residual counts again"));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*
+  A failure by our own rules, or by divergence, may be the fault of an aid: a polynomial, narrow steps that the user did not ask
+  for, or Ritz vectors. Then plain steps go on from the best x. The type hears of it as a breakdown.
+*/
+static PetscErrorCode CheckAids(KSP ksp, SCGSolver *solver, SCGEvent *event)
+{
+  SCGCourse      *course  = &solver->course;
+  const PetscBool ours    = (PetscBool)(*event >= SCG_NOT_FINITE && *event != SCG_OUT_OF_RANGE && SCGReason(ksp, solver, *event) < 0);
+  const PetscBool failed  = (PetscBool)(ours || (*event == SCG_TESTED && solver->check.peak > 0));
+  const PetscBool planned = (PetscBool)(course->plan.degree > 1 || (!course->plan.wide && !course->plan.paper));
+  const PetscBool ritz    = (PetscBool)(course->kept && !course->forgetful && *event != SCG_WORSE_OFF);
+
+  PetscFunctionBegin;
+  if (!ksp->its || !failed || !(planned || ritz)) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(SCGAnswerSettle(&solver->answer, &solver->op, &solver->window, PETSC_TRUE));
+  if (!planned) course->forgetful = PETSC_TRUE;
+  course->news          = (SCGNews){.any = PETSC_TRUE, .breakdown = PETSC_TRUE};
+  solver->answer.lost   = PETSC_FALSE;
+  solver->ending.futile = 0;
+  *event                = SCG_GO_ON;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Afterwards the event is an ending that stands, or there is none. */
+PetscErrorCode SCGAppeal(KSP ksp, SCGSolver *solver, SCGEvent *event)
+{
+  SCGAnswer *answer = &solver->answer;
+
+  PetscFunctionBegin;
+  if (answer->lost) *event = SCG_NOT_FINITE;
+  if (!*event && SCGIdle(&solver->window) && answer->residual.norm == 0) *event = SCG_DEAD_END;
+  if (*event == SCG_DEAD_END && solver->ending.parted) *event = SCG_FLOOR;
+  if (SCGStopsShort(*event)) PetscCall(SCGAnswerSettle(answer, &solver->op, &solver->window, SCGVerifies(ksp, &solver->op)));
+  if (SCGStopsShort(*event) && !answer->lost) PetscCall(CheckRange(ksp, solver, event));
+  PetscCall(CheckAids(ksp, solver, event));
+  if (*event && !answer->lost) PetscCall(CheckRows(ksp, solver, event));
+  solver->rows.queued = PETSC_FALSE;
+  if (answer->lost) *event = SCG_NOT_FINITE;
+  else if (!*event && ksp->its >= ksp->max_it) *event = SCG_OUT_OF_STEPS;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -1,0 +1,120 @@
+/* Holds what stopped the inner loop to a residual that is recomputed from x. */
+#include "parts.h"
+
+#define ROUNDING 1000 /* units in the last place of x that a window may cost */
+
+/* The norms for a look at the rows come with it. */
+PetscErrorCode SCGRecompute(KSP ksp, SCGSolver *solver)
+{
+  PetscFunctionBegin;
+  if (SCGLooksAtRows(ksp, solver)) PetscCall(SCGRowsQueue(&solver->rows, &solver->op, solver->window.r));
+  PetscCall(SCGAnswerRecompute(&solver->answer, &solver->op, &solver->window));
+  ksp->rnorm = SCGShown(ksp, solver);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*
+  A wide window takes in even the null vector of a singular matrix that has no null space attached, and then "solves" for it
+  with rounding errors and a huge x. So a stalled solve remembers its x, and ends if it later finds itself worse off, by no more
+  than rounding that huge x explains. A larger residual is one that further steps can refine.
+*/
+static PetscErrorCode WorseOff(KSP ksp, SCGSolver *solver, PetscBool *worse)
+{
+  SCGOperator *op = &solver->op;
+  PetscReal    size;
+  Vec          product;
+
+  PetscFunctionBegin;
+  *worse = (PetscBool)(solver->check.audited && solver->answer.residual.norm > 2 * solver->answer.verified.norm);
+  if (!*worse) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(SCGOperatorWork(op, 1, &product));
+  PetscCall(SCGOperatorSample(op, 0, ksp->vec_sol, product));
+  PetscCall(SCGBackendNorm(op->backend, &op->pass, product, &size));
+  *worse = (PetscBool)(solver->answer.residual.norm <= ROUNDING * PETSC_MACHINE_EPSILON * size);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* On a residual that was just recomputed, and that the test has not accepted. */
+static PetscErrorCode Judge(KSP ksp, SCGSolver *solver, PetscBool met, PetscReal claimed, SCGEvent *event)
+{
+  const SCGResidual *residual = &solver->answer.residual;
+  PetscBool          worse;
+
+  PetscFunctionBegin;
+  PetscCall(WorseOff(ksp, solver, &worse));
+  if (SCGEndingOutOfRange(&solver->ending, residual->norm, residual->outside)) *event = SCG_OUT_OF_RANGE;
+  else *event = worse ? SCG_WORSE_OFF : SCGEndingMiss(&solver->ending, met, claimed, residual->norm);
+  if (!*event) PetscCall(SCGAnswerRemember(&solver->answer, ksp->vec_sol));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A user's test has accepted a norm from the recurrence. It is asked once a step, so its verdict stands only if that norm was true. */
+static PetscErrorCode Confirm(KSP ksp, SCGSolver *solver, PetscReal claimed, SCGEvent *event)
+{
+  const PetscReal bound = ksp->rnorm <= ksp->ttol ? ksp->ttol : (1 + (PetscReal)SCG_AGREEMENT) * ksp->rnorm;
+  SCGCheck       *check = &solver->check;
+
+  PetscFunctionBegin;
+  if (check->said < 0 || check->said == KSP_CONVERGED_ITS || SCGIdle(&solver->window) || !SCGVerifies(ksp, &solver->op)) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(SCGRecompute(ksp, solver));
+  check->overruled = (PetscBool)(check->said != KSP_CONVERGED_STEP_LENGTH && ksp->rnorm > bound);
+  if (check->overruled) PetscCall(Judge(ksp, solver, PETSC_TRUE, claimed, event));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A stall may come from a recurrence that has lost touch with x. A narrow window must be emptied to tell. */
+static PetscErrorCode LookInto(KSP ksp, SCGSolver *solver, SCGEvent *event)
+{
+  SCGAnswer *answer = &solver->answer;
+  PetscBool  worse;
+
+  PetscFunctionBegin;
+  solver->course.news.stalled = PETSC_TRUE;
+  if (SCGVerifies(ksp, &solver->op) && solver->window.shape.wide) {
+    PetscCall(SCGAnswerAudit(answer, &solver->op, &solver->window));
+    PetscCall(WorseOff(ksp, solver, &worse));
+    if (worse) *event = SCG_WORSE_OFF;
+    else if (answer->residual.norm > 2 * solver->window.gauge.norm) PetscCall(SCGRecompute(ksp, solver));
+    else if (!solver->check.audited || 2 * answer->residual.norm < answer->verified.norm) PetscCall(SCGAnswerRemember(answer, ksp->vec_sol));
+    solver->check.audited = PETSC_TRUE;
+  } else if (SCGVerifies(ksp, &solver->op) && SCGEndingSpent(&solver->ending, solver->ending.record)) {
+    PetscCall(SCGRecompute(ksp, solver));
+    PetscCall(SCGAnswerRemember(answer, ksp->vec_sol));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A vanishing pivot is no breakdown if r has shrunk to rounding errors, or so suddenly that B took it for zero.
+   With no safeguard to turn to, a restart is all that is left to try. */
+static PetscErrorCode Excuse(KSP ksp, SCGSolver *solver, PetscReal claimed, SCGEvent *event)
+{
+  const PetscBool spent = SCGEndingSpent(&solver->ending, claimed);
+
+  PetscFunctionBegin;
+  if (spent && !SCGHasTolerance(ksp)) *event = SCG_FLOOR;
+  else if (solver->course.cycle && (spent || solver->window.gauge.faint || !solver->course.plan.guarded)) {
+    PetscCall(SCGRecompute(ksp, solver));
+    PetscCall(Judge(ksp, solver, PETSC_FALSE, claimed, event));
+  } else solver->course.news.breakdown = PETSC_TRUE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Afterwards the event is an ending, or there is none. */
+PetscErrorCode SCGVerify(KSP ksp, SCGSolver *solver, SCGEvent *event)
+{
+  const PetscReal claimed = SCGAnswerNorm(&solver->answer, &solver->window);
+  const SCGEvent  cause   = *event;
+
+  PetscFunctionBegin;
+  if (cause < SCG_TESTED) *event = SCG_GO_ON;
+  if (cause == SCG_ANEW) PetscCall(SCGAnswerRecompute(&solver->answer, &solver->op, &solver->window));
+  if (cause == SCG_DUE) PetscCall(SCGRecompute(ksp, solver));
+  if (cause == SCG_DUE && !solver->answer.lost) {
+    solver->check.overruled = PETSC_FALSE;
+    PetscCall(SCGAsk(ksp, solver, event));
+    if (!*event) PetscCall(Judge(ksp, solver, PETSC_TRUE, claimed, event));
+  } else if (cause == SCG_TESTED) PetscCall(Confirm(ksp, solver, claimed, event));
+  else if (cause == SCG_STALL) PetscCall(LookInto(ksp, solver, event));
+  else if (cause == SCG_NO_STEP) PetscCall(Excuse(ksp, solver, claimed, event));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
