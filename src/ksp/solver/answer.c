@@ -41,17 +41,6 @@ PetscErrorCode SCGAnswerRecompute(SCGAnswer *answer, SCGOperator *op, SCGWindow 
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The same, but the window goes on. It must be wide. */
-PetscErrorCode SCGAnswerAudit(SCGAnswer *answer, SCGOperator *op, SCGWindow *window)
-{
-  Vec x;
-
-  PetscFunctionBegin;
-  PetscCall(SCGWindowAnswer(window, &x));
-  PetscCall(Measure(answer, op, window, x));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 /* Keeps the x whose residual was just recomputed, if it is the best of those. */
 PetscErrorCode SCGAnswerRemember(SCGAnswer *answer, Vec x)
 {

@@ -12,15 +12,16 @@ static PetscErrorCode Product(void *op, Vec z, Vec v)
 }
 
 /* A polynomial of another degree goes. One that has no preconditioner scales uneven rows itself, which changes the operator. */
-static PetscErrorCode Prepare(SCGSolver *solver, PetscInt degree, PetscBool *changed)
+static PetscErrorCode Prepare(SCGSolver *solver, PetscInt degree)
 {
   Vec scaling = NULL;
 
   PetscFunctionBegin;
   if (degree > 1) PetscCall(SCGRowsScaling(&solver->rows, &solver->op, &scaling));
-  *changed           = (PetscBool)(scaling != solver->op.scaling);
-  solver->op.scaling = scaling;
-  if (*changed) SCGOperatorResolve(&solver->op);
+  if (scaling != solver->op.scaling) {
+    solver->op.scaling = scaling;
+    SCGOperatorResolve(&solver->op);
+  }
   SCGPolynomialLimit(&solver->polynomial, degree);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -51,12 +52,11 @@ static PetscErrorCode Begin(KSP ksp, SCGSolver *solver, PetscBool carried)
   const SCGPlan  *plan   = &course->plan;
   const PetscBool single = (PetscBool)(plan->single || (window->backend.device && !((SCGBase *)ksp->data)->chosen[SCG_SINGLE_REDUCTION])); /* it saves a wait */
   const SCGShape  shape  = {.wide = plan->wide, .size = plan->window, .single = single, .smooth = SCGFlagOf(ksp, SCG_SMOOTH), .watch = plan->guarded};
-  PetscBool       changed;
 
   PetscFunctionBegin;
   course->cycle = 0;
   course->start = solver->answer.residual.norm;
-  PetscCall(Prepare(solver, plan->degree, &changed));
+  PetscCall(Prepare(solver, plan->degree));
   PetscCall(Fit(solver));
   PetscCall((carried ? SCGWindowResume : SCGWindowStart)(window, &shape, ksp->vec_sol, solver->answer.residual.vector, solver->answer.residual.norm));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -67,7 +67,6 @@ static PetscErrorCode Recheck(SCGSolver *solver, SCGPlan *plan)
 {
   SCGOperator *op = &solver->op;
   PetscReal    length, size;
-  PetscBool    changed;
   Vec          rough, z, v;
 
   PetscFunctionBegin;
@@ -80,7 +79,7 @@ static PetscErrorCode Recheck(SCGSolver *solver, SCGPlan *plan)
   if (PetscAbsReal(size / length - solver->polynomial.ritz.stretch) <= (PetscReal)ALIKE * solver->polynomial.ritz.stretch) PetscFunctionReturn(PETSC_SUCCESS);
   plan->degree = 1;
   SCGPolynomialStart(&solver->polynomial, 1);
-  PetscCall(Prepare(solver, 1, &changed));
+  PetscCall(Prepare(solver, 1));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -166,10 +165,9 @@ static PetscErrorCode Probe(KSP ksp, SCGSolver *solver, SCGEvent *event)
 {
   SCGCourse *course = &solver->course;
   SCGRitz   *ritz   = &solver->polynomial.ritz;
-  PetscBool  changed;
 
   PetscFunctionBegin;
-  PetscCall(Prepare(solver, course->plan.degree, &changed));
+  PetscCall(Prepare(solver, course->plan.degree));
   PetscCall(SCGProbe(&solver->op, &solver->window, course->plan.window, ritz));
   course->news = (SCGNews){.any = PETSC_TRUE, .probed = ritz->steps, .breakdown = (PetscBool)!ritz->count};
   PetscCall(Rest(ksp, solver, ritz->steps, event));
@@ -180,12 +178,13 @@ static PetscErrorCode Probe(KSP ksp, SCGSolver *solver, SCGEvent *event)
 static PetscErrorCode Compress(KSP ksp, SCGSolver *solver, SCGEvent *event)
 {
   const SCGPlan *plan    = &solver->course.plan;
-  PetscBool      changed = PETSC_FALSE, ok = PETSC_FALSE;
+  const PetscInt version = solver->op.version;
+  PetscBool      ok      = PETSC_FALSE;
 
   PetscFunctionBegin;
   if (!NeedsProbe(&solver->polynomial, plan)) {
-    PetscCall(Prepare(solver, plan->degree, &changed));
-    PetscCall(SCGWindowCompress(&solver->window, (PetscBool)(plan->keep && !changed && !solver->course.forgetful), NULL, &ok));
+    PetscCall(Prepare(solver, plan->degree));
+    PetscCall(SCGWindowCompress(&solver->window, (PetscBool)(plan->keep && solver->op.version == version && !solver->course.forgetful), NULL, &ok));
     if (solver->window.n) solver->course.kept = PETSC_TRUE;
     PetscCall(Fit(solver));
     if (!ok) PetscCall(PetscInfo(ksp, "The window could not be compressed at step %" PetscInt_FMT "; going on from the best iterate\n", ksp->its));

@@ -34,7 +34,6 @@ typedef struct {
 
 PetscErrorCode SCGAnswerStart(SCGAnswer *answer, SCGOperator *op, SCGWindow *window, PetscBool zero, PetscBool guarded);
 PetscErrorCode SCGAnswerRecompute(SCGAnswer *answer, SCGOperator *op, SCGWindow *window);
-PetscErrorCode SCGAnswerAudit(SCGAnswer *answer, SCGOperator *op, SCGWindow *window);
 PetscErrorCode SCGAnswerRemember(SCGAnswer *answer, Vec x);
 PetscErrorCode SCGAnswerSettle(SCGAnswer *answer, SCGOperator *op, SCGWindow *window, PetscBool recompute);
 

@@ -71,11 +71,11 @@ static PetscErrorCode LookInto(KSP ksp, SCGSolver *solver, SCGEvent *event)
   PetscFunctionBegin;
   solver->course.news.stalled = PETSC_TRUE;
   if (SCGVerifies(ksp, &solver->op) && solver->window.shape.wide) {
-    PetscCall(SCGAnswerAudit(answer, &solver->op, &solver->window));
+    PetscCall(SCGAnswerRecompute(answer, &solver->op, &solver->window));
     PetscCall(WorseOff(ksp, solver, &worse));
     if (worse) *event = SCG_WORSE_OFF;
-    else if (answer->residual.norm > 2 * solver->window.gauge.norm) PetscCall(SCGRecompute(ksp, solver));
     else if (!solver->check.audited || 2 * answer->residual.norm < answer->verified.norm) PetscCall(SCGAnswerRemember(answer, ksp->vec_sol));
+    if (answer->residual.norm <= 2 * solver->window.gauge.norm) PetscCall(SCGWindowRetake(&solver->window, ksp->vec_sol));
     solver->check.audited = PETSC_TRUE;
   } else if (SCGVerifies(ksp, &solver->op) && SCGEndingSpent(&solver->ending, solver->ending.record)) {
     PetscCall(SCGRecompute(ksp, solver));
