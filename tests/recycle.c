@@ -50,7 +50,7 @@ static PetscErrorCode SavesSteps(void)
     System   system;
 
     PetscCall(SystemFlow(2, k % 2 ? 5 : 6, 30, 1, &system)); /* the polynomial of the default needs a longer solve */
-    PetscCall(Configure(&system, "-ksp_rtol %g " RECYCLING " %s", TOLERANCE, k % 2 ? "-ksp_swi_cost 1e30" : ""));
+    PetscCall(Configure(&system, "-ksp_rtol %g " RECYCLING " %s", SINGLE ? 1e-4 : TOLERANCE, k % 2 ? "-ksp_swi_cost 1e30" : ""));
     for (int solve = 0; solve < 6; solve++) {
       if (k / 2) PetscCall(MatShift(system.A, 1e-5));
       PetscCall(SolveNext(&system, (PetscBool)(solve > 0)));

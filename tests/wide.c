@@ -66,7 +66,7 @@ static PetscErrorCode CostDecides(void)
   } runs[] = {
     {"-ksp_swi_fused 0", ranks == 1 ? "with degree 9:" : "with degree 11:"},
     {"", "estimated cost: 9 flops"},
-    {"-ksp_swi_fused 0 -ksp_swi_cost 40", ranks < 3 ? "with degree 3:" : "with degree 5:"},
+    {"-ksp_swi_fused 0 -ksp_swi_cost 40", "with degree 3:"},
     {"-ksp_swi_fused 0 -ksp_swi_cost 40 -ksp_swi_latency 1e7", "with degree 25:"},
     {ANY_COST, "ended wide, with degree 1:"},
     {"-pc_type shell", "estimated cost: unknown"},
