@@ -257,7 +257,7 @@ static const char *Fault(const Draw *draw, int solver, const Result *ours, const
 
   if (ours->reason > 0) {
     if (!left && !(ours->residual <= (SINGLE ? 1.2 : 1.01) * allowed || ours->backward < 1)) return "a success with too large a residual";
-    if (known && gmres->reason > 0 && !(ours->error <= slack * PetscMax(allowed, gmres->error) || ours->scaled <= MODEST / 10 * allowed)) return "a success with a far larger error than GMRES's";
+    if (known && gmres->reason > 0 && !(ours->error <= slack * PetscMax(allowed, gmres->error) || ours->scaled <= 10 * allowed)) return "a success with a far larger error than GMRES's";
     if (solver == PLAIN && ours->none && !draw->side[0] && !(ours->scaled <= MODEST * allowed)) return "a success with hidden rows";
   } else if (solver == PLAIN && draw->kind < WINDY && !refused) {
     if (ours->reason != KSP_DIVERGED_ITS && !left && !hopeless && gmres->reason != KSP_DIVERGED_PC_FAILED && !(ours->backward <= 10 * MODEST) && (ours->steps || !draw->side[0])) return "it gave up short of the floor";
