@@ -16,6 +16,7 @@
 #endif
 
 #define GROUP  4                                                  /* columns swept together */
+#define TALL   3                                                  /* registers of rows in a tile of a transformation */
 #define BLOCK  ((PetscInt)(8192 / sizeof(PetscScalar)))           /* rows: y and w stay in cache while the columns stream by */
 #define AHEAD  ((PetscInt)(1024 / sizeof(PetscScalar)))           /* rows to prefetch: hardware loses track of many short streams */
 #define WIDTH  ((PetscInt)(REGISTER_BYTES / sizeof(PetscScalar))) /* scalars in a register */
@@ -200,4 +201,50 @@ static void Run(const SCGArrayPass *pass, PetscInt rows)
   }
 }
 
-const SCGKernels KERNELS = {KERNELS_NAME, Run};
+/* One tile of a product: TALL registers of rows from `at` on, for GROUP columns of T, whose sums stay in registers. */
+INLINE void Tile(PetscInt n, const PetscScalar block[], PetscInt at, const PetscScalar *const T[GROUP], PetscScalar *const out[GROUP])
+{
+  Lanes sum[GROUP][TALL] = {0};
+
+  for (PetscInt j = 0; j < n; j++) {
+    for (int k = 0; k < GROUP; k++) {
+      for (int l = 0; l < TALL; l++) sum[k][l] = MultiplyAdd(T[k][j], Load(block + j * SCG_TRANSFORM_ROWS + at + l * WIDTH), sum[k][l]);
+    }
+  }
+  for (int k = 0; k < GROUP; k++) {
+    for (int l = 0; l < TALL; l++) Store(out[k] + at + l * WIDTH, sum[k][l]);
+  }
+}
+
+/* The columns are copied side by side, since vectors tend to lie a whole number of pages apart, and so to share sets of the cache. */
+static void Transform(PetscInt n, PetscScalar *const X[], PetscInt p, const PetscScalar T[], PetscInt rows, PetscScalar block[])
+{
+  for (PetscInt begin = 0, count; begin < rows; begin += count) {
+    count = PetscMin(SCG_TRANSFORM_ROWS, rows - begin);
+    for (PetscInt j = 0; j < n; j++) memcpy(block + j * SCG_TRANSFORM_ROWS, X[j] + begin, (size_t)count * sizeof(PetscScalar));
+    for (PetscInt k = 0, i, fetched = 0; k < p; k += GROUP) {
+      const PetscScalar *columns[GROUP];
+      PetscScalar       *out[GROUP];
+
+      for (int l = 0; l < GROUP; l++) { /* the last column fills a group up */
+        columns[l] = T + PetscMin(k + l, p - 1) * n;
+        out[l]     = X[PetscMin(k + l, p - 1)] + begin;
+      }
+      for (i = 0; count - i >= TALL * WIDTH; i += TALL * WIDTH) {
+        for (PetscInt ahead = 0; fetched < n && ahead < SCG_TRANSFORM_ROWS; ahead += 2 * WIDTH) __builtin_prefetch(X[fetched] + begin + count + ahead, 0, 2);
+        fetched++;
+        Tile(n, block, i, columns, out);
+      }
+      for (; i < count; i++) {
+        for (int l = 0; l < GROUP; l++) {
+          PetscScalar sum = 0;
+
+          for (PetscInt j = 0; j < n; j++) sum += columns[l][j] * block[j * SCG_TRANSFORM_ROWS + i];
+          out[l][i] = sum;
+        }
+      }
+    }
+  }
+}
+
+const SCGKernels KERNELS = {KERNELS_NAME, Run, Transform};

@@ -3,6 +3,8 @@
 
 #include "pass.h"
 
+#define SCG_TRANSFORM_ROWS 96 /* a block of a whole window then stays in the first level of cache */
+
 typedef struct {
   PetscInt            n;
   const PetscScalar **X, *c, *w[2];
@@ -28,6 +30,8 @@ typedef struct {
 typedef struct SCGKernels {
   const char *name;
   void (*run)(const SCGArrayPass *pass, PetscInt rows);
+  /* As the back end's. `block` has SCG_TRANSFORM_ROWS entries for each of the n columns. */
+  void (*transform)(PetscInt n, PetscScalar *const X[], PetscInt p, const PetscScalar T[], PetscInt rows, PetscScalar block[]);
 } SCGKernels;
 
 extern const SCGKernels SCGKernels_Baseline, SCGKernels_AVX2;

@@ -1,9 +1,6 @@
-/* The fused back end: hands the local arrays of a pass to the kernels, and those of a transformation to the BLAS. */
+/* The fused back end: hands the local arrays of a pass, or of a transformation, to the kernels. */
 #include "kernels.h"
 #include "package.h"
-#include <petscblaslapack.h>
-
-#define TRANSFORM_ROWS 256 /* a block of a whole window then stays in the second level of cache */
 
 typedef PetscErrorCode ReadFn(Vec, const PetscScalar **);
 typedef PetscErrorCode WriteFn(Vec, PetscScalar **);
@@ -67,25 +64,13 @@ static PetscErrorCode SCGPassRun_Fused(SCGBackend *backend, const SCGPass *pass,
 
 static PetscErrorCode SCGTransform_Fused(SCGBackend *backend, PetscInt n, Vec X[], PetscInt p, const PetscScalar T[])
 {
-  const PetscScalar one = 1, zero = 0;
-  PetscScalar     **x = NULL, *in = NULL, *out;
-  PetscBLASInt      ins, outs;
+  PetscScalar **x = NULL, *block = NULL;
 
   PetscFunctionBegin;
-  PetscCall(PetscBLASIntCast(n, &ins));
-  PetscCall(PetscBLASIntCast(p, &outs));
   PetscCall(SCGScratchGet(&backend->arrays, (size_t)n * sizeof(*x), &x));
-  PetscCall(SCGScratchGet(&backend->block, (size_t)(n + p) * TRANSFORM_ROWS * sizeof(*in), &in));
-  out = in + n * TRANSFORM_ROWS;
+  PetscCall(SCGScratchGet(&backend->block, (size_t)n * SCG_TRANSFORM_ROWS * sizeof(*block), &block));
   for (PetscInt j = 0; j < n; j++) PetscCall(VecGetArray(X[j], &x[j]));
-  for (PetscInt first = 0; first < backend->rows;) {
-    const PetscBLASInt rows = (PetscBLASInt)PetscMin(TRANSFORM_ROWS, backend->rows - first);
-
-    for (PetscInt j = 0; j < n; j++) PetscCall(PetscArraycpy(in + j * rows, x[j] + first, rows));
-    PetscCallBLAS("BLASgemm", BLASgemm_("N", "N", &rows, &outs, &ins, &one, in, &rows, T, &ins, &zero, out, &rows));
-    for (PetscInt j = 0; j < p; j++) PetscCall(PetscArraycpy(x[j] + first, out + j * rows, rows));
-    first += rows;
-  }
+  backend->kernels->transform(n, x, p, T, backend->rows, block);
   for (PetscInt j = 0; j < n; j++) PetscCall(VecRestoreArray(X[j], &x[j]));
   PetscCall(PetscLogFlops(2 * (PetscLogDouble)(n * p) * (PetscLogDouble)backend->rows));
   PetscFunctionReturn(PETSC_SUCCESS);
