@@ -3,6 +3,7 @@
 import argparse
 from pathlib import Path
 
+from .defaults import defaults, practice, saddles
 from .families import families, tuning
 from .flows import flows
 from .grids import grids
@@ -16,8 +17,9 @@ from .sequences import sequences
 from .speed import headline, histories, peers, targets
 from .tutorials import tutorials
 
-EVERYDAY = (flows, grids, latency, families, tuning, suite, harder, random, unseen, tutorials, sequences)
-BENCHMARKS = {f.__name__: f for f in (*EVERYDAY, headline, targets, peers, histories, paper, passes, scaling, sizes)}
+EVERYDAY = (defaults, practice, saddles, flows, grids, latency, families, tuning, tutorials, sequences)
+OTHERS = (suite, harder, random, unseen, headline, targets, peers, histories, paper, passes, scaling, sizes)
+BENCHMARKS = {f.__name__: f for f in (*EVERYDAY, *OTHERS)}
 
 
 def main() -> None:

@@ -5,6 +5,7 @@ from .launch import Build
 OPTIONS = {
     "swi": "-ksp_type swi",
     "swi(10)": "-ksp_type swi -ksp_swi_window 10",
+    "swi(10), any degree": "-ksp_type swi -ksp_swi_window 10 -ksp_swi_choose_degree",
     "swi(1)": "-ksp_type swi -ksp_swi_window 1",
     "swi(2)": "-ksp_type swi -ksp_swi_window 2",
     "plain swi(10)": "-ksp_type swi -ksp_swi_window 10 -ksp_swi_safeguard 0",
