@@ -91,6 +91,7 @@ static PetscErrorCode Run(const Problem *problem, const Runs *runs, PetscInt sol
   if (!warming && runs->second) {
     PetscCall(KSPSolve(ksp, problem->b, x));
     PetscCall(KSPSetTolerances(ksp, PETSC_DEFAULT, PETSC_DEFAULT, PETSC_DEFAULT, most));
+    PetscCall(KSPSWIResetRecycle(ksp));
   }
   start = reductions;
   delay = warming ? 0 : (double)runs->delay;

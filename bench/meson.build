@@ -6,3 +6,4 @@ bench_dep = declare_dependency(
 )
 executable('driver', 'driver.c', dependencies: [petscscg_dep, bench_dep], export_dynamic: true)
 executable('passes', 'passes.c', dependencies: internals_dep)
+executable('costs', 'costs.c', dependencies: [internals_dep, common_dep])

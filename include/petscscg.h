@@ -44,6 +44,7 @@ M*/
 . -ksp_swi_cost c       - see `KSPSWISetCost()`
 . -ksp_swi_degree d     - see `KSPSWISetDegree()`
 . -ksp_swi_recycle      - see `KSPSWISetRecycle()`
+. -ksp_swi_choose_degree - see `KSPSWISetChooseDegree()`
 - -ksp_swi_safeguard    - see `KSPSWISetSafeguard()`
 
   Level: beginner
@@ -116,7 +117,7 @@ PETSCSCG_EXTERN PetscErrorCode KSPSWIGetWindow(KSP ksp, PetscInt *window);
   Level: intermediate
 
   Note:
-  By default the getter gives 30, and a stalled window may grow beyond that; see `KSPSWISetMemory()`.
+  By default the getter gives 30, and the window may grow beyond that; see `KSPSWISetMemory()`.
 @*/
 PETSCSCG_EXTERN PetscErrorCode KSPSWISetMaxWindow(KSP ksp, PetscInt window);
 PETSCSCG_EXTERN PetscErrorCode KSPSWIGetMaxWindow(KSP ksp, PetscInt *window);
@@ -204,7 +205,25 @@ PETSCSCG_EXTERN PetscErrorCode KSPSWISetDegree(KSP ksp, PetscInt degree);
 PETSCSCG_EXTERN PetscErrorCode KSPSWIGetDegree(KSP ksp, PetscInt *degree);
 
 /*@
-  KSPSWISetRecycle - Lets `KSPSWI` start each solve with the Ritz vectors, and the polynomial, that the last one left
+  KSPSWISetChooseDegree - Lets a fixed window of `KSPSWI` take a polynomial, of the degree that gains the most
+
+  Input Parameters:
++ ksp  - the solver
+- flag - false by default, which keeps a fixed window to the steps of the paper
+
+  Options Database Key:
+. -ksp_swi_choose_degree bool - the flag
+
+  Level: intermediate
+
+  Note:
+  An adaptive window always chooses, and a degree from `KSPSWISetDegree()` overrules either.
+@*/
+PETSCSCG_EXTERN PetscErrorCode KSPSWISetChooseDegree(KSP ksp, PetscBool flag);
+PETSCSCG_EXTERN PetscErrorCode KSPSWIGetChooseDegree(KSP ksp, PetscBool *flag);
+
+/*@
+  KSPSWISetRecycle - Lets `KSPSWI` start each solve with the Ritz vectors that the last one left
 
   Input Parameters:
 + ksp  - the solver
@@ -218,6 +237,8 @@ PETSCSCG_EXTERN PetscErrorCode KSPSWIGetDegree(KSP ksp, PetscInt *degree);
   Notes:
   It helps where solves take over 30 steps and their operators are alike. It needs no more storage, notices by itself
   when the operator has changed, and rests for a while whenever it has not paid. A fixed window does not recycle.
+
+  Until this is called, a solve takes over only the last one's polynomial and what its choices gained. With false, every solve is a first one.
 
   `KSPSWIResetRecycle()` forgets all that earlier solves have shown, so that the next takes the steps of a first one.
 @*/

@@ -62,6 +62,7 @@ libpetscscg = shared_library(
   'ksp/solver/verify.c',
   'ksp/swi/cost.c',
   'ksp/swi/ledger.c',
+  'ksp/swi/offer.c',
   'ksp/swi/policy.c',
   'ksp/swi/swi.c',
   'ksp/swi/swisettings.c',

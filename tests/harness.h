@@ -113,11 +113,11 @@ PetscErrorCode ViewFind(KSP ksp, const char words[], PetscInt *number);
 #define GRID 24
 
 typedef struct {
-  PetscInt  grid;      /* nodes along an edge, if not GRID */
   PetscReal wind;      /* upwinded, in both directions */
   PetscReal shift;     /* of the diagonal */
   PetscReal stiffness; /* if given, the factor of the inner rows, and the edge has rows of the identity */
   PetscReal penalty;   /* if given, it is added to the diagonal on the edge, where u = 1 */
+  PetscInt  grid;      /* nodes along an edge, if not GRID */
   PetscBool neumann;   /* rows sum to zero, and the constants are attached as the null space */
 } Model;
 

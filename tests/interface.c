@@ -49,6 +49,7 @@ static PetscErrorCode Flags(void)
     {KSPSWI, "swi_smooth", KSPSWISetSmooth, KSPSWIGetSmooth, PETSC_FALSE},
     {KSPSWI, "swi_verify", KSPSWISetVerify, KSPSWIGetVerify, PETSC_TRUE},
     {KSPSWI, "swi_single_reduction", KSPSWISetSingleReduction, KSPSWIGetSingleReduction, PETSC_FALSE},
+    {KSPSWI, "swi_choose_degree", KSPSWISetChooseDegree, KSPSWIGetChooseDegree, PETSC_FALSE},
     {KSPSWI, "swi_safeguard", KSPSWISetSafeguard, KSPSWIGetSafeguard, PETSC_TRUE},
     {KSPSWI, "swi_recycle", KSPSWISetRecycle, KSPSWIGetRecycle, PETSC_FALSE},
     {KSPSWI, "swi_monitor_window", KSPSWISetMonitorWindow, KSPSWIGetMonitorWindow, PETSC_FALSE},

@@ -133,7 +133,7 @@ static PetscErrorCode FollowsTheMatrix(void)
   PetscFunctionBeginUser;
   RequirePacks();
   PetscCall(SystemFlow(2, 6, 10, 1, &system));
-  PetscCall(Configure(&system, "-ksp_reuse_preconditioner"));
+  PetscCall(Configure(&system, "-ksp_reuse_preconditioner -ksp_swi_recycle 0"));
   PetscCall(ExpectSolved(&system, 1));
   PetscCall(MatGetDiagonalBlock(system.A, &block));
   if (rank == ranks - 1) PetscCall(MatScale(block, 1.5));

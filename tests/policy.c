@@ -11,10 +11,11 @@ typedef struct {
 
 static Course Start(PetscInt size, PetscInt window, PetscInt limit, PetscReal cost)
 {
-  const SWITerms terms  = {.size = size, .window = window < 0 ? 30 : window, .limit = window < 0 ? limit : window, .degree = PETSC_DECIDE, .cost = PETSC_DECIDE, .adaptive = (PetscBool)(window < 0), .safeguard = PETSC_TRUE};
-  Course         course = {.progress = {.allowed = 100000, .degree = 1, .norm = 1, .best = 1, .goal = 1e-30, .move = 1, .loss = 0.5, .cost = cost}};
+  const SWITerms terms = {
+    .size = size, .window = window < 0 ? 30 : window, .limit = window < 0 ? limit : window, .degree = PETSC_DECIDE, .cost = PETSC_DECIDE, .adaptive = (PetscBool)(window < 0), .chooses = (PetscBool)(window < 0), .safeguard = PETSC_TRUE};
+  Course course = {.progress = {.allowed = 100000, .degree = 1, .probe = SCG_PROBE_STEPS, .norm = 1, .best = 1, .goal = 1e-30, .move = 1, .loss = 0.5, .cost = cost < PETSC_MAX_REAL ? cost : 5, .uncounted = (PetscBool)(cost == PETSC_MAX_REAL)}};
 
-  course.plan = SWIPolicyStart(&course.policy, &terms, &(SWICosts){.rows = (PetscReal)size});
+  course.plan = SWIPolicyStart(&course.policy, &terms, &(SWICosts){.rows = (PetscReal)size}, course.progress.allowed);
   return course;
 }
 
@@ -27,6 +28,7 @@ static void Obey(Course *course)
   if (action == SCG_COMPRESS) progress->held /= 2;
   progress->degree = course->plan.degree;
   progress->packed = course->plan.packed;
+  if (progress->degree > 1) progress->probe = 0;
   if (action != SCG_RENEW) return;
   progress->norm  = progress->best;
   progress->cycle = progress->held = 0;
@@ -39,6 +41,7 @@ static PetscInt Feed(Course *course, PetscReal rate, PetscInt directions)
 
   for (PetscInt k = 1; k <= directions; k++) {
     progress->steps += progress->degree;
+    progress->allowed -= progress->degree;
     progress->cycle++;
     progress->norm *= rate;
     progress->best      = PetscMin(progress->best, progress->norm);
@@ -76,21 +79,21 @@ static PetscErrorCode FixedWindowStaysWhileItGains(void)
 
 static PetscErrorCode TrialsAreBounded(void)
 {
-  Course    course = Start(1000000, PETSC_DECIDE, 30, 13);
+  Course    course = Start(1000000, PETSC_DECIDE, 30, 26);
   PetscReal lost;
 
   PetscFunctionBeginUser;
-  Expect(Feed(&course, 0.9, 100) == 31 && course.cause == SWI_TRIAL && course.plan.degree == 7, "a trial, once the window is full");
-  Expect(!Feed(&course, 0.7, 60), "a polynomial that gains more stays");
+  Expect(Feed(&course, 0.9, 100) == 31 && course.cause == SWI_TRIAL && course.plan.degree == 9, "a trial of degree %" PetscInt_FMT ", once the window is full", course.plan.degree);
+  Expect(!Feed(&course, 0.5, 60), "a polynomial that gains more stays");
   Expect(Feed(&course, 0.999, 100) && course.cause == SWI_OUTDONE && course.plan.degree == 1, "one that gains less goes");
   lost = course.policy.whole.cost;
-  Expect(Feed(&course, 0.97, 1000) && course.cause == SWI_TRIAL && course.policy.whole.cost >= 2 * lost, "and has a trial when the cost has doubled");
+  Expect(Feed(&course, 0.99, 1000) && course.cause == SWI_TRIAL && course.policy.whole.cost >= 2 * lost, "and has a trial when the cost has doubled");
   lost = course.policy.whole.cost;
   Expect(Feed(&course, 1, 1000) && course.cause == SWI_OUTDONE && course.policy.whole.cost <= 1.4 * lost, "which loses a third at most");
 
   course                 = Start(1000000, PETSC_DECIDE, 30, 13);
   course.progress.stored = 7;
-  Expect(Feed(&course, 0.9, 100) == 10 && course.plan.packed && course.plan.degree == 25, "a packed copy comes early, and raises the degree");
+  Expect(Feed(&course, 0.9, 100) == 10 && course.plan.packed && course.plan.degree > 12 && course.plan.window == 12, "a packed copy comes early, with a high degree and a small window");
   course                 = Start(1000000, PETSC_DECIDE, 30, 13);
   course.progress.stored = 100;
   Expect(Feed(&course, 0.9, 100) == 31 && !course.plan.packed, "unless its slices are nearly empty");
@@ -99,13 +102,13 @@ static PetscErrorCode TrialsAreBounded(void)
   Expect(!Feed(&course, 0.9, 100), "or its product counts no flops");
   course                      = Start(10000, PETSC_DECIDE, 30, 200);
   course.policy.costs.latency = 1e7;
-  Expect(Feed(&course, 0.9, 100) == 10 && course.plan.degree > 5, "so does a high latency");
+  Expect(Feed(&course, 0.9, 100) == 10 && course.plan.degree > 5, "a high latency brings a polynomial early too");
   course               = Start(1000000, PETSC_DECIDE, 30, 13);
   course.progress.goal = 1e-8;
   Expect(!Feed(&course, 0.6, 31) && !course.plan.keep, "a solve that is about to end takes no trial, and no compression");
   course                  = Start(1000000, PETSC_DECIDE, 30, 13);
-  course.progress.allowed = 40;
-  Expect(!Feed(&course, 0.99, 100), "a solve that max_it is about to end");
+  course.progress.allowed = 62;
+  Expect(!Feed(&course, 0.99, 61), "a solve that max_it is about to end");
   course = Start(1000000, PETSC_DECIDE, 30, PETSC_MAX_REAL);
   Expect(!Feed(&course, 0.999, 500) && !Feed(&course, 1, 500) && course.plan.keep, "costly products, and a plateau that ends nothing");
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -116,25 +119,28 @@ static PetscErrorCode SlidesWhereThatLosesNothing(void)
   Course course = Start(1000000, PETSC_DECIDE, 30, 13);
 
   PetscFunctionBeginUser;
-  course.progress.loss = 1e-3;
-  Expect(Feed(&course, 0.9, 100) && Feed(&course, 1, 100) && course.plan.degree == 1, "a polynomial that loses");
+  course.progress.loss        = 1e-3;
+  course.policy.terms.chooses = PETSC_FALSE;
   Expect(Feed(&course, 0.9, 100) && !course.plan.wide && course.plan.window == 4 && !Feed(&course, 0.9, 200), "sliding");
   Expect(Feed(&course, 10, 100) && course.plan.wide && course.plan.window == 30, "the way back");
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode StalledWindowDoubles(void)
+static PetscErrorCode TheWindowIsAChoice(void)
 {
-  Course course = Start(10000, PETSC_DECIDE, 100, PETSC_MAX_REAL);
+  Course course = Start(1000000, PETSC_DECIDE, 240, 2000);
 
   PetscFunctionBeginUser;
-  course.progress.stalled = PETSC_TRUE;
-  Expect(Feed(&course, 1, 1000) == 120 && course.cause == SWI_STALLED && course.plan.window == 60, "after four turns");
-  Expect(Feed(&course, 1, 1000) == 120 && course.plan.window == 100 && !Feed(&course, 1, 1000), "up to its bound");
-  course                  = Start(10000, PETSC_DECIDE, 100, 13);
-  course.progress.allowed = 2000;
-  while (course.progress.steps < 1000) (void)Feed(&course, 0.995, 10);
-  Expect(course.plan.window == 100 && course.plan.degree == 1, "where the steps would run out, each has to count");
+  Expect(Feed(&course, 0.95, 100) == 31 && course.cause == SWI_TRIAL && course.plan.window == 60 && course.plan.action == SCG_CONTINUE, "with costly products it grows in place of a compression");
+  course                      = Start(1000000, PETSC_DECIDE, 100, 13);
+  course.policy.terms.chooses = PETSC_FALSE;
+  Expect(Feed(&course, 0.999, 1000) >= 120 && course.cause == SWI_TRIAL && course.plan.window == 60, "with cheap ones, after four turns");
+  Expect(Feed(&course, 0.999, 1000) && course.cause == SWI_OUTDONE && course.plan.window == 30, "it shrinks if that gains nothing");
+  Expect(Feed(&course, 0.999, 1000) && course.plan.window == 100 && !Feed(&course, 0.99, 1000), "the next trial is larger, up to the bound, and stays if it gains");
+  course                  = Start(1000000, PETSC_DECIDE, 100, 13);
+  course.progress.allowed = 4000;
+  while (course.cause != SWI_SHORT && course.progress.allowed > 0) (void)Feed(&course, 0.999, 1);
+  Expect(course.progress.steps > 2000 && course.progress.steps < 2700 && course.plan.window == 60 && course.plan.degree == 1, "with half of too few steps spent, each has to count");
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -150,11 +156,10 @@ static PetscErrorCode PolicyKeepsItsBounds(void)
 
       course.progress.indefinite = (PetscBool)(course.progress.indefinite || !RandomBelow(50));
       course.progress.breakdown  = (PetscBool)!RandomBelow(40);
-      course.progress.stalled    = (PetscBool)!RandomBelow(10);
       course.progress.loss       = RandomBelow(2) ? 0 : 1;
       (void)Feed(&course, 1 + PetscRealPart(RandomScalar()) / 20, 10);
       Expect(window < 0 ? plan->window <= limit && plan->degree % 2 : plan->window - window == (plan->wide && (window == 1 || window == 2)) && plan->degree == 1, "window %" PetscInt_FMT " in trial %" PetscInt_FMT, plan->window, trial);
-      Expect((before.wide == plan->wide && before.window <= plan->window) || plan->action == SCG_RENEW, "the regime changes only with a renewal");
+      Expect((before.wide == plan->wide && (before.window <= plan->window || plan->action == SCG_COMPRESS)) || plan->action == SCG_RENEW, "the regime changes only with a renewal, and a window shrinks only with a compression");
     }
   }
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -167,7 +172,7 @@ static PetscInt Trials(SWILedger *ledger, PetscInt solves, PetscInt steps, Petsc
 
   for (PetscInt k = 0; k < solves; k++) {
     const SCGSummary summary = {.steps = ledger->carry ? steps : fresh, .carried = ledger->carry ? 15 : 0, .wide = PETSC_TRUE, .degree = 1, .fall = 10};
-    const SWIPolicy  policy  = {.costs = {.rows = 1e6, .product = 100}, .window = 30, .whole = {.cost = 200 * (PetscReal)summary.steps}};
+    const SWIPolicy  policy  = {.costs = {.rows = 1e6, .product = 100}, .whole = {.cost = 200 * (PetscReal)summary.steps}};
 
     trials += ledger->carry ? 1 : 0;
     SWILedgerEnter(ledger, &policy, PETSC_TRUE, &summary);
@@ -191,7 +196,7 @@ static PetscErrorCode LedgerBacksOff(void)
 
 int main(int argc, char **argv)
 {
-  const Case cases[] = {CASE(FixedWindowStaysWhileItGains, ONCE), CASE(TrialsAreBounded, ONCE), CASE(SlidesWhereThatLosesNothing, ONCE), CASE(StalledWindowDoubles, ONCE), CASE(PolicyKeepsItsBounds, ONCE), CASE(LedgerBacksOff, ONCE)};
+  const Case cases[] = {CASE(FixedWindowStaysWhileItGains, ONCE), CASE(TrialsAreBounded, ONCE), CASE(SlidesWhereThatLosesNothing, ONCE), CASE(TheWindowIsAChoice, ONCE), CASE(PolicyKeepsItsBounds, ONCE), CASE(LedgerBacksOff, ONCE)};
 
   return RunCases(argc, argv, cases, LENGTH(cases));
 }

@@ -50,7 +50,7 @@ static PetscErrorCode SavesSteps(void)
     System   system;
 
     PetscCall(SystemFlow(2, k % 2 ? 5 : 6, 30, 1, &system)); /* the polynomial of the default needs a longer solve */
-    PetscCall(Configure(&system, "-ksp_rtol %g " RECYCLING " %s", SINGLE ? 1e-4 : TOLERANCE, k % 2 ? "-ksp_swi_cost 1e30" : ""));
+    PetscCall(Configure(&system, "-ksp_rtol %g " RECYCLING " %s", SINGLE ? 1e-4 : TOLERANCE, k % 2 ? "-ksp_swi_cost 1e30 -ksp_swi_max_window 30" : ""));
     for (int solve = 0; solve < 6; solve++) {
       if (k / 2) PetscCall(MatShift(system.A, 1e-5));
       PetscCall(SolveNext(&system, (PetscBool)(solve > 0)));
@@ -71,7 +71,7 @@ static PetscErrorCode OffOrForgottenItRepeats(void)
   PetscCall(Create(&system[0], "-pc_type jacobi"));
   PetscCall(ExpectSolved(&system[0], 1));
   for (int way = 0; way < 4; way++) {
-    PetscCall(Create(&system[1], way ? "-pc_type jacobi -ksp_swi_recycle" : "-pc_type jacobi"));
+    PetscCall(Create(&system[1], way ? "-pc_type jacobi -ksp_swi_recycle" : "-pc_type jacobi -ksp_swi_recycle 0"));
     for (int solve = 0; solve < 2; solve++) PetscCall(ExpectSolved(&system[1], 1));
     if (way == 1) PetscCall(KSPSWIResetRecycle(system[1].ksp));
     if (way == 2) PetscCall(KSPSWISetRecycle(system[1].ksp, PETSC_FALSE));
@@ -139,7 +139,7 @@ static PetscErrorCode PolynomialStaysWhileItFits(void)
 
   PetscFunctionBeginUser;
   for (PetscInt k = 0; k < LENGTH(factors); k++) {
-    PetscInt first;
+    PetscInt first, kept;
     System   system;
 
     PetscCall(Create(&system, "-ksp_swi_recycle -ksp_swi_degree 9"));
@@ -147,8 +147,32 @@ static PetscErrorCode PolynomialStaysWhileItFits(void)
     first = system.steps;
     PetscCall(MatScale(system.A, factors[k]));
     PetscCall(SolveNext(&system, PETSC_TRUE));
-    PetscCall(ExpectView(system.ksp, k ? ": a trial" : "as the solve before left it", NULL));
+    PetscCall(ViewFind(system.ksp, "with degree 9: as the solve before left it", &kept));
+    Expect((kept >= 0) == (k == 0), "the polynomial stays, or is fitted anew, after a factor of %g", (double)factors[k]);
     Expect(system.steps <= first + (k ? (SINGLE ? 60 : 50) : 0), "%" PetscInt_FMT " steps after %" PetscInt_FMT, system.steps, first);
+    PetscCall(SystemDestroy(&system));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* With no option, a later solve has no plain steps and no probe before its polynomial. Once solves are short, it has no polynomial. */
+static PetscErrorCode ChoicesOutliveASolve(void)
+{
+  const char *const options[] = {"-pc_type jacobi", "-pc_type sor", "-pc_type jacobi -ksp_swi_window 10 -ksp_swi_choose_degree -ksp_swi_latency 1e6"};
+
+  PetscFunctionBeginUser;
+  for (PetscInt k = 0; k < LENGTH(options); k++) {
+    PetscInt degree;
+    System   system;
+
+    PetscCall(SystemModel((Model){.grid = 100, .wind = 50}, &system));
+    PetscCall(Configure(&system, "-ksp_rtol %g %s", TOLERANCE, options[k]));
+    for (int solve = 0; solve < 2; solve++) PetscCall(ExpectSolved(&system, 1));
+    PetscCall(ExpectView(system.ksp, "with degree", &degree));
+    Expect(degree > 1 && system.history[1] == system.history[0] && system.history[degree] != system.history[0], "degree %" PetscInt_FMT " from the start, with %s", degree, options[k]);
+    PetscCall(MatShift(system.A, 1000));
+    for (int solve = 0; solve < 3; solve++) PetscCall(ExpectSolved(&system, 1));
+    Expect(system.steps <= 4, "%" PetscInt_FMT " steps with %s", system.steps, options[k]);
     PetscCall(SystemDestroy(&system));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -217,7 +241,7 @@ static PetscErrorCode AfterACutOfTheTimeStep(void)
 
       Seed(1);
       PetscCall(SystemModel((Model){.wind = 5}, &system));
-      PetscCall(Configure(&system, "-pc_type %s -ksp_rtol %g -ksp_swi_recycle %d", k % 2 ? "sor" : "jacobi", TOLERANCE, on));
+      PetscCall(Configure(&system, "-pc_type %s -ksp_rtol %g %s", k % 2 ? "sor" : "jacobi", TOLERANCE, on ? "-ksp_swi_recycle" : ""));
       for (int solve = 0; solve < 24; solve++) {
         if (solve == 4) PetscCall(MatShift(system.A, k / 2 ? 4 : 0.3));
         PetscCall(NextRightHandSide(&system));
@@ -254,7 +278,7 @@ static PetscErrorCode ColumnsReportTheWorst(void)
   PetscCall(MatAssemblyEnd(B, MAT_FINAL_ASSEMBLY));
   PetscCall(MatDuplicate(B, MAT_DO_NOT_COPY_VALUES, &X));
   for (int k = 0; k < 4; k++) {
-    PetscCall(Configure(&system, "-ksp_rtol %g -ksp_swi_recycle %d -ksp_max_it %d", TOLERANCE, k % 2, k / 2 ? 1000 : 3));
+    PetscCall(Configure(&system, "-ksp_rtol %g -ksp_swi_cost 1e9 -ksp_swi_recycle %d -ksp_max_it %d", TOLERANCE, k % 2, k / 2 ? 1000 : 3));
     PetscCall(KSPGetTotalIterations(system.ksp, &before));
     PetscCall(KSPMatSolve(system.ksp, B, X));
     PetscCall(KSPGetTotalIterations(system.ksp, &after));
@@ -271,7 +295,7 @@ static PetscErrorCode ColumnsReportTheWorst(void)
 
 int main(int argc, char **argv)
 {
-  const Case cases[] = {CASE(SavesSteps, SWI),     CASE(OffOrForgottenItRepeats, SWI), CASE(StaysRightThroughChanges, SWI), CASE(PolynomialStaysWhileItFits, ONCE), CASE(AfterACutOfTheTimeStep, ONCE),
+  const Case cases[] = {CASE(SavesSteps, SWI),     CASE(OffOrForgottenItRepeats, SWI), CASE(StaysRightThroughChanges, SWI), CASE(PolynomialStaysWhileItFits, ONCE), CASE(AfterACutOfTheTimeStep, ONCE), CASE(ChoicesOutliveASolve, ONCE),
                         CASE(WithANullSpace, SWI), CASE(RestsWhereItDoesNotPay, ONCE), CASE(ColumnsReportTheWorst, BOTH)};
 
   return RunCases(argc, argv, cases, LENGTH(cases));

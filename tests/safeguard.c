@@ -76,13 +76,35 @@ static PetscErrorCode StalledWindowGrows(void)
   for (PetscInt k = 0; k < LENGTH(runs); k++) {
     PetscInt largest;
 
-    PetscCall(Configure(&system, "-ksp_max_it 1500 %s", runs[k].options));
+    PetscCall(Configure(&system, "-ksp_max_it %d %s", k ? 1500 : 10000, runs[k].options));
     PetscCall(k ? ExpectReason(&system, KSP_DIVERGED_ITS) : ExpectSolved(&system, 1));
     PetscCall(ExpectView(system.ksp, "largest window", &largest));
     Expect(k ? largest == runs[k].largest : largest > 30 && largest <= runs[k].largest, "window %" PetscInt_FMT " with %s", largest, runs[k].options);
     if (k) PetscCall(ExpectView(system.ksp, runs[k].advice, NULL));
   }
   PetscCall(SystemDestroy(&system));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Through a probe, trials and growth, and in a solve that ends just after its first look. */
+static PetscErrorCode AnAmpleLimitChangesNothing(void)
+{
+  const Model       models[]  = {{.wind = 20}, {.wind = 20, .shift = 1}, {.wind = 3, .shift = -0.5}, {.grid = 60, .wind = 300}};
+  const char *const options[] = {"", "-pc_type sor", "-ksp_swi_cost 1e9", "-ksp_swi_window 10 -ksp_swi_choose_degree"};
+
+  PetscFunctionBeginUser;
+  for (PetscInt k = 0; k < LENGTH(models) * LENGTH(options); k++) {
+    System system[2];
+
+    for (int limited = 0; limited < 2; limited++) {
+      PetscCall(SystemModel(models[k / LENGTH(options)], &system[limited]));
+      PetscCall(Configure(&system[limited], "-ksp_rtol %g -ksp_max_it %" PetscInt_FMT " %s", LOOSE, limited ? 2 * system[0].steps : 10000, options[k % LENGTH(options)]));
+      PetscCall(Solve(&system[limited]));
+    }
+    if (system[0].reason > 0 && 2 * system[0].steps <= 10000) PetscCall(ExpectSameHistory(&system[1], &system[0], system[0].reported, 0));
+    else Expect(models[k / LENGTH(options)].shift < 0 && k % 2, "%s with %s", KSPConvergedReasons[system[0].reason], options[k % LENGTH(options)]);
+    for (int limited = 0; limited < 2; limited++) PetscCall(SystemDestroy(&system[limited]));
+  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -161,7 +183,7 @@ static PetscErrorCode RecoveriesKeepTheResidualTrue(void)
 int main(int argc, char **argv)
 {
   const Case cases[] = {
-    CASE(SmoothedResidualNeverRises, BOTH),  CASE(LeavesGoodRunsAlone, SWI),           CASE(HardCases, SWI), CASE(StalledWindowGrows, ONCE), CASE(LongPlateau, SWI), CASE(ResidualStaysPut, ONCE),
+    CASE(SmoothedResidualNeverRises, BOTH),  CASE(LeavesGoodRunsAlone, SWI),           CASE(HardCases, SWI), CASE(StalledWindowGrows, ONCE), CASE(AnAmpleLimitChangesNothing, ONCE), CASE(LongPlateau, SWI), CASE(ResidualStaysPut, ONCE),
     CASE(FailureReturnsTheBestIterate, SWI), CASE(RecoveriesKeepTheResidualTrue, SWI),
   };
 

@@ -27,10 +27,11 @@ def test_benchmarks_write_tables_and_plots(build, tmp_path):
     pytest.importorskip("scipy", reason="the benchmarks generate systems with SciPy")
     (tmp_path / "A.mtx").write_text("%%MatrixMarket matrix array real general\n2 2\n2\n1\n-1\n3\n")
     names = ["suite", "paper", "histories", "headline", "scaling", "flows", "sequences", "families", "grids", "latency"]
+    names += ["defaults", "saddles", "costs"]
     settings = ["--build", build.path, "--data", tmp_path, "--out", tmp_path, "--size", "tiny", "--repeats", "1"]
     subprocess.run([sys.executable, "-m", "scgbench", *names, *settings], cwd=ROOT / "bench", check=True)
     rows = list(csv.DictReader((tmp_path / "headline.csv").read_text().splitlines()))
-    assert [row["solver"] for row in rows] == ["gmres(30)", "swi", "swi(10)"]
+    assert [row["solver"] for row in rows] == ["gmres(30)", "swi", "swi(10)", "swi(10), any degree"]
     assert all(float(row["residual"]) <= 1e-6 and int(row["products"]) >= int(row["steps"]) > 0 for row in rows)
     assert int(rows[2]["peak_bytes"]) < int(rows[0]["peak_bytes"])
     assert {path.stem for path in tmp_path.glob("*.csv")} == set(names)

@@ -58,21 +58,20 @@ static PetscErrorCode CompressionBeatsRestarting(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The dense work of a compression weighs more as the ranks have fewer rows, which raises the degree. */
 static PetscErrorCode CostDecides(void)
 {
   const struct {
     const char *options, *view;
   } runs[] = {
-    {"-ksp_swi_fused 0", ranks == 1 ? "with degree 9:" : "with degree 11:"},
+    {"-ksp_swi_fused 0", "with degree 11:"},
     {"", "estimated cost: 9 flops"},
-    {"-ksp_swi_fused 0 -ksp_swi_cost 40", "with degree 3:"},
+    {"-ksp_swi_fused 0 -ksp_swi_cost 60", ranks == 1 ? "with degree 9:" : "with degree 7:"},
     {"-ksp_swi_fused 0 -ksp_swi_cost 40 -ksp_swi_latency 1e7", "with degree 25:"},
     {ANY_COST, "ended wide, with degree 1:"},
     {"-pc_type shell", "estimated cost: unknown"},
     {"-pc_type shell", "ended wide, with degree 1:"},
     {"-pc_type composite -pc_composite_pcs jacobi", "estimated cost: unknown"},
-    {"-ksp_swi_degree 1", "ended wide, with degree 1:"},
+    {"-ksp_swi_degree 1", "with degree 1:"},
     {"-ksp_swi_degree 4 " ANY_COST, "ended wide, with degree 4"},
     {"-ksp_swi_window 20", "ended narrow, with degree 1"},
     {"-pc_type redundant", "nothing called for a change"},

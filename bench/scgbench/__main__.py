@@ -3,6 +3,7 @@
 import argparse
 from pathlib import Path
 
+from .costs import costs
 from .defaults import defaults, practice, saddles
 from .families import families, tuning
 from .flows import flows
@@ -18,7 +19,7 @@ from .speed import headline, histories, peers, targets
 from .tutorials import tutorials
 
 EVERYDAY = (defaults, practice, saddles, flows, grids, latency, families, tuning, tutorials, sequences)
-OTHERS = (suite, harder, random, unseen, headline, targets, peers, histories, paper, passes, scaling, sizes)
+OTHERS = (suite, harder, random, unseen, headline, targets, peers, histories, paper, costs, passes, scaling, sizes)
 BENCHMARKS = {f.__name__: f for f in (*EVERYDAY, *OTHERS)}
 
 

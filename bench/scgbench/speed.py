@@ -22,7 +22,7 @@ def race(run: Run, level: int, pc: str, names: Sequence[str]) -> None:
 
 def headline(run: Run) -> None:
     """Example 1 at level 10 on two ranks, against GMRES(30)."""
-    race(run, 10, "none", ("gmres(30)", "swi", "swi(10)"))
+    race(run, 10, "none", ("gmres(30)", "swi", "swi(10)", "swi(10), any degree"))
 
 
 def targets(run: Run) -> None:

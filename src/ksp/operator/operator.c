@@ -306,11 +306,29 @@ PetscErrorCode SCGOperatorSample(SCGOperator *op, unsigned seed, Vec scale, Vec 
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* This rank's flops of the last product with A and with B. Those on blocks count less, since one index serves many entries. */
+PetscErrorCode SCGOperatorFlops(const SCGOperator *op, PetscScalar flops[2])
+{
+  PetscInt  size = 1, rows, nodes = 0;
+  PetscBool blocks, scalars;
+  Mat       own;
+
+  PetscFunctionBegin;
+  PetscCall(PetscObjectBaseTypeCompareAny((PetscObject)op->A, &blocks, MATSEQBAIJ, MATMPIBAIJ, ""));
+  PetscCall(PetscObjectTypeCompareAny((PetscObject)op->A, &scalars, MATSEQAIJ, MATMPIAIJ, ""));
+  PetscCall(MatGetLocalSize(op->A, &rows, NULL));
+  if (blocks) PetscCall(MatGetBlockSize(op->A, &size));
+  if (scalars) PetscCall(MatGetDiagonalBlock(op->A, &own));
+  if (scalars) PetscCall(MatInodeGetInodeSizes(own, &nodes, NULL, NULL));
+  for (int k = 0; k < 2; k++) flops[k] = op->flops[k] / PetscSqrtReal(size > 1 ? 2 * (PetscReal)size : nodes ? (PetscReal)rows / (PetscReal)nodes : 1);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /*
-  The flops for each row of one product, from their sums over the ranks. hypre, shells, builds without logging and the function
-  behind a matrix-free Jacobian count none, and then the cost is unknown. So it is where such a part may stand beside one that counts.
+  The cost of one product for each row, from the sums of those over the ranks. hypre, shells, builds without logging and the function
+  behind a matrix-free Jacobian count no flops, and such a part may stand beside one that does.
 */
-PetscErrorCode SCGOperatorCost(const SCGOperator *op, const PetscScalar flops[2], PetscReal *cost)
+PetscErrorCode SCGOperatorCost(const SCGOperator *op, const PetscScalar flops[2], PetscReal *cost, PetscBool *uncounted)
 {
   const PetscReal a = PetscRealPart(flops[FLOPS_A]), b = PetscRealPart(flops[FLOPS_B]);
   PetscInt        rows;
@@ -319,7 +337,7 @@ PetscErrorCode SCGOperatorCost(const SCGOperator *op, const PetscScalar flops[2]
   PetscFunctionBegin;
   PetscCall(PetscObjectTypeCompareAny((PetscObject)op->ksp->pc, &mixed, PCFIELDSPLIT, PCCOMPOSITE, ""));
   PetscCall(VecGetSize(op->b, &rows));
-  /* PETSc counts four times as many in complex arithmetic, for twice the memory traffic. */
-  *cost = a > 0 && (b > 0 || op->diagonal) && !op->inexact && !mixed ? (a + b) / (PetscReal)rows / (PetscReal)PETSC_FLOPS_PER_OP : PETSC_MAX_REAL;
+  *cost      = (a + b) / (PetscReal)rows / (PetscReal)PETSC_FLOPS_PER_OP; /* complex arithmetic counts four times as many, for twice the traffic */
+  *uncounted = (PetscBool)(a == 0 || (b == 0 && !op->diagonal) || op->inexact || mixed);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -55,7 +55,8 @@ PetscErrorCode SCGOperatorDirection(SCGOperator *op, PetscInt cycle, Vec source,
 PetscErrorCode SCGOperatorResidual(SCGOperator *op, Vec x, Vec room, SCGResidual *residual);
 PetscErrorCode SCGOperatorRough(SCGOperator *op, Vec room, Vec *rough, PetscReal *norm);
 PetscErrorCode SCGOperatorSample(SCGOperator *op, unsigned seed, Vec scale, Vec product);
-PetscErrorCode SCGOperatorCost(const SCGOperator *op, const PetscScalar flops[2], PetscReal *cost);
+PetscErrorCode SCGOperatorFlops(const SCGOperator *op, PetscScalar flops[2]);
+PetscErrorCode SCGOperatorCost(const SCGOperator *op, const PetscScalar flops[2], PetscReal *cost, PetscBool *uncounted);
 PetscErrorCode SCGCopyEntries(Vec from, Vec to);
 PetscErrorCode SCGOperatorReset(SCGOperator *op);
 

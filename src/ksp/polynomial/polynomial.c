@@ -158,12 +158,11 @@ void SCGPolynomialLimit(SCGPolynomial *polynomial, PetscInt degree)
   if (polynomial->degree == 1) polynomial->packed = PETSC_FALSE;
 }
 
-/* For a new solve. Unless the polynomial stays, the operator may have other Ritz values. */
-void SCGPolynomialStart(SCGPolynomial *polynomial, PetscInt degree)
+/* The operator may have other Ritz values now. */
+void SCGPolynomialForget(SCGPolynomial *polynomial)
 {
-  SCGPolynomialLimit(polynomial, degree);
-  polynomial->packed = PETSC_FALSE;
-  if (polynomial->degree == 1) polynomial->ritz.count = 0;
+  SCGPolynomialLimit(polynomial, 1);
+  polynomial->ritz.count = 0;
 }
 
 PetscErrorCode SCGPolynomialReset(SCGPolynomial *polynomial)

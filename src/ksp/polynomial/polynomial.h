@@ -5,8 +5,6 @@
 #include "pack.h"
 #include "window.h"
 
-#define SCG_PROBE_STEPS 12
-
 /* What a probe has shown of the spectrum of A B. */
 typedef struct {
   PetscComplex value[SCG_PROBE_STEPS];
@@ -32,5 +30,5 @@ PetscErrorCode SCGPolynomialFit(SCGPolynomial *polynomial, const SCGBackend *bac
 PetscErrorCode SCGPolynomialSurvey(SCGPolynomial *polynomial, const SCGOperator *op, PetscScalar *stored);
 PetscErrorCode SCGPolynomialPack(SCGPolynomial *polynomial, SCGOperator *op);
 void           SCGPolynomialLimit(SCGPolynomial *polynomial, PetscInt degree);
-void           SCGPolynomialStart(SCGPolynomial *polynomial, PetscInt degree);
+void           SCGPolynomialForget(SCGPolynomial *polynomial);
 PetscErrorCode SCGPolynomialReset(SCGPolynomial *polynomial);

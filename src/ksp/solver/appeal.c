@@ -17,7 +17,7 @@ PetscErrorCode SCGStartOver(KSP ksp, SCGSolver *solver, const char cause[])
   }
   goal.first = solver->answer.residual.norm;
   SCGEndingStart(&solver->ending, &goal, ksp->its);
-  SCGPolynomialStart(&solver->polynomial, 1);
+  SCGPolynomialForget(&solver->polynomial);
   SCGSpectrumStart(&solver->spectrum, ksp->its, solver->spectrum.limit);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

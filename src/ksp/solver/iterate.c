@@ -62,24 +62,23 @@ static PetscErrorCode Begin(KSP ksp, SCGSolver *solver, PetscBool carried)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* A polynomial from the last solve stays only if the operator still stretches the rough vector as it did. That takes a product. */
-static PetscErrorCode Recheck(SCGSolver *solver, SCGPlan *plan)
+/* The last solve's Ritz values stay only if the operator still stretches the rough vector as it did. That takes a product. */
+static PetscErrorCode Recheck(SCGSolver *solver)
 {
-  SCGOperator *op = &solver->op;
+  SCGOperator *op   = &solver->op;
+  SCGRitz     *ritz = &solver->polynomial.ritz;
   PetscReal    length, size;
   Vec          rough, z, v;
 
   PetscFunctionBegin;
-  PetscCall(SCGWindowOpen(&solver->window, &rough, &z, &v));
+  PetscCall(Prepare(solver, solver->course.plan.degree));
   PetscCall(SCGOperatorWork(op, 1, &rough));
   PetscCall(SCGOperatorRough(op, rough, &rough, &length));
+  PetscCall(SCGWindowLend(&solver->window, &z, &v));
   PetscCall(SCGOperatorDirection(op, 0, rough, v, &z));
   PetscCall(op->applyA(op, z, v));
   PetscCall(SCGBackendNorm(op->backend, &op->pass, v, &size));
-  if (PetscAbsReal(size / length - solver->polynomial.ritz.stretch) <= (PetscReal)ALIKE * solver->polynomial.ritz.stretch) PetscFunctionReturn(PETSC_SUCCESS);
-  plan->degree = 1;
-  SCGPolynomialStart(&solver->polynomial, 1);
-  PetscCall(Prepare(solver, 1));
+  if (!(PetscAbsReal(size / length - ritz->stretch) <= (PetscReal)ALIKE * ritz->stretch)) SCGPolynomialForget(&solver->polynomial);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -94,7 +93,7 @@ static PetscErrorCode Expand(KSP ksp, SCGSolver *solver, PetscInt degree)
 {
   SCGCourse      *course  = &solver->course;
   SCGWindow      *window  = &solver->window;
-  const PetscBool weigh   = (PetscBool)(ksp->its > 0 && course->cost == 0); /* the first product may have set B up */
+  const PetscBool weigh   = (PetscBool)(ksp->its > 0 && course->cost == 0 && !course->uncounted); /* the first product may have set B up */
   PetscScalar     sums[3] = {0};
   Vec             source, z, v;
 
@@ -104,12 +103,12 @@ static PetscErrorCode Expand(KSP ksp, SCGSolver *solver, PetscInt degree)
   if (!window->shape.wide && Observing(ksp, &solver->spectrum)) PetscCall(SCGSpectrumObserve(&solver->spectrum, source, v));
   if (!ksp->its && !window->n && ksp->guess_zero) PetscCall(SCGRowsOverhear(&solver->rows, &window->pass, source, z));
   if (weigh) {
-    PetscCall(PetscArraycpy(sums, solver->op.flops, 2));
+    PetscCall(SCGOperatorFlops(&solver->op, sums));
     PetscCall(SCGPolynomialSurvey(&solver->polynomial, &solver->op, &sums[2]));
     PetscCall(SCGPassRide(&window->pass, 3, sums));
   }
   PetscCall(SCGWindowProject(window));
-  if (weigh) PetscCall(SCGOperatorCost(&solver->op, sums, &course->cost));
+  if (weigh) PetscCall(SCGOperatorCost(&solver->op, sums, &course->cost, &course->uncounted));
   if (weigh) course->stored = PetscRealPart(sums[2]) / (PetscReal)course->size;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -205,6 +204,7 @@ static PetscErrorCode Steer(KSP ksp, SCGSolver *solver, SCGEvent *event)
                                 .allowed    = ksp->max_it - ksp->its,
                                 .cycle      = course->cycle,
                                 .held       = window->n,
+                                .kept       = window->wide.kept,
                                 .degree     = solver->polynomial.degree,
                                 .norm       = SCGAnswerNorm(&solver->answer, window),
                                 .best       = idle ? solver->answer.residual.norm : gauge->best,
@@ -212,13 +212,13 @@ static PetscErrorCode Steer(KSP ksp, SCGSolver *solver, SCGEvent *event)
                                 .loss       = gauge->loss,
                                 .move       = gauge->move,
                                 .cost       = course->cost,
+                                .uncounted  = course->uncounted,
                                 .stored     = course->stored,
                                 .packed     = solver->polynomial.packed,
                                 .indefinite = gauge->indefinite,
                                 .full       = (PetscBool)(!idle && SCGWindowFull(window)),
                                 .probe      = solver->polynomial.ritz.count ? 0 : SCG_PROBE_STEPS,
                                 .probed     = course->news.probed,
-                                .stalled    = course->news.stalled,
                                 .fresh      = (PetscBool)(idle && !course->news.probed),
                                 .breakdown  = course->news.breakdown};
 
@@ -228,6 +228,7 @@ static PetscErrorCode Steer(KSP ksp, SCGSolver *solver, SCGEvent *event)
   PetscCall(course->steer(ksp, &progress, plan));
   if (idle && !progress.breakdown) PetscFunctionReturn(PETSC_SUCCESS);
   if (plan->wide && window->shape.wide) window->shape.size = plan->window;
+  window->prices = plan->prices;
   if (plan->action == SCG_COMPRESS) PetscCall(Compress(ksp, solver, event));
   else if (plan->action == SCG_RENEW) *event = SCG_ANEW;
   else if (plan->action == SCG_GIVE_UP) *event = SCG_DEAD_END;
@@ -238,7 +239,7 @@ static PetscErrorCode Steer(KSP ksp, SCGSolver *solver, SCGEvent *event)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Sets the window going, with what the last solve left if it may carry that. */
+/* Takes over what the last solve left, as far as the plan wants it and it still fits. */
 PetscErrorCode SCGIterateStart(KSP ksp, SCGSolver *solver, PetscBool carry, SCGSummary *summary)
 {
   SCGOperator *op     = &solver->op;
@@ -249,14 +250,15 @@ PetscErrorCode SCGIterateStart(KSP ksp, SCGSolver *solver, PetscBool carry, SCGS
   PetscFunctionBegin;
   if (!carry) SCGWindowAbandon(window);
   PetscCall(SCGWindowCarry(window, Product, op, PetscMin(ksp->rtol / 10, PETSC_SQRT_MACHINE_EPSILON), &rebuilt));
-  SCGPolynomialStart(&solver->polynomial, window->n ? plan->degree : 1);
-  if (solver->polynomial.degree == 1) plan->degree = 1;
+  solver->polynomial.packed = PETSC_FALSE;
+  if (!plan->fitted) SCGPolynomialForget(&solver->polynomial);
+  if (solver->polynomial.ritz.count) PetscCall(Recheck(solver));
+  if ((plan->fitted || window->n) && NeedsProbe(&solver->polynomial, plan)) plan->degree = 1; /* this may be another kind of solve */
   for (PetscInt j = 0; op->nullspace && j < window->n; j++) PetscCall(MatNullSpaceRemove(op->nullspace, window->P.vec[j]));
   solver->course.kept = (PetscBool)(window->n > 0);
   summary->carried    = window->n;
   summary->products   = rebuilt ? window->n : 0;
-  PetscCall(Begin(ksp, solver, solver->course.kept));
-  if (solver->polynomial.degree > 1) PetscCall(Recheck(solver, plan));
+  if (window->n) PetscCall(Begin(ksp, solver, PETSC_TRUE));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -98,16 +98,17 @@ typedef struct {
 
 /* The plan, and what its type has yet to hear */
 typedef struct {
-  PetscBool any, stalled, breakdown;
+  PetscBool any, breakdown;
   PetscInt  probed;
 } SCGNews;
 
 typedef struct {
   SCGPlan     plan;
   SCGSteerFn *steer;
-  PetscInt    size;      /* of the system */
-  PetscInt    cycle;     /* directions since the window was last empty */
-  PetscReal   cost;      /* of a product, */
+  PetscInt    size;  /* of the system */
+  PetscInt    cycle; /* directions since the window was last empty */
+  PetscReal   cost;  /* of a product, */
+  PetscBool   uncounted;
   PetscReal   stored;    /* and of a pack, as in SCGProgress */
   PetscReal   start;     /* the norm that the window last started from */
   PetscBool   kept;      /* the window has had Ritz vectors, of this solve or the last, */

@@ -128,9 +128,9 @@ PetscErrorCode SCGSolve(KSP ksp, PetscInt limit, const SCGPlan *plan, SCGSteerFn
   PetscCall(Conclude(ksp, solver, event));
 
   summary->steps  = ksp->its;
-  summary->packed = solver->polynomial.packed;
   summary->wide   = solver->course.plan.wide;
   summary->degree = PetscMax(solver->polynomial.degree, 1);
   summary->fall   = solver->answer.residual.norm > 0 ? PetscLogReal(solver->ending.goal.first / solver->answer.residual.norm) : 0;
+  summary->needed = ksp->ttol > 0 && summary->fall > 0 ? PetscClipInterval(PetscLogReal(solver->ending.goal.first / ksp->ttol) / summary->fall, 0, 1) : 1;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

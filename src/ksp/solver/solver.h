@@ -4,7 +4,7 @@
 */
 #pragma once
 
-#include "compat.h"
+#include "prices.h"
 #include <petsc/private/kspimpl.h>
 
 typedef enum {
@@ -16,6 +16,7 @@ typedef enum {
   SWI_SAFEGUARD = SCG_SHARED_FLAGS,
   SWI_MONITOR_WINDOW,
   SWI_RECYCLE,
+  SWI_CHOOSE_DEGREE,
   SCG_FLAGS
 } SCGFlag;
 
@@ -43,7 +44,9 @@ typedef struct {
   PetscBool packed;  /* the polynomial takes its products from a packed copy of the matrix */
   PetscBool paper;   /* the user asked for a method of the paper, whose stopping rule then stands if there is no preconditioner */
   PetscBool guarded; /* the solve returns its best iterate */
-  PetscBool carry;   /* start with the Ritz vectors that the last solve left, and its polynomial if that has this degree */
+  PetscBool carry;   /* start with the Ritz vectors that the last solve left */
+  PetscBool fitted;  /* and with its Ritz values, if they still fit */
+  SCGPrices prices;  /* for a compression to choose by */
   SCGAction action;
 } SCGPlan;
 
@@ -52,6 +55,7 @@ typedef struct {
   PetscInt  allowed;    /* steps that max_it leaves */
   PetscInt  cycle;      /* directions since the window was last empty */
   PetscInt  held;       /* directions in the window */
+  PetscInt  kept;       /* by its last compression */
   PetscInt  degree;     /* of the polynomial in use */
   PetscInt  probe;      /* steps that a polynomial would have to spend on a probe first */
   PetscInt  probed;     /* steps that a probe has just taken, in place of a direction */
@@ -60,12 +64,12 @@ typedef struct {
   PetscReal goal;       /* the norm that PETSc's test asks for, or else the least that rounding allows; 0 if no test is in use */
   PetscReal loss;       /* the relative coupling of the latest direction to those that a narrow window lets go */
   PetscReal move;       /* narrow: about how far r moved, relative to r */
-  PetscReal cost;       /* flops for each row of a product: 0 until the second direction, and PETSC_MAX_REAL if unknown */
+  PetscReal cost;       /* of a product, for each row, by the flops that were counted: 0 until the second direction */
+  PetscBool uncounted;  /* there may be others */
   PetscReal stored;     /* values for each row that a packed copy would have; 0 if there can be none, or that is not yet known */
   PetscBool packed;     /* the polynomial in use has such a copy */
   PetscBool indefinite; /* narrow: pivots p^H A p of both signs have been met */
   PetscBool full;       /* wide: a compression is due */
-  PetscBool stalled;    /* the ending has just found a stall */
   PetscBool fresh;      /* the solver has started anew by itself, perhaps in another norm */
   PetscBool breakdown;  /* no step could be taken, or what the plan added to plain steps has failed */
 } SCGProgress;
@@ -77,8 +81,8 @@ typedef struct {
   PetscInt  products; /* spent on fitting those to the operator */
   PetscBool wide;     /* at the end */
   PetscInt  degree;   /* at the end */
-  PetscBool packed;   /* at the end */
   PetscReal fall;     /* the logarithm of the first residual norm over the last */
+  PetscReal needed;   /* the share of that which the tolerance asked for */
 } SCGSummary;
 
 /* Changes the plan, after each direction and at a breakdown. */

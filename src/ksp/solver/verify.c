@@ -69,7 +69,6 @@ static PetscErrorCode LookInto(KSP ksp, SCGSolver *solver, SCGEvent *event)
   PetscBool  worse;
 
   PetscFunctionBegin;
-  solver->course.news.stalled = PETSC_TRUE;
   if (SCGVerifies(ksp, &solver->op) && solver->window.shape.wide) {
     PetscCall(SCGAnswerRecompute(answer, &solver->op, &solver->window));
     PetscCall(WorseOff(ksp, solver, &worse));

@@ -1,25 +1,28 @@
 #include "cost.h"
 
-#define VECTOR  1.4 /* to move an entry of a vector */
-#define STORED  0.3 /* to multiply by a value of a packed copy */
-#define PACKING 4   /* to put a value into that copy */
-#define DENSE   20  /* times the cube of the window: the flops of a compression that one rank does alone */
-#define HOP     250 /* flops of the latency between two ranks */
+#define VECTOR  0.35 /* to move an entry of a vector */
+#define TILED   0.04 /* a flop of a transformation of the window */
+#define STORED  0.3  /* to multiply by a value of a packed copy */
+#define PACKING 4    /* to put a value into that copy */
+#define DENSE   15   /* times the cube of the window: the work of a compression that one rank does alone */
+#define HOP     250  /* flops of the latency between two ranks */
 
 /* From what the user has told, if anything, from PETSc's count of flops, and from the values that a packed row would have. */
-void SWICostsLearn(SWICosts *costs, PetscReal told, PetscReal counted, PetscReal stored)
+void SWICostsLearn(SWICosts *costs, PetscReal told, const SCGProgress *progress)
 {
-  const PetscReal flops = counted < PETSC_MAX_REAL ? counted : 2 * stored; /* a product that counts none is taken for a plain one */
+  const PetscReal stored = progress->stored;
+  const PetscReal flops  = progress->uncounted ? 2 * stored : progress->cost; /* a product that counts none is taken for a plain one */
 
-  costs->product = PetscMin(told >= 0 ? told : counted, SWI_COSTLY);
+  costs->least   = told >= 0 ? told : progress->cost;
+  costs->product = told < 0 && progress->uncounted ? SWI_COSTLY : PetscMin(costs->least, SWI_COSTLY);
   costs->packed  = stored > 0 && flops > 0 && costs->product < SWI_COSTLY ? ((PetscReal)STORED * stored + 1) * costs->product / flops : 0;
   costs->packing = PACKING * stored;
 }
 
-/* Of the work on one direction, beside its products: the window is read twice, and ten other vectors once. */
+/* Of the work on one direction, beside its products: the window is read twice, and a few other vectors once. */
 PetscReal SWICostOfStep(const SWICosts *costs, PetscBool wide, PetscInt held)
 {
-  return (PetscReal)VECTOR * (2 * (PetscReal)held + 10) + (wide ? 1 : 2) * costs->latency / costs->rows;
+  return (PetscReal)VECTOR * (2 * (PetscReal)held + (wide ? 6 : 10)) + (wide ? 1 : 2) * costs->latency / costs->rows;
 }
 
 /* Of one product within a polynomial. The update between two calls of MatMult() moves five vectors. */
@@ -28,12 +31,21 @@ PetscReal SWICostOfStage(const SWICosts *costs, PetscBool packed)
   return packed ? costs->packed : costs->product + 5 * (PetscReal)VECTOR;
 }
 
-/* P and Q are read, half of each is written, and x is brought up to date. */
-PetscReal SWICostOfCompression(const SWICosts *costs, PetscInt window)
+/* x is brought up to date, and P and Q are each multiplied by a small matrix. To keep nothing is to restart. */
+PetscReal SWICostOfCompression(const SWICosts *costs, PetscInt window, PetscInt kept)
 {
-  const PetscReal m = (PetscReal)window;
+  const PetscReal m = (PetscReal)window, p = (PetscReal)kept;
 
-  return (PetscReal)VECTOR * 6 * m + (DENSE * m * m * m + costs->latency) / costs->rows;
+  return (PetscReal)VECTOR * (5 * m + 2 * p) + (PetscReal)TILED * 4 * m * p + ((kept ? DENSE * m * m * m : 0) + costs->latency) / costs->rows;
+}
+
+/* The mean of all that, beside the products, over so many directions from an empty window. A compression is taken to keep half. */
+PetscReal SWICostOfDirection(const SWICosts *costs, PetscBool wide, PetscInt window, PetscReal directions)
+{
+  const PetscReal m = (PetscReal)window, filling = PetscMin(directions, m);
+  const PetscReal later = wide ? SWICostOfStep(costs, wide, window - window / 4) + 2 * SWICostOfCompression(costs, window, window / 2) / (m + 1) : SWICostOfStep(costs, wide, window);
+
+  return later + (directions > 0 ? filling / directions : 1) * (SWICostOfStep(costs, wide, (PetscInt)(filling / 2)) - later);
 }
 
 /* It reads Q once more. */

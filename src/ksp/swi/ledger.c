@@ -1,6 +1,6 @@
 #include "ledger.h"
 
-#define UNLIKE       1.4 /* times the pace of the last solve, or twice that of a fresh one: the system has changed */
+#define UNLIKE       1.4 /* times the pace of the last solve: the system has changed */
 #define DOUBT        0.9 /* of that gain and pace, which the first solve that carries must reach; its vectors are still rough */
 #define REST_GROWTH  4   /* each trial that does not pay is followed by so many times more solves without one */
 #define LONGEST_REST 256
@@ -14,15 +14,11 @@ void SWILedgerEnter(SWILedger *ledger, const SWIPolicy *policy, PetscBool conver
 
   if (converged && !solve.steps) return;
   solve.cost += (PetscReal)summary->products * (costs->product + SWICostOfStep(costs, PETSC_TRUE, summary->products / 2));
-  if (summary->carried) solve.cost += SWICostOfCompression(costs, policy->window);
-  gain             = SWIGain(&solve);
-  pace             = solve.fall / (PetscReal)PetscMax(solve.steps, 1);
-  bar              = ledger->run || ledger->setback ? 1 : (PetscReal)DOUBT;
-  ledger->degree   = summary->degree;
-  ledger->packed   = summary->packed;
-  ledger->baseline = policy->gain[SWI_PLAIN];
-  ledger->window   = policy->window;
-  ledger->run      = summary->carried ? ledger->run + 1 : 0;
+  if (summary->carried) solve.cost += SWICostOfCompression(costs, 2 * summary->carried, summary->carried);
+  gain        = SWIGain(&solve);
+  pace        = solve.fall / (PetscReal)PetscMax(solve.steps, 1);
+  bar         = ledger->run || ledger->setback ? 1 : (PetscReal)DOUBT;
+  ledger->run = summary->carried ? ledger->run + 1 : 0;
   if (!converged || !(solve.fall > 0)) ledger->carry = PETSC_FALSE;
   else if (!summary->carried) {
     ledger->fresh = gain;
@@ -35,7 +31,7 @@ void SWILedgerEnter(SWILedger *ledger, const SWIPolicy *policy, PetscBool conver
   } else {
     /* A solve without will tell whether it still pays: after a change, and ever more rarely otherwise. */
     ledger->setback /= 2;
-    ledger->carry = (PetscBool)(!(ledger->steady && summary->products) && pace < (PetscReal)UNLIKE * (ledger->run > 1 ? ledger->latest : 2 * ledger->pace) && ledger->run % (REST_GROWTH * REST_GROWTH) != 0);
+    ledger->carry = (PetscBool)(!(ledger->steady && summary->products) && (ledger->run == 1 || pace < (PetscReal)UNLIKE * ledger->latest) && ledger->run % (REST_GROWTH * REST_GROWTH) != 0);
   }
   ledger->latest = pace;
   ledger->steady = (PetscBool)(summary->carried && !summary->products);

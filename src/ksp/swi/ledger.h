@@ -4,18 +4,14 @@
 #include "policy.h"
 
 typedef struct {
-  PetscBool carry;  /* the next solve is to carry */
-  PetscInt  degree; /* of the polynomial that goes with it, */
-  PetscBool packed;
-  PetscInt  window;   /* its window, */
-  PetscReal baseline; /* and the gain of plain steps */
-  PetscReal fresh;    /* the gain of the last solve that carried nothing, */
-  PetscReal pace;     /* and its fall for each step */
-  PetscReal latest;   /* that of the last solve */
-  PetscBool steady;   /* which carried, and found its operator unchanged */
-  PetscInt  run;      /* solves that have carried since */
-  PetscInt  rest;     /* solves to leave alone first */
-  PetscInt  setback;  /* the last rest, halved for each solve that has paid since */
+  PetscBool carry;   /* the next solve is to carry */
+  PetscReal fresh;   /* the gain of the last solve that carried nothing, */
+  PetscReal pace;    /* and its fall for each step */
+  PetscReal latest;  /* that of the last solve */
+  PetscBool steady;  /* which carried, and found its operator unchanged */
+  PetscInt  run;     /* solves that have carried since */
+  PetscInt  rest;    /* solves to leave alone first */
+  PetscInt  setback; /* the last rest, halved for each solve that has paid since */
 } SWILedger;
 
 void SWILedgerEnter(SWILedger *ledger, const SWIPolicy *policy, PetscBool converged, const SCGSummary *summary);

@@ -1,98 +1,69 @@
-#include "policy.h"
+#include "offer.h"
 
 #define SHARE    3    /* a review comes when the solve has grown by one part in so many */
 #define EVIDENCE 3    /* directions that a judgement rests on, at the least */
-#define LOOK     10   /* plain steps that a review rests on, at the least */
-#define LONG     45   /* steps that must remain to repay a probe, and the window that it empties */
-#define DEGREE   25   /* the highest that is chosen; a probe shows too little for more */
-#define SAVING   8    /* steps of which Ritz vectors save one */
-#define TURNS    4    /* that a window has had before it may double */
-#define PRESSING 10   /* the steps may be found too few once one part in so many of max_it is spent */
+#define TRUST    4    /* times the steps so far: how far ahead a rate is believed */
+#define TURNS    2    /* times a larger window: the directions that come before its trial */
+#define DOUBT    0.5  /* of a gain, which another stretch of the same solve may well show */
+#define AFFORD   3    /* times what max_it steps of GMRES would cost: the most that is spent to end within them */
 #define ASTRAY   30   /* times the best residual: a narrow window that is there has diverged */
 #define SLIGHT   0.02 /* a relative move, fall or coupling that is none */
 
 const char *const SWICauses[] = {
-  [SWI_NO_CHANGE] = "no change", [SWI_TRIAL] = "a trial", [SWI_OUTDONE] = "steps of this kind gained more for their cost", [SWI_STALLED] = "a stall", [SWI_DIVERGING] = "divergence", [SWI_BREAKDOWN] = "breakdown",
+  [SWI_NO_CHANGE] = "no change",  [SWI_TRIAL] = "a trial",       [SWI_OUTDONE] = "steps of this kind gained more for their cost", [SWI_SHORT] = "the steps are running out", [SWI_STALLED] = "a stall",
+  [SWI_DIVERGING] = "divergence", [SWI_BREAKDOWN] = "breakdown",
 };
 
-SCGPlan SWIPolicyStart(SWIPolicy *policy, const SWITerms *terms, const SWICosts *costs)
+static void Take(SWIPolicy *policy, const SWIOffer *offer, SCGPlan *plan)
 {
-  const PetscBool wide = (PetscBool)(terms->adaptive || terms->degree > 1);
+  const PetscBool wide = SWIWide(policy, offer->choice);
 
-  *policy = (SWIPolicy){.terms = *terms, .costs = *costs, .window = PetscMax(terms->window, terms->grown), .choice = !wide ? SWI_PAPER : SWI_PLAIN};
-  /* A wide window of 1 or 2 stalls at once. One more direction fits into the memory that a fixed window may have. */
-  if (!terms->adaptive && terms->window > 0 && terms->window < 3) policy->window = terms->window + 1;
-  policy->gain[SWI_PLAIN] = terms->baseline;
-  return (SCGPlan){.packed  = terms->packed,
-                   .wide    = wide,
-                   .window  = policy->choice == SWI_PAPER || !terms->adaptive ? terms->window : policy->window,
-                   .degree  = PetscMax(terms->carried, 1),
-                   .paper   = (PetscBool)!terms->adaptive,
-                   .guarded = (PetscBool)(terms->adaptive || terms->safeguard),
-                   .carry   = (PetscBool)(terms->carried > 0)};
+  if (policy->memory.choice != SWIHome(policy)) policy->memory.due[policy->memory.choice] = 2 * SWISpent(policy);
+  plan->degree          = offer->degree;
+  plan->packed          = offer->packed;
+  plan->action          = wide && plan->wide ? SCG_COMPRESS : SCG_RENEW;
+  plan->wide            = wide;
+  plan->window          = SWIWindow(policy, offer->choice, offer->packed);
+  policy->memory.choice = offer->choice;
+  policy->open          = (SWIStretch){0};
+  policy->strikes       = 0;
+  policy->growth.open   = PETSC_FALSE;
 }
 
-/* The steps that the solve would take yet at its present rate. Near max_it a change must pay at once, so half of those steps count. */
-static PetscReal Remaining(const SWIPolicy *policy, const SCGProgress *progress)
+/* A solve that remembers the last is expected to be as long, and starts as that would best have. */
+SCGPlan SWIPolicyStart(SWIPolicy *policy, const SWITerms *terms, const SWICosts *costs, PetscInt allowed)
 {
-  const PetscReal most = (PetscReal)progress->allowed / 2;
+  const SWIPolicy last = *policy;
+  SCGPlan         plan = {.paper = (PetscBool)!terms->adaptive, .guarded = (PetscBool)(terms->adaptive || terms->safeguard), .carry = terms->carries};
+  SWIOffer        offer;
 
-  return progress->goal > 0 && policy->rate > 0 ? PetscMin(most, PetscLogReal(progress->best / progress->goal) / policy->rate) : most;
+  *policy = (SWIPolicy){.terms = *terms, .costs = *costs};
+  offer   = (SWIOffer){.choice = SWIHome(policy), .degree = 1};
+  if (terms->remembers) {
+    const PetscBool   fitted = (PetscBool)(last.memory.choice == SWI_POLYNOMIAL);
+    const SCGProgress start  = {.allowed = allowed, .probe = fitted ? 0 : SCG_PROBE_STEPS};
+
+    policy->memory        = last.memory;
+    policy->costs         = last.costs;
+    policy->costs.latency = costs->latency;
+    for (int k = 0; k < SWI_CHOICES && !terms->carries; k++) policy->memory.doublings[k] = PetscMax(last.memory.doublings[k] - 1, 0); /* it has to earn the last again */
+    if (fitted || !terms->carries) offer = SWICheapest(policy, &start, last.memory.length, (PetscBool)(last.memory.choice == SWI_PAPER));
+    plan.fitted = (PetscBool)(fitted && offer.degree > 1);
+  }
+  policy->memory.choice = SWIHome(policy);
+  Take(policy, &offer, &plan);
+  plan.action = SCG_CONTINUE;
+  return plan;
 }
 
-/* Of a wide direction in the long run, beside its products: the window is three quarters full, and is compressed twice a turn. */
-static PetscReal Overhead(const SWIPolicy *policy)
+/* A choice that has had the whole solve, or its end, is reviewed by that. */
+void SWIPolicyEnd(SWIPolicy *policy, const SCGSummary *summary)
 {
-  return SWICostOfStep(&policy->costs, PETSC_TRUE, policy->window - policy->window / 4) + 2 * SWICostOfCompression(&policy->costs, policy->window) / ((PetscReal)policy->window + 1);
-}
+  SWIMemory *memory = &policy->memory;
 
-static PetscBool PackingPays(const SWIPolicy *policy, const SCGProgress *progress)
-{
-  const SWICosts *costs = &policy->costs;
-  const PetscReal steps = policy->terms.degree > 1 ? PetscMax(Remaining(policy, progress), LONG) : Remaining(policy, progress);
-
-  return (PetscBool)(costs->packed > 0 && (SWICostOfStage(costs, PETSC_FALSE) - costs->packed) * steps > costs->packing);
-}
-
-/*
-  The degree at which the products cost half as much again as their direction's overhead. It is odd, so that an eigenvalue beyond
-  the Ritz values keeps its sign. The first look is too early to risk one, unless products are packed or wait less than sums do.
-*/
-static PetscInt Degree(const SWIPolicy *policy, const SCGProgress *progress)
-{
-  const SWICosts *costs  = &policy->costs;
-  const PetscBool packed = PackingPays(policy, progress);
-  const PetscReal half   = 3 * Overhead(policy) / SWICostOfStage(costs, packed) / 4;
-
-  if (policy->terms.degree != PETSC_DECIDE) return policy->terms.degree;
-  if (!policy->terms.adaptive || Remaining(policy, progress) < LONG) return 1;
-  if (progress->steps == LOOK && !packed && costs->latency < costs->rows * costs->product) return 1;
-  return 1 + 2 * (PetscInt)PetscMin(half, (PetscReal)(DEGREE - 1) / 2);
-}
-
-/* A solve that is about to end restarts in place of its first compression. */
-static PetscBool CompressionPays(const SWIPolicy *policy, const SCGProgress *progress, const SCGPlan *plan)
-{
-  const SWICosts *costs = &policy->costs;
-  const PetscReal step  = SWICostOfStep(costs, PETSC_TRUE, plan->window / 2) + costs->product + (PetscReal)(plan->degree - 1) * SWICostOfStage(costs, plan->packed);
-
-  return (PetscBool)(policy->pressed || policy->terms.recycles || !policy->terms.adaptive || progress->cycle > progress->held || Remaining(policy, progress) / (PetscReal)plan->degree * step > SAVING * SWICostOfCompression(costs, plan->window));
-}
-
-static void Take(SWIPolicy *policy, const SCGProgress *progress, SWIChoice choice, SCGPlan *plan)
-{
-  const SWITerms *terms = &policy->terms;
-  const PetscBool wide  = (PetscBool)(choice == SWI_PLAIN || (choice == SWI_POLYNOMIAL && (terms->adaptive || policy->recoveries)));
-
-  plan->degree                = choice == SWI_POLYNOMIAL ? Degree(policy, progress) : 1;
-  plan->packed                = (PetscBool)(plan->degree > 1 && PackingPays(policy, progress));
-  plan->action                = wide && plan->wide ? SCG_COMPRESS : SCG_RENEW;
-  plan->wide                  = wide;
-  plan->window                = wide ? policy->window : terms->adaptive ? PetscMin(SWI_NARROW, terms->window) : terms->window;
-  policy->due[policy->choice] = 2 * policy->whole.cost;
-  policy->choice              = choice;
-  policy->open                = (SWIStretch){0};
-  policy->strikes             = 0;
+  if (memory->choice != SWIHome(policy) && policy->open.steps >= policy->whole.steps / 2) memory->gain[memory->choice] = SWIGain(&policy->open);
+  memory->length = (PetscReal)summary->steps * summary->needed / SWIWaste(summary->degree);
+  memory->spent += policy->whole.cost;
 }
 
 static void Extend(SWIStretch *stretch, const SWIStretch *more)
@@ -100,27 +71,16 @@ static void Extend(SWIStretch *stretch, const SWIStretch *more)
   *stretch = (SWIStretch){stretch->fall + more->fall, stretch->cost + more->cost, stretch->steps + more->steps, stretch->directions + 1, stretch->lossy + more->lossy};
 }
 
-static PetscReal CostOfProbe(const SWICosts *costs, const SCGPlan *plan, PetscInt steps)
-{
-  PetscReal cost = 0;
-
-  for (PetscInt k = 0, held = 0; k < steps; k++) {
-    held = held > plan->window ? 1 : held + 1;
-    cost += costs->product + SWICostOfStep(costs, plan->wide, held) + (held > plan->window ? SWICostOfCompression(costs, plan->window) : 0);
-  }
-  return cost;
-}
-
 static void Observe(SWIPolicy *policy, const SCGProgress *progress, const SCGPlan *plan)
 {
   SWICosts  *costs = &policy->costs;
   SWIStretch step  = {.steps = progress->steps - policy->whole.steps, .lossy = !(progress->loss < (PetscReal)SLIGHT)};
 
-  if (progress->degree > 1) policy->choice = SWI_POLYNOMIAL; /* it may have come from the last solve */
-  SWICostsLearn(costs, policy->terms.cost, progress->cost, progress->stored);
-  step.cost = costs->product + SWICostOfStep(costs, plan->wide, progress->held) + (progress->full ? SWICostOfCompression(costs, plan->window) : 0);
+  if (progress->cost > 0 || progress->uncounted) SWICostsLearn(costs, policy->terms.cost, progress);
+  step.cost = costs->product + SWICostOfStep(costs, plan->wide, progress->held);
+  if (progress->full) step.cost += SWICostOfCompression(costs, plan->window, progress->kept ? progress->kept : plan->window / 2);
   if (step.steps > 1) step.cost += (PetscReal)(step.steps - 1) * SWICostOfStage(costs, progress->packed);
-  if (progress->probed) step.cost = CostOfProbe(costs, plan, progress->probed);
+  if (progress->probed) step.cost = (PetscReal)progress->probed * (costs->product + SWICostOfStep(costs, PETSC_TRUE, progress->probed / 2));
   if (!progress->fresh && progress->best > 0 && policy->best > 0) step.fall = PetscLogReal(policy->best / progress->best);
   policy->best = progress->best;
   Extend(&policy->whole, &step);
@@ -135,13 +95,18 @@ static PetscBool Lossless(const SWIStretch *stretch)
 }
 
 /* A stretch is long enough for a review. Only a full window shows what plain steps can do, except at the first look. */
-static PetscBool Ripe(const SWIPolicy *policy, const SCGProgress *progress)
+static PetscBool Ripe(const SWIPolicy *policy, const SCGProgress *progress, const SCGPlan *plan)
 {
   const SWIStretch *open = &policy->open, *whole = &policy->whole;
+  const PetscBool   early = (PetscBool)(progress->steps == SWI_LOOK && progress->held == SWI_LOOK);
+  const PetscBool   grown = (PetscBool)(SHARE * open->cost >= whole->cost - open->cost || SHARE * (PetscReal)open->steps >= (PetscReal)(whole->steps - open->steps));
 
   if (progress->steps < policy->terms.plain) return PETSC_FALSE;
-  if (policy->choice == SWI_PLAIN) return (PetscBool)(open->directions >= LOOK && (progress->full || (progress->steps == LOOK && !policy->terms.carried)));
-  return (PetscBool)(open->directions >= EVIDENCE && (SHARE * open->cost >= whole->cost - open->cost || SHARE * (PetscReal)open->steps >= (PetscReal)(whole->steps - open->steps)));
+  if (policy->memory.choice != SWIHome(policy) && progress->steps > progress->allowed && open->steps >= progress->allowed / SHARE) return (PetscBool)(open->directions > 0);
+  if (policy->growth.open && (!grown || open->directions <= plan->window)) return PETSC_FALSE;
+  if (policy->memory.choice == SWI_PLAIN) return (PetscBool)(open->directions >= SWI_LOOK && (progress->full || early));
+  if (policy->memory.choice == SWIHome(policy)) return (PetscBool)(open->directions >= SWI_LOOK && grown);
+  return (PetscBool)(open->directions >= EVIDENCE && open->steps >= 2 * SWI_LOOK && grown && (open->steps < whole->steps || (PetscReal)open->steps >= policy->memory.length));
 }
 
 /*
@@ -162,66 +127,97 @@ static SWICause Guard(SWIPolicy *policy, const SCGProgress *progress, const SCGP
   return fall < PetscLogReal(2) ? SWI_STALLED : SWI_NO_CHANGE;
 }
 
-/* Doubles the window, within its bound. */
+/* A larger window has a trial where the steps that it should save outweigh its cost so far. Each is twice the last, even if that lost. */
 static PetscBool Grow(SWIPolicy *policy, const SCGProgress *progress, SCGPlan *plan)
 {
-  if (policy->window >= policy->terms.limit || progress->steps / TURNS < policy->window) return PETSC_FALSE;
-  policy->window = PetscMin(2 * policy->window, policy->terms.limit);
-  if (plan->wide) plan->window = policy->window;
-  if (plan->action == SCG_COMPRESS) plan->action = SCG_CONTINUE;
+  SWIMemory     *memory    = &policy->memory;
+  PetscInt      *doublings = &memory->doublings[memory->choice];
+  const PetscInt from      = *doublings;
+  PetscInt       window;
+  PetscReal      surcharge;
+  PetscBool      ready;
+
+  if (!plan->wide || SWISpent(policy) < memory->due[SWI_PLAIN]) return PETSC_FALSE;
+  *doublings = PetscMax(from, policy->growth.to) + 1;
+  window     = SWIWindow(policy, memory->choice, plan->packed);
+  surcharge  = SWISurcharge(policy, plan, window);
+  ready      = (PetscBool)(progress->steps / plan->degree / TURNS >= window || (plan->degree == 1 && SWI_SAVING * surcharge < 2));
+  if (window <= plan->window || !ready || SWIRemaining(policy, progress) / SWI_SAVING <= surcharge * (PetscReal)progress->steps) {
+    *doublings = from;
+    return PETSC_FALSE;
+  }
+  /* The less that it costs, the less it has to prove. */
+  policy->growth = (SWIGrowth){.open = PETSC_TRUE, .from = from, .to = *doublings, .gain = memory->gain[memory->choice] * PetscMin(2 * surcharge, 1)};
+  plan->window   = window;
+  plan->action   = SCG_CONTINUE;
   return PETSC_TRUE;
 }
 
-/* The rest of max_it would not do at the rate so far. */
-static PetscBool ShortOfSteps(const SWIPolicy *policy, const SCGProgress *progress)
+/* Takes back a larger window that has gained too little. */
+static PetscBool Shrink(SWIPolicy *policy, SCGPlan *plan)
 {
-  const PetscReal steps = (PetscReal)progress->steps, allowed = (PetscReal)progress->allowed;
+  SWIMemory      *memory = &policy->memory;
+  const PetscBool lost   = (PetscBool)(policy->growth.open && memory->gain[memory->choice] <= policy->growth.gain);
 
-  return (PetscBool)(progress->goal > 0 && PRESSING * steps > allowed && policy->whole.fall * allowed < PetscLogReal(progress->best / progress->goal) * steps);
+  policy->growth.open = PETSC_FALSE;
+  if (!lost) return PETSC_FALSE;
+  memory->doublings[memory->choice] = policy->growth.from;
+  memory->due[SWI_PLAIN]            = 2 * SWISpent(policy);
+  plan->window                      = SWIWindow(policy, memory->choice, plan->packed);
+  plan->action                      = SCG_COMPRESS;
+  return PETSC_TRUE;
 }
 
-static PetscBool Available(const SWIPolicy *policy, const SCGProgress *progress, SWIChoice choice, const SWIStretch *stretch)
+/* With half of max_it spent, nothing more is tried. If the rest may not do, plain steps double their window while that can be paid for. */
+static SWICause Press(SWIPolicy *policy, const SCGProgress *progress, const SWIStretch *stretch, SCGPlan *plan)
 {
-  const SWICosts *costs  = &policy->costs;
-  const PetscInt  degree = Degree(policy, progress);
+  const PetscReal gmres     = policy->costs.least + SWICostOfStep(&policy->costs, PETSC_TRUE, policy->terms.window);
+  const PetscReal unknown   = (policy->costs.product - policy->costs.least) * (PetscReal)progress->steps;
+  const PetscBool affords   = (PetscBool)(policy->whole.cost - unknown < AFFORD * gmres * (PetscReal)(progress->steps + progress->allowed));
+  const PetscBool plain     = (PetscBool)(policy->memory.choice == SWI_PLAIN);
+  const PetscInt  before    = plan->window;
+  PetscInt       *doublings = &policy->memory.doublings[SWI_PLAIN];
 
-  if (policy->failed[choice]) return PETSC_FALSE;
-  if (choice == SWI_POLYNOMIAL) return (PetscBool)(degree > 1 && progress->allowed / 2 - degree >= progress->probe);
-  return (PetscBool)(policy->terms.adaptive && progress->full && Lossless(stretch) && Remaining(policy, progress) > LONG && Overhead(policy) > costs->product + 2 * SWICostOfStep(costs, PETSC_FALSE, SWI_NARROW));
+  if (!(progress->goal > 0) || (PetscReal)DOUBT * stretch->fall * (PetscReal)progress->allowed >= PetscLogReal(progress->best / progress->goal) * (PetscReal)stretch->steps) return SWI_NO_CHANGE;
+  *doublings = affords ? *doublings + (SWIWindow(policy, SWI_PLAIN, PETSC_FALSE) < policy->terms.limit) : 0;
+  Take(policy, &(SWIOffer){.choice = SWI_PLAIN, .degree = 1}, plan);
+  if (plain && plan->window > before) plan->action = SCG_CONTINUE;
+  return plain && plan->window == before ? SWI_NO_CHANGE : plan->window < before && plain ? SWI_OUTDONE : SWI_SHORT;
 }
 
 static SWICause Review(SWIPolicy *policy, const SCGProgress *progress, SCGPlan *plan)
 {
   const SWIStretch stretch = policy->open;
-  const PetscBool  lacking = (PetscBool)(policy->terms.limit > policy->terms.window && ShortOfSteps(policy, progress));
-  const PetscBool  asked   = (PetscBool)(policy->terms.degree > 1);
-  PetscReal       *gain    = policy->gain;
+  const PetscInt   before  = plan->window;
+  const SWIChoice  choice = policy->memory.choice, home = SWIHome(policy);
+  const PetscReal  steps = (PetscReal)progress->steps, ahead = PetscMax(PetscMin(SWIRemaining(policy, progress), TRUST * steps), policy->memory.length - steps);
+  PetscReal       *gain  = policy->memory.gain;
+  SWIOffer         offer = {.choice = home, .degree = 1};
 
   /* The first steps gain more, and cost less, than those that would follow. */
-  gain[policy->choice] = policy->choice == SWI_PLAIN && stretch.steps == progress->steps ? policy->rate / (policy->costs.product + Overhead(policy)) : SWIGain(&stretch);
-  policy->open         = (SWIStretch){0};
-  policy->pressed      = (PetscBool)(!asked && (policy->pressed || lacking));
-  if (lacking && Grow(policy, progress, plan) && (policy->choice == SWI_PLAIN || asked)) return SWI_STALLED;
-  if (policy->choice != SWI_PLAIN) {
-    if (!policy->pressed && (gain[policy->choice] >= gain[SWI_PLAIN] || (asked && stretch.fall > (PetscReal)SLIGHT))) return SWI_NO_CHANGE;
-    Take(policy, progress, SWI_PLAIN, plan);
-    return policy->pressed ? SWI_STALLED : SWI_OUTDONE;
+  if (choice == home && progress->steps == progress->cycle && progress->steps <= SWI_WINDOW + 1) gain[choice] = policy->rate * ahead / SWIQuote(policy, home, 1, PETSC_FALSE, ahead).cost;
+  else gain[choice] = SWIGain(&stretch);
+  policy->open = (SWIStretch){0};
+  if (progress->steps > progress->allowed && policy->terms.adaptive && policy->terms.degree <= 1) return Press(policy, progress, &stretch, plan);
+  if (Shrink(policy, plan)) return SWI_OUTDONE;
+  if (choice == home) offer = SWICheapest(policy, progress, ahead, Lossless(&stretch));
+  else if (gain[choice] >= (PetscReal)DOUBT * gain[home] || (policy->terms.degree > 1 && stretch.fall > (PetscReal)SLIGHT)) offer.choice = choice;
+  if (offer.choice == choice && plan->window < SWIWindow(policy, choice, plan->packed)) {
+    plan->window = SWIWindow(policy, choice, plan->packed);
+    plan->action = SCG_CONTINUE;
+    return SWI_OUTDONE;
   }
-  for (SWIChoice other = SWI_POLYNOMIAL; other < SWI_CHOICES && !policy->pressed; other++) {
-    const PetscBool better = (PetscBool)(gain[other] > gain[SWI_PLAIN]);
-
-    if (!(better || policy->whole.cost >= policy->due[other]) || !Available(policy, progress, other, &stretch)) continue;
-    Take(policy, progress, other, plan);
-    return better ? SWI_OUTDONE : SWI_TRIAL;
-  }
-  return SWI_NO_CHANGE;
+  if (offer.choice == choice) return (progress->full || choice != SWI_PLAIN) && Grow(policy, progress, plan) ? SWI_TRIAL : SWI_NO_CHANGE;
+  Take(policy, &offer, plan);
+  if (choice == SWI_POLYNOMIAL && plan->wide) plan->window = PetscMin(plan->window, before); /* plain steps get more memory once they have won again */
+  return gain[offer.choice] > gain[choice] ? SWI_OUTDONE : SWI_TRIAL;
 }
 
 /* A choice that breaks down is out for the rest of the solve. Plain steps are given up only if they do so again and again, for no gain. */
 static PetscBool Recovers(SWIPolicy *policy, const SCGProgress *progress, const SCGPlan *plan)
 {
-  policy->failed[policy->choice] = PETSC_TRUE;
-  if (policy->choice != SWI_PLAIN) return (PetscBool)(plan->guarded || plan->degree > 1);
+  policy->failed[policy->memory.choice] = PETSC_TRUE;
+  if (policy->memory.choice != SWI_PLAIN) return (PetscBool)(plan->guarded || plan->degree > 1);
   if (progress->cycle != progress->held) return PETSC_TRUE; /* it may be due to what a compression kept */
   if (!policy->breakdowns || progress->best < (1 - PETSC_SQRT_MACHINE_EPSILON) * policy->broken) {
     policy->broken     = progress->best;
@@ -232,9 +228,15 @@ static PetscBool Recovers(SWIPolicy *policy, const SCGProgress *progress, const 
 
 SWICause SWIPolicySteer(SWIPolicy *policy, const SCGProgress *progress, SCGPlan *plan)
 {
-  const PetscInt before = plan->window;
-  SWICause       cause  = SWI_NO_CHANGE;
+  const PetscInt  before  = plan->window;
+  const PetscBool reviews = (PetscBool)(policy->terms.adaptive || (policy->terms.chooses && (plan->wide || policy->terms.degree == PETSC_DECIDE)));
+  SWICause        cause   = SWI_NO_CHANGE;
 
+  if (plan->degree == 1 && policy->memory.choice == SWI_POLYNOMIAL) { /* that of the last solve did not fit */
+    policy->memory.choice = SWIHome(policy);
+    plan->packed          = PETSC_FALSE;
+    plan->window          = PetscMax(plan->window, SWIWindow(policy, SWIHome(policy), PETSC_FALSE));
+  }
   Observe(policy, progress, plan);
   if (progress->breakdown) {
     if (!Recovers(policy, progress, plan)) return SWI_NO_CHANGE;
@@ -243,13 +245,13 @@ SWICause SWIPolicySteer(SWIPolicy *policy, const SCGProgress *progress, SCGPlan 
   else if (!plan->wide && plan->guarded) cause = Guard(policy, progress, plan);
 
   if (cause) {
-    policy->gain[policy->choice] = 0;
-    policy->recoveries++;
-    Take(policy, progress, SWI_PLAIN, plan);
+    policy->memory.gain[policy->memory.choice] = 0;
+    if (policy->memory.choice == SWI_POLYNOMIAL && SWIHome(policy) == SWI_PAPER) policy->failed[SWI_POLYNOMIAL] = PETSC_TRUE;
+    else policy->recoveries++;
+    Take(policy, &(SWIOffer){.choice = SWIHome(policy), .degree = 1}, plan);
     plan->action = SCG_RENEW;
-  } else if ((plan->wide || policy->terms.adaptive) && Ripe(policy, progress)) cause = Review(policy, progress, plan);
-  if (!cause && progress->stalled && Grow(policy, progress, plan)) cause = SWI_STALLED;
-  if (plan->action == SCG_COMPRESS) plan->keep = CompressionPays(policy, progress, plan);
+  } else if (reviews && Ripe(policy, progress, plan)) cause = Review(policy, progress, plan);
+  if (plan->action == SCG_COMPRESS) SWIPrice(policy, progress, plan);
   policy->changes += plan->window != before;
   if (cause) policy->cause = cause;
   return cause;

@@ -5,7 +5,6 @@
 #pragma once
 
 #include "cost.h"
-#include "solver.h"
 
 #define SWI_WINDOW 30 /* that the adaptive solver starts with, as GMRES does */
 #define SWI_NARROW 4  /* that it slides with */
@@ -21,6 +20,7 @@ typedef enum {
   SWI_NO_CHANGE,
   SWI_TRIAL,
   SWI_OUTDONE,
+  SWI_SHORT,
   SWI_STALLED,
   SWI_DIVERGING,
   SWI_BREAKDOWN
@@ -30,17 +30,16 @@ extern const char *const SWICauses[];
 
 /* What the user has set, and what the solve is like. */
 typedef struct {
-  PetscInt  size;     /* of the system */
-  PetscInt  window;   /* to start with, */
-  PetscInt  limit;    /* and its bound */
-  PetscInt  degree;   /* or PETSC_DECIDE */
-  PetscReal cost;     /* or PETSC_DECIDE */
-  PetscInt  plain;    /* steps that must be plain ones, for spectral estimates */
-  PetscInt  carried;  /* the degree that goes with the last solve's Ritz vectors; 0 if they are not to be used */
-  PetscInt  grown;    /* the window that those need */
-  PetscBool packed;   /* their polynomial had a packed copy, */
-  PetscReal baseline; /* and had this gain of plain steps to beat */
-  PetscBool recycles, adaptive, safeguard;
+  PetscInt  size;                         /* of the system */
+  PetscInt  window;                       /* to start with, */
+  PetscInt  limit;                        /* and its bound */
+  PetscInt  degree;                       /* or PETSC_DECIDE */
+  PetscReal cost;                         /* or PETSC_DECIDE */
+  PetscInt  plain;                        /* steps that must be plain ones, for spectral estimates */
+  PetscBool remembers;                    /* the choices and gains of the last solve */
+  PetscBool carries;                      /* its Ritz vectors too, */
+  PetscBool recycles;                     /* and leaves its own to the next */
+  PetscBool adaptive, chooses, safeguard; /* the policy chooses the window, and the degree */
 } SWITerms;
 
 /* A stretch of a solve. The fall is the logarithm of the ratio of its first and last best norms. */
@@ -50,17 +49,31 @@ typedef struct {
   PetscInt  lossy; /* directions that sliding would harm */
 } SWIStretch;
 
+/* The last trial of a larger window. */
+typedef struct {
+  PetscBool open;     /* it is yet to be judged */
+  PetscInt  from, to; /* doublings */
+  PetscReal gain;     /* that it has to beat */
+} SWIGrowth;
+
+/* What outlives a solve. */
+typedef struct {
+  SWIChoice choice;
+  PetscInt  doublings[SWI_CHOICES]; /* of the window of each */
+  PetscReal gain[SWI_CHOICES];      /* of each choice at its last review */
+  PetscReal due[SWI_CHOICES];       /* the cost at which it may have a trial; for plain steps, a trial of a larger window */
+  PetscReal spent;                  /* by the solves so far */
+  PetscReal length;                 /* of the last of those, in plain steps */
+} SWIMemory;
+
 typedef struct {
   SWITerms   terms;
   SWICosts   costs;
-  SWIChoice  choice;
-  PetscInt   window;            /* that a wide one has by now */
-  PetscBool  pressed;           /* the steps have been found too few, so each has to count */
-  SWIStretch whole, open;       /* the solve so far, and since the last review */
-  PetscReal  gain[SWI_CHOICES]; /* of each choice at its last review */
-  PetscReal  due[SWI_CHOICES];  /* the cost of the solve at which it may have a trial */
-  PetscReal  best, rate;        /* the best norm so far, and a running mean of its fall for each step */
-  PetscInt   strikes;           /* narrow directions in a row that went astray */
+  SWIMemory  memory;
+  SWIStretch whole, open; /* the solve so far, and since the last review */
+  PetscReal  best, rate;  /* the best norm so far, and a running mean of its fall for each step */
+  SWIGrowth  growth;
+  PetscInt   strikes; /* narrow directions in a row that went astray */
   PetscBool  failed[SWI_CHOICES];
   PetscInt   breakdowns; /* of plain steps, since the best norm fell */
   PetscReal  broken;     /* to this */
@@ -68,7 +81,8 @@ typedef struct {
   SWICause   cause; /* of the last change */
 } SWIPolicy;
 
-SCGPlan  SWIPolicyStart(SWIPolicy *policy, const SWITerms *terms, const SWICosts *costs);
+SCGPlan  SWIPolicyStart(SWIPolicy *policy, const SWITerms *terms, const SWICosts *costs, PetscInt allowed);
+void     SWIPolicyEnd(SWIPolicy *policy, const SCGSummary *summary);
 SWICause SWIPolicySteer(SWIPolicy *policy, const SCGProgress *progress, SCGPlan *plan);
 
 /* The one measure of a choice, and of a solve. */

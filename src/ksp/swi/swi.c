@@ -71,39 +71,52 @@ static const char *Advice(const KSP_SWI *swi, KSPConvergedReason reason)
 {
   const SWITerms *terms = &swi->policy.terms;
 
-  if (reason != KSP_DIVERGED_ITS || swi->policy.window < terms->limit || swi->summary.steps <= terms->limit) return NULL;
+  if (reason != KSP_DIVERGED_ITS || swi->largest < terms->limit || swi->summary.steps <= terms->limit) return NULL;
   if (!terms->adaptive) return "the steps ran out with a fixed window; raise -ksp_max_it or -ksp_swi_window";
   if (swi->max_window == PETSC_DECIDE && terms->limit < LARGEST_WINDOW) return "the steps ran out with the window at its bound; raise -ksp_max_it, -ksp_swi_memory or -ksp_swi_max_window";
   return "the steps ran out with the window at its bound; raise -ksp_max_it or -ksp_swi_max_window";
 }
 
+/* The last solve must have converged, under the same settings. A fixed window learns nothing unless it is to choose its degree. */
+static PetscBool Remembers(KSP ksp, const SWITerms *terms)
+{
+  const KSP_SWI  *swi     = (KSP_SWI *)ksp->data;
+  const SWITerms *last    = &swi->policy.terms;
+  const PetscBool refused = (PetscBool)(swi->base.chosen[SWI_RECYCLE] && !swi->base.flag[SWI_RECYCLE]);
+  const PetscBool alike   = (PetscBool)(terms->adaptive == last->adaptive && terms->window == last->window && terms->limit == last->limit && terms->degree == last->degree && terms->cost == last->cost);
+  const PetscBool learns  = (PetscBool)(terms->adaptive || (terms->chooses && terms->degree == PETSC_DECIDE));
+
+  return (PetscBool)(swi->learnt && alike && learns && !refused && !ksp->calc_sings && SCGHasStorage(ksp));
+}
+
 static PetscErrorCode KSPSolve_SWI(KSP ksp)
 {
-  KSP_SWI *swi   = (KSP_SWI *)ksp->data;
-  SWITerms terms = {.degree = swi->degree, .cost = swi->cost, .adaptive = (PetscBool)(swi->window == PETSC_DECIDE), .safeguard = swi->base.flag[SWI_SAFEGUARD]};
-  SWICosts costs = {0};
-  SCGPlan  plan;
+  KSP_SWI         *swi   = (KSP_SWI *)ksp->data;
+  SWITerms         terms = {.degree = swi->degree, .cost = swi->cost, .adaptive = (PetscBool)(swi->window == PETSC_DECIDE), .safeguard = swi->base.flag[SWI_SAFEGUARD]};
+  const PetscBool *flag  = swi->base.flag;
+  SWICosts         costs = {0};
+  SCGPlan          plan;
 
   PetscFunctionBegin;
   PetscCall(Bound(ksp, &terms, &costs));
-  terms.plain = ksp->calc_sings ? PetscMax(terms.window, SWI_WINDOW) : 0;
-  if (!swi->base.flag[SWI_RECYCLE] || !SCGHasStorage(ksp) || !terms.adaptive || ksp->calc_sings) swi->ledger = (SWILedger){0};
-  terms.recycles = (PetscBool)(swi->base.flag[SWI_RECYCLE] && !swi->ledger.rest);
-  if (swi->ledger.carry) {
-    terms.carried  = swi->degree == PETSC_DECIDE || swi->degree == swi->ledger.degree ? swi->ledger.degree : 1;
-    terms.grown    = PetscMin(swi->ledger.window, terms.limit);
-    terms.packed   = swi->ledger.packed;
-    terms.baseline = swi->ledger.baseline;
-  }
-  plan         = SWIPolicyStart(&swi->policy, &terms, &costs);
-  plan.single  = swi->base.chosen[SCG_SINGLE_REDUCTION] ? swi->base.flag[SCG_SINGLE_REDUCTION] : SWISingleReductionPays(&costs, terms.adaptive ? SWI_NARROW : terms.window);
-  swi->plan    = plan;
-  swi->largest = plan.window;
-  swi->solved  = PETSC_TRUE;
+  terms.plain     = ksp->calc_sings ? PetscMax(terms.window, SWI_WINDOW) : 0;
+  terms.chooses   = (PetscBool)(swi->degree > 1 || (swi->degree == PETSC_DECIDE && (terms.adaptive || flag[SWI_CHOOSE_DEGREE])));
+  terms.remembers = Remembers(ksp, &terms);
+  if (!flag[SWI_RECYCLE] || !terms.adaptive || !SCGHasStorage(ksp) || ksp->calc_sings) swi->ledger = (SWILedger){0};
+  terms.recycles = (PetscBool)(flag[SWI_RECYCLE] && !swi->ledger.rest);
+  terms.carries  = (PetscBool)(swi->ledger.carry && terms.remembers);
+  plan           = SWIPolicyStart(&swi->policy, &terms, &costs, ksp->max_it);
+  plan.single    = swi->base.chosen[SCG_SINGLE_REDUCTION] ? swi->base.flag[SCG_SINGLE_REDUCTION] : SWISingleReductionPays(&costs, terms.adaptive ? SWI_NARROW : terms.window);
+  swi->plan      = plan;
+  swi->largest   = plan.window;
+  swi->solved    = PETSC_TRUE;
+  swi->learnt    = PETSC_FALSE;
   PetscCall(SCGSolve(ksp, terms.limit, &plan, Steer, &swi->summary));
   swi->advice = Advice(swi, ksp->reason);
   if (swi->advice) PetscCall(PetscInfo(ksp, "%s\n", swi->advice));
   SWILedgerEnter(&swi->ledger, &swi->policy, (PetscBool)(ksp->reason > 0), &swi->summary);
+  SWIPolicyEnd(&swi->policy, &swi->summary);
+  swi->learnt = (PetscBool)(ksp->reason > 0);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -121,7 +134,7 @@ static PetscErrorCode KSPSetFromOptions_SWI(KSP ksp, SCGOptionItems PetscOptions
   PetscCall(KSPSWISetWindow(ksp, window));
   PetscCall(PetscOptionsInt("-ksp_swi_max_window", "Bound on the adaptive window, or -1 for one from the memory", "KSPSWISetMaxWindow", max_window, &max_window, &set));
   if (set) PetscCall(KSPSWISetMaxWindow(ksp, max_window));
-  PetscCall(PetscOptionsReal("-ksp_swi_memory", "MB on each rank that a stalled window may grow to, unless its bound is set", "KSPSWISetMemory", memory, &memory, NULL));
+  PetscCall(PetscOptionsReal("-ksp_swi_memory", "MB on each rank that the window may grow to, unless its bound is set", "KSPSWISetMemory", memory, &memory, NULL));
   PetscCall(KSPSWISetMemory(ksp, memory));
   PetscCall(PetscOptionsReal("-ksp_swi_cost", "Flops for each row of one product with the matrix and the preconditioner, or -1 for an estimate", "KSPSWISetCost", cost, &cost, NULL));
   PetscCall(KSPSWISetCost(ksp, cost));
@@ -130,7 +143,9 @@ static PetscErrorCode KSPSetFromOptions_SWI(KSP ksp, SCGOptionItems PetscOptions
   PetscCall(PetscOptionsInt("-ksp_swi_degree", "Products for each direction, or -1 for a choice by their cost", "KSPSWISetDegree", degree, &degree, NULL));
   PetscCall(KSPSWISetDegree(ksp, degree));
   PetscCall(PetscOptionsBool("-ksp_swi_safeguard", "Recover from divergence, stalling and breakdown", "KSPSWISetSafeguard", flag[SWI_SAFEGUARD], &flag[SWI_SAFEGUARD], NULL));
-  PetscCall(PetscOptionsBool("-ksp_swi_recycle", "Start each solve with the Ritz vectors of the last", "KSPSWISetRecycle", flag[SWI_RECYCLE], &flag[SWI_RECYCLE], NULL));
+  PetscCall(PetscOptionsBool("-ksp_swi_recycle", "Start each solve with the Ritz vectors of the last; if not given, only with its choices", "KSPSWISetRecycle", flag[SWI_RECYCLE], &flag[SWI_RECYCLE], &set));
+  if (set) PetscCall(KSPSWISetRecycle(ksp, flag[SWI_RECYCLE]));
+  PetscCall(PetscOptionsBool("-ksp_swi_choose_degree", "Let a fixed window take a polynomial where that gains more", "KSPSWISetChooseDegree", flag[SWI_CHOOSE_DEGREE], &flag[SWI_CHOOSE_DEGREE], NULL));
   PetscCall(PetscOptionsBool("-ksp_swi_monitor_window", "Print each change of regime, window or degree, with its cause", "KSPSWISetMonitorWindow", flag[SWI_MONITOR_WINDOW], &flag[SWI_MONITOR_WINDOW], NULL));
   PetscCall(SCGSolverSetFromOptions(ksp, PetscOptionsObject, "SWI"));
   PetscOptionsHeadEnd();
@@ -140,7 +155,7 @@ static PetscErrorCode KSPSetFromOptions_SWI(KSP ksp, SCGOptionItems PetscOptions
 static PetscErrorCode ViewLastSolve(const KSP_SWI *swi, PetscViewer viewer)
 {
   const SWIPolicy *policy = &swi->policy;
-  const char      *cause  = policy->cause ? SWICauses[policy->cause] : swi->summary.carried ? "as the solve before left it" : swi->plan.wide ? "nothing called for a change" : "the window was set";
+  const char *cause = policy->cause ? SWICauses[policy->cause] : policy->terms.remembers && (swi->summary.carried || swi->summary.degree > 1) ? "as the solve before left it" : swi->plan.wide ? "nothing called for a change" : "the window was set";
 
   PetscFunctionBegin;
   PetscCall(PetscViewerASCIIPrintf(viewer, "  last solve: largest window %" PetscInt_FMT ", window changes %" PetscInt_FMT ", recoveries %" PetscInt_FMT "\n", swi->largest, policy->changes, policy->recoveries));
@@ -162,16 +177,16 @@ static PetscErrorCode KSPView_SWI(KSP ksp, PetscViewer viewer)
   PetscFunctionBegin;
   PetscCall(PetscObjectTypeCompare((PetscObject)viewer, PETSCVIEWERASCII, &ascii));
   if (!ascii) PetscFunctionReturn(PETSC_SUCCESS);
-  if (adaptive && swi->max_window == PETSC_DECIDE) PetscCall(PetscViewerASCIIPrintf(viewer, "  window: adaptive, at most %d unless it stalls, and then within %g MB on each rank\n", SWI_WINDOW, (double)swi->memory));
+  if (adaptive && swi->max_window == PETSC_DECIDE) PetscCall(PetscViewerASCIIPrintf(viewer, "  window: adaptive, at most %d unless more gains, and then within %g MB on each rank\n", SWI_WINDOW, (double)swi->memory));
   else if (adaptive) PetscCall(PetscViewerASCIIPrintf(viewer, "  window: adaptive, at most %" PetscInt_FMT "\n", swi->max_window));
   else PetscCall(PetscViewerASCIIPrintf(viewer, "  window: %" PetscInt_FMT "\n", swi->window));
   if (swi->cost < 0) PetscCall(PetscViewerASCIIPrintf(viewer, "  cost: estimated in each solve\n"));
   else PetscCall(PetscViewerASCIIPrintf(viewer, "  cost: %g flops a row\n", (double)swi->cost));
   if (swi->latency < 0) PetscCall(PetscViewerASCIIPrintf(viewer, "  latency: estimated from the number of ranks\n"));
   else PetscCall(PetscViewerASCIIPrintf(viewer, "  latency: %g flops\n", (double)swi->latency));
-  if (adaptive && swi->degree == PETSC_DECIDE) PetscCall(PetscViewerASCIIPrintf(viewer, "  degree: chosen by the cost\n"));
+  if ((adaptive || swi->base.flag[SWI_CHOOSE_DEGREE]) && swi->degree == PETSC_DECIDE) PetscCall(PetscViewerASCIIPrintf(viewer, "  degree: chosen by the cost\n"));
   else PetscCall(PetscViewerASCIIPrintf(viewer, "  degree: %" PetscInt_FMT "\n", PetscMax(swi->degree, 1)));
-  PetscCall(PetscViewerASCIIPrintf(viewer, "  recycle: %s\n", !swi->base.flag[SWI_RECYCLE] ? "off" : adaptive ? "on" : "on, but a fixed window carries nothing"));
+  PetscCall(PetscViewerASCIIPrintf(viewer, "  recycle: %s\n", !swi->base.flag[SWI_RECYCLE] ? (swi->base.chosen[SWI_RECYCLE] ? "off" : "the choices alone") : adaptive ? "on" : "on, but a fixed window carries nothing"));
   PetscCall(PetscViewerASCIIPrintf(viewer, "  safeguard: %s\n", swi->base.flag[SWI_SAFEGUARD] ? "on" : "off"));
   PetscCall(SCGSolverView(ksp, viewer));
   if (swi->solved) PetscCall(ViewLastSolve(swi, viewer));

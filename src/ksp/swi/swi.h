@@ -13,5 +13,6 @@ typedef struct {
   SWIPolicy   policy;
   SCGPlan     plan; /* as the last solve left it */
   SCGSummary  summary;
+  PetscBool   learnt; /* the next solve may start from that */
   PetscBool   solved; /* those three tell of a solve */
 } KSP_SWI;

@@ -128,6 +128,16 @@ PetscErrorCode KSPSWIGetLatency(KSP ksp, PetscReal *latency)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+PetscErrorCode KSPSWISetChooseDegree(KSP ksp, PetscBool flag)
+{
+  return SCGSetFlag(ksp, KSPSWI, SWI_CHOOSE_DEGREE, flag);
+}
+
+PetscErrorCode KSPSWIGetChooseDegree(KSP ksp, PetscBool *flag)
+{
+  return SCGGetFlag(ksp, KSPSWI, SWI_CHOOSE_DEGREE, flag);
+}
+
 PetscErrorCode KSPSWISetRecycle(KSP ksp, PetscBool flag)
 {
   return SCGSetFlag(ksp, KSPSWI, SWI_RECYCLE, flag);
@@ -146,6 +156,7 @@ PetscErrorCode KSPSWIResetRecycle(KSP ksp)
   PetscValidHeaderSpecific(ksp, KSP_CLASSID, 1);
   PetscCall(PetscObjectTypeCompare((PetscObject)ksp, KSPSWI, &match));
   if (match) ((KSP_SWI *)ksp->data)->ledger = (SWILedger){0};
+  if (match) ((KSP_SWI *)ksp->data)->learnt = PETSC_FALSE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -40,11 +40,11 @@ static void Sources(const SCGWide *wide, PetscInt n, PetscScalar G[])
 
 /*
   Chooses the Ritz values to keep, from both ends of the spectrum, given their inverses. With the rest in [a, b], a cycle
-  of s steps gains about s sqrt(a / b) digits, and the choice makes that largest: the dynamic thick restart of
+  of s steps gains about s sqrt(a / b) digits, and the choice makes that largest, over what each step then costs: the dynamic thick restart of
   Stathopoulos, Saad and Wu (1998). At most `most` are chosen, and s is `room` less their number. Large values are worth
   keeping only if they stand apart, so they must double the gain.
 */
-static PetscErrorCode Choose(PetscInt n, const PetscComplex inverse[], PetscInt room, PetscInt most, PetscBool chosen[])
+static PetscErrorCode Choose(const SCGPrices *prices, PetscInt n, const PetscComplex inverse[], PetscInt room, PetscInt most, PetscBool chosen[])
 {
   PetscReal *size, best = 0;
   PetscInt  *order, low = 0, high = 0;
@@ -58,7 +58,9 @@ static PetscErrorCode Choose(PetscInt n, const PetscComplex inverse[], PetscInt 
   PetscCall(PetscSortRealWithArrayInt(n, size, order));
   for (PetscInt l = 0; l <= most && size[l] < 0; l++) {
     for (PetscInt h = 0; l + h <= most; h++) {
-      const PetscReal gain = (PetscReal)(room - l - h) * PetscSqrtReal(size[n - 1 - h] / size[l]) / (h ? 2 : 1);
+      const PetscReal kept = (PetscReal)(l + h);
+      const PetscReal cost = 1 + prices->held * ((PetscReal)n + kept) / 2 + (prices->compression + prices->kept * kept) / ((PetscReal)n - kept);
+      const PetscReal gain = ((PetscReal)room - kept) * PetscSqrtReal(size[n - 1 - h] / size[l]) / (h ? 2 : 1) / cost;
 
       if (gain <= best) continue;
       best = gain;
@@ -82,7 +84,7 @@ static PetscErrorCode Correction(const SCGWide *wide, PetscInt n, PetscScalar co
 }
 
 /* T spans the chosen Schur vectors of G, and the correction if asked. A quarter of the room stays free; with no room, T is empty. */
-static PetscErrorCode Basis(const SCGWide *wide, PetscInt n, PetscScalar G[], PetscInt room, PetscBool correction, PetscScalar T[], PetscInt *p, PetscBool *ok)
+static PetscErrorCode Basis(const SCGWindow *window, PetscInt n, PetscScalar G[], PetscInt room, PetscBool correction, PetscScalar T[], PetscInt *p, PetscBool *ok)
 {
   const PetscInt extra = correction ? 1 : 0;
   PetscComplex  *inverse;
@@ -95,10 +97,10 @@ static PetscErrorCode Basis(const SCGWide *wide, PetscInt n, PetscScalar G[], Pe
   PetscCall(SCGDenseSchur(n, G, T, inverse, ok));
   if (*ok) {
     /* The room counts half as much again, since what is kept goes on improving and serves later cycles too. */
-    PetscCall(Choose(n, inverse, 3 * (room - extra) / 2, PetscMin(room - PetscMax((room + 3) / 4, CYCLE), n - 1) - extra, chosen));
+    PetscCall(Choose(&window->prices, n, inverse, 3 * (room - extra) / 2, PetscMin(room - PetscMax((room + 3) / 4, CYCLE), n - 1) - extra, chosen));
     PetscCall(SCGDenseReorder(n, G, T, chosen, p, ok));
     if (*p + extra >= PetscMin(n, room - 1)) *p = 0; /* a conjugate pair has filled a tiny window */
-    if (correction) PetscCall(Correction(wide, n, T + *p * n));
+    if (correction) PetscCall(Correction(&window->wide, n, T + *p * n));
     *p += extra;
     PetscCall(SCGDenseOrthonormalize(n, *p, T, ok));
   }
@@ -129,17 +131,18 @@ static PetscErrorCode RitzValues(PetscInt n, const PetscScalar G[], PetscScalar 
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode WorkOut(const SCGWide *wide, PetscInt n, PetscInt room, PetscBool correction, PetscBool ritz, const Recipe *recipe)
+static PetscErrorCode WorkOut(const SCGWindow *window, PetscInt n, PetscInt room, PetscBool correction, PetscBool ritz, const Recipe *recipe)
 {
-  PetscScalar *G = recipe->spare, *square = G + (n + 1) * n, *T = square + (n + 1) * n, *GT = square;
-  PetscInt     p;
-  PetscBool    ok = PETSC_TRUE;
+  const SCGWide *wide = &window->wide;
+  PetscScalar   *G = recipe->spare, *square = G + (n + 1) * n, *T = square + (n + 1) * n, *GT = square;
+  PetscInt       p;
+  PetscBool      ok = PETSC_TRUE;
 
   PetscFunctionBegin;
   if (room || ritz) Sources(wide, n, G);
   if (ritz) PetscCall(RitzValues(n, G, square, T, recipe->ritz, &ok));
   for (PetscInt j = 0; j < n; j++) PetscCall(PetscArraycpy(square + j * n, G + j * (n + 1), n));
-  PetscCall(Basis(wide, n, square, room, correction, T, &p, &ok));
+  PetscCall(Basis(window, n, square, room, correction, T, &p, &ok));
   if (!ok) PetscFunctionReturn(PETSC_SUCCESS);
 
   for (PetscInt j = 0; j < p; j++) {
@@ -212,12 +215,11 @@ PetscErrorCode SCGWindowCompress(SCGWindow *window, PetscBool keep, PetscComplex
   recipe.W     = recipe.Y + matrix;
   recipe.S     = recipe.W + matrix;
   recipe.spare = recipe.S + matrix;
-  if (window->backend.rank == 0) PetscCall(WorkOut(wide, n, keep ? (PetscMin(window->shape.size, 4 * n) + 1) : 0, correction, (PetscBool)(ritz != NULL), &recipe));
+  if (window->backend.rank == 0) PetscCall(WorkOut(window, n, keep ? (PetscMin(window->shape.size, 4 * n) + 1) : 0, correction, (PetscBool)(ritz != NULL), &recipe));
 
   /* The other ranks add zeros, so the reduction for E's last column is a broadcast too. */
   window->pass.sweep[1] = (SCGSweep){.n = n + 1, .X = window->Q.vec, .w = {window->Q.vec[n]}, .dots = {last}};
-  window->pass.rider    = recipe.kept;
-  window->pass.riders   = sent;
+  PetscCall(SCGPassRide(&window->pass, sent, recipe.kept));
   PetscCall(SCGWindowFlush(window));
   last[n] -= 1;
   p   = (PetscInt)PetscRealPart(*recipe.kept) - 1;

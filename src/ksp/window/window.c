@@ -133,3 +133,13 @@ PetscErrorCode SCGWindowRetake(SCGWindow *window, Vec x)
   window->x = x;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
+
+/* Two vectors that an idle window has no use for until it starts. */
+PetscErrorCode SCGWindowLend(SCGWindow *window, Vec *z, Vec *v)
+{
+  PetscFunctionBegin;
+  PetscCall(SCGWindowReserve(window, window->n + 1, window->n + 2));
+  *z = window->P.vec[window->n];
+  *v = window->Q.vec[window->n + 1];
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

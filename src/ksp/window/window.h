@@ -16,6 +16,7 @@
 #pragma once
 
 #include "columns.h"
+#include "prices.h"
 #include "smoother.h"
 
 /* How the window works from one start to the next. */
@@ -77,6 +78,7 @@ typedef struct {
   Vec        r;    /* the narrow regime's residual; the caller may use it where it is about to start the window anew */
   PetscBool  open; /* Project has seen a direction that Advance has yet to take */
   PetscBool  late; /* the gauge waits for the next Project, or for Measure */
+  SCGPrices  prices;
   SCGGauge   gauge;
   SCGNarrow  narrow;
   SCGWide    wide;
@@ -91,6 +93,7 @@ PetscErrorCode SCGWindowProject(SCGWindow *window);
 PetscErrorCode SCGWindowAdvance(SCGWindow *window, SCGStep *step);
 PetscErrorCode SCGWindowAnswer(SCGWindow *window, Vec *answer);
 PetscErrorCode SCGWindowRelease(SCGWindow *window);
+PetscErrorCode SCGWindowLend(SCGWindow *window, Vec *z, Vec *v);
 PetscErrorCode SCGWindowRetake(SCGWindow *window, Vec x);
 PetscErrorCode SCGWindowReset(SCGWindow *window);
 void           SCGWindowAbandon(SCGWindow *window);

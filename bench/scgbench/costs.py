@@ -1,0 +1,42 @@
+"""The cost model against the clock."""
+
+import statistics
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+
+from . import meshes, systems
+from .defaults import BLOCKS
+from .report import Run
+
+# Each takes a rough number of rows.
+MATRICES: dict[str, tuple[Callable[[int], systems.System], str]] = {
+    "AIJ, 4 a row": (lambda n: meshes.volumes(systems.side(n // 2), 2), ""),
+    "AIJ, 7 a row": (lambda n: meshes.supg(systems.side(n), 2), ""),
+    "AIJ, 15 a row": (lambda n: meshes.supg(systems.side(n, 3), 3), ""),
+    "AIJ, inodes of 4": (lambda n: meshes.euler(systems.side(n // 4), 2), ""),
+    "BAIJ, blocks of 3": (lambda n: meshes.upwind_dg(systems.side(n // 6)), f"{BLOCKS} 3"),
+    "BAIJ, blocks of 4": (lambda n: meshes.euler(systems.side(n // 4), 2), f"{BLOCKS} 4"),
+}
+RUNS = (("ilu", 30), ("jacobi", 12), ("jacobi", 60))  # the preconditioner, and the window
+WIDE = "-ksp_type swi -ksp_swi_degree 1 -ksp_swi_recycle 0 -ksp_pc_side right -ksp_rtol 1e-14"
+
+
+def costs(run: Run) -> None:
+    """Measured over modelled cost of products, steps and compressions on one rank, in and out of cache."""
+    for rows in (100,) if run.size == "tiny" else (8000, 200000):
+        found: dict[str, list[tuple[float, float]]] = {}
+        for name, (make, matrix) in MATRICES.items():
+            with tempfile.TemporaryDirectory() as folder:
+                systems.write(run.build, path := Path(folder) / "system", make(rows))
+                for pc, window in RUNS:
+                    options = f"{matrix} {WIDE} -pc_type {pc} -ksp_swi_max_window {window} -ksp_max_it {window + 50}"
+                    for part, modelled, seconds in run.build.results("bench/costs", "-f", path, options, ranks=1):
+                        label = f"{part}, {name}, {pc}" if part == "product" else f"{part}, window {window}"
+                        found.setdefault(label, []).append((float(modelled), float(seconds)))
+        rates = {label: statistics.median(t / cost for cost, t in pairs) for label, pairs in found.items()}
+        unit = statistics.geometric_mean(rates.values())  # the model knows only ratios of speeds
+        for label, rate in sorted(rates.items()):
+            typical = statistics.median(cost for cost, _ in found[label])
+            run.record({"rows": rows, "work": label, "modelled": typical, "measured/modelled": rate / unit})
+        print(f"With {rows} rows, a unit of cost takes {1e9 * unit:.2f} ns")
