@@ -150,7 +150,7 @@ def solve(
         for rhs, guess in zip(system.b, system.guesses, strict=True):
             # PETSc takes no relative tolerance of 1 or more, and would give up on a guess that is far off.
             bound = max(absolute, relative * float(numpy.linalg.norm(rhs)) if relative >= 1 and rhs.any() else 0)
-            ksp.cancelMonitor()
+            ksp.monitorCancel()
             ksp.setTolerances(rtol=relative if relative < 1 else 0, atol=min(bound, huge), divtol=huge, max_it=most)
             ksp.setFromOptions()
             start = system.precondition(ksp, rhs) if guess is None else guess
