@@ -79,11 +79,12 @@ static PetscErrorCode CheckAids(KSP ksp, SCGSolver *solver, SCGEvent *event)
   SCGCourse      *course  = &solver->course;
   const PetscBool ours    = (PetscBool)(*event >= SCG_NOT_FINITE && *event != SCG_OUT_OF_RANGE && SCGReason(ksp, solver, *event) < 0);
   const PetscBool failed  = (PetscBool)(ours || (*event == SCG_TESTED && solver->check.peak > 0));
+  const PetscBool rounded = (PetscBool)(*event == SCG_FLOOR && solver->answer.residual.norm <= SCG_ROUNDING * PETSC_MACHINE_EPSILON * solver->ending.goal.reference);
   const PetscBool planned = (PetscBool)(course->plan.degree > 1 || (!course->plan.wide && !course->plan.paper));
   const PetscBool ritz    = (PetscBool)(course->kept && !course->forgetful && *event != SCG_WORSE_OFF);
 
   PetscFunctionBegin;
-  if (!ksp->its || !failed || !(planned || ritz)) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!ksp->its || !failed || rounded || !(planned || ritz)) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(SCGAnswerSettle(&solver->answer, &solver->op, &solver->window, PETSC_TRUE));
   if (!planned) course->forgetful = PETSC_TRUE;
   course->news          = (SCGNews){.any = PETSC_TRUE, .breakdown = PETSC_TRUE};

@@ -5,6 +5,7 @@
 #include "solver.h"
 #include "window.h"
 
+#define SCG_ROUNDING  1000 /* units in the last place that a window may cost */
 #define SCG_AGREEMENT 1e-3 /* between two measures of one norm */
 
 /* Why the inner loop has stopped, or why the solve ends. */

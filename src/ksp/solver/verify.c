@@ -1,8 +1,6 @@
 /* Holds what stopped the inner loop to a residual that is recomputed from x. */
 #include "parts.h"
 
-#define ROUNDING 1000 /* units in the last place of x that a window may cost */
-
 /* The norms for a look at the rows come with it. */
 PetscErrorCode SCGRecompute(KSP ksp, SCGSolver *solver)
 {
@@ -30,7 +28,7 @@ static PetscErrorCode WorseOff(KSP ksp, SCGSolver *solver, PetscBool *worse)
   PetscCall(SCGOperatorWork(op, 1, &product));
   PetscCall(SCGOperatorSample(op, 0, ksp->vec_sol, product));
   PetscCall(SCGBackendNorm(op->backend, &op->pass, product, &size));
-  *worse = (PetscBool)(solver->answer.residual.norm <= ROUNDING * PETSC_MACHINE_EPSILON * size);
+  *worse = (PetscBool)(solver->answer.residual.norm <= SCG_ROUNDING * PETSC_MACHINE_EPSILON * size);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
