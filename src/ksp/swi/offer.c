@@ -92,7 +92,8 @@ SWIOffer SWICheapest(const SWIPolicy *policy, const SCGProgress *progress, Petsc
 /* The plain steps that the solve would take yet at its present rate. Only a solve with no tolerance goes by max_it. */
 PetscReal SWIRemaining(const SWIPolicy *policy, const SCGProgress *progress)
 {
-  const PetscReal most = (PetscReal)PETSC_INT_MAX;
+  const SWITerms *terms = &policy->terms;
+  const PetscReal most  = (PetscReal)(terms->size <= terms->window ? PetscMax(terms->size - progress->held, 0) : PETSC_INT_MAX); /* the window holds the whole space */
 
   if (!(progress->goal > 0)) return (PetscReal)progress->allowed;
   return policy->rate > 0 ? PetscClipInterval(PetscLogReal(progress->best / progress->goal) / policy->rate, 0, most) : most;

@@ -98,7 +98,7 @@ static PetscBool Lossless(const SWIStretch *stretch)
 static PetscBool Ripe(const SWIPolicy *policy, const SCGProgress *progress, const SCGPlan *plan)
 {
   const SWIStretch *open = &policy->open, *whole = &policy->whole;
-  const PetscBool   early = (PetscBool)(progress->steps == SWI_LOOK && progress->held == SWI_LOOK);
+  const PetscBool   early = (PetscBool)(progress->steps == SWI_LOOK && !policy->terms.carries);
   const PetscBool   grown = (PetscBool)(SHARE * open->cost >= whole->cost - open->cost || SHARE * (PetscReal)open->steps >= (PetscReal)(whole->steps - open->steps));
 
   if (progress->steps < policy->terms.plain) return PETSC_FALSE;
@@ -171,15 +171,18 @@ static PetscBool Shrink(SWIPolicy *policy, SCGPlan *plan)
 /* With half of max_it spent, nothing more is tried. If the rest may not do, plain steps double their window while that can be paid for. */
 static SWICause Press(SWIPolicy *policy, const SCGProgress *progress, const SWIStretch *stretch, SCGPlan *plan)
 {
-  const PetscReal gmres     = policy->costs.least + SWICostOfStep(&policy->costs, PETSC_TRUE, policy->terms.window);
-  const PetscReal unknown   = (policy->costs.product - policy->costs.least) * (PetscReal)progress->steps;
-  const PetscBool affords   = (PetscBool)(policy->whole.cost - unknown < AFFORD * gmres * (PetscReal)(progress->steps + progress->allowed));
+  const SWICosts *costs  = &policy->costs;
+  const PetscReal gmres  = costs->least + SWICostOfStep(costs, PETSC_TRUE, policy->terms.window);
+  const PetscReal spent  = policy->whole.cost - (costs->product - costs->least) * (PetscReal)progress->steps;
+  const PetscReal purse  = AFFORD * gmres * (PetscReal)(progress->steps + progress->allowed) - spent;
+  const PetscInt  window = SWIWindow(policy, SWI_PLAIN, PETSC_FALSE), next = window + PetscMin(window, policy->terms.limit - window);
+  const PetscBool affords   = (PetscBool)(next > window && (PetscReal)next * SWICostOfDirection(costs, PETSC_TRUE, next, (PetscReal)PETSC_INT_MAX) < purse);
   const PetscBool plain     = (PetscBool)(policy->memory.choice == SWI_PLAIN);
   const PetscInt  before    = plan->window;
   PetscInt       *doublings = &policy->memory.doublings[SWI_PLAIN];
 
   if (!(progress->goal > 0) || (PetscReal)DOUBT * stretch->fall * (PetscReal)progress->allowed >= PetscLogReal(progress->best / progress->goal) * (PetscReal)stretch->steps) return SWI_NO_CHANGE;
-  *doublings = affords ? *doublings + (SWIWindow(policy, SWI_PLAIN, PETSC_FALSE) < policy->terms.limit) : 0;
+  *doublings = purse > 0 ? *doublings + affords : 0;
   Take(policy, &(SWIOffer){.choice = SWI_PLAIN, .degree = 1}, plan);
   if (plain && plan->window > before) plan->action = SCG_CONTINUE;
   return plain && plan->window == before ? SWI_NO_CHANGE : plan->window < before && plain ? SWI_OUTDONE : SWI_SHORT;
@@ -195,7 +198,7 @@ static SWICause Review(SWIPolicy *policy, const SCGProgress *progress, SCGPlan *
   SWIOffer         offer = {.choice = home, .degree = 1};
 
   /* The first steps gain more, and cost less, than those that would follow. */
-  if (choice == home && progress->steps == progress->cycle && progress->steps <= SWI_WINDOW + 1) gain[choice] = policy->rate * ahead / SWIQuote(policy, home, 1, PETSC_FALSE, ahead).cost;
+  if (choice == home && progress->steps == progress->cycle && progress->steps <= SWI_WINDOW + 1) gain[choice] = policy->rate * (ahead + 1) / SWIQuote(policy, home, 1, PETSC_FALSE, ahead + 1).cost;
   else gain[choice] = SWIGain(&stretch);
   policy->open = (SWIStretch){0};
   if (progress->steps > progress->allowed && policy->terms.adaptive && policy->terms.degree <= 1) return Press(policy, progress, &stretch, plan);
