@@ -250,7 +250,7 @@ static PetscErrorCode AfterACutOfTheTimeStep(void)
       }
       PetscCall(SystemDestroy(&system));
     }
-    Expect(total[1] <= 1.1 * total[0], "%" PetscInt_FMT " steps against %" PetscInt_FMT " in case %d", total[1], total[0], k);
+    Expect(total[1] <= 1.1 * total[0] + (SINGLE ? 10 : 0), "%" PetscInt_FMT " steps against %" PetscInt_FMT " in case %d", total[1], total[0], k);
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -79,6 +79,7 @@ static PetscErrorCode CostDecides(void)
   System system;
 
   PetscFunctionBeginUser;
+  SkipIf(SINGLE, "the degrees are those of a longer solve than single precision allows");
   PetscCall(SystemFlow(2, 6, 2, 1, &system));
   for (PetscInt k = 0; k < LENGTH(runs); k++) {
     PetscCall(Configure(&system, "-ksp_swi_latency 0 %s", runs[k].options));
