@@ -51,7 +51,8 @@ def test_manual_lists_every_option(run, kind):
 
 @pytest.mark.parametrize("kind", TYPES)
 def test_log_view_has_our_flops(run, kind):
-    output = run("examples/convdiff", f"-level 4 -ksp_type {kind} -ksp_swi_window 2 -ksp_swi_latency 0 -log_view", ranks=2)
+    options = f"-level 4 -ksp_type {kind} -ksp_swi_window 2 -ksp_swi_latency 0 -log_view"
+    output = run("examples/convdiff", options, ranks=2)
     for event in EVENTS[:3]:
         count, _, _, _, flops = re.search(rf"^{event} (.*)", output, re.MULTILINE)[1].split()[:5]
         assert int(count) >= number_after("steps", output)
