@@ -33,11 +33,12 @@ PetscReal SWIWaste(PetscInt degree)
   return degree > 1 ? (PetscReal)1.15 + (PetscReal)degree / 200 : 1;
 }
 
-/* For what plain steps would do in so many. The last direction overshoots by half. */
+/* For what plain steps would do in so many. The last direction overshoots by half. A step that does not minimize wastes more of a polynomial. */
 SWIOffer SWIQuote(const SWIPolicy *policy, SWIChoice choice, PetscInt degree, PetscBool packed, PetscReal steps)
 {
   const SWICosts *costs      = &policy->costs;
-  const PetscReal directions = steps * SWIWaste(degree) / (PetscReal)degree + (PetscReal)0.5;
+  const PetscReal waste      = SWIWaste(degree) * (degree > 1 && !SWIWide(policy, choice) ? (PetscReal)1.2 : 1);
+  const PetscReal directions = steps * waste / (PetscReal)degree + (PetscReal)0.5;
   const PetscReal products   = costs->product + (PetscReal)(degree - 1) * SWICostOfStage(costs, packed);
   const PetscReal overhead   = SWICostOfDirection(costs, SWIWide(policy, choice), SWIWindow(policy, choice, packed), directions);
 
