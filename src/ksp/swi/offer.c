@@ -15,16 +15,23 @@ PetscBool SWIWide(const SWIPolicy *policy, SWIChoice choice)
 }
 
 /* Packed products take each direction far, so a few directions do, and leave their memory to the copy where there is little. */
-PetscInt SWIWindow(const SWIPolicy *policy, SWIChoice choice, PetscBool packed)
+PetscInt SWIWindowAfter(const SWIPolicy *policy, PetscBool packed, PetscInt doublings)
 {
   const SWITerms *terms  = &policy->terms;
   PetscInt        window = packed ? PetscMin(PetscMax(terms->limit / 4, SMALLEST), terms->window) : terms->window;
 
+  for (PetscInt k = 0; k < doublings; k++) window += PetscMin(window, terms->limit - window);
+  return window;
+}
+
+PetscInt SWIWindow(const SWIPolicy *policy, SWIChoice choice, PetscBool packed)
+{
+  const SWITerms *terms = &policy->terms;
+
   if (!SWIWide(policy, choice)) return terms->adaptive ? PetscMin(SWI_NARROW, terms->window) : terms->window;
   /* A wide window of 1 or 2 stalls at once. One more direction fits into the memory that a fixed window may have. */
   if (!terms->adaptive) return terms->window + (terms->window == 1 || terms->window == 2);
-  for (PetscInt k = 0; k < policy->memory.doublings[choice]; k++) window += PetscMin(window, terms->limit - window);
-  return window;
+  return SWIWindowAfter(policy, packed, policy->memory.doublings[choice]);
 }
 
 /* The products that a polynomial takes for each that plain steps would. */

@@ -16,6 +16,7 @@ typedef struct {
 
 SWIChoice SWIHome(const SWIPolicy *policy);
 PetscBool SWIWide(const SWIPolicy *policy, SWIChoice choice);
+PetscInt  SWIWindowAfter(const SWIPolicy *policy, PetscBool packed, PetscInt doublings);
 PetscInt  SWIWindow(const SWIPolicy *policy, SWIChoice choice, PetscBool packed);
 PetscReal SWIWaste(PetscInt degree);
 SWIOffer  SWIQuote(const SWIPolicy *policy, SWIChoice choice, PetscInt degree, PetscBool packed, PetscReal steps);

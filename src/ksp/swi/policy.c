@@ -6,7 +6,6 @@
 #define TURNS    2    /* times a larger window: the directions that come before its trial */
 #define DOUBT    0.5  /* of a gain, which another stretch of the same solve may well show */
 #define AFFORD   3    /* times what max_it steps of GMRES would cost: the most that is spent to end within them */
-#define TRIFLE   2e9  /* flops, or about a second, that may be spent on that anyway */
 #define ASTRAY   30   /* times the best residual: a narrow window that is there has diverged */
 #define SLIGHT   0.02 /* a relative move, fall or coupling that is none */
 
@@ -172,21 +171,22 @@ static PetscBool Shrink(SWIPolicy *policy, SCGPlan *plan)
 /* With half of max_it spent, nothing more is tried. If the rest may not do, plain steps double their window while that can be paid for. */
 static SWICause Press(SWIPolicy *policy, const SCGProgress *progress, const SWIStretch *stretch, SCGPlan *plan)
 {
-  const SWICosts *costs  = &policy->costs;
-  const PetscReal gmres  = costs->least + SWICostOfStep(costs, PETSC_TRUE, policy->terms.window);
-  const PetscReal spent  = policy->whole.cost - (costs->product - costs->least) * (PetscReal)progress->steps;
-  const PetscReal purse  = PetscMax(AFFORD * gmres * (PetscReal)(progress->steps + progress->allowed), (PetscReal)TRIFLE / costs->rows) - spent;
-  const PetscInt  window = SWIWindow(policy, SWI_PLAIN, PETSC_FALSE), next = window + PetscMin(window, policy->terms.limit - window);
-  const PetscBool affords   = (PetscBool)(next > window && (PetscReal)next * SWICostOfDirection(costs, PETSC_TRUE, next, (PetscReal)PETSC_INT_MAX) < purse);
+  const SWICosts *costs     = &policy->costs;
+  const PetscReal gmres     = costs->least + SWICostOfStep(costs, PETSC_TRUE, policy->terms.window);
+  const PetscReal spent     = policy->whole.cost - (costs->product - costs->least) * (PetscReal)progress->steps;
+  const PetscReal purse     = AFFORD * gmres * (PetscReal)(progress->steps + progress->allowed) - spent;
   const PetscBool plain     = (PetscBool)(policy->memory.choice == SWI_PLAIN);
   const PetscInt  before    = plan->window;
   PetscInt       *doublings = &policy->memory.doublings[SWI_PLAIN];
+  const PetscInt  next      = SWIWindowAfter(policy, PETSC_FALSE, *doublings + 1);
 
   if (!(progress->goal > 0) || (PetscReal)DOUBT * stretch->fall * (PetscReal)progress->allowed >= PetscLogReal(progress->best / progress->goal) * (PetscReal)stretch->steps) return SWI_NO_CHANGE;
-  *doublings = purse > 0 ? *doublings + (affords ? 1 : 0) : 0;
+  if (purse <= 0) *doublings = 0;
+  else if (next > SWIWindow(policy, SWI_PLAIN, PETSC_FALSE) && (PetscReal)next * SWICostOfDirection(costs, PETSC_TRUE, next, (PetscReal)PETSC_INT_MAX) < purse) ++*doublings;
   Take(policy, &(SWIOffer){.choice = SWI_PLAIN, .degree = 1}, plan);
-  if (plain && plan->window > before) plan->action = SCG_CONTINUE;
-  return plain && plan->window == before ? SWI_NO_CHANGE : plan->window < before && plain ? SWI_OUTDONE : SWI_SHORT;
+  if (!plain) return SWI_SHORT;
+  if (plan->window > before) plan->action = SCG_CONTINUE;
+  return plan->window > before ? SWI_SHORT : plan->window < before ? SWI_OUTDONE : SWI_NO_CHANGE;
 }
 
 static SWICause Review(SWIPolicy *policy, const SCGProgress *progress, SCGPlan *plan)
