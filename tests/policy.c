@@ -11,8 +11,15 @@ typedef struct {
 
 static Course Start(PetscInt size, PetscInt window, PetscInt limit, PetscReal cost)
 {
-  const SWITerms terms = {
-    .size = size, .window = window < 0 ? 30 : window, .limit = window < 0 ? limit : window, .degree = PETSC_DECIDE, .cost = PETSC_DECIDE, .adaptive = (PetscBool)(window < 0), .chooses = (PetscBool)(window < 0), .safeguard = PETSC_TRUE};
+  const SWITerms terms = {.size      = size,
+                          .window    = window < 0 ? 30 : window,
+                          .limit     = window < 0 ? limit : window,
+                          .room      = limit,
+                          .degree    = PETSC_DECIDE,
+                          .cost      = PETSC_DECIDE,
+                          .adaptive  = (PetscBool)(window < 0),
+                          .chooses   = (PetscBool)(window < 0),
+                          .safeguard = PETSC_TRUE};
   Course course = {.progress = {.allowed = 100000, .degree = 1, .probe = SCG_PROBE_STEPS, .norm = 1, .best = 1, .goal = 1e-30, .move = 1, .loss = 0.5, .cost = cost < PETSC_MAX_REAL ? cost : 5, .uncounted = (PetscBool)(cost == PETSC_MAX_REAL)}};
 
   course.plan = SWIPolicyStart(&course.policy, &terms, &(SWICosts){.rows = (PetscReal)size}, course.progress.allowed);
@@ -137,6 +144,14 @@ static PetscErrorCode TheWindowIsAChoice(void)
   Expect(Feed(&course, 0.999, 1000) >= 120 && course.cause == SWI_TRIAL && course.plan.window == 60, "with cheap ones, after four turns");
   Expect(Feed(&course, 0.999, 1000) && course.cause == SWI_OUTDONE && course.plan.window == 30, "it shrinks if that gains nothing");
   Expect(Feed(&course, 0.999, 1000) && course.plan.window == 100 && !Feed(&course, 0.99, 1000), "the next trial is larger, up to the bound, and stays if it gains");
+  for (PetscInt room = 2; room <= 30; room += 28) {
+    course                   = Start(1000000, PETSC_DECIDE, 30, 13);
+    course.progress.stored   = 7;
+    course.policy.terms.room = room;
+    Expect(Feed(&course, 0.999, 100) && course.plan.packed && course.plan.window == 12, "a packed polynomial");
+    (void)Feed(&course, 0.99, 200);
+    Expect(course.plan.packed && course.plan.window == (room > 12 ? 24 : 12), "window %" PetscInt_FMT " with room for %" PetscInt_FMT, course.plan.window, room);
+  }
   course                  = Start(1000000, PETSC_DECIDE, 100, 13);
   course.progress.allowed = 4000;
   while (course.cause != SWI_SHORT && course.progress.allowed > 0) (void)Feed(&course, 0.999, 1);

@@ -18,9 +18,10 @@ PetscBool SWIWide(const SWIPolicy *policy, SWIChoice choice)
 PetscInt SWIWindowAfter(const SWIPolicy *policy, PetscBool packed, PetscInt doublings)
 {
   const SWITerms *terms  = &policy->terms;
-  PetscInt        window = packed ? PetscMin(PetscMax(terms->limit / 4, SMALLEST), terms->window) : terms->window;
+  const PetscInt  limit  = packed ? PetscClipInterval(terms->room, PetscMin(SMALLEST, terms->limit), terms->limit) : terms->limit;
+  PetscInt        window = packed ? PetscMin(PetscMax(limit / 4, SMALLEST), terms->window) : terms->window;
 
-  for (PetscInt k = 0; k < doublings; k++) window += PetscMin(window, terms->limit - window);
+  for (PetscInt k = 0; k < doublings; k++) window += PetscMin(window, limit - window);
   return window;
 }
 

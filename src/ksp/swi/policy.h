@@ -33,6 +33,7 @@ typedef struct {
   PetscInt  size;                         /* of the system */
   PetscInt  window;                       /* to start with, */
   PetscInt  limit;                        /* and its bound */
+  PetscInt  room;                         /* directions that the memory holds, which may be fewer */
   PetscInt  degree;                       /* or PETSC_DECIDE */
   PetscReal cost;                         /* or PETSC_DECIDE */
   PetscInt  plain;                        /* steps that must be plain ones, for spectral estimates */

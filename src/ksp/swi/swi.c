@@ -58,10 +58,11 @@ static PetscErrorCode Bound(KSP ksp, SWITerms *terms, SWICosts *costs)
   costs->rows    = 1;
   for (PetscMPIInt k = 0; k < ranks; k++) costs->rows = PetscMax(costs->rows, (PetscReal)(ranges[k + 1] - ranges[k]));
   vectors       = swi->memory / (costs->rows * (PetscReal)sizeof(PetscScalar) / 1000000);
-  terms->window = terms->limit = terms->adaptive ? swi->max_window : swi->window;
+  terms->window = terms->limit = terms->room = terms->adaptive ? swi->max_window : swi->window;
   if (terms->window == PETSC_DECIDE) {
     terms->window = SWI_WINDOW;
-    terms->limit  = (PetscInt)PetscClipInterval((vectors - SPARE_VECTORS) / 2, SWI_WINDOW, LARGEST_WINDOW);
+    terms->room   = (PetscInt)PetscClipInterval((vectors - SPARE_VECTORS) / 2, 0, LARGEST_WINDOW);
+    terms->limit  = PetscMax(terms->room, SWI_WINDOW);
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
