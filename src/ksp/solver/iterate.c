@@ -220,6 +220,7 @@ static PetscErrorCode Steer(KSP ksp, SCGSolver *solver, SCGEvent *event)
                                 .probe      = solver->polynomial.ritz.count ? 0 : SCG_PROBE_STEPS,
                                 .probed     = course->news.probed,
                                 .fresh      = (PetscBool)(idle && !course->news.probed),
+                                .unfit      = course->news.unfit,
                                 .breakdown  = course->news.breakdown};
 
   PetscFunctionBegin;
@@ -242,10 +243,10 @@ static PetscErrorCode Steer(KSP ksp, SCGSolver *solver, SCGEvent *event)
 /* Takes over what the last solve left, as far as the plan wants it and it still fits. */
 PetscErrorCode SCGIterateStart(KSP ksp, SCGSolver *solver, PetscBool carry, SCGSummary *summary)
 {
-  SCGOperator *op     = &solver->op;
-  SCGWindow   *window = &solver->window;
-  SCGPlan     *plan   = &solver->course.plan;
-  PetscBool    rebuilt;
+  SCGOperator   *op     = &solver->op;
+  SCGWindow     *window = &solver->window;
+  const SCGPlan *plan   = &solver->course.plan;
+  PetscBool      rebuilt;
 
   PetscFunctionBegin;
   if (!carry) SCGWindowAbandon(window);
@@ -253,7 +254,8 @@ PetscErrorCode SCGIterateStart(KSP ksp, SCGSolver *solver, PetscBool carry, SCGS
   solver->polynomial.packed = PETSC_FALSE;
   if (!plan->fitted) SCGPolynomialForget(&solver->polynomial);
   if (solver->polynomial.ritz.count) PetscCall(Recheck(solver));
-  if ((plan->fitted || window->n) && NeedsProbe(&solver->polynomial, plan)) plan->degree = 1; /* this may be another kind of solve */
+  solver->course.news.unfit = (PetscBool)((plan->fitted || window->n) && NeedsProbe(&solver->polynomial, plan));
+  if (solver->course.news.unfit) PetscCall(Steer(ksp, solver, &(SCGEvent){SCG_GO_ON}));
   for (PetscInt j = 0; op->nullspace && j < window->n; j++) PetscCall(MatNullSpaceRemove(op->nullspace, window->P.vec[j]));
   solver->course.kept = (PetscBool)(window->n > 0);
   summary->carried    = window->n;

@@ -99,7 +99,7 @@ typedef struct {
 
 /* The plan, and what its type has yet to hear */
 typedef struct {
-  PetscBool any, breakdown;
+  PetscBool any, unfit, breakdown;
   PetscInt  probed;
 } SCGNews;
 

@@ -71,6 +71,7 @@ typedef struct {
   PetscBool indefinite; /* narrow: pivots p^H A p of both signs have been met */
   PetscBool full;       /* wide: a compression is due */
   PetscBool fresh;      /* the solver has started anew by itself, perhaps in another norm */
+  PetscBool unfit;      /* before the first step: the polynomial of the last solve does not fit this one */
   PetscBool breakdown;  /* no step could be taken, or what the plan added to plain steps has failed */
 } SCGProgress;
 

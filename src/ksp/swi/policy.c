@@ -237,10 +237,10 @@ SWICause SWIPolicySteer(SWIPolicy *policy, const SCGProgress *progress, SCGPlan 
   const PetscBool reviews = (PetscBool)(policy->terms.adaptive || (policy->terms.chooses && (plan->wide || policy->terms.degree == PETSC_DECIDE)));
   SWICause        cause   = SWI_NO_CHANGE;
 
-  if (plan->degree == 1 && policy->memory.choice == SWI_POLYNOMIAL) { /* that of the last solve did not fit */
-    policy->memory.choice = SWIHome(policy);
-    plan->packed          = PETSC_FALSE;
-    plan->window          = PetscMax(plan->window, SWIWindow(policy, SWIHome(policy), PETSC_FALSE));
+  if (progress->unfit) {
+    policy->memory.choice = SWIHome(policy); /* the polynomial has lost no trial */
+    Take(policy, &(SWIOffer){.choice = SWIHome(policy), .degree = 1}, plan);
+    return SWI_NO_CHANGE;
   }
   Observe(policy, progress, plan);
   if (progress->breakdown) {
