@@ -104,7 +104,7 @@ static PetscErrorCode Expand(KSP ksp, SCGSolver *solver, PetscInt degree)
   if (!ksp->its && !window->n && ksp->guess_zero) PetscCall(SCGRowsOverhear(&solver->rows, &window->pass, source, z));
   if (weigh) {
     PetscCall(SCGOperatorFlops(&solver->op, sums));
-    PetscCall(SCGPolynomialSurvey(&solver->polynomial, &solver->op, &sums[2]));
+    if (course->plan.surveys) PetscCall(SCGPolynomialSurvey(&solver->polynomial, &solver->op, &sums[2]));
     PetscCall(SCGPassRide(&window->pass, 3, sums));
   }
   PetscCall(SCGWindowProject(window));

@@ -41,6 +41,7 @@ typedef struct {
   PetscInt  degree;  /* products for each direction; it changes with a compression or renewal, once Ritz values allow */
   PetscBool keep;    /* a compression keeps Ritz vectors; otherwise it is a restart */
   PetscBool single;  /* narrow: one reduction a step */
+  PetscBool surveys; /* the type wants to know what a packed copy would cost */
   PetscBool packed;  /* the polynomial takes its products from a packed copy of the matrix */
   PetscBool paper;   /* the user asked for a method of the paper, whose stopping rule then stands if there is no preconditioner */
   PetscBool guarded; /* the solve returns its best iterate */

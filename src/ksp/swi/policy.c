@@ -34,7 +34,7 @@ static void Take(SWIPolicy *policy, const SWIOffer *offer, SCGPlan *plan)
 SCGPlan SWIPolicyStart(SWIPolicy *policy, const SWITerms *terms, const SWICosts *costs, PetscInt allowed)
 {
   const SWIPolicy last = *policy;
-  SCGPlan         plan = {.paper = (PetscBool)!terms->adaptive, .guarded = (PetscBool)(terms->adaptive || terms->safeguard), .carry = terms->carries};
+  SCGPlan         plan = {.paper = (PetscBool)!terms->adaptive, .guarded = (PetscBool)(terms->adaptive || terms->safeguard), .surveys = terms->chooses, .carry = terms->carries};
   SWIOffer        offer;
 
   *policy = (SWIPolicy){.terms = *terms, .costs = *costs};
