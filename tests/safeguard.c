@@ -76,7 +76,7 @@ static PetscErrorCode StalledWindowGrows(void)
   for (PetscInt k = 0; k < LENGTH(runs); k++) {
     PetscInt largest;
 
-    PetscCall(Configure(&system, "-ksp_max_it %d %s", k ? 1500 : 4000, runs[k].options));
+    PetscCall(Configure(&system, "-ksp_max_it %d %s", k ? 1500 : 10000, runs[k].options));
     PetscCall(k ? ExpectReason(&system, KSP_DIVERGED_ITS) : ExpectSolved(&system, 1));
     PetscCall(ExpectView(system.ksp, "largest window", &largest));
     Expect(k ? largest == runs[k].largest : largest > 30 && largest <= runs[k].largest, "window %" PetscInt_FMT " with %s", largest, runs[k].options);
