@@ -91,6 +91,35 @@ static PetscErrorCode CostDecides(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* A B is far from Hermitian here, though both are. A wind ends that, and must not cost many steps. */
+static PetscErrorCode TakesTheStepsOfCG(void)
+{
+  PetscInt theirs;
+  System   system, windy;
+
+  PetscFunctionBeginUser;
+  SkipIf(SINGLE, "the solve is too short in single precision");
+  PetscCall(SystemModel((Model){.grid = 100}, &system));
+  PetscCall(SystemModel((Model){.grid = 100, .wind = 100}, &windy));
+  PetscCall(StepsOf(&system, "-pc_type bjacobi -ksp_type cg -ksp_norm_type unpreconditioned", &theirs));
+  PetscCall(Configure(&system, "-pc_type bjacobi -ksp_swi_latency 0"));
+  for (int solve = 0; solve < 2; solve++) {
+    PetscCall(ExpectSolved(&system, 1));
+    PetscCall(ExpectView(system.ksp, "ended narrow", NULL));
+  }
+  Expect(system.steps <= theirs + 1, "%" PetscInt_FMT " steps against %" PetscInt_FMT, system.steps, theirs);
+  PetscCall(MatCopy(windy.A, system.A, SAME_NONZERO_PATTERN));
+  PetscCall(StepsOf(&windy, "-pc_type bjacobi -ksp_type fgmres", &theirs));
+  PetscCall(ExpectSolved(&system, 1));
+  Expect(system.steps <= 2 * theirs, "%" PetscInt_FMT " steps against %" PetscInt_FMT " with a wind", system.steps, theirs);
+  PetscCall(Configure(&windy, "-pc_type bjacobi -ksp_swi_latency 0"));
+  PetscCall(ExpectSolved(&windy, 1));
+  PetscCall(ExpectView(windy.ksp, "ended wide", NULL));
+  PetscCall(SystemDestroy(&system));
+  PetscCall(SystemDestroy(&windy));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* With no wind and no polynomial, and only if products are cheap. */
 static PetscErrorCode SlidesByItself(void)
 {
@@ -266,18 +295,9 @@ static PetscErrorCode LongSolveWithEmptyRanks(void)
 int main(int argc, char **argv)
 {
   const Case cases[] = {
-    CASE(ShortSolvesAreFGMRES, SWI),
-    CASE(EndsWithinItsDimension, SWI),
-    CASE(CompressionBeatsRestarting, SWI),
-    CASE(CostDecides, SWI),
-    CASE(SlidesByItself, SWI),
-    CASE(PolynomialOnExampleOne, SWI),
-    CASE(LatencyChoosesASingleReduction, ONCE),
-    CASE(EachProductIsAStep, SWI),
-    CASE(PolynomialSavesReductions, SWI),
-    CASE(PolynomialOutOfItsDepth, SWI),
-    CASE(DependentDirections, SWI),
-    CASE(LongSolveWithEmptyRanks, SWI),
+    CASE(ShortSolvesAreFGMRES, SWI),    CASE(EndsWithinItsDimension, SWI), CASE(CompressionBeatsRestarting, SWI),      CASE(CostDecides, SWI),        CASE(SlidesByItself, SWI),
+    CASE(TakesTheStepsOfCG, SWI),       CASE(PolynomialOnExampleOne, SWI), CASE(LatencyChoosesASingleReduction, ONCE), CASE(EachProductIsAStep, SWI), CASE(PolynomialSavesReductions, SWI),
+    CASE(PolynomialOutOfItsDepth, SWI), CASE(DependentDirections, SWI),    CASE(LongSolveWithEmptyRanks, SWI),
   };
 
   return RunCases(argc, argv, cases, LENGTH(cases));

@@ -216,6 +216,7 @@ static PetscErrorCode Steer(KSP ksp, SCGSolver *solver, SCGEvent *event)
                                 .stored     = course->stored,
                                 .packed     = solver->polynomial.packed,
                                 .indefinite = gauge->indefinite,
+                                .hermitian  = gauge->hermitian,
                                 .full       = (PetscBool)(!idle && SCGWindowFull(window)),
                                 .probe      = solver->polynomial.ritz.count ? 0 : SCG_PROBE_STEPS,
                                 .probed     = course->news.probed,

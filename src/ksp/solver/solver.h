@@ -70,6 +70,7 @@ typedef struct {
   PetscReal stored;     /* values for each row that a packed copy would have; 0 if there can be none, or that is not yet known */
   PetscBool packed;     /* the polynomial in use has such a copy */
   PetscBool indefinite; /* narrow: pivots p^H A p of both signs have been met */
+  PetscBool hermitian;  /* wide: A and B both seem so, from the second direction on */
   PetscBool full;       /* wide: a compression is due */
   PetscBool fresh;      /* the solver has started anew by itself, perhaps in another norm */
   PetscBool unfit;      /* before the first step: the polynomial of the last solve does not fit this one */

@@ -85,17 +85,18 @@ static PetscBool Eligible(const SWIPolicy *policy, SWIChoice choice)
 /* The cheapest way to do what plain steps would in so many. `held` directions are lost with a restart, and a probe forces one. */
 SWIOffer SWICheapest(const SWIPolicy *policy, const SCGProgress *progress, PetscReal steps, PetscBool lossless)
 {
-  const SWITerms *terms   = &policy->terms;
-  const PetscReal restart = (PetscReal)PetscMin(progress->held, SWI_LOOK);
-  const PetscReal probe   = (PetscReal)progress->probe * (policy->costs.product + SWICostOfStep(&policy->costs, PETSC_TRUE, progress->probe / 2));
+  const SWITerms *terms     = &policy->terms;
+  const PetscBool hermitian = (PetscBool)(policy->memory.hermitian && !terms->recycles); /* narrow steps leave no Ritz vectors */
+  const PetscReal restart   = (PetscReal)PetscMin(progress->held, SWI_LOOK);
+  const PetscReal probe     = (PetscReal)progress->probe * (policy->costs.product + SWICostOfStep(&policy->costs, PETSC_TRUE, progress->probe / 2));
   SWIOffer        best = SWIQuote(policy, SWIHome(policy), 1, PETSC_FALSE, steps), other = QuotePolynomial(policy, steps + (progress->probe ? restart : 0));
 
   /* The first look may be on a plateau just before the end, so a change must pay even against the steps of a filling window. */
   if (progress->steps == SWI_LOOK && !(policy->memory.length > 0)) best.cost = steps * SWIQuote(policy, best.choice, 1, PETSC_FALSE, 2 * SWI_LOOK).cost / (2 * SWI_LOOK);
   other.cost = terms->degree > 1 ? 0 : other.cost + probe;
   if (terms->chooses && Eligible(policy, SWI_POLYNOMIAL) && progress->allowed / 2 - other.degree >= progress->probe && other.cost < best.cost) best = other;
-  other = SWIQuote(policy, SWI_PAPER, 1, PETSC_FALSE, steps * SWIWaste(DEGREE) + restart);
-  return terms->adaptive && lossless && Eligible(policy, SWI_PAPER) && other.cost < best.cost ? other : best;
+  other = SWIQuote(policy, SWI_PAPER, 1, PETSC_FALSE, steps * SWIWaste(hermitian ? 1 : DEGREE) + restart);
+  return terms->adaptive && (lossless || hermitian) && Eligible(policy, SWI_PAPER) && other.cost < best.cost ? other : best;
 }
 
 /* The plain steps that the solve would take yet at its present rate. Only a solve with no tolerance goes by max_it. */

@@ -83,6 +83,7 @@ static void Observe(SWIPolicy *policy, const SCGProgress *progress, const SCGPla
   if (progress->probed) step.cost = (PetscReal)progress->probed * (costs->product + SWICostOfStep(costs, PETSC_TRUE, progress->probed / 2));
   if (!progress->fresh && progress->best > 0 && policy->best > 0) step.fall = PetscLogReal(policy->best / progress->best);
   policy->best = progress->best;
+  if (plan->wide && progress->cycle == 2) policy->memory.hermitian = progress->hermitian;
   Extend(&policy->whole, &step);
   if (progress->probed) return;
   Extend(&policy->open, &step);
@@ -189,6 +190,16 @@ static SWICause Press(SWIPolicy *policy, const SCGProgress *progress, const SWIS
   return plan->window > before ? SWI_SHORT : plan->window < before ? SWI_OUTDONE : SWI_NO_CHANGE;
 }
 
+/* A degree that the user set need only gain something. The plateaus of CG end. */
+static PetscBool Stays(const SWIPolicy *policy, const SCGProgress *progress, const SWIStretch *stretch)
+{
+  const SWIMemory *memory = &policy->memory;
+
+  if (policy->terms.degree > 1 && stretch->fall > (PetscReal)SLIGHT) return PETSC_TRUE;
+  if (memory->choice == SWI_PAPER && memory->hermitian && Lossless(stretch) && !progress->indefinite) return PETSC_TRUE;
+  return (PetscBool)(memory->gain[memory->choice] >= (PetscReal)DOUBT * memory->gain[SWIHome(policy)]);
+}
+
 static SWICause Review(SWIPolicy *policy, const SCGProgress *progress, SCGPlan *plan)
 {
   const SWIStretch stretch = policy->open;
@@ -206,7 +217,7 @@ static SWICause Review(SWIPolicy *policy, const SCGProgress *progress, SCGPlan *
   if (Shrink(policy, plan)) return SWI_OUTDONE;
   if (choice == home && !plan->wide && !(stretch.fall > 0)) return SWI_NO_CHANGE; /* a trial would start from the best iterate, and lose all steps since */
   if (choice == home) offer = SWICheapest(policy, progress, ahead, Lossless(&stretch));
-  else if (gain[choice] >= (PetscReal)DOUBT * gain[home] || (policy->terms.degree > 1 && stretch.fall > (PetscReal)SLIGHT)) offer.choice = choice;
+  else if (Stays(policy, progress, &stretch)) offer.choice = choice;
   if (offer.choice == choice && plan->window < SWIWindow(policy, choice, plan->packed)) {
     plan->window = SWIWindow(policy, choice, plan->packed);
     plan->action = SCG_CONTINUE;

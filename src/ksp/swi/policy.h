@@ -65,6 +65,7 @@ typedef struct {
   PetscReal due[SWI_CHOICES];       /* the cost at which it may have a trial; for plain steps, a trial of a larger window */
   PetscReal spent;                  /* by the solves so far */
   PetscReal length;                 /* of the last of those, in plain steps */
+  PetscBool hermitian;              /* A and B, when wide steps last looked */
 } SWIMemory;
 
 typedef struct {

@@ -42,6 +42,7 @@ typedef struct {
   PetscReal move;       /* narrow: about how far r moved, relative to r */
   PetscBool faint;      /* narrow: the source was far smaller than its late norm had let on */
   PetscBool indefinite; /* narrow: pivots of both signs have been met */
+  PetscBool hermitian;  /* wide: A and B each are so on the first two directions, which makes narrow steps those of CG */
 } SCGGauge;
 
 /* Q = A P, and L = P^H Q is lower triangular. r and its norms are held in multiples of `unit`. */
@@ -63,8 +64,9 @@ typedef struct {
   PetscScalar *h;             /* the last column of H */
   PetscScalar *s, *c;         /* Q^H v, and a combination of Q that waits in the pass */
   PetscScalar  vv;
-  PetscInt     kept; /* directions from before this cycle; each later one is B times its column of Q */
-  PetscScalar *S;    /* those kept are about B Q S, with kept + 1 rows in S */
+  PetscScalar  first[2][3]; /* [q_0 q_1 v_1]^H z for the first two directions */
+  PetscInt     kept;        /* directions from before this cycle; each later one is B times its column of Q */
+  PetscScalar *S;           /* those kept are about B Q S, with kept + 1 rows in S */
   SCGScratch   sources, dense;
 } SCGWide;
 
