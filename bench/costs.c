@@ -2,10 +2,9 @@ static const char help[] = "Times the parts of a solve by plain swi, and prints 
 The system is -f MATRIX, or else a model problem.\n\
   costs -level 8 -pc_type ilu -ksp_swi_max_window 30 -ksp_swi_degree 1\n";
 
-#include "files.h"
 #include "package.h"
 #include "parts.h"
-#include "problems.h"
+#include "subject.h"
 #include "swi.h"
 
 typedef struct {
@@ -80,17 +79,11 @@ static PetscErrorCode Compare(const Problem *problem)
 
 int main(int argc, char **argv)
 {
-  char      matrix[PETSC_MAX_PATH_LEN] = "";
-  Problem   problem                    = {0};
-  PetscBool loaded                     = PETSC_TRUE;
+  PetscBool loaded;
 
   PetscCall(PetscInitialize(&argc, &argv, NULL, help));
   PetscCall(KSPSCGInitializePackage());
-  PetscCall(PetscOptionsGetString(NULL, NULL, "-f", matrix, sizeof(matrix), NULL));
-  if (matrix[0]) PetscCall(SystemLoad(PETSC_COMM_WORLD, matrix, "", &problem.A, &problem.b, &loaded));
-  else PetscCall(ProblemCreateFromOptions(PETSC_COMM_WORLD, &problem));
-  if (loaded) PetscCall(Compare(&problem));
-  PetscCall(ProblemDestroy(&problem));
+  PetscCall(WithSubject(Compare, &loaded));
   PetscCall(PetscFinalize());
   return loaded ? 0 : 2;
 }

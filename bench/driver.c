@@ -7,7 +7,7 @@ Solver k takes its options under the prefix sk_. The system is -f MATRIX [-rhs F
 #include "counters.h"
 #include "files.h"
 #include "outcome.h"
-#include "problems.h"
+#include "subject.h"
 #include <petsctime.h>
 
 #define WARMING_STEPS 35 /* past a first restart or compression, so that the code for it is loaded */
@@ -159,19 +159,13 @@ static PetscErrorCode RunAll(const Problem *problem)
 
 int main(int argc, char **argv)
 {
-  char      matrix[PETSC_MAX_PATH_LEN] = "";
-  Problem   problem                    = {0};
-  PetscBool loaded                     = PETSC_TRUE;
+  PetscBool loaded;
 
   PetscCall(PeakEnable());
   PetscCall(PetscInitialize(&argc, &argv, NULL, help));
   PetscCall(KSPSCGInitializePackage());
   PetscCall(BaselinesRegister());
-  PetscCall(PetscOptionsGetString(NULL, NULL, "-f", matrix, sizeof(matrix), NULL));
-  if (matrix[0]) PetscCall(SystemLoad(PETSC_COMM_WORLD, matrix, "", &problem.A, &problem.b, &loaded));
-  else PetscCall(ProblemCreateFromOptions(PETSC_COMM_WORLD, &problem));
-  if (loaded) PetscCall(RunAll(&problem));
-  PetscCall(ProblemDestroy(&problem));
+  PetscCall(WithSubject(RunAll, &loaded));
   PetscCall(PetscFinalize());
   return loaded ? 0 : 2;
 }
