@@ -24,7 +24,8 @@ PetscErrorCode SCGStartOver(KSP ksp, SCGSolver *solver, const char cause[])
 
 /*
   A success stands unless large rows have hidden others. One that rests on the absolute tolerance alone stands anyway. Rows that
-  have half of their digits come along with the others in a few more steps. They may take as many as a restart could cost.
+  have half of their digits come along with the others in a few more steps. They may take as many as a restart could cost,
+  for as long as x keeps up with the recurrence.
 */
 static PetscErrorCode CheckRows(KSP ksp, SCGSolver *solver, SCGEvent *event)
 {
@@ -34,6 +35,7 @@ static PetscErrorCode CheckRows(KSP ksp, SCGSolver *solver, SCGEvent *event)
   const PetscBool          relative  = (PetscBool)(reason == KSP_CONVERGED_RTOL || (reason == KSP_CONVERGED_ATOL && ksp->rnorm <= ksp->rtol * ksp->rnorm0));
   SCGCheck                *check     = &solver->check;
   PetscReal                enough, even;
+  PetscBool                coming;
 
   PetscFunctionBegin;
   if ((!relative && reason != KSP_CONVERGED_HAPPY_BREAKDOWN) || !SCGLooksAtRows(ksp, solver)) PetscFunctionReturn(PETSC_SUCCESS);
@@ -43,9 +45,10 @@ static PetscErrorCode CheckRows(KSP ksp, SCGSolver *solver, SCGEvent *event)
   PetscCall(SCGRowsCheck(&solver->rows, &solver->op, residual, reference, enough, &even));
   if (even <= enough) PetscFunctionReturn(PETSC_SUCCESS);
   if (!check->alarm) check->alarm = ksp->its;
-  if (*event == SCG_TESTED && ksp->its - check->alarm < check->alarm && SCGEndingHalfway(&solver->ending, even * reference)) {
+  coming = (PetscBool)(ksp->its - check->alarm < check->alarm && residual->norm / 2 <= check->target);
+  if (*event == SCG_TESTED && coming && SCGEndingHalfway(&solver->ending, even * reference)) {
+    if (ksp->its == check->alarm) PetscCall(SCGAnnounce(ksp, "The tolerance is met, but not yet by the small rows"));
     check->target = residual->norm * (enough / even);
-    PetscCall(SCGAnnounce(ksp, "The tolerance is met, but not yet by the small rows"));
     PetscCall(SCGWindowRetake(&solver->window, ksp->vec_sol));
   } else {
     check->rows   = PETSC_FALSE;
