@@ -64,7 +64,8 @@ typedef struct {
   PetscReal gain[SWI_CHOICES];      /* of each choice at its last review */
   PetscReal due[SWI_CHOICES];       /* the cost at which it may have a trial; for plain steps, a trial of a larger window */
   PetscReal spent;                  /* by the solves so far */
-  PetscReal length;                 /* of the last of those, in plain steps */
+  PetscReal length;                 /* of the last of those, in plain steps, */
+  PetscReal before;                 /* and of the one before it */
   PetscBool hermitian;              /* A and B, when wide steps last looked */
 } SWIMemory;
 
