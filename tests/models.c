@@ -202,7 +202,7 @@ PetscErrorCode SolveDirectly(System *system, Vec *x)
 {
   PetscFunctionBeginUser;
   PetscCall(VecDuplicate(system->b, x));
-  PetscCall(Configure(system, "-ksp_type preonly -pc_type redundant"));
+  PetscCall(Configure(system, "-ksp_type preonly -pc_type redundant -redundant_pc_factor_zeropivot 0"));
   PetscCall(KSPSolve(system->ksp, system->b, *x));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
