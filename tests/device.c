@@ -64,18 +64,18 @@ static PetscErrorCode NoCopies(void)
   };
 
   PetscFunctionBeginUser;
-  SkipIf(!device[0] || ranks > 1, "copies are counted with -device, on one rank");
   for (PetscInt k = 0; k < LENGTH(runs); k++) {
     Counts counts;
     System system;
 
     PetscCall(SystemModel((Model){.wind = 2, .penalty = runs[k].penalty}, &system));
-    PetscCall(Configure(&system, "-pc_type jacobi -ksp_swi_fused 0 -ksp_scg_fused 0 -ksp_rtol %g %s", 1e-8, runs[k].options));
+    PetscCall(Configure(&system, "-pc_type jacobi -ksp_swi_fused 0 -ksp_scg_fused 0 -ksp_rtol %g %s", SINGLE ? 1e-5 : 1e-8, runs[k].options));
     PetscCall(Count(&system, &counts));
-    PetscCall(ExpectView(system.ksp, runs[k].view, NULL));
-    Expect(counts.copies == 0, "%g copies with %s", counts.copies, runs[k].options);
+    if (!SINGLE) PetscCall(ExpectView(system.ksp, runs[k].view, NULL));
+    Expect(ranks > 1 || counts.copies == 0, "%g copies with %s", counts.copies, runs[k].options);
     PetscCall(SystemDestroy(&system));
   }
+  SkipIf(!device[0] || ranks > 1, "the solves went as planned, but copies are counted only with -device, on one rank");
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

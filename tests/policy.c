@@ -91,7 +91,7 @@ static PetscErrorCode TrialsAreBounded(void)
 
   PetscFunctionBeginUser;
   Expect(Feed(&course, 0.9, 100) == 31 && course.cause == SWI_TRIAL && course.plan.degree == 9, "a trial of degree %" PetscInt_FMT ", once the window is full", course.plan.degree);
-  Expect(!Feed(&course, 0.5, 60), "a polynomial that gains more stays");
+  Expect(!Feed(&course, 0.7, 60), "a polynomial that gains more stays");
   Expect(Feed(&course, 0.999, 100) && course.cause == SWI_OUTDONE && course.plan.degree == 1, "one that gains less goes");
   lost = course.policy.whole.cost;
   Expect(Feed(&course, 0.99, 1000) && course.cause == SWI_TRIAL && course.policy.whole.cost >= 2 * lost, "and has a trial when the cost has doubled");
@@ -100,7 +100,7 @@ static PetscErrorCode TrialsAreBounded(void)
 
   course                 = Start(1000000, PETSC_DECIDE, 30, 13);
   course.progress.stored = 7;
-  Expect(Feed(&course, 0.9, 100) == 10 && course.plan.packed && course.plan.degree > 12 && course.plan.window == 12, "a packed copy comes early, with a high degree and a small window");
+  Expect(Feed(&course, 0.9, 100) == 10 && course.plan.packed && course.plan.degree == 19 && course.plan.window == 12, "a packed copy comes early, with a high degree and a small window");
   course                 = Start(1000000, PETSC_DECIDE, 30, 13);
   course.progress.stored = 100;
   Expect(Feed(&course, 0.9, 100) == 31 && !course.plan.packed, "unless its slices are nearly empty");
@@ -114,8 +114,8 @@ static PetscErrorCode TrialsAreBounded(void)
   course.progress.goal = 1e-8;
   Expect(!Feed(&course, 0.6, 31) && !course.plan.keep, "a solve that is about to end takes no trial, and no compression");
   course                  = Start(1000000, PETSC_DECIDE, 30, 13);
-  course.progress.allowed = 62;
-  Expect(!Feed(&course, 0.99, 61), "a solve that max_it is about to end");
+  course.progress.allowed = 40;
+  Expect(!Feed(&course, 0.99, 40), "a solve that max_it is about to end");
   course = Start(1000000, PETSC_DECIDE, 30, PETSC_MAX_REAL);
   Expect(!Feed(&course, 0.999, 500) && !Feed(&course, 1, 500) && course.plan.keep, "costly products, and a plateau that ends nothing");
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -126,8 +126,8 @@ static PetscErrorCode SlidesWhereThatLosesNothing(void)
   Course course = Start(1000000, PETSC_DECIDE, 30, 13);
 
   PetscFunctionBeginUser;
-  course.progress.loss        = 1e-3;
-  course.policy.terms.chooses = PETSC_FALSE;
+  course.progress.loss = 1e-3;
+  Expect(Feed(&course, 0.9, 100) && Feed(&course, 1, 100) && course.plan.degree == 1, "a polynomial that loses");
   Expect(Feed(&course, 0.9, 100) && !course.plan.wide && course.plan.window == 4 && !Feed(&course, 0.9, 200), "sliding");
   Expect(Feed(&course, 10, 100) && course.plan.wide && course.plan.window == 30, "the way back");
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -141,7 +141,7 @@ static PetscErrorCode TheWindowIsAChoice(void)
   Expect(Feed(&course, 0.95, 100) == 31 && course.cause == SWI_TRIAL && course.plan.window == 60 && course.plan.action == SCG_CONTINUE, "with costly products it grows in place of a compression");
   course                      = Start(1000000, PETSC_DECIDE, 100, 13);
   course.policy.terms.chooses = PETSC_FALSE;
-  Expect(Feed(&course, 0.999, 1000) >= 120 && course.cause == SWI_TRIAL && course.plan.window == 60, "with cheap ones, after four turns");
+  Expect(Feed(&course, 0.999, 1000) == 127 && course.cause == SWI_TRIAL && course.plan.window == 60, "with cheap ones, at the first compression after four turns");
   Expect(Feed(&course, 0.999, 1000) && course.cause == SWI_OUTDONE && course.plan.window == 30, "it shrinks if that gains nothing");
   Expect(Feed(&course, 0.999, 1000) && course.plan.window == 100 && !Feed(&course, 0.99, 1000), "the next trial is larger, up to the bound, and stays if it gains");
   for (PetscInt room = 2; room <= 30; room += 28) {

@@ -45,12 +45,12 @@ static PetscErrorCode SolveNext(System *system, PetscBool carries)
 static PetscErrorCode SavesSteps(void)
 {
   PetscFunctionBeginUser;
-  for (int k = SINGLE; k < 4; k += 1 + SINGLE) { /* in single precision the default finds that it does not pay */
+  for (int k = 0; k < 4; k++) {
     PetscInt first = 0, held;
     System   system;
 
-    PetscCall(SystemFlow(2, k % 2 ? 5 : 6, 30, 1, &system)); /* the polynomial of the default needs a longer solve */
-    PetscCall(Configure(&system, "-ksp_rtol %g " RECYCLING " %s", SINGLE ? 1e-4 : TOLERANCE, k % 2 ? "-ksp_swi_cost 1e30 -ksp_swi_max_window 30" : ""));
+    PetscCall(SystemFlow(2, k % 2 || SINGLE ? 5 : 6, 30, 1, &system)); /* the polynomial of the default needs a longer solve */
+    PetscCall(Configure(&system, "-ksp_rtol %g " RECYCLING " %s", SINGLE ? 1e-4 : TOLERANCE, k % 2 ? "-ksp_swi_cost 1e30 -ksp_swi_max_window 30" : SINGLE ? "-ksp_swi_cost 300 -ksp_swi_max_window 30" : ""));
     for (int solve = 0; solve < 6; solve++) {
       if (k / 2) PetscCall(MatShift(system.A, 1e-5));
       PetscCall(SolveNext(&system, (PetscBool)(solve > 0)));
@@ -147,7 +147,8 @@ static PetscErrorCode PolynomialStaysWhileItFits(void)
     first = system.steps;
     PetscCall(MatScale(system.A, factors[k]));
     PetscCall(SolveNext(&system, PETSC_TRUE));
-    PetscCall(ViewFind(system.ksp, "with degree 9: as the solve before left it", &kept));
+    PetscCall(ExpectView(system.ksp, "with degree 9:", NULL));
+    PetscCall(ViewFind(system.ksp, "as the solve before left it", &kept));
     Expect((kept >= 0) == (k == 0), "the polynomial stays, or is fitted anew, after a factor of %g", (double)factors[k]);
     Expect(system.steps <= first + (k ? (SINGLE ? 60 : 50) : 0), "%" PetscInt_FMT " steps after %" PetscInt_FMT, system.steps, first);
     PetscCall(SystemDestroy(&system));
@@ -250,7 +251,7 @@ static PetscErrorCode AfterACutOfTheTimeStep(void)
       }
       PetscCall(SystemDestroy(&system));
     }
-    Expect(total[1] <= 1.1 * total[0] + (SINGLE ? 10 : 0), "%" PetscInt_FMT " steps against %" PetscInt_FMT " in case %d", total[1], total[0], k);
+    Expect(total[1] <= 1.1 * total[0], "%" PetscInt_FMT " steps against %" PetscInt_FMT " in case %d", total[1], total[0], k);
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }

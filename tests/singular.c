@@ -218,7 +218,7 @@ static PetscErrorCode Wells(void)
     theirs = system.steps;
     PetscCall(Configure(&system, "%s %s %s", options[k / 2], k % 2 ? "-ksp_pc_side right" : "", ranks > 1 ? "-ksp_swi_degree 1" : ""));
     PetscCall(ExpectSolved(&system, 1));
-    Expect(system.steps <= (k / 2 == 2 ? 18 : PetscMax(75, ranks == 1 ? 0 : 1.1 * theirs)), "%" PetscInt_FMT " steps against %" PetscInt_FMT " with %s", system.steps, theirs, options[k / 2]);
+    Expect(system.steps <= (k / 2 == 2 ? 18 : PetscClipInterval(ranks == 1 ? 0 : 1.1 * theirs, 75, 100)), "%" PetscInt_FMT " steps against %" PetscInt_FMT " with %s", system.steps, theirs, options[k / 2]);
   }
   PetscCall(SystemDestroy(&system));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -233,7 +233,7 @@ static PetscErrorCode Queue(void)
   System         system;
 
   PetscFunctionBeginUser;
-  if (SINGLE && variant.single && !variant.swi) PetscFunctionReturn(PETSC_SUCCESS); /* SCG needs all n steps to keep their digits */
+  SkipIf(SINGLE && variant.single && !variant.swi, "with one reduction, n steps of SCG lose too many digits in single precision");
   PetscCall(SystemTridiagonal(n, PETSC_DECIDE, (const PetscScalar[]){-21, 22, -1}, &system));
   PetscCall(MatSetValue(system.A, 0, 0, 1, INSERT_VALUES));
   PetscCall(MatSetValue(system.A, n - 1, n - 1, 21, INSERT_VALUES));

@@ -60,18 +60,19 @@ static PetscErrorCode CompressionBeatsRestarting(void)
 
 static PetscErrorCode CostDecides(void)
 {
+  const char *const costly = ranks == 1 ? "with degree 9:" : "with degree 7:";
   const struct {
     const char *options, *view;
   } runs[] = {
-    {"-ksp_swi_fused 0", "with degree 11:"},
+    {"-ksp_swi_fused 0", SINGLE ? "with degree 9:" : "with degree 11:"},
     {"", "estimated cost: 9 flops"},
-    {"-ksp_swi_fused 0 -ksp_swi_cost 60", ranks == 1 ? "with degree 9:" : "with degree 7:"},
+    {"-ksp_swi_fused 0 -ksp_swi_cost 60", SINGLE ? "ended wide" : costly},
     {"-ksp_swi_fused 0 -ksp_swi_cost 40 -ksp_swi_latency 1e7", "with degree 25:"},
     {ANY_COST, "ended wide, with degree 1:"},
     {"-pc_type shell", "estimated cost: unknown"},
     {"-pc_type shell", "ended wide, with degree 1:"},
     {"-pc_type composite -pc_composite_pcs jacobi", "estimated cost: unknown"},
-    {"-ksp_swi_degree 1", "with degree 1:"},
+    {"-ksp_swi_fused 0 -ksp_swi_cost 1000", "ended wide, with degree 1:"},
     {"-ksp_swi_degree 4 " ANY_COST, "ended wide, with degree 4"},
     {"-ksp_swi_window 20", "ended narrow, with degree 1"},
     {"-pc_type redundant", "nothing called for a change"},
@@ -79,7 +80,6 @@ static PetscErrorCode CostDecides(void)
   System system;
 
   PetscFunctionBeginUser;
-  SkipIf(SINGLE, "the degrees are those of a longer solve than single precision allows");
   PetscCall(SystemFlow(2, 6, 2, 1, &system));
   for (PetscInt k = 0; k < LENGTH(runs); k++) {
     PetscCall(Configure(&system, "-ksp_swi_latency 0 %s", runs[k].options));
@@ -151,7 +151,7 @@ static PetscErrorCode PolynomialOnExampleOne(void)
   PetscCall(ExpectView(system.ksp, "with degree", &degree));
   PetscCall(ExpectView(system.ksp, "vectors held:", &held));
   PetscCall(ViewFind(system.ksp, "packed copy", &packed));
-  Expect(degree > 1 && held < (packed >= 0 ? 33 : 70) && system.steps < (packed >= 0 ? 260 : 350), "degree %" PetscInt_FMT ", %" PetscInt_FMT " vectors and %" PetscInt_FMT " steps", degree, held, system.steps);
+  Expect(degree > 1 && held < (packed >= 0 ? 33 : 70) && system.steps < (packed >= 0 ? 260 : 300), "degree %" PetscInt_FMT ", %" PetscInt_FMT " vectors and %" PetscInt_FMT " steps", degree, held, system.steps);
   PetscCall(SystemDestroy(&system));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
