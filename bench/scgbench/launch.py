@@ -48,6 +48,7 @@ class Result:
     peak_bytes: int
     residual: float
     seconds: float
+    solves: int = 1  # where a program took several, whose totals these are
 
     @property
     def converged(self) -> bool:

@@ -1,12 +1,12 @@
 """Many solves with one KSP: what recycling gains, and what it costs where it gains nothing."""
 
-import re
-import statistics
 import tempfile
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from pathlib import Path
 
 from . import solvers
+from .defaults import from_program
 from .launch import Result
 from .report import Run, Scores
 from .robustness import right_hand_sides
@@ -53,19 +53,9 @@ def from_months(run: Run, chosen: Mapping[str, str]) -> Iterator[Sequence]:
                 yield f"{matrix.name.split('.')[0]}, {pc}, months", len(paths), results
 
 
-def from_program(run: Run, name: str, program: str | Path, options: str, chosen: Mapping[str, str]) -> Sequence:
-    """The time is that of KSPSolve in PETSc's log. The program's own test, by Newton's method, judges the answers."""
-    reports = f"-ksp_pc_side right -ksp_converged_reason -log_view -dll_append {run.build.library}"
-    results, solves = {}, 0
-    outputs = [{k: run.build.run(program, options, v, reports) for k, v in chosen.items()} for _ in range(run.repeats)]
-    for solver, done in outputs[0].items():
-        steps = [int(n) for n in re.findall(r"Linear solve .* iterations (\d+)", done.stdout)]
-        times = [float(t) for o in outputs for t in re.findall(r"^KSPSolve +\d+ \S+ (\S+)", o[solver].stdout, re.M)]
-        products = sum(map(int, re.findall(r"^MatMult +(\d+)", done.stdout, re.MULTILINE)))
-        reason = "DIVERGED" if done.returncode or "did not converge" in done.stdout else "CONVERGED"
-        results[solver] = Result(reason, sum(steps), products, 0, 0, 0, statistics.median(times or [0]))
-        solves = solves or len(steps)
-    return name, solves, results
+def under_newton(run: Run, name: str, program: str | Path, options: str, chosen: Mapping[str, str]) -> Sequence:
+    results = from_program(run, program, 1, f"{options} -ksp_pc_side right", chosen)
+    return name, results["swi"].solves, results
 
 
 def all_sequences(run: Run, chosen: Mapping[str, str]) -> Iterator[Sequence]:
@@ -74,18 +64,18 @@ def all_sequences(run: Run, chosen: Mapping[str, str]) -> Iterator[Sequence]:
     size = 1 if run.size == "tiny" else 4
     for step in (0.01, 0.3):
         options = f"-da_refine {size} -ts_dt {step} -ts_max_time {4 * step} -pc_type jacobi"
-        yield from_program(run, f"transport under TS, dt {step}", "examples/transport", options, chosen)
+        yield under_newton(run, f"transport under TS, dt {step}", "examples/transport", options, chosen)
     cavity = run.build.tutorial("snes/tutorials/ex19.c")
     for pc in ("ilu", "mg") if cavity.exists() and run.size != "tiny" else ():
         options = f"-da_refine {size} -lidvelocity 100 -grashof 1e3 -pc_type {pc}"
-        yield from_program(run, f"Newton on the driven cavity, {pc}", run.build.compile(cavity), options, chosen)
+        yield under_newton(run, f"Newton on the driven cavity, {pc}", run.build.compile(cavity), options, chosen)
 
 
 def sequences(run: Run) -> None:
     """Recycling on many right-hand sides, drifting matrices, time steps and Newton steps, on one rank."""
     groups = {f"Solves of over {SHORT} steps": Scores(), "Shorter solves": Scores()}
     for name, solves, results in all_sequences(run, solvers.choose(run.build, *NAMES)):
-        run.record_all({"sequence": name, "solves": solves}, results)
+        run.record_all({"sequence": name}, {k: replace(result, solves=solves) for k, result in results.items()})
         list(groups.values())[results["swi"].steps <= SHORT * solves].add(results, TOLERANCE)
     for title, scores in groups.items():
         scores.summarize(title, "swi")
