@@ -41,7 +41,7 @@ def score(run: Run, half: str) -> None:
 
 
 def families(run: Run) -> None:
-    """20 kinds of generated system, in four sizes, on one rank: the half that no rule was tuned on."""
+    """22 kinds of generated system, in four sizes, on one rank: the half that no rule was tuned on."""
     score(run, "reported")
 
 

@@ -209,6 +209,20 @@ def toeplitz(random: Generator, n: int) -> System:
     return sp.diags(bands, range(-1, 4), (n, n)), random.standard_normal(n)
 
 
+def grcar(random: Generator, n: int) -> System:
+    """Grcar's matrix, with a shift. Its pseudospectrum reaches far beyond its eigenvalues."""
+    above = int(random.integers(2, 6))
+    bands = [-1, 1 + random.uniform(0, 1), *[1] * above]
+    return sp.diags(bands, range(-1, above + 1), (n, n)), source(random, n)
+
+
+def cascade(random: Generator, n: int) -> System:
+    """Nearly triangular, as in a chain of decays. Its eigenvalues say little of how it converges."""
+    rates = random.uniform(1, between(random, 1.1, 10), n)
+    passed = random.uniform(0.8, 0.99) * rates
+    return sp.diags([-passed[:-1], rates, np.full(n - 2, 0.01)], [-1, 0, 2]), source(random, n)
+
+
 def plate(random: Generator, size: int) -> System:
     """A time step of fourth order, as in phase fields."""
     m = side(size)
@@ -230,6 +244,7 @@ def mesh(random: Generator, n: int) -> System:
 KINDS: tuple[Callable[[Generator, int], System], ...] = (
     *(markov, queues, waves, species, rough, saddle, helmholtz, circuit, short_step, long_step),
     *(disc, outliers, around_zero, anisotropic, front, central, dirichlet, toeplitz, plate, mesh),
+    *(grcar, cascade),
 )
 
 
