@@ -4,7 +4,7 @@ import argparse
 from pathlib import Path
 
 from .costs import costs
-from .defaults import defaults, practice, saddles
+from .defaults import defaults, plateaus, practice, saddles
 from .families import families, tuning
 from .flows import flows
 from .grids import grids
@@ -18,7 +18,7 @@ from .sequences import sequences
 from .speed import headline, histories, peers, targets
 from .tutorials import tutorials
 
-EVERYDAY = (defaults, practice, saddles, flows, grids, latency, families, tuning, tutorials, sequences)
+EVERYDAY = (defaults, practice, plateaus, saddles, flows, grids, latency, families, tuning, tutorials, sequences)
 OTHERS = (suite, harder, random, unseen, headline, targets, peers, histories, paper, costs, passes, scaling, sizes)
 BENCHMARKS = {f.__name__: f for f in (*EVERYDAY, *OTHERS)}
 

@@ -7,7 +7,9 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
 import scipy.io
+import scipy.sparse
 
 from . import meshes, solvers, systems
 from .launch import Result
@@ -70,9 +72,10 @@ def on_their_sides(run: Run, *names: str) -> dict[str, str]:
     return {name: options if "swi" in name else f"{options} -ksp_pc_side right" for name, options in chosen.items()}
 
 
-def from_program(run: Run, source: str, ranks: int, options: str, chosen: Mapping[str, str]) -> dict[str, Result]:
+def from_program(
+    run: Run, program: str | Path, ranks: int, options: str, chosen: Mapping[str, str]
+) -> dict[str, Result]:
     """The time is that of KSPSolve in PETSc's log, and the memory that of the processes. Newton's method judges."""
-    program = run.build.compile(run.build.tutorial(source))
     reports = f"-ksp_converged_reason -snes_converged_reason -log_view -memory_view -dll_append {run.build.library}"
     runs: dict[str, list[Result]] = {name: [] for name in chosen}
     for name in list(chosen) * run.repeats:
@@ -88,7 +91,8 @@ def from_program(run: Run, source: str, ranks: int, options: str, chosen: Mappin
             )
         )
         reason = "DIVERGED" if done.returncode or "did not converge" in done.stdout else "CONVERGED"
-        runs[name].append(Result(reason, int(steps), int(products), 0, int(peak), 0, seconds))
+        solves = done.stdout.count("Linear solve ")
+        runs[name].append(Result(reason, int(steps), int(products), 0, int(peak), 0, seconds, solves))
     return {name: replace(own[0], seconds=statistics.median(r.seconds for r in own)) for name, own in runs.items()}
 
 
@@ -111,7 +115,7 @@ def cases(run: Run, half: str) -> Iterator[Case]:
     for source, ranks, options in PROGRAMS[half]:
         if run.build.tutorial(source).exists():
             name = f"{source.replace('tutorials/', '').removesuffix('.c')} {options}"
-            yield name, ranks, NEWTON, from_program(run, source, ranks, options, chosen)
+            yield name, ranks, NEWTON, from_program(run, run.build.compile(run.build.tutorial(source)), ranks, options, chosen)
     for name, (make, ranks, matrix, pc) in MESHES[half].items():
         common = f"-pc_type {pc} -ksp_rtol {TOLERANCE}"
         yield name, ranks, TOLERANCE, from_system(run, make(), ranks, (matrix, common), chosen)
@@ -137,6 +141,17 @@ def defaults(run: Run) -> None:
 def practice(run: Run) -> None:
     """The other half of defaults, for work on the policy."""
     score(run, "tuning")
+
+
+def plateaus(run: Run) -> None:
+    """Transport along a pipe, whose residual stays level for as many steps as it has cells. The longest fail."""
+    chosen, ratios = on_their_sides(run, "swi", "fgmres(30)"), []
+    for n in (30,) if run.size == "tiny" else (100, 300, 1000, 3000, 10000, 30000):
+        pipe = scipy.sparse.diags([-2, 3, -1], [-1, 0, 1], (n, n)), np.ones(n)
+        results = from_system(run, pipe, 1, ("-repeat_failures", f"-pc_type jacobi -ksp_rtol {NEWTON}"), chosen)
+        run.record_all({"cells": n}, results)
+        ratios.append(results["swi"].seconds / results["fgmres(30)"].seconds)
+    print("swi's time over fgmres(30)'s:", *(f"{ratio:.2f}" for ratio in ratios))
 
 
 def saddles(run: Run) -> None:

@@ -1,19 +1,22 @@
-"""How often, and how fast, each solver reaches 1e-8 within 3000 products, on one rank."""
+"""How often, and how fast, each solver reaches 1e-8 within PETSc's default limit, on one rank."""
 
 import gzip
 import itertools
+import math
 import tempfile
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 
 import scipy.io
 
 from . import solvers
+from .launch import Result
 from .report import Run, Scores
 
 TOLERANCE = 1e-8
-PRODUCTS = 3000
-STEPS = {"bcgs": PRODUCTS // 2, "gmres(30)": PRODUCTS * 30 // 31}  # that the products pay for
+STEPS = 10000
+NAMES = ("swi", "gmres(30)", "fgmres(30)", "bcgs")
+SPARE = (1.5, 2, 3)  # times the steps of GMRES(30): limits under which swi must not lose its cases
 Case = tuple[str, Sequence[object], str]  # a name, the options of the system, and the preconditioner
 
 
@@ -42,12 +45,21 @@ def right_hand_sides(matrix: Path, folder: Path) -> list[Path]:
     return paths
 
 
+def lost_under(run: Run, problem: Sequence[object], common: str, results: Mapping[str, Result]) -> list[int]:
+    """The tight limits under which swi fails, though GMRES(30) has a third to spare."""
+    theirs = results["gmres(30)"]
+    limits = [math.ceil(times * theirs.steps) for times in SPARE] if theirs.converged else []
+    chosen = {str(limit): f"-ksp_type swi -ksp_max_it {limit}" for limit in limits if limit < 2 * results["swi"].steps}
+    tight = run.build.compare(problem, chosen, common) if chosen else {}
+    return [int(limit) for limit, result in tight.items() if not result.converged]
+
+
 def score(run: Run, title: str, cases: Iterable[Case], names: Sequence[str]) -> None:
     chosen = solvers.choose(run.build, *names)
-    chosen = {k: f"{v} -ksp_max_it {STEPS.get(k, PRODUCTS - 2)}" for k, v in chosen.items()}
+    chosen = {k: f"{v} -ksp_max_it {STEPS // (2 if k == 'bcgs' else 1)}" for k, v in chosen.items()}
     scores = Scores()
     wrong = dict.fromkeys(chosen, 0)
-    missed = []
+    missed, lost, futile = [], [], []
     for name, problem, pc in cases:
         try:
             results = run.build.compare(problem, chosen, solvers.common(pc, TOLERANCE), repeats=run.repeats)
@@ -55,14 +67,20 @@ def score(run: Run, title: str, cases: Iterable[Case], names: Sequence[str]) -> 
             print(f"Left out, after an error: {name} with {pc}", *str(error).splitlines()[1:4], sep="\n  ")
             continue
         run.record_all({"set": title, "system": name, "pc": pc.split()[0]}, results)
-        scores.add(results, TOLERANCE, PRODUCTS)
+        scores.add(results, TOLERANCE)
         if not scores.results["swi"][-1] and (others := [k for k in ("gmres(30)", "bcgs") if scores.results[k][-1]]):
             missed.append(f"{name} with {pc} ({', '.join(others)})")
+        if limits := lost_under(run, problem, solvers.common(pc, TOLERANCE), results):
+            lost.append(f"{name} with {pc} {limits}")
+        if "fgmres(30)" in results and results["swi"].steps == results["fgmres(30)"].steps == STEPS:
+            futile.append(results["swi"].seconds / results["fgmres(30)"].seconds)
         for solver, result in results.items():
             wrong[solver] += result.converged and not result.residual <= TOLERANCE
     scores.summarize(title, "gmres(30)", "bcgs")
     print("  converged above the tolerance:", ", ".join(f"{solver} {count}" for solver, count in wrong.items()))
     print("  missed by swi, and solved by a peer:", "; ".join(missed) or "none")
+    print("  missed under a limit that leaves gmres(30) a third to spare:", "; ".join(lost) or "none")
+    print("  swi's time over fgmres(30)'s where both run out of steps:", *(f"{r:.1f}" for r in sorted(futile)))
     scores.profile(run, f"{run.name}-{title}")
 
 
@@ -72,8 +90,8 @@ def from_files(run: Run, preconditioners: Sequence[str], options: str = "") -> l
 
 def suite(run: Run) -> None:
     """Every matrix of a folder with none, jacobi and ilu, for b = A 1."""
-    names = ("swi", "swi, huge cost", "swi(1)", "swi(2)", "swi(10)", "gmres(30)", "bcgs", "lgmres", "dgmres", "idr")
-    score(run, "matrices", from_files(run, ("none", "jacobi", "ilu")), names)
+    more = ("swi, huge cost", "swi(1)", "swi(2)", "swi(10)", "lgmres", "dgmres", "idr") if run.size != "normal" else ()
+    score(run, "matrices", from_files(run, ("none", "jacobi", "ilu")), (*NAMES, *more))
 
 
 def harder(run: Run) -> None:
@@ -84,7 +102,7 @@ def harder(run: Run) -> None:
             name, own = path.name.split(".")[0], right_hand_sides(path, Path(folder))
             problem = ["-f", path, *(["-rhs", own[0]] if own else [])]
             cases += [(name, problem, pc) for pc in ("none", "jacobi", "ilu") if name != "epb3" or run.size == "full"]
-        score(run, "matrices", cases, ("swi", "gmres(30)", "bcgs"))
+        score(run, "matrices", cases, NAMES)
 
 
 def random(run: Run) -> None:
