@@ -156,6 +156,11 @@ static PetscErrorCode TheWindowIsAChoice(void)
   course.progress.allowed = 4000;
   while (course.cause != SWI_SHORT && course.progress.allowed > 0) (void)Feed(&course, 0.999, 1);
   Expect(course.progress.steps > 2000 && course.progress.steps < 2700 && course.plan.window == 60 && course.plan.degree == 1, "with half of too few steps spent, each has to count");
+  course                  = Start(1000000, PETSC_DECIDE, 100, 13);
+  course.progress.allowed = 4000;
+  course.progress.stored  = 7;
+  for (int k = 10; course.cause != SWI_SHORT && course.progress.allowed > 25; k++) (void)Feed(&course, 1 - (PetscReal)k / 10000, 1);
+  Expect(course.plan.degree > 1, "unless a polynomial is getting faster");
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

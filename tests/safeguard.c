@@ -108,18 +108,21 @@ static PetscErrorCode AnAmpleLimitChangesNothing(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* In one dimension the residual is level until the front has crossed all of the unknowns. A restart would set it back. */
+/* In one dimension the residual is level until the front has crossed all of the unknowns. A restart would set it back.
+   Plain swi must end under a limit that leaves GMRES a third to spare. */
 static PetscErrorCode LongPlateau(void)
 {
   const char *const options[] = {"", "-ksp_swi_window 2", "-ksp_swi_window 10"};
+  PetscInt          theirs;
   System            system;
 
   PetscFunctionBeginUser;
   PetscCall(SystemTridiagonal(400, PETSC_DECIDE, (const PetscScalar[]){-1.5, 2, -0.5}, &system));
   PetscCall(VecSet(system.x, 1));
   PetscCall(MatMult(system.A, system.x, system.b));
+  PetscCall(StepsOf(&system, "-ksp_type gmres", &theirs));
   for (PetscInt k = 0; k < LENGTH(options); k++) {
-    PetscCall(Configure(&system, "-ksp_max_it 1500 %s", options[k]));
+    PetscCall(Configure(&system, "-ksp_max_it %" PetscInt_FMT " %s", k ? 1500 : 3 * theirs / 2, options[k]));
     PetscCall(ExpectSolved(&system, 1));
   }
   PetscCall(SystemDestroy(&system));

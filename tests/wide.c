@@ -137,6 +137,29 @@ static PetscErrorCode SlidesByItself(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Grcar's matrix. A polynomial gains with its first direction and then stalls, and its Ritz vectors stall plain steps. */
+static PetscErrorCode FarFromNormal(void)
+{
+  const PetscInt n = 4000;
+  PetscInt       first, end, theirs, largest;
+  System         system;
+
+  PetscFunctionBeginUser;
+  PetscCall(SystemTridiagonal(n, PETSC_DECIDE, (const PetscScalar[]){-1, 1.3, 1}, &system));
+  PetscCall(MatSetOption(system.A, MAT_NEW_NONZERO_ALLOCATION_ERR, PETSC_FALSE));
+  PetscCall(MatGetOwnershipRange(system.A, &first, &end));
+  for (PetscInt i = first; i < PetscMin(end, n - 3); i++) PetscCall(MatSetValues(system.A, 1, &i, 2, (PetscInt[]){i + 2, i + 3}, (PetscScalar[]){1, 1}, INSERT_VALUES));
+  PetscCall(MatAssemblyBegin(system.A, MAT_FINAL_ASSEMBLY));
+  PetscCall(MatAssemblyEnd(system.A, MAT_FINAL_ASSEMBLY));
+  PetscCall(StepsOf(&system, "-ksp_type fgmres", &theirs));
+  PetscCall(Configure(&system, "-ksp_swi_latency 0"));
+  PetscCall(ExpectSolved(&system, 1));
+  PetscCall(ExpectView(system.ksp, "largest window", &largest));
+  Expect(system.steps <= 4 * theirs && largest == 30, "%" PetscInt_FMT " steps against %" PetscInt_FMT ", and window %" PetscInt_FMT, system.steps, theirs, largest);
+  PetscCall(SystemDestroy(&system));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Its rows of the identity give one eigenvalue far above the rest. */
 static PetscErrorCode PolynomialOnExampleOne(void)
 {
@@ -295,9 +318,20 @@ static PetscErrorCode LongSolveWithEmptyRanks(void)
 int main(int argc, char **argv)
 {
   const Case cases[] = {
-    CASE(ShortSolvesAreFGMRES, SWI),    CASE(EndsWithinItsDimension, SWI), CASE(CompressionBeatsRestarting, SWI),      CASE(CostDecides, SWI),        CASE(SlidesByItself, SWI),
-    CASE(TakesTheStepsOfCG, SWI),       CASE(PolynomialOnExampleOne, SWI), CASE(LatencyChoosesASingleReduction, ONCE), CASE(EachProductIsAStep, SWI), CASE(PolynomialSavesReductions, SWI),
-    CASE(PolynomialOutOfItsDepth, SWI), CASE(DependentDirections, SWI),    CASE(LongSolveWithEmptyRanks, SWI),
+    CASE(ShortSolvesAreFGMRES, SWI),
+    CASE(EndsWithinItsDimension, SWI),
+    CASE(CompressionBeatsRestarting, SWI),
+    CASE(CostDecides, SWI),
+    CASE(SlidesByItself, SWI),
+    CASE(FarFromNormal, SWI),
+    CASE(TakesTheStepsOfCG, SWI),
+    CASE(PolynomialOnExampleOne, SWI),
+    CASE(LatencyChoosesASingleReduction, ONCE),
+    CASE(EachProductIsAStep, SWI),
+    CASE(PolynomialSavesReductions, SWI),
+    CASE(PolynomialOutOfItsDepth, SWI),
+    CASE(DependentDirections, SWI),
+    CASE(LongSolveWithEmptyRanks, SWI),
   };
 
   return RunCases(argc, argv, cases, LENGTH(cases));

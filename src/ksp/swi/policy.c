@@ -25,9 +25,10 @@ static void Take(SWIPolicy *policy, const SWIOffer *offer, SCGPlan *plan)
   plan->wide            = wide;
   plan->window          = SWIWindow(policy, offer->choice, offer->packed);
   policy->memory.choice = offer->choice;
-  policy->open          = (SWIStretch){0};
-  policy->strikes       = 0;
-  policy->growth.open   = PETSC_FALSE;
+  policy->open = policy->last = (SWIStretch){0};
+  policy->strikes             = 0;
+  policy->untried             = PETSC_TRUE;
+  policy->growth.open         = PETSC_FALSE;
 }
 
 /* A solve that remembers the last is expected to be as long, and starts as that would best have. */
@@ -88,8 +89,15 @@ static void Observe(SWIPolicy *policy, const SCGProgress *progress, const SCGPla
   if (plan->wide && progress->cycle == 2) policy->memory.hermitian = progress->hermitian;
   Extend(&policy->whole, &step);
   if (progress->probed) return;
-  Extend(&policy->open, &step);
   if (step.steps) policy->rate += (step.fall / (PetscReal)step.steps - policy->rate) / EVIDENCE;
+  if (!policy->untried || step.steps <= 1) Extend(&policy->open, &step); /* even a polynomial that then stalls gains with its first direction */
+  if (step.steps) policy->untried = PETSC_FALSE;
+}
+
+/* The fall for each step. That of no stretch at all cannot be beaten. */
+static PetscReal Pace(const SWIStretch *stretch)
+{
+  return stretch->steps ? stretch->fall / (PetscReal)stretch->steps : PETSC_MAX_REAL;
 }
 
 static PetscBool Lossless(const SWIStretch *stretch)
@@ -175,7 +183,7 @@ static PetscBool Shrink(SWIPolicy *policy, SCGPlan *plan)
 static SWICause Press(SWIPolicy *policy, const SCGProgress *progress, const SWIStretch *stretch, SCGPlan *plan)
 {
   const SWICosts *costs     = &policy->costs;
-  const PetscReal gmres     = costs->least + SWICostOfStep(costs, PETSC_TRUE, policy->terms.window);
+  const PetscReal gmres     = costs->least + SWICostOfStep(costs, PETSC_TRUE, policy->terms.window / 2);
   const PetscReal spent     = policy->whole.cost - (costs->product - costs->least) * (PetscReal)progress->steps;
   const PetscReal purse     = AFFORD * gmres * (PetscReal)(progress->steps + progress->allowed) - spent;
   const PetscBool plain     = (PetscBool)(policy->memory.choice == SWI_PLAIN);
@@ -183,7 +191,7 @@ static SWICause Press(SWIPolicy *policy, const SCGProgress *progress, const SWIS
   PetscInt       *doublings = &policy->memory.doublings[SWI_PLAIN];
   const PetscInt  next      = SWIWindowAfter(policy, PETSC_FALSE, *doublings + 1);
 
-  if (!(progress->goal > 0) || (PetscReal)DOUBT * stretch->fall * (PetscReal)progress->allowed >= PetscLogReal(progress->best / progress->goal) * (PetscReal)stretch->steps) return SWI_NO_CHANGE;
+  if (!(progress->goal > 0) || Pace(stretch) >= PetscLogReal(progress->best / progress->goal) / (PetscReal)PetscMax(progress->allowed, 1)) return SWI_NO_CHANGE;
   if (purse <= 0) *doublings = 0;
   else if (next > SWIWindow(policy, SWI_PLAIN, PETSC_FALSE) && (PetscReal)next * SWICostOfDirection(costs, PETSC_TRUE, next, (PetscReal)PETSC_INT_MAX) < purse) ++*doublings;
   Take(policy, &(SWIOffer){.choice = SWI_PLAIN, .degree = 1}, plan);
@@ -208,14 +216,16 @@ static SWICause Review(SWIPolicy *policy, const SCGProgress *progress, SCGPlan *
   const PetscInt   before  = plan->window;
   const SWIChoice  choice = policy->memory.choice, home = SWIHome(policy);
   const PetscReal  steps = (PetscReal)progress->steps, ahead = PetscMax(PetscMin(SWIRemaining(policy, progress), TRUST * steps), policy->memory.length - steps);
-  PetscReal       *gain  = policy->memory.gain;
-  SWIOffer         offer = {.choice = home, .degree = 1};
+  const PetscBool  quickens = (PetscBool)(choice != home && Pace(&stretch) > Pace(&policy->last)); /* as on a plateau that a front is crossing */
+  PetscReal       *gain     = policy->memory.gain;
+  SWIOffer         offer    = {.choice = home, .degree = 1};
 
   /* The first steps gain more, and cost less, than those that would follow. */
   if (choice == home && progress->steps == progress->cycle && progress->steps <= SWI_WINDOW + 1) gain[choice] = policy->rate * (ahead + 1) / SWIQuote(policy, home, 1, PETSC_FALSE, ahead + 1).cost;
   else gain[choice] = SWIGain(&stretch);
+  policy->last = stretch;
   policy->open = (SWIStretch){0};
-  if (progress->steps > progress->allowed && policy->terms.adaptive && policy->terms.degree <= 1) return Press(policy, progress, &stretch, plan);
+  if (progress->steps > progress->allowed && policy->terms.adaptive && policy->terms.degree <= 1) return quickens ? SWI_NO_CHANGE : Press(policy, progress, &stretch, plan);
   if (Shrink(policy, plan)) return SWI_OUTDONE;
   if (choice == home && !plan->wide && !(stretch.fall > 0)) return SWI_NO_CHANGE; /* a trial would start from the best iterate, and lose all steps since */
   if (choice == home) offer = SWICheapest(policy, progress, ahead, Lossless(&stretch));
@@ -227,6 +237,7 @@ static SWICause Review(SWIPolicy *policy, const SCGProgress *progress, SCGPlan *
   }
   if (offer.choice == choice) return (progress->full || choice != SWI_PLAIN) && Grow(policy, progress, plan) ? SWI_TRIAL : SWI_NO_CHANGE;
   Take(policy, &offer, plan);
+  if (choice == SWI_POLYNOMIAL) plan->action = SCG_RENEW;                                    /* its Ritz vectors would hold plain steps back */
   if (choice == SWI_POLYNOMIAL && plan->wide) plan->window = PetscMin(plan->window, before); /* plain steps get more memory once they have won again */
   return gain[offer.choice] > gain[choice] ? SWI_OUTDONE : SWI_TRIAL;
 }

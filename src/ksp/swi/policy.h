@@ -73,9 +73,10 @@ typedef struct {
   SWITerms   terms;
   SWICosts   costs;
   SWIMemory  memory;
-  SWIStretch whole, open; /* the solve so far, and since the last review */
-  PetscReal  best, rate;  /* the best norm so far, and a running mean of its fall for each step */
+  SWIStretch whole, last, open; /* the solve so far, between the last two reviews, and since */
+  PetscReal  best, rate;        /* the best norm so far, and a running mean of its fall for each step */
   SWIGrowth  growth;
+  PetscBool  untried; /* the choice has yet to take a direction */
   PetscInt   strikes; /* narrow directions in a row that went astray */
   PetscBool  failed[SWI_CHOICES];
   PetscInt   breakdowns; /* of plain steps, since the best norm fell */
