@@ -49,7 +49,7 @@ SCGPlan SWIPolicyStart(SWIPolicy *policy, const SWITerms *terms, const SWICosts 
     policy->costs.latency = costs->latency;
     for (int k = 0; k < SWI_CHOICES && !terms->carries; k++) policy->memory.doublings[k] = PetscMax(last.memory.doublings[k] - 1, 0); /* it has to earn the last again */
     if (fitted || !terms->carries) offer = SWICheapest(policy, &start, last.memory.length, (PetscBool)(last.memory.choice == SWI_PAPER));
-    if (offer.degree > 1 && !fitted) offer = SWICheapest(policy, &start, PetscMin(last.memory.length, last.memory.before), PETSC_FALSE); /* one long solve buys no probe */
+    if (offer.degree > 1 && !fitted) offer = SWICheapest(policy, &start, PetscMin(last.memory.length, last.memory.before), PETSC_FALSE); /* a long solve after a short one buys no probe */
     plan.fitted = (PetscBool)(fitted && offer.degree > 1);
   }
   policy->memory.choice = SWIHome(policy);
@@ -64,7 +64,7 @@ void SWIPolicyEnd(SWIPolicy *policy, const SCGSummary *summary)
   SWIMemory *memory = &policy->memory;
 
   if (memory->choice != SWIHome(policy) && policy->open.steps >= policy->whole.steps / 2) memory->gain[memory->choice] = SWIGain(&policy->open);
-  memory->before = memory->length;
+  memory->before = policy->terms.remembers ? memory->length : PETSC_MAX_REAL;
   memory->length = (PetscReal)summary->steps * summary->needed / SWIWaste(summary->degree);
   memory->spent += policy->whole.cost;
 }
