@@ -84,6 +84,20 @@ static PetscErrorCode FixedWindowStaysWhileItGains(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode FixedWindowChoosesItsDegree(void)
+{
+  Course course = Start(1000000, 10, 0, 13);
+
+  PetscFunctionBeginUser;
+  course.policy.terms.chooses = PETSC_TRUE;
+  course.progress.stored      = 7;
+  Expect(!Feed(&course, 1.01, 100), "no first trial while the residual is above its best");
+  Expect(Feed(&course, 0.9, 100) && course.plan.degree > 1 && !course.plan.wide && course.plan.window == 10, "a trial once it has fallen");
+  Expect(Feed(&course, 1, 100) && course.plan.degree == 1, "which may lose");
+  Expect(Feed(&course, 1, 1000) && course.plan.degree > 1 && !Feed(&course, 1, 20), "on a plateau it comes back, and stays");
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode TrialsAreBounded(void)
 {
   Course    course = Start(1000000, PETSC_DECIDE, 30, 26);
@@ -216,7 +230,8 @@ static PetscErrorCode LedgerBacksOff(void)
 
 int main(int argc, char **argv)
 {
-  const Case cases[] = {CASE(FixedWindowStaysWhileItGains, ONCE), CASE(TrialsAreBounded, ONCE), CASE(SlidesWhereThatLosesNothing, ONCE), CASE(TheWindowIsAChoice, ONCE), CASE(PolicyKeepsItsBounds, ONCE), CASE(LedgerBacksOff, ONCE)};
+  const Case cases[] = {CASE(FixedWindowStaysWhileItGains, ONCE), CASE(FixedWindowChoosesItsDegree, ONCE), CASE(TrialsAreBounded, ONCE), CASE(SlidesWhereThatLosesNothing, ONCE),
+                        CASE(TheWindowIsAChoice, ONCE),           CASE(PolicyKeepsItsBounds, ONCE),        CASE(LedgerBacksOff, ONCE)};
 
   return RunCases(argc, argv, cases, LENGTH(cases));
 }

@@ -159,7 +159,7 @@ static PetscErrorCode PolynomialStaysWhileItFits(void)
 /* With no option, a later solve has no plain steps and no probe before its polynomial. Once solves are short, it has no polynomial. */
 static PetscErrorCode ChoicesOutliveASolve(void)
 {
-  const char *const options[] = {"-pc_type jacobi", "-pc_type sor", "-pc_type jacobi -ksp_swi_window 10 -ksp_swi_choose_degree -ksp_swi_latency 1e6"};
+  const char *const options[] = {"-pc_type jacobi", "-pc_type sor", "-pc_type jacobi -ksp_swi_window 10 -ksp_swi_choose_degree -ksp_swi_smooth -ksp_swi_latency 1e6"};
 
   PetscFunctionBeginUser;
   for (PetscInt k = 0; k < LENGTH(options); k++) {

@@ -227,7 +227,7 @@ static SWICause Review(SWIPolicy *policy, const SCGProgress *progress, SCGPlan *
   policy->open = (SWIStretch){0};
   if (progress->steps > progress->allowed && policy->terms.adaptive && policy->terms.degree <= 1) return quickens ? SWI_NO_CHANGE : Press(policy, progress, &stretch, plan);
   if (Shrink(policy, plan)) return SWI_OUTDONE;
-  if (choice == home && !plan->wide && !(stretch.fall > 0)) return SWI_NO_CHANGE; /* a trial would start from the best iterate, and lose all steps since */
+  if (choice == home && !plan->wide && !(stretch.fall > 0) && policy->memory.due[SWI_POLYNOMIAL] == 0) return SWI_NO_CHANGE; /* a first trial would lose all steps since the best */
   if (choice == home) offer = SWICheapest(policy, progress, ahead, Lossless(&stretch));
   else if (Stays(policy, progress, &stretch)) offer.choice = choice;
   if (offer.choice == choice && plan->window < SWIWindow(policy, choice, plan->packed)) {
