@@ -53,6 +53,12 @@ def test_case_on_a_device(build, run, program, case):
     expect_ok(case, run(f"tests/{program}", options, ranks=1 if program == "device" else 2))
 
 
+@pytest.mark.usefixtures("double")
+def test_aids_that_spoil_x_give_way(run):
+    """In this draw B is nearly singular. A polynomial, and then Ritz vectors, take x far from the solution."""
+    expect_ok("EndingsAreTrue", run("tests/property", "-first 18229 -trials 1"))
+
+
 @pytest.mark.parametrize("ranks", [1, 2])
 def test_finalize_then_initialize(run, ranks):
     output = run("tests/reinitialize", "-citations", ranks=ranks)

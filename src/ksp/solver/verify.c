@@ -96,6 +96,15 @@ static PetscErrorCode Excuse(KSP ksp, SCGSolver *solver, PetscReal claimed, SCGE
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* A polynomial or Ritz vectors can give huge directions that cancel, and leave x far worse than it began while the recurrence falls. */
+static PetscBool Spoilt(KSP ksp, const SCGSolver *solver)
+{
+  const SCGAnswer *answer = &solver->answer;
+  const PetscBool  aided  = (PetscBool)(solver->polynomial.degree > 1 || (solver->course.kept && !solver->course.forgetful));
+
+  return (PetscBool)(aided && SCGIdle(&solver->window) && SCGVerifies(ksp, &solver->op) && answer->verified.norm > 0 && answer->residual.norm * PETSC_SQRT_MACHINE_EPSILON > solver->ending.goal.first);
+}
+
 /* Afterwards the event is an ending, or there is none. */
 PetscErrorCode SCGVerify(KSP ksp, SCGSolver *solver, SCGEvent *event)
 {
@@ -113,5 +122,6 @@ PetscErrorCode SCGVerify(KSP ksp, SCGSolver *solver, SCGEvent *event)
   } else if (cause == SCG_TESTED) PetscCall(Confirm(ksp, solver, claimed, event));
   else if (cause == SCG_STALL) PetscCall(LookInto(ksp, solver, event));
   else if (cause == SCG_NO_STEP) PetscCall(Excuse(ksp, solver, claimed, event));
+  if (!*event && Spoilt(ksp, solver)) *event = SCG_DEAD_END;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -246,7 +246,8 @@ static SWICause Review(SWIPolicy *policy, const SCGProgress *progress, SCGPlan *
 static PetscBool Recovers(SWIPolicy *policy, const SCGProgress *progress, const SCGPlan *plan)
 {
   policy->failed[policy->memory.choice] = PETSC_TRUE;
-  if (policy->memory.choice != SWI_PLAIN) return (PetscBool)(plan->guarded || plan->degree > 1);
+  if (progress->degree > 1) policy->failed[SWI_POLYNOMIAL] = PETSC_TRUE; /* it may have just lost a review */
+  if (policy->memory.choice != SWI_PLAIN || progress->degree > 1) return (PetscBool)(plan->guarded || PetscMax(plan->degree, progress->degree) > 1);
   if (progress->cycle != progress->held) return PETSC_TRUE; /* it may be due to what a compression kept */
   if (!policy->breakdowns || progress->best < (1 - PETSC_SQRT_MACHINE_EPSILON) * policy->broken) {
     policy->broken     = progress->best;
