@@ -152,6 +152,9 @@ static PetscErrorCode FarFromNormal(void)
   PetscCall(MatAssemblyBegin(system.A, MAT_FINAL_ASSEMBLY));
   PetscCall(MatAssemblyEnd(system.A, MAT_FINAL_ASSEMBLY));
   PetscCall(StepsOf(&system, "-ksp_type fgmres", &theirs));
+  PetscCall(Configure(&system, "-ksp_swi_degree 1 -ksp_swi_max_window 30"));
+  PetscCall(ExpectSolved(&system, 1));
+  Expect(system.steps <= 1.05 * theirs, "%" PetscInt_FMT " plain steps against %" PetscInt_FMT, system.steps, theirs);
   PetscCall(Configure(&system, "-ksp_swi_latency 0"));
   PetscCall(ExpectSolved(&system, 1));
   PetscCall(ExpectView(system.ksp, "largest window", &largest));

@@ -10,7 +10,8 @@
 */
 #include "regimes.h"
 
-#define CYCLE 3 /* steps that Ritz vectors leave room for, at the least; shorter cycles stall as GMRES(1) does */
+#define SPREAD 4 /* the least ratio of the Ritz values that is worth keeping any for */
+#define CYCLE  3 /* steps that Ritz vectors leave room for, at the least; shorter cycles stall as GMRES(1) does */
 
 /* What one rank works out for all, since their LAPACK kernels may differ. It is one array, with room for p = n. */
 typedef struct {
@@ -73,6 +74,18 @@ static PetscErrorCode Choose(const SCGPrices *prices, PetscInt n, const PetscCom
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Otherwise no value holds the solve back, and a restart is best. Far from normal, what is kept drifts to 0 and stalls the solve. */
+static PetscBool Spread(PetscInt n, const PetscComplex values[])
+{
+  PetscReal least = PETSC_MAX_REAL, largest = 0;
+
+  for (PetscInt i = 0; i < n; i++) {
+    least   = PetscMin(least, PetscAbsComplex(values[i]));
+    largest = PetscMax(largest, PetscAbsComplex(values[i]));
+  }
+  return (PetscBool)(largest / SPREAD > least);
+}
+
 /* The cycle began with r along column `kept` of Q, so the rotations give its correction, up to a factor. Writes n + 1 entries. */
 static PetscErrorCode Correction(const SCGWide *wide, PetscInt n, PetscScalar column[])
 {
@@ -95,7 +108,7 @@ static PetscErrorCode Basis(const SCGWindow *window, PetscInt n, PetscScalar G[]
   if (!room) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscMalloc2(n, &inverse, n, &chosen));
   PetscCall(SCGDenseSchur(n, G, T, inverse, ok));
-  if (*ok) {
+  if (*ok && Spread(n, inverse)) {
     /* The room counts half as much again, since what is kept goes on improving and serves later cycles too. */
     PetscCall(Choose(&window->prices, n, inverse, 3 * (room - extra) / 2, PetscMin(room - PetscMax((room + 3) / 4, CYCLE), n - 1) - extra, chosen));
     PetscCall(SCGDenseReorder(n, G, T, chosen, p, ok));
