@@ -14,7 +14,8 @@ from .robustness import right_hand_sides
 TOLERANCE = 1e-8
 SOLVES = 8
 SHORT = 30  # steps of a solve
-NAMES = ("swi", "swi, recycling", "gmres(30)", "dgmres", "bcgs", "gmres, fischer")
+NAMES = ("swi, forgetting", "swi", "swi, recycling", "gmres(30)", "bcgs")
+MORE = ("dgmres", "gmres, fischer")
 SYSTEMS = {
     "2D recirculating, ILU": ("-problem recirculating -level 7 -peclet 100", "ilu"),
     "2D recirculating, Jacobi": ("-problem recirculating -level 6 -peclet 100", "jacobi"),
@@ -74,8 +75,8 @@ def all_sequences(run: Run, chosen: Mapping[str, str]) -> Iterator[Sequence]:
 def sequences(run: Run) -> None:
     """Recycling on many right-hand sides, drifting matrices, time steps and Newton steps, on one rank."""
     groups = {f"Solves of over {SHORT} steps": Scores(), "Shorter solves": Scores()}
-    for name, solves, results in all_sequences(run, solvers.choose(run.build, *NAMES)):
+    for name, solves, results in all_sequences(run, solvers.choose(run.build, *NAMES, *(MORE if run.size != "normal" else ()))):
         run.record_all({"sequence": name}, {k: replace(result, solves=solves) for k, result in results.items()})
         list(groups.values())[results["swi"].steps <= SHORT * solves].add(results, TOLERANCE)
     for title, scores in groups.items():
-        scores.summarize(title, "swi")
+        scores.summarize(title, "swi, forgetting", "swi")

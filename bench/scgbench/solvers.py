@@ -10,6 +10,7 @@ OPTIONS = {
     "swi(2)": "-ksp_type swi -ksp_swi_window 2",
     "plain swi(10)": "-ksp_type swi -ksp_swi_window 10 -ksp_swi_safeguard 0",
     "swi, huge cost": "-ksp_type swi -ksp_swi_cost 1e30",
+    "swi, forgetting": "-ksp_type swi -ksp_swi_recycle 0",
     "swi, recycling": "-ksp_type swi -ksp_swi_recycle",
     "gmres, fischer": "-ksp_type gmres -ksp_guess_type fischer",
     "scg": "-ksp_type scg",
