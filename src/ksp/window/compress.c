@@ -108,7 +108,7 @@ static PetscErrorCode Basis(const SCGWindow *window, PetscInt n, PetscScalar G[]
   if (!room) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscMalloc2(n, &inverse, n, &chosen));
   PetscCall(SCGDenseSchur(n, G, T, inverse, ok));
-  if (*ok && Spread(n, inverse)) {
+  if (*ok && (!window->x || Spread(n, inverse))) {
     /* The room counts half as much again, since what is kept goes on improving and serves later cycles too. */
     PetscCall(Choose(&window->prices, n, inverse, 3 * (room - extra) / 2, PetscMin(room - PetscMax((room + 3) / 4, CYCLE), n - 1) - extra, chosen));
     PetscCall(SCGDenseReorder(n, G, T, chosen, p, ok));
