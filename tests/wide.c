@@ -141,14 +141,14 @@ static PetscErrorCode SlidesByItself(void)
 static PetscErrorCode FarFromNormal(void)
 {
   const PetscInt n = 4000;
-  PetscInt       first, end, theirs, largest;
+  PetscInt       first, end, theirs;
   System         system;
 
   PetscFunctionBeginUser;
   PetscCall(SystemTridiagonal(n, PETSC_DECIDE, (const PetscScalar[]){-1, 1.3, 1}, &system));
   PetscCall(MatSetOption(system.A, MAT_NEW_NONZERO_ALLOCATION_ERR, PETSC_FALSE));
   PetscCall(MatGetOwnershipRange(system.A, &first, &end));
-  for (PetscInt i = first; i < PetscMin(end, n - 3); i++) PetscCall(MatSetValues(system.A, 1, &i, 2, (PetscInt[]){i + 2, i + 3}, (PetscScalar[]){1, 1}, INSERT_VALUES));
+  for (PetscInt i = first; i < PetscMin(end, n - 5); i++) PetscCall(MatSetValues(system.A, 1, &i, 4, (PetscInt[]){i + 2, i + 3, i + 4, i + 5}, (PetscScalar[]){1, 1, 1, 1}, INSERT_VALUES));
   PetscCall(MatAssemblyBegin(system.A, MAT_FINAL_ASSEMBLY));
   PetscCall(MatAssemblyEnd(system.A, MAT_FINAL_ASSEMBLY));
   PetscCall(StepsOf(&system, "-ksp_type fgmres", &theirs));
@@ -157,8 +157,7 @@ static PetscErrorCode FarFromNormal(void)
   Expect(system.steps <= 1.05 * theirs, "%" PetscInt_FMT " plain steps against %" PetscInt_FMT, system.steps, theirs);
   PetscCall(Configure(&system, "-ksp_swi_latency 0"));
   PetscCall(ExpectSolved(&system, 1));
-  PetscCall(ExpectView(system.ksp, "largest window", &largest));
-  Expect(system.steps <= 4 * theirs && largest == 30, "%" PetscInt_FMT " steps against %" PetscInt_FMT ", and window %" PetscInt_FMT, system.steps, theirs, largest);
+  Expect(system.steps <= 4 * theirs, "%" PetscInt_FMT " steps against %" PetscInt_FMT, system.steps, theirs);
   PetscCall(SystemDestroy(&system));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

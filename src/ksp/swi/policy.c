@@ -222,6 +222,7 @@ static SWICause Review(SWIPolicy *policy, const SCGProgress *progress, SCGPlan *
 
   /* The first steps gain more, and cost less, than those that would follow. */
   if (choice == home && progress->steps == progress->cycle && progress->steps <= SWI_WINDOW + 1) gain[choice] = policy->rate * (ahead + 1) / SWIQuote(policy, home, 1, PETSC_FALSE, ahead + 1).cost;
+  else if (choice == SWI_PLAIN && policy->last.steps > SWI_LOOK && !policy->growth.open) gain[choice] += (SWIGain(&stretch) - gain[choice]) / EVIDENCE; /* one cycle may gain nothing */
   else gain[choice] = SWIGain(&stretch);
   policy->last = stretch;
   policy->open = (SWIStretch){0};
