@@ -115,7 +115,12 @@ def cases(run: Run, half: str) -> Iterator[Case]:
     for source, ranks, options in PROGRAMS[half]:
         if run.build.tutorial(source).exists():
             name = f"{source.replace('tutorials/', '').removesuffix('.c')} {options}"
-            yield name, ranks, NEWTON, from_program(run, run.build.compile(run.build.tutorial(source)), ranks, options, chosen)
+            yield (
+                name,
+                ranks,
+                NEWTON,
+                from_program(run, run.build.compile(run.build.tutorial(source)), ranks, options, chosen),
+            )
     for name, (make, ranks, matrix, pc) in MESHES[half].items():
         common = f"-pc_type {pc} -ksp_rtol {TOLERANCE}"
         yield name, ranks, TOLERANCE, from_system(run, make(), ranks, (matrix, common), chosen)

@@ -75,7 +75,9 @@ def all_sequences(run: Run, chosen: Mapping[str, str]) -> Iterator[Sequence]:
 def sequences(run: Run) -> None:
     """Recycling on many right-hand sides, drifting matrices, time steps and Newton steps, on one rank."""
     groups = {f"Solves of over {SHORT} steps": Scores(), "Shorter solves": Scores()}
-    for name, solves, results in all_sequences(run, solvers.choose(run.build, *NAMES, *(MORE if run.size != "normal" else ()))):
+    for name, solves, results in all_sequences(
+        run, solvers.choose(run.build, *NAMES, *(MORE if run.size != "normal" else ()))
+    ):
         run.record_all({"sequence": name}, {k: replace(result, solves=solves) for k, result in results.items()})
         list(groups.values())[results["swi"].steps <= SHORT * solves].add(results, TOLERANCE)
     for title, scores in groups.items():
