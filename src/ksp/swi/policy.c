@@ -117,6 +117,7 @@ static PetscBool Ripe(const SWIPolicy *policy, const SCGProgress *progress, cons
   if (policy->growth.open && (!grown || open->directions <= plan->window)) return PETSC_FALSE;
   if (policy->memory.choice == SWI_PLAIN) return (PetscBool)(open->directions >= SWI_LOOK && (progress->full || early));
   if (policy->memory.choice == SWIHome(policy)) return (PetscBool)(open->directions >= SWI_LOOK && grown);
+  if (plan->wide && open->directions >= EVIDENCE && SWIGain(open) < (PetscReal)SLIGHT * policy->memory.gain[SWI_PLAIN]) return PETSC_TRUE; /* it has stalled */
   return (PetscBool)(open->directions >= EVIDENCE && open->steps >= 2 * SWI_LOOK && grown && (open->steps < whole->steps || (PetscReal)open->steps >= policy->memory.length));
 }
 
