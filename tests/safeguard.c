@@ -67,7 +67,7 @@ static PetscErrorCode StalledWindowGrows(void)
   const struct {
     const char *options, *advice;
     PetscInt    largest;
-  } runs[] = {{"-ksp_swi_max_window -1", NULL, 240}, {"-ksp_swi_max_window 30", "raise -ksp_max_it or -ksp_swi_max_window", 30}, {"-ksp_swi_memory 0", "-ksp_swi_memory", 30}, {"-ksp_swi_window 10", "raise -ksp_max_it or -ksp_swi_window", 10}};
+  } runs[] = {{"-ksp_swi_degree 1", NULL, 240}, {"-ksp_swi_max_window 30", "raise -ksp_max_it or -ksp_swi_max_window", 30}, {"-ksp_swi_memory 0", "-ksp_swi_memory", 30}, {"-ksp_swi_window 10", "raise -ksp_max_it or -ksp_swi_window", 10}};
   System system;
 
   PetscFunctionBeginUser;
@@ -82,6 +82,8 @@ static PetscErrorCode StalledWindowGrows(void)
     Expect(k ? largest == runs[k].largest : largest > 30 && largest <= runs[k].largest, "window %" PetscInt_FMT " with %s", largest, runs[k].options);
     if (k) PetscCall(ExpectView(system.ksp, runs[k].advice, NULL));
   }
+  PetscCall(Configure(&system, "-ksp_swi_max_window -1"));
+  PetscCall(ExpectSolved(&system, 1));
   PetscCall(SystemDestroy(&system));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
