@@ -7,7 +7,7 @@ from .costs import costs
 from .defaults import defaults, plateaus, practice, saddles
 from .families import families, tuning
 from .flows import flows
-from .grids import grids
+from .grids import grids, windows
 from .kernels import passes, scaling, sizes
 from .latency import latency
 from .launch import ROOT, Build, data_folder
@@ -18,7 +18,20 @@ from .sequences import sequences
 from .speed import headline, histories, peers, targets
 from .tutorials import tutorials
 
-EVERYDAY = (defaults, practice, plateaus, saddles, flows, grids, latency, families, tuning, tutorials, sequences)
+EVERYDAY = (
+    defaults,
+    practice,
+    plateaus,
+    saddles,
+    flows,
+    grids,
+    windows,
+    latency,
+    families,
+    tuning,
+    tutorials,
+    sequences,
+)
 OTHERS = (suite, harder, random, unseen, headline, targets, peers, histories, paper, costs, passes, scaling, sizes)
 BENCHMARKS = {f.__name__: f for f in (*EVERYDAY, *OTHERS)}
 

@@ -19,6 +19,10 @@ GRIDS = {  # the options of each, and its preconditioner
 STRONG = {"block ILU": "bjacobi", "multigrid": solvers.AMG}
 
 
+def cases_of(run: Run) -> dict[str, tuple[str, str]]:
+    return {"3D cube": ("-problem cube -nodes 8", "none")} if run.size == "tiny" else GRIDS
+
+
 def grids(run: Run) -> None:
     """2D and 3D grids of 250,000 to 2 million unknowns on two ranks, with none or Jacobi, and PETSc's best."""
     weak = solvers.choose(run.build, "swi", "gmres(30)", "bcgs", "idr")
@@ -28,7 +32,7 @@ def grids(run: Run) -> None:
         for name in ("swi", "gmres(30)", "bcgs")
     }
     weak = {k: f"{v} -ksp_max_it {PRODUCTS // (2 if k == 'bcgs' else 1)}" for k, v in weak.items()}
-    cases = {"3D cube": ("-problem cube -nodes 8", "none")} if run.size == "tiny" else GRIDS
+    cases = cases_of(run)
     scores, lines = Scores(), []
     for name, (options, pc) in cases.items():
         chosen = weak if "idr" in weak else weak | strong  # the strong ones say nothing new on a second PETSc
@@ -41,3 +45,13 @@ def grids(run: Run) -> None:
     scores.summarize("With the same weak preconditioner", "gmres(30)", "bcgs", "idr")
     print("\nOur fastest run, and PETSc's", *lines, sep="\n")
     draw(run, list(cases), scores)
+
+
+def windows(run: Run) -> None:
+    """The same grids with window 10, with and without a choice of degree."""
+    scores, chosen = Scores(), solvers.choose(run.build, "swi(10)", "swi(10), any degree")
+    for name, (options, pc) in cases_of(run).items():
+        results = run.build.compare([options], chosen, solvers.common(pc, TOLERANCE), 2, run.repeats)
+        run.record_all({"grid": name}, results)
+        scores.add(results, TOLERANCE)
+    scores.summarize("All grids", "swi(10)")
