@@ -49,6 +49,32 @@ static PetscErrorCode NoProbeAtTheEnd(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode SpoilAtStep(KSP ksp, PetscInt step, PETSC_UNUSED PetscReal norm, PETSC_UNUSED void *ctx)
+{
+  Mat A;
+
+  PetscFunctionBeginUser;
+  PetscCall(KSPGetOperators(ksp, &A, NULL));
+  if (step == 40) PetscCall(MatScale(A, (PetscReal)INFINITY));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The polynomial takes the blame first. Every residual is NaN after that too, which must end the solve. */
+static PetscErrorCode OperatorFailsForGood(void)
+{
+  System system;
+
+  PetscFunctionBeginUser;
+  PetscCall(SystemModel((Model){.wind = 20}, &system));
+  PetscCall(Configure(&system, "-ksp_swi_degree 5"));
+  PetscCall(KSPMonitorSet(system.ksp, SpoilAtStep, NULL, NULL));
+  PetscCall(KSPSolve(system.ksp, system.b, system.x));
+  PetscCall(KSPGetConvergedReason(system.ksp, &system.reason));
+  Expect(system.reason == KSP_DIVERGED_NANORINF, "%s", KSPConvergedReasons[system.reason]);
+  PetscCall(SystemDestroy(&system));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static Mat behind;
 
 static PetscErrorCode MultiplyBehind(PETSC_UNUSED Mat A, Vec x, Vec y)
@@ -115,7 +141,7 @@ static PetscErrorCode FlushToZeroStays(void)
 
 int main(int argc, char **argv)
 {
-  const Case cases[] = {CASE(PlainStepsGoOn, SWI), CASE(StagnantWindowGrows, SWI), CASE(NoProbeAtTheEnd, SWI), CASE(NoCopyGoesStale, ONCE), CASE(FlushToZeroStays, ONCE)};
+  const Case cases[] = {CASE(PlainStepsGoOn, SWI), CASE(StagnantWindowGrows, SWI), CASE(NoProbeAtTheEnd, SWI), CASE(OperatorFailsForGood, SWI), CASE(NoCopyGoesStale, ONCE), CASE(FlushToZeroStays, ONCE)};
 
   return RunCases(argc, argv, cases, LENGTH(cases));
 }

@@ -228,6 +228,7 @@ static PetscErrorCode Steer(KSP ksp, SCGSolver *solver, SCGEvent *event)
   course->news = (SCGNews){0};
   plan->action = progress.breakdown ? SCG_GIVE_UP : progress.full ? SCG_COMPRESS : SCG_CONTINUE;
   PetscCall(course->steer(ksp, &progress, plan));
+  if (progress.breakdown) SCGPolynomialLimit(&solver->polynomial, 1); /* it can take the blame only once */
   if (idle && !progress.breakdown) PetscFunctionReturn(PETSC_SUCCESS);
   if (plan->wide && window->shape.wide) window->shape.size = plan->window;
   window->prices = plan->prices;
