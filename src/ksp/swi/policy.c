@@ -211,6 +211,17 @@ static PetscBool Stays(const SWIPolicy *policy, const SCGProgress *progress, con
   return (PetscBool)(memory->gain[memory->choice] >= (PetscReal)DOUBT * memory->gain[SWIHome(policy)]);
 }
 
+/* The gain of the present choice. The first steps gain more, and cost less, than those that would follow, and one cycle may gain nothing. */
+static PetscReal Assess(const SWIPolicy *policy, const SCGProgress *progress, PetscReal ahead)
+{
+  const SWIChoice choice = policy->memory.choice;
+  const PetscReal before = policy->memory.gain[choice], now = SWIGain(&policy->open);
+  const PetscBool first = (PetscBool)(choice == SWIHome(policy) && progress->steps == progress->cycle && progress->steps <= SWI_WINDOW + 1);
+
+  if (first) return policy->rate * (ahead + 1) / SWIQuote(policy, choice, 1, PETSC_FALSE, ahead + 1).cost;
+  return choice == SWI_PLAIN && policy->last.steps > SWI_LOOK && !policy->growth.open ? before + (now - before) / EVIDENCE : now;
+}
+
 static SWICause Review(SWIPolicy *policy, const SCGProgress *progress, SCGPlan *plan)
 {
   const SWIStretch stretch = policy->open;
@@ -221,10 +232,7 @@ static SWICause Review(SWIPolicy *policy, const SCGProgress *progress, SCGPlan *
   PetscReal       *gain     = policy->memory.gain;
   SWIOffer         offer    = {.choice = home, .degree = 1};
 
-  /* The first steps gain more, and cost less, than those that would follow. */
-  if (choice == home && progress->steps == progress->cycle && progress->steps <= SWI_WINDOW + 1) gain[choice] = policy->rate * (ahead + 1) / SWIQuote(policy, home, 1, PETSC_FALSE, ahead + 1).cost;
-  else if (choice == SWI_PLAIN && policy->last.steps > SWI_LOOK && !policy->growth.open) gain[choice] += (SWIGain(&stretch) - gain[choice]) / EVIDENCE; /* one cycle may gain nothing */
-  else gain[choice] = SWIGain(&stretch);
+  gain[choice] = Assess(policy, progress, ahead);
   policy->last = stretch;
   policy->open = (SWIStretch){0};
   if (progress->steps > progress->allowed && policy->terms.adaptive && policy->terms.degree <= 1) return quickens ? SWI_NO_CHANGE : Press(policy, progress, &stretch, plan);
