@@ -99,16 +99,17 @@ static PetscErrorCode Correction(const SCGWide *wide, PetscInt n, PetscScalar co
 /* T spans the chosen Schur vectors of G, and the correction if asked. A quarter of the room stays free; with no room, T is empty. */
 static PetscErrorCode Basis(const SCGWindow *window, PetscInt n, PetscScalar G[], PetscInt room, PetscBool correction, PetscScalar T[], PetscInt *p, PetscBool *ok)
 {
-  const PetscInt extra = correction ? 1 : 0;
-  PetscComplex  *inverse;
-  PetscBool     *chosen;
+  const PetscInt  extra   = correction ? 1 : 0;
+  const PetscBool telling = (PetscBool)(window->x && window->shape.size >= SCG_PROBE_STEPS); /* a small window, or the end of a solve, shows too little */
+  PetscComplex   *inverse;
+  PetscBool      *chosen;
 
   PetscFunctionBegin;
   *p = 0;
   if (!room) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscMalloc2(n, &inverse, n, &chosen));
   PetscCall(SCGDenseSchur(n, G, T, inverse, ok));
-  if (*ok && (!window->x || Spread(n, inverse))) {
+  if (*ok && (!telling || Spread(n, inverse))) {
     /* The room counts half as much again, since what is kept goes on improving and serves later cycles too. */
     PetscCall(Choose(&window->prices, n, inverse, 3 * (room - extra) / 2, PetscMin(room - PetscMax((room + 3) / 4, CYCLE), n - 1) - extra, chosen));
     PetscCall(SCGDenseReorder(n, G, T, chosen, p, ok));
