@@ -127,9 +127,11 @@ static PetscErrorCode TrialsAreBounded(void)
   course               = Start(1000000, PETSC_DECIDE, 30, 13);
   course.progress.goal = 1e-8;
   Expect(!Feed(&course, 0.6, 31) && !course.plan.keep, "a solve that is about to end takes no trial, and no compression");
-  course                  = Start(1000000, PETSC_DECIDE, 30, 13);
-  course.progress.allowed = 40;
-  Expect(!Feed(&course, 0.99, 40), "a solve that max_it is about to end");
+  for (PetscInt allowed = 40; allowed <= 62; allowed += 22) {
+    course                  = Start(1000000, PETSC_DECIDE, 30, 13);
+    course.progress.allowed = allowed;
+    Expect(!Feed(&course, 0.99, PetscMin(allowed, 61)), "a solve that a max_it of %" PetscInt_FMT " is about to end", allowed);
+  }
   course = Start(1000000, PETSC_DECIDE, 30, PETSC_MAX_REAL);
   Expect(!Feed(&course, 0.999, 500) && !Feed(&course, 1, 500) && course.plan.keep, "costly products, and a plateau that ends nothing");
   PetscFunctionReturn(PETSC_SUCCESS);
