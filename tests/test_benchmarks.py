@@ -13,12 +13,12 @@ from scgbench.launch import ROOT, Result
 
 def test_scores_go_by_the_recomputed_residual(capsys):
     scores = report.Scores()
-    cases = [("CONVERGED_RTOL", *case) for case in [(1e-9, 10), (1e-3, 10), (math.nan, 10), (1e-9, 5000)]]
-    for reason, residual, products in [*cases, ("DIVERGED_ITS", 1e-9, 10)]:
-        ours = Result(reason, 1, products, 1, 1, residual, 1.0)
-        scores.add({"ours": ours, "peer": Result("CONVERGED_RTOL", 1, 1, 1, 1, 1e-9, 4.0)}, 1e-8, 3000)
+    cases = [("CONVERGED_RTOL", residual) for residual in (1e-9, 1e-3, math.nan)]
+    for reason, residual in [*cases, ("DIVERGED_ITS", 1e-9)]:
+        ours = Result(reason, 1, 10, 1, 1, residual, 1.0)
+        scores.add({"ours": ours, "peer": Result("CONVERGED_RTOL", 1, 1, 1, 1, 1e-9, 4.0)}, 1e-8)
     scores.summarize("", "peer")
-    assert "solves   1 of 5, misses  4 that peer solves, and takes 0.25" in capsys.readouterr().out
+    assert "solves   1 of 4, misses  3 that peer solves, and takes 0.25" in capsys.readouterr().out
 
 
 @pytest.mark.usefixtures("double")

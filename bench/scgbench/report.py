@@ -71,9 +71,9 @@ class Scores:
     def __init__(self) -> None:
         self.results: dict[str, list[Result | None]] = {}
 
-    def add(self, results: Mapping[str, Result], tolerance: float, products: float = math.inf) -> None:
+    def add(self, results: Mapping[str, Result], tolerance: float) -> None:
         for solver, result in results.items():
-            solved = result.converged and result.residual <= 2 * tolerance and result.products <= products
+            solved = result.converged and result.residual <= 2 * tolerance
             self.results.setdefault(solver, []).append(result if solved else None)
 
     def ratios(self, solver: str, reference: str, measure: str = "seconds") -> list[float]:
