@@ -84,7 +84,7 @@ static PetscErrorCode CheckAids(KSP ksp, SCGSolver *solver, SCGEvent *event)
   const PetscBool failed  = (PetscBool)(ours || (*event == SCG_TESTED && solver->check.peak > 0));
   const PetscBool rounded = (PetscBool)(*event == SCG_FLOOR && solver->answer.residual.norm <= SCG_ROUNDING * PETSC_MACHINE_EPSILON * solver->ending.goal.reference);
   const PetscBool planned = (PetscBool)(course->plan.degree > 1 || solver->polynomial.degree > 1 || (!course->plan.wide && !course->plan.paper));
-  const PetscBool ritz    = (PetscBool)(course->kept && !course->forgetful && *event != SCG_WORSE_OFF);
+  const PetscBool ritz    = (PetscBool)(SCGUsesRitzVectors(course) && *event != SCG_WORSE_OFF);
 
   PetscFunctionBegin;
   if (!ksp->its || !failed || rounded || !(planned || ritz)) PetscFunctionReturn(PETSC_SUCCESS);

@@ -176,6 +176,12 @@ static inline PetscBool SCGVerifies(KSP ksp, const SCGOperator *op)
   return (PetscBool)(SCGHasTolerance(ksp) && (SCGFlagOf(ksp, SCG_VERIFY) || op->weights || op->projected));
 }
 
+/* The window has had Ritz vectors, which have yet to take the blame for a failure. */
+static inline PetscBool SCGUsesRitzVectors(const SCGCourse *course)
+{
+  return (PetscBool)(course->kept && !course->forgetful);
+}
+
 /* The solve stops short of its tolerance, by our own rules. */
 static inline PetscBool SCGStopsShort(SCGEvent event)
 {
