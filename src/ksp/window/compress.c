@@ -43,9 +43,9 @@ static void Sources(const SCGWide *wide, PetscInt n, PetscScalar G[])
   Chooses the Ritz values to keep, from both ends of the spectrum, given their inverses. With the rest in [a, b], a cycle
   of s steps gains about s sqrt(a / b) digits, and the choice makes that largest, over what each step then costs: the dynamic thick restart of
   Stathopoulos, Saad and Wu (1998). At most `most` are chosen, and s is `room` less their number. Large values are worth
-  keeping only if they stand apart, so they must double the gain.
+  keeping only if they stand apart, so they must double the gain. If the values are not `spread`, none holds the solve back.
 */
-static PetscErrorCode Choose(const SCGPrices *prices, PetscInt n, const PetscComplex inverse[], PetscInt room, PetscInt most, PetscBool chosen[])
+static PetscErrorCode Choose(const SCGPrices *prices, PetscInt n, const PetscComplex inverse[], PetscInt room, PetscInt most, PetscBool chosen[], PetscBool *spread)
 {
   PetscReal *size, best = 0;
   PetscInt  *order, low = 0, high = 0;
@@ -57,6 +57,7 @@ static PetscErrorCode Choose(const SCGPrices *prices, PetscInt n, const PetscCom
     order[i] = i;
   }
   PetscCall(PetscSortRealWithArrayInt(n, size, order));
+  *spread = (PetscBool)(size[0] / SPREAD < size[n - 1]);
   for (PetscInt l = 0; l <= most && size[l] < 0; l++) {
     for (PetscInt h = 0; l + h <= most; h++) {
       const PetscReal kept = (PetscReal)(l + h);
@@ -72,18 +73,6 @@ static PetscErrorCode Choose(const SCGPrices *prices, PetscInt n, const PetscCom
   for (PetscInt i = 0; i < n; i++) chosen[order[i]] = (PetscBool)(i < low || i >= n - high);
   PetscCall(PetscFree2(size, order));
   PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* Otherwise no value holds the solve back, and a restart is best. Far from normal, what is kept drifts to 0 and stalls the solve. */
-static PetscBool Spread(PetscInt n, const PetscComplex values[])
-{
-  PetscReal least = PETSC_MAX_REAL, largest = 0;
-
-  for (PetscInt i = 0; i < n; i++) {
-    least   = PetscMin(least, PetscAbsComplex(values[i]));
-    largest = PetscMax(largest, PetscAbsComplex(values[i]));
-  }
-  return (PetscBool)(largest / SPREAD > least);
 }
 
 /* The cycle began with r along column `kept` of Q, so the rotations give its correction, up to a factor. Writes n + 1 entries. */
@@ -102,16 +91,16 @@ static PetscErrorCode Basis(const SCGWindow *window, PetscInt n, PetscScalar G[]
   const PetscInt  extra   = correction ? 1 : 0;
   const PetscBool telling = (PetscBool)(window->x && window->shape.size >= SCG_PROBE_STEPS); /* a small window, or the end of a solve, shows too little */
   PetscComplex   *inverse;
-  PetscBool      *chosen;
+  PetscBool      *chosen, spread = PETSC_FALSE;
 
   PetscFunctionBegin;
   *p = 0;
   if (!room) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscMalloc2(n, &inverse, n, &chosen));
   PetscCall(SCGDenseSchur(n, G, T, inverse, ok));
-  if (*ok && (!telling || Spread(n, inverse))) {
-    /* The room counts half as much again, since what is kept goes on improving and serves later cycles too. */
-    PetscCall(Choose(&window->prices, n, inverse, 3 * (room - extra) / 2, PetscMin(room - PetscMax((room + 3) / 4, CYCLE), n - 1) - extra, chosen));
+  /* The room counts half as much again, since what is kept goes on improving and serves later cycles too. */
+  if (*ok) PetscCall(Choose(&window->prices, n, inverse, 3 * (room - extra) / 2, PetscMin(room - PetscMax((room + 3) / 4, CYCLE), n - 1) - extra, chosen, &spread));
+  if (*ok && (spread || !telling)) { /* otherwise a restart is best: far from normal, what is kept drifts to 0 and stalls the solve */
     PetscCall(SCGDenseReorder(n, G, T, chosen, p, ok));
     if (*p + extra >= PetscMin(n, room - 1)) *p = 0; /* a conjugate pair has filled a tiny window */
     if (correction) PetscCall(Correction(&window->wide, n, T + *p * n));
