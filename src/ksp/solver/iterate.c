@@ -51,7 +51,7 @@ static PetscErrorCode Begin(KSP ksp, SCGSolver *solver, PetscBool carried)
   SCGWindow      *window = &solver->window;
   const SCGPlan  *plan   = &course->plan;
   const PetscBool single = (PetscBool)(plan->single || (window->backend.device && !((SCGBase *)ksp->data)->chosen[SCG_SINGLE_REDUCTION])); /* it saves a wait */
-  const SCGShape  shape  = {.wide = plan->wide, .size = plan->window, .single = single, .smooth = SCGFlagOf(ksp, SCG_SMOOTH), .watch = plan->guarded};
+  const SCGShape  shape  = {.wide = plan->wide, .size = plan->window, .single = single, .smooth = SCGFlagOf(ksp, SCG_SMOOTH), .watch = plan->guarded, .mirror = (PetscBool)!plan->paper};
 
   PetscFunctionBegin;
   course->cycle = 0;

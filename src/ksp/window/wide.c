@@ -58,7 +58,7 @@ PetscErrorCode SCGWideProject(SCGWindow *window, PetscInt count)
 
 static inline PetscBool SecondStep(const SCGWindow *window)
 {
-  return (PetscBool)(window->x && window->n == 1 && !window->wide.kept);
+  return (PetscBool)(window->x && window->shape.mirror && window->n == 1 && !window->wide.kept);
 }
 
 PetscErrorCode SCGWideProjectStep(SCGWindow *window)
@@ -171,6 +171,7 @@ PetscErrorCode SCGWideAdvance(SCGWindow *window, SCGStep *step)
 
   PetscFunctionBegin;
   if (SecondStep(window)) window->gauge.hermitian = BothHermitian(wide);
+  if (n) window->shape.mirror = PETSC_FALSE;
   PetscCall(SCGWideOrthogonalize(window, n + 1, &size));
   *step = PetscIsInfOrNanReal(size) ? SCG_STEP_NOT_FINITE : SCG_STEP_DEPENDENT;
   if (*step == SCG_STEP_NOT_FINITE || size == 0) PetscFunctionReturn(PETSC_SUCCESS);

@@ -26,6 +26,7 @@ typedef struct {
   PetscBool single; /* narrow: one reduction a step, and the norm comes with the next Project */
   PetscBool smooth; /* narrow: the answer is the smoothed iterate */
   PetscBool watch;  /* narrow: the best iterate is kept */
+  PetscBool mirror; /* wide: the first two directions are yet to be tested for symmetry */
 } SCGShape;
 
 typedef enum {
