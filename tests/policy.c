@@ -11,15 +11,8 @@ typedef struct {
 
 static Course Start(PetscInt size, PetscInt window, PetscInt limit, PetscReal cost)
 {
-  const SWITerms terms = {.size      = size,
-                          .window    = window < 0 ? 30 : window,
-                          .limit     = window < 0 ? limit : window,
-                          .room      = limit,
-                          .degree    = PETSC_DECIDE,
-                          .cost      = PETSC_DECIDE,
-                          .adaptive  = (PetscBool)(window < 0),
-                          .chooses   = (PetscBool)(window < 0),
-                          .safeguard = PETSC_TRUE};
+  const SWITerms terms = {
+    .size = size, .window = window < 0 ? 30 : window, .room = window < 0 ? limit : window, .degree = PETSC_DECIDE, .cost = PETSC_DECIDE, .adaptive = (PetscBool)(window < 0), .chooses = (PetscBool)(window < 0), .safeguard = PETSC_TRUE};
   Course course = {.progress = {.allowed = 100000, .degree = 1, .probe = SCG_PROBE_STEPS, .norm = 1, .best = 1, .goal = 1e-30, .move = 1, .loss = 0.5, .cost = cost < PETSC_MAX_REAL ? cost : 5, .uncounted = (PetscBool)(cost == PETSC_MAX_REAL)}};
 
   course.plan = SWIPolicyStart(&course.policy, &terms, &(SWICosts){.rows = (PetscReal)size}, course.progress.allowed);

@@ -18,7 +18,7 @@ PetscBool SWIWide(const SWIPolicy *policy, SWIChoice choice)
 PetscInt SWIWindowAfter(const SWIPolicy *policy, PetscBool packed, PetscInt doublings)
 {
   const SWITerms *terms  = &policy->terms;
-  const PetscInt  limit  = packed ? PetscClipInterval(terms->room, PetscMin(SMALLEST, terms->limit), terms->limit) : terms->limit;
+  const PetscInt  limit  = packed ? PetscMax(terms->room, PetscMin(SMALLEST, terms->window)) : SWILimit(terms);
   PetscInt        window = packed ? PetscMin(PetscMax(limit / 4, SMALLEST), terms->window) : terms->window;
 
   for (PetscInt k = 0; k < doublings; k++) window += PetscMin(window, limit - window);

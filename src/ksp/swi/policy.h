@@ -31,8 +31,7 @@ extern const char *const SWICauses[];
 /* What the user has set, and what the solve is like. */
 typedef struct {
   PetscInt  size;                         /* of the system */
-  PetscInt  window;                       /* to start with, */
-  PetscInt  limit;                        /* and its bound */
+  PetscInt  window;                       /* to start with */
   PetscInt  room;                         /* directions that the memory holds, which may be fewer */
   PetscInt  degree;                       /* or PETSC_DECIDE */
   PetscReal cost;                         /* or PETSC_DECIDE */
@@ -88,6 +87,12 @@ typedef struct {
 SCGPlan  SWIPolicyStart(SWIPolicy *policy, const SWITerms *terms, const SWICosts *costs, PetscInt allowed);
 void     SWIPolicyEnd(SWIPolicy *policy, const SCGSummary *summary);
 SWICause SWIPolicySteer(SWIPolicy *policy, const SCGProgress *progress, SCGPlan *plan);
+
+/* The bound on the window. */
+static inline PetscInt SWILimit(const SWITerms *terms)
+{
+  return PetscMax(terms->room, terms->window);
+}
 
 /* The one measure of a choice, and of a solve. */
 static inline PetscReal SWIGain(const SWIStretch *stretch)

@@ -58,11 +58,10 @@ static PetscErrorCode Bound(KSP ksp, SWITerms *terms, SWICosts *costs)
   costs->rows    = 1;
   for (PetscMPIInt k = 0; k < ranks; k++) costs->rows = PetscMax(costs->rows, (PetscReal)(ranges[k + 1] - ranges[k]));
   vectors       = swi->memory / (costs->rows * (PetscReal)sizeof(PetscScalar) / 1000000);
-  terms->window = terms->limit = terms->room = terms->adaptive ? swi->max_window : swi->window;
+  terms->window = terms->room = terms->adaptive ? swi->max_window : swi->window;
   if (terms->window == PETSC_DECIDE) {
     terms->window = SWI_WINDOW;
     terms->room   = (PetscInt)PetscClipInterval((vectors - SPARE_VECTORS) / 2, 0, LARGEST_WINDOW);
-    terms->limit  = PetscMax(terms->room, SWI_WINDOW);
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -71,10 +70,11 @@ static PetscErrorCode Bound(KSP ksp, SWITerms *terms, SWICosts *costs)
 static const char *Advice(const KSP_SWI *swi, KSPConvergedReason reason)
 {
   const SWITerms *terms = &swi->policy.terms;
+  const PetscInt  limit = SWILimit(terms);
 
-  if (reason != KSP_DIVERGED_ITS || swi->largest < terms->limit || swi->summary.steps <= terms->limit) return NULL;
+  if (reason != KSP_DIVERGED_ITS || swi->largest < limit || swi->summary.steps <= limit) return NULL;
   if (!terms->adaptive) return "the steps ran out with a fixed window; raise -ksp_max_it or -ksp_swi_window";
-  if (swi->max_window == PETSC_DECIDE && terms->limit < LARGEST_WINDOW) return "the steps ran out with the window at its bound; raise -ksp_max_it, -ksp_swi_memory or -ksp_swi_max_window";
+  if (swi->max_window == PETSC_DECIDE && limit < LARGEST_WINDOW) return "the steps ran out with the window at its bound; raise -ksp_max_it, -ksp_swi_memory or -ksp_swi_max_window";
   return "the steps ran out with the window at its bound; raise -ksp_max_it or -ksp_swi_max_window";
 }
 
@@ -84,7 +84,7 @@ static PetscBool Remembers(KSP ksp, const SWITerms *terms)
   const KSP_SWI  *swi     = (KSP_SWI *)ksp->data;
   const SWITerms *last    = &swi->policy.terms;
   const PetscBool refused = (PetscBool)(swi->base.chosen[SWI_RECYCLE] && !swi->base.flag[SWI_RECYCLE]);
-  const PetscBool alike   = (PetscBool)(terms->adaptive == last->adaptive && terms->window == last->window && terms->limit == last->limit && terms->degree == last->degree && terms->cost == last->cost);
+  const PetscBool alike   = (PetscBool)(terms->adaptive == last->adaptive && terms->window == last->window && terms->room == last->room && terms->degree == last->degree && terms->cost == last->cost);
   const PetscBool learns  = (PetscBool)(terms->adaptive || (terms->chooses && terms->degree == PETSC_DECIDE));
 
   return (PetscBool)(swi->learnt && alike && learns && !refused && !ksp->calc_sings && SCGHasStorage(ksp));
@@ -112,7 +112,7 @@ static PetscErrorCode KSPSolve_SWI(KSP ksp)
   swi->largest   = plan.window;
   swi->solved    = PETSC_TRUE;
   swi->learnt    = PETSC_FALSE;
-  PetscCall(SCGSolve(ksp, terms.limit, &plan, Steer, &swi->summary));
+  PetscCall(SCGSolve(ksp, SWILimit(&terms), &plan, Steer, &swi->summary));
   swi->advice = Advice(swi, ksp->reason);
   if (swi->advice) PetscCall(PetscInfo(ksp, "%s\n", swi->advice));
   SWILedgerEnter(&swi->ledger, &swi->policy, (PetscBool)(ksp->reason > 0), &swi->summary);
