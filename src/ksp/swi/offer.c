@@ -1,7 +1,8 @@
 #include "offer.h"
 
-#define DEGREE   25 /* the highest that is chosen; a probe shows too little for more */
-#define SMALLEST 12 /* directions that a packed polynomial keeps, at the least */
+#define DEGREE   25  /* the highest that is chosen; a probe shows too little for more */
+#define NARROW   1.2 /* times the products that a polynomial takes under wide steps, which minimize */
+#define SMALLEST 12  /* directions that a packed polynomial keeps, at the least */
 
 /* The choice that the others are measured against. */
 SWIChoice SWIHome(const SWIPolicy *policy)
@@ -36,16 +37,16 @@ PetscInt SWIWindow(const SWIPolicy *policy, SWIChoice choice, PetscBool packed)
 }
 
 /* The products that a polynomial takes for each that plain steps would. */
-PetscReal SWIWaste(PetscInt degree)
+PetscReal SWIWaste(PetscInt degree, PetscBool wide)
 {
-  return degree > 1 ? (PetscReal)1.15 + (PetscReal)degree / 200 : 1;
+  return degree > 1 ? ((PetscReal)1.15 + (PetscReal)degree / 200) * (wide ? 1 : (PetscReal)NARROW) : 1;
 }
 
-/* For what plain steps would do in so many. The last direction overshoots by half. A step that does not minimize wastes more of a polynomial. */
+/* For what plain steps would do in so many. The last direction overshoots by half. */
 SWIOffer SWIQuote(const SWIPolicy *policy, SWIChoice choice, PetscInt degree, PetscBool packed, PetscReal steps)
 {
   const SWICosts *costs      = &policy->costs;
-  const PetscReal waste      = SWIWaste(degree) * (degree > 1 && !SWIWide(policy, choice) ? (PetscReal)1.2 : 1);
+  const PetscReal waste      = SWIWaste(degree, SWIWide(policy, choice));
   const PetscReal directions = steps * waste / (PetscReal)degree + (PetscReal)0.5;
   const PetscReal products   = costs->product + (PetscReal)(degree - 1) * SWICostOfStage(costs, packed);
   const PetscReal overhead   = SWICostOfDirection(costs, SWIWide(policy, choice), SWIWindow(policy, choice, packed), directions);
@@ -95,7 +96,7 @@ SWIOffer SWICheapest(const SWIPolicy *policy, const SCGProgress *progress, Petsc
   if (progress->steps == SWI_LOOK && !(policy->memory.length > 0)) best.cost = steps * SWIQuote(policy, best.choice, 1, PETSC_FALSE, 2 * SWI_LOOK).cost / (2 * SWI_LOOK);
   other.cost = terms->degree > 1 ? 0 : other.cost + probe;
   if (terms->chooses && Eligible(policy, SWI_POLYNOMIAL) && progress->allowed / 2 - other.degree >= progress->probe && other.cost < best.cost) best = other;
-  other = SWIQuote(policy, SWI_PAPER, 1, PETSC_FALSE, steps * SWIWaste(hermitian ? 1 : DEGREE) + restart);
+  other = SWIQuote(policy, SWI_PAPER, 1, PETSC_FALSE, steps * SWIWaste(hermitian ? 1 : DEGREE, PETSC_TRUE) + restart);
   return terms->adaptive && (lossless || hermitian) && Eligible(policy, SWI_PAPER) && other.cost < best.cost ? other : best;
 }
 

@@ -18,7 +18,7 @@ SWIChoice SWIHome(const SWIPolicy *policy);
 PetscBool SWIWide(const SWIPolicy *policy, SWIChoice choice);
 PetscInt  SWIWindowAfter(const SWIPolicy *policy, PetscBool packed, PetscInt doublings);
 PetscInt  SWIWindow(const SWIPolicy *policy, SWIChoice choice, PetscBool packed);
-PetscReal SWIWaste(PetscInt degree);
+PetscReal SWIWaste(PetscInt degree, PetscBool wide);
 SWIOffer  SWIQuote(const SWIPolicy *policy, SWIChoice choice, PetscInt degree, PetscBool packed, PetscReal steps);
 PetscReal SWISpent(const SWIPolicy *policy);
 SWIOffer  SWICheapest(const SWIPolicy *policy, const SCGProgress *progress, PetscReal steps, PetscBool lossless);

@@ -65,7 +65,7 @@ void SWIPolicyEnd(SWIPolicy *policy, const SCGSummary *summary)
 
   if (memory->choice != SWIHome(policy) && policy->open.steps >= policy->whole.steps / 2) memory->gain[memory->choice] = SWIGain(&policy->open);
   memory->before = policy->terms.remembers ? memory->length : PETSC_MAX_REAL;
-  memory->length = (PetscReal)summary->steps * summary->needed / SWIWaste(summary->degree);
+  memory->length = (PetscReal)summary->steps * summary->needed / SWIWaste(summary->degree, summary->wide);
   memory->spent += policy->whole.cost;
 }
 
