@@ -43,13 +43,13 @@ SCGPlan SWIPolicyStart(SWIPolicy *policy, const SWITerms *terms, const SWICosts 
   if (terms->remembers) {
     const PetscBool   fitted = (PetscBool)(last.memory.choice == SWI_POLYNOMIAL);
     const SCGProgress start  = {.allowed = allowed, .probe = fitted ? 0 : SCG_PROBE_STEPS};
+    const PetscReal   length = fitted ? last.memory.length : PetscMin(last.memory.length, last.memory.before); /* a long solve after a short one buys no probe */
 
     policy->memory        = last.memory;
     policy->costs         = last.costs;
     policy->costs.latency = costs->latency;
     for (int k = 0; k < SWI_CHOICES && !terms->carries; k++) policy->memory.doublings[k] = PetscMax(last.memory.doublings[k] - 1, 0); /* it has to earn the last again */
-    if (fitted || !terms->carries) offer = SWICheapest(policy, &start, last.memory.length, (PetscBool)(last.memory.choice == SWI_PAPER));
-    if (offer.degree > 1 && !fitted) offer = SWICheapest(policy, &start, PetscMin(last.memory.length, last.memory.before), PETSC_FALSE); /* a long solve after a short one buys no probe */
+    if (fitted || !terms->carries) offer = SWICheapest(policy, &start, length, (PetscBool)(last.memory.choice == SWI_PAPER));
     plan.fitted = (PetscBool)(fitted && offer.degree > 1);
   }
   policy->memory.choice = SWIHome(policy);
