@@ -181,7 +181,7 @@ static PetscBool Shrink(SWIPolicy *policy, SCGPlan *plan)
 }
 
 /* With half of max_it spent, nothing more is tried. If the rest may not do, plain steps double their window while that can be paid for. */
-static SWICause Press(SWIPolicy *policy, const SCGProgress *progress, const SWIStretch *stretch, SCGPlan *plan)
+static SWICause Press(SWIPolicy *policy, const SCGProgress *progress, PetscReal earlier, SCGPlan *plan)
 {
   const SWICosts *costs     = &policy->costs;
   const PetscReal gmres     = costs->least + SWICostOfStep(costs, PETSC_TRUE, policy->terms.window / 2);
@@ -192,7 +192,8 @@ static SWICause Press(SWIPolicy *policy, const SCGProgress *progress, const SWIS
   PetscInt       *doublings = &policy->memory.doublings[SWI_PLAIN];
   const PetscInt  next      = SWIWindowAfter(policy, PETSC_FALSE, *doublings + 1);
 
-  if (!(progress->goal > 0) || Pace(stretch) >= PetscLogReal(progress->best / progress->goal) / (PetscReal)PetscMax(progress->allowed, 1)) return SWI_NO_CHANGE;
+  if (!plain && Pace(&policy->last) > earlier) return SWI_NO_CHANGE; /* it is getting faster, as on a plateau that a front is crossing */
+  if (!(progress->goal > 0) || Pace(&policy->last) >= PetscLogReal(progress->best / progress->goal) / (PetscReal)PetscMax(progress->allowed, 1)) return SWI_NO_CHANGE;
   if (purse <= 0) *doublings = 0;
   else if (next > SWIWindow(policy, SWI_PLAIN, PETSC_FALSE) && (PetscReal)next * SWICostOfDirection(costs, PETSC_TRUE, next, (PetscReal)PETSC_INT_MAX) < purse) ++*doublings;
   Take(policy, &(SWIOffer){.choice = SWI_PLAIN, .degree = 1}, plan);
@@ -225,17 +226,17 @@ static PetscReal Assess(const SWIPolicy *policy, const SCGProgress *progress, Pe
 static SWICause Review(SWIPolicy *policy, const SCGProgress *progress, SCGPlan *plan)
 {
   const SWIStretch stretch = policy->open;
+  const PetscReal  pace    = Pace(&policy->last);
   const PetscInt   before  = plan->window;
   const SWIChoice  choice = policy->memory.choice, home = SWIHome(policy);
   const PetscReal  steps = (PetscReal)progress->steps, ahead = PetscMax(PetscMin(SWIRemaining(policy, progress), TRUST * steps), policy->memory.length - steps);
-  const PetscBool  quickens = (PetscBool)(choice != home && Pace(&stretch) > Pace(&policy->last)); /* as on a plateau that a front is crossing */
-  PetscReal       *gain     = policy->memory.gain;
-  SWIOffer         offer    = {.choice = home, .degree = 1};
+  PetscReal       *gain  = policy->memory.gain;
+  SWIOffer         offer = {.choice = home, .degree = 1};
 
   gain[choice] = Assess(policy, progress, ahead);
   policy->last = stretch;
   policy->open = (SWIStretch){0};
-  if (progress->steps > progress->allowed && policy->terms.adaptive && policy->terms.degree <= 1) return quickens ? SWI_NO_CHANGE : Press(policy, progress, &stretch, plan);
+  if (progress->steps > progress->allowed && policy->terms.adaptive && policy->terms.degree <= 1) return Press(policy, progress, pace, plan);
   if (Shrink(policy, plan)) return SWI_OUTDONE;
   if (choice == home && !plan->wide && !(stretch.fall > 0) && policy->memory.due[SWI_POLYNOMIAL] == 0) return SWI_NO_CHANGE; /* a first trial would lose all steps since the best */
   if (choice == home) offer = SWICheapest(policy, progress, ahead, Lossless(&stretch));
