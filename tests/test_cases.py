@@ -54,9 +54,16 @@ def test_case_on_a_device(build, run, program, case):
 
 
 @pytest.mark.usefixtures("double")
-def test_aids_that_spoil_x_give_way(run):
-    """In this draw B is nearly singular. A polynomial, and then Ritz vectors, take x far from the solution."""
-    expect_ok("EndingsAreTrue", run("tests/property", "-first 18229 -trials 1"))
+@pytest.mark.parametrize(
+    "draw",
+    [
+        18229,  # B is nearly singular. A polynomial, and then Ritz vectors, take x far from the solution.
+        4746,  # The guess is right in the small rows, which a chosen side leaves unchecked,
+        9192,  # also in a later solve.
+    ],
+)
+def test_aids_do_not_spoil_x(run, draw):
+    expect_ok("EndingsAreTrue", run("tests/property", f"-first {draw} -trials 1"))
 
 
 @pytest.mark.parametrize("ranks", [1, 2])

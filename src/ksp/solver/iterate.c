@@ -11,13 +11,16 @@ static PetscErrorCode Product(void *op, Vec z, Vec v)
   return ((SCGOperator *)op)->applyA((SCGOperator *)op, z, v);
 }
 
-/* A polynomial of another degree goes. One that has no preconditioner scales uneven rows itself, which changes the operator. */
+/*
+  A polynomial of another degree goes. One that has no preconditioner scales uneven rows itself, which changes the operator.
+  That moves x far in the small rows, so it would spoil a guess there unless they are checked.
+*/
 static PetscErrorCode Prepare(SCGSolver *solver, PetscInt degree)
 {
   Vec scaling = NULL;
 
   PetscFunctionBegin;
-  if (degree > 1) PetscCall(SCGRowsScaling(&solver->rows, &solver->op, &scaling));
+  if (degree > 1 && (solver->op.ksp->guess_zero || solver->check.rows)) PetscCall(SCGRowsScaling(&solver->rows, &solver->op, &scaling));
   if (scaling != solver->op.scaling) {
     solver->op.scaling = scaling;
     SCGOperatorResolve(&solver->op);
