@@ -60,6 +60,7 @@ def test_case_on_a_device(build, run, program, case):
         18229,  # B is nearly singular. A polynomial, and then Ritz vectors, take x far from the solution.
         4746,  # The guess is right in the small rows, which a chosen side leaves unchecked,
         9192,  # also in a later solve.
+        19061,  # Recycled vectors meet a new penalty.
     ],
 )
 def test_aids_do_not_spoil_x(run, draw):

@@ -1,13 +1,12 @@
 /* Carries the Ritz vectors of a wide window from one solve to the next. */
 #include "regimes.h"
 
-/* Whether A P = Q still holds, to this tolerance, for the sum of the columns. It costs one product. */
-static PetscErrorCode Holds(SCGWindow *window, SCGProductFn *product, void *ctx, PetscReal tolerance, PetscBool *holds)
+/* How far A P = Q is from holding, for the sum of the columns. It costs one product. */
+static PetscErrorCode Gap(SCGWindow *window, SCGProductFn *product, void *ctx, PetscReal *gap)
 {
   const PetscInt p = window->n;
   Vec            z = window->P.vec[p], v = window->Q.vec[p];
   PetscScalar   *ones = window->wide.c;
-  PetscReal      gap;
 
   PetscFunctionBegin;
   for (PetscInt j = 0; j < p; j++) ones[j] = 1;
@@ -15,8 +14,7 @@ static PetscErrorCode Holds(SCGWindow *window, SCGProductFn *product, void *ctx,
   PetscCall(SCGWindowFlush(window));
   PetscCall(product(ctx, z, v));
   window->pass.sweep[0] = (SCGSweep){.n = p, .X = window->Q.vec, .y = v, .b = -1, .c = ones};
-  PetscCall(SCGBackendNorm(&window->backend, &window->pass, v, &gap));
-  *holds = (PetscBool)(gap <= tolerance);
+  PetscCall(SCGBackendNorm(&window->backend, &window->pass, v, gap));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -50,16 +48,21 @@ static PetscErrorCode Rebuild(SCGWindow *window, SCGProductFn *product, void *ct
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Compresses what the last solve left, and fits it to the operator of the next. window->n directions remain, which may be none. */
+/*
+  Compresses what the last solve left, and fits it to the operator of the next. window->n directions remain. There are none if
+  their old products are below the tolerance beside the new, as after a penalty: then no residual would show what they do to x.
+*/
 PetscErrorCode SCGWindowCarry(SCGWindow *window, SCGProductFn *product, void *ctx, PetscReal tolerance, PetscBool *rebuilt)
 {
-  PetscBool ok = PETSC_FALSE, holds = PETSC_FALSE;
+  PetscBool ok  = PETSC_FALSE;
+  PetscReal gap = 0;
 
   PetscFunctionBegin;
   if (window->shape.wide && window->n) PetscCall(SCGWindowCompress(window, PETSC_TRUE, NULL, &ok));
   if (!ok) window->n = 0;
-  if (window->n) PetscCall(Holds(window, product, ctx, tolerance, &holds));
-  *rebuilt = (PetscBool)(window->n && !holds);
+  if (window->n) PetscCall(Gap(window, product, ctx, &gap));
+  if (!(gap * tolerance < 1)) window->n = 0;
+  *rebuilt = (PetscBool)(window->n && gap > tolerance);
   if (*rebuilt) PetscCall(Rebuild(window, product, ctx));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
