@@ -48,9 +48,8 @@ SCGPlan SWIPolicyStart(SWIPolicy *policy, const SWITerms *terms, const SWICosts 
     policy->memory        = last.memory;
     policy->costs         = last.costs;
     policy->costs.latency = costs->latency;
-    for (int k = 0; k < SWI_CHOICES && !terms->carries; k++) policy->memory.doublings[k] = PetscMax(last.memory.doublings[k] - 1, 0); /* it has to earn the last again */
-    if (fitted || !terms->carries) offer = SWICheapest(policy, &start, length, (PetscBool)(last.memory.choice == SWI_PAPER));
-    plan.fitted = (PetscBool)(fitted && offer.degree > 1);
+    offer                 = SWICheapest(policy, &start, length, (PetscBool)(last.memory.choice == SWI_PAPER));
+    plan.fitted           = (PetscBool)(fitted && offer.degree > 1);
   }
   policy->memory.choice = SWIHome(policy);
   Take(policy, &offer, &plan);
@@ -58,12 +57,10 @@ SCGPlan SWIPolicyStart(SWIPolicy *policy, const SWITerms *terms, const SWICosts 
   return plan;
 }
 
-/* A choice that has had the whole solve, or its end, is reviewed by that. */
 void SWIPolicyEnd(SWIPolicy *policy, const SCGSummary *summary)
 {
   SWIMemory *memory = &policy->memory;
 
-  if (memory->choice != SWIHome(policy) && policy->open.steps >= policy->whole.steps / 2) memory->gain[memory->choice] = SWIGain(&policy->open);
   memory->before = policy->terms.remembers ? memory->length : PETSC_MAX_REAL;
   memory->length = (PetscReal)summary->steps * summary->needed / SWIWaste(summary->degree, summary->wide);
   memory->spent += policy->whole.cost;
@@ -118,7 +115,7 @@ static PetscBool Ripe(const SWIPolicy *policy, const SCGProgress *progress, cons
   if (policy->memory.choice == SWI_PLAIN) return (PetscBool)(open->directions >= SWI_LOOK && (progress->full || early));
   if (policy->memory.choice == SWIHome(policy)) return (PetscBool)(open->directions >= SWI_LOOK && grown);
   if (plan->wide && open->directions >= EVIDENCE && SWIGain(open) < (PetscReal)SLIGHT * policy->memory.gain[SWI_PLAIN]) return PETSC_TRUE; /* it has stalled */
-  return (PetscBool)(open->directions >= EVIDENCE && open->steps >= 2 * SWI_LOOK && grown && (open->steps < whole->steps || (PetscReal)open->steps >= policy->memory.length));
+  return (PetscBool)(open->directions >= EVIDENCE && open->steps >= 2 * SWI_LOOK && grown);
 }
 
 /*
