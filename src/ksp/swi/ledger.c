@@ -1,7 +1,7 @@
 #include "ledger.h"
 
 #define UNLIKE       1.4 /* times the pace of the last solve: the system has changed */
-#define DOUBT        0.9 /* of that gain and pace, which the first solve that carries must reach; its vectors are still rough */
+#define DOUBT        0.9 /* of a fresh solve's gain, which is only modelled; and of its pace while the vectors are still rough */
 #define REST_GROWTH  4   /* each trial that does not pay is followed by so many times more solves without one */
 #define LONGEST_REST 256
 
@@ -25,7 +25,7 @@ void SWILedgerEnter(SWILedger *ledger, const SWIPolicy *policy, PetscBool conver
     ledger->pace  = pace;
     ledger->rest  = PetscMax(ledger->rest - 1, 0);
     ledger->carry = (PetscBool)(!ledger->rest && solve.steps > SWI_WINDOW && summary->wide);
-  } else if (gain < bar * ledger->fresh || pace < bar * ledger->pace) {
+  } else if (gain < (PetscReal)DOUBT * ledger->fresh || pace < bar * ledger->pace) {
     ledger->carry = PETSC_FALSE;
     ledger->rest = ledger->setback = PetscClipInterval(REST_GROWTH * ledger->setback, REST_GROWTH, LONGEST_REST);
   } else {
