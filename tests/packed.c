@@ -1,5 +1,6 @@
 /* The polynomial on a packed copy of the matrix, held to the one that goes through MatMult(). */
 #include "harness.h"
+#include "fit.h"
 #include "pack.h"
 #include <fenv.h>
 #include <petsc/private/petscimpl.h>
@@ -38,6 +39,7 @@ static PetscErrorCode StagesAgreeWithMatMult(void)
     const PetscInt stages = trial % 2 ? 13 : 2;
     PetscScalar    table[14 * SCG_TERMS];
     SCGPack        pack = {0};
+    const char    *why;
     Mat            A;
     Vec            u, D, v, y[2], packed;
 
@@ -55,9 +57,9 @@ static PetscErrorCode StagesAgreeWithMatMult(void)
       PetscCall(VecScale(y[k % 2], table[SCG_TERMS * k + 3]));
       PetscCall(VecMAXPY(y[k % 2], 3, table + SCG_TERMS * k, (Vec[]){v, u, y[(k - 1) % 2]}));
     }
-    PetscCall(SCGPackBuild(&pack, A, D, 4));
+    PetscCall(SCGPackBuild(&pack, 0, &(SCGOriginal){.A = A, .diagonal = D, .unit = 4}, &why));
     for (int baseline = 0; baseline < 2; baseline++) {
-      if (baseline) pack.stage = SCGStage_Baseline;
+      pack.baseline = (PetscBool)baseline;
       PetscCall(SCGPackApply(&pack, stages, table, 1, u, packed));
       PetscCall(ExpectClose(packed, y[stages % 2], 1e-5));
     }

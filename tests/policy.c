@@ -19,6 +19,12 @@ static Course Start(PetscInt size, PetscInt window, PetscInt limit, PetscReal co
   return course;
 }
 
+/* The quote for a copy with so many values in each row. */
+static SCGQuote Stored(PetscReal values)
+{
+  return (SCGQuote){.stage = 1 + (PetscReal)0.3 * values, .values = 4 * values};
+}
+
 /* Does to the progress what the solver would, but for a probe. */
 static void Obey(Course *course)
 {
@@ -83,7 +89,7 @@ static PetscErrorCode FixedWindowChoosesItsDegree(void)
 
   PetscFunctionBeginUser;
   course.policy.terms.chooses = PETSC_TRUE;
-  course.progress.stored      = 7;
+  course.progress.pack        = Stored(7);
   Expect(!Feed(&course, 1.01, 100), "no first trial while the residual is above its best");
   Expect(Feed(&course, 0.9, 100) && course.plan.degree > 1 && !course.plan.wide && course.plan.window == 10, "a trial once it has fallen");
   Expect(Feed(&course, 1, 100) && course.plan.degree == 1, "which may lose");
@@ -105,14 +111,14 @@ static PetscErrorCode TrialsAreBounded(void)
   lost = course.policy.whole.cost;
   Expect(Feed(&course, 1, 1000) && course.cause == SWI_OUTDONE && course.policy.whole.cost <= 1.4 * lost, "which loses a third at most");
 
-  course                 = Start(1000000, PETSC_DECIDE, 30, 13);
-  course.progress.stored = 7;
+  course               = Start(1000000, PETSC_DECIDE, 30, 13);
+  course.progress.pack = Stored(7);
   Expect(Feed(&course, 0.9, 100) == 10 && course.plan.packed && course.plan.degree == 19 && course.plan.window == 12, "a packed copy comes early, with a high degree and a small window");
-  course                 = Start(1000000, PETSC_DECIDE, 30, 13);
-  course.progress.stored = 100;
+  course               = Start(1000000, PETSC_DECIDE, 30, 13);
+  course.progress.pack = Stored(100);
   Expect(Feed(&course, 0.9, 100) == 31 && !course.plan.packed, "unless its slices are nearly empty");
-  course                 = Start(1000000, PETSC_DECIDE, 30, PETSC_MAX_REAL);
-  course.progress.stored = 7;
+  course               = Start(1000000, PETSC_DECIDE, 30, PETSC_MAX_REAL);
+  course.progress.pack = Stored(7);
   Expect(!Feed(&course, 0.9, 100), "or its product counts no flops");
   course                      = Start(10000, PETSC_DECIDE, 30, 200);
   course.policy.costs.latency = 1e7;
@@ -155,7 +161,7 @@ static PetscErrorCode TheWindowIsAChoice(void)
   Expect(Feed(&course, 0.999, 1000) && course.plan.window == 100 && !Feed(&course, 0.99, 1000), "the next trial is larger, up to the bound, and stays if it gains");
   for (PetscInt room = 2; room <= 30; room += 28) {
     course                   = Start(1000000, PETSC_DECIDE, 30, 13);
-    course.progress.stored   = 7;
+    course.progress.pack     = Stored(7);
     course.policy.terms.room = room;
     Expect(Feed(&course, 0.999, 100) && course.plan.packed && course.plan.window == 12, "a packed polynomial");
     (void)Feed(&course, 0.99, 200);
@@ -167,7 +173,7 @@ static PetscErrorCode TheWindowIsAChoice(void)
   Expect(course.progress.steps > 2000 && course.progress.steps < 2700 && course.plan.window == 60 && course.plan.degree == 1, "with half of too few steps spent, each has to count");
   course                  = Start(1000000, PETSC_DECIDE, 100, 13);
   course.progress.allowed = 4000;
-  course.progress.stored  = 7;
+  course.progress.pack    = Stored(7);
   for (int k = 10; course.cause != SWI_SHORT && course.progress.allowed > 25; k++) (void)Feed(&course, 1 - (PetscReal)k / 10000, 1);
   Expect(course.plan.degree > 1, "unless a polynomial is getting faster");
   PetscFunctionReturn(PETSC_SUCCESS);

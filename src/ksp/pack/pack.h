@@ -1,29 +1,35 @@
 /*
-  A copy of M = D A in single precision, for a diagonal D, on which Horner's rule runs several times as fast as with MatMult().
-  Only the polynomial uses it: its products need not be exact.
+  A copy of M = B A in single precision, on which a polynomial runs several times as fast as with MatMult() and PCApply().
+  Only the polynomial uses it: its products need not be exact. Nothing outside this folder knows how it is laid out.
 */
 #pragma once
 
-#include "stage.h"
+#include "quote.h"
+
+#define SCG_LAYOUTS 1
+
+/* What is copied. */
+typedef struct {
+  Mat       A;
+  Vec       diagonal; /* B, or NULL for the identity */
+  PetscReal unit;     /* about the size of M's largest eigenvalue */
+} SCGOriginal;
 
 typedef struct {
-  SCGSlices      slices;
-  PetscInt       rows, ghosts;
-  PetscReal      unit;              /* M is held in multiples of this */
-  float         *memory, *u, *y[2]; /* each has the local rows, in whole slices, a slice of zeros, and then the ghosts */
-  PetscSF        sf;
-  PetscInt       blocks, reach; /* of rows; and how many blocks away a row has entries */
-  PetscInt      *level;         /* the stages that each block can take before it needs another rank, or is needed by one */
-  PetscLogDouble entries, bytes;
-  SCGStageFn    *stage;
+  const struct SCGLayout *layout; /* NULL if there is no copy */
+  void                   *data;
+  PetscReal               unit;    /* M is held in multiples of this */
+  PetscReal               largest; /* entry of B, roughly */
+  SCGQuote                quote;   /* for this rank's rows */
+  PetscLogDouble          flops;   /* of a stage */
+  PetscLogDouble          bytes;
+  PetscBool               baseline; /* for tests: use no other instruction set */
 } SCGPack;
 
-/* slices.c */
-PetscErrorCode SCGPackSuits(Mat A, PetscBool *suits);
-PetscErrorCode SCGPackSurvey(Mat A, PetscReal *stored);
-PetscErrorCode SCGPackExtent(Vec diagonal, PetscReal *least, PetscReal *largest);
-PetscErrorCode SCGPackBuild(SCGPack *pack, Mat A, Vec diagonal, PetscReal unit);
-PetscErrorCode SCGPackReset(SCGPack *pack);
+/* Where these leave no copy or no quote, they say why. */
+PetscErrorCode SCGPackSurvey(const SCGOriginal *original, SCGQuote quotes[SCG_LAYOUTS], const char **why);
+PetscErrorCode SCGPackBuild(SCGPack *pack, int layout, const SCGOriginal *original, const char **why);
 
-/* horner.c */
 PetscErrorCode SCGPackApply(SCGPack *pack, PetscInt stages, const PetscScalar table[], PetscReal size, Vec u, Vec y);
+PetscErrorCode SCGPackReset(SCGPack *pack);
+const char    *SCGPackName(const SCGPack *pack);

@@ -1,4 +1,4 @@
-/* The packed layout, and its inner loop. stage.c is compiled once for each instruction set. */
+/* Slices of diagonals, and their inner loop. stage.c is compiled once for each instruction set. */
 #pragma once
 
 #include "fit.h"

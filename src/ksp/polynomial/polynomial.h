@@ -15,20 +15,38 @@ typedef struct {
 
 PetscErrorCode SCGProbe(SCGOperator *op, SCGWindow *window, PetscInt size, SCGRitz *ritz);
 
-typedef struct {
-  PetscInt     degree; /* products for each direction */
-  PetscScalar *table;  /* SCG_TERMS coefficients for each stage */
-  SCGRitz      ritz;   /* that a fit rests on */
-  PetscBool    packed; /* its products, but the last, come from the pack */
-  SCGPack      pack;
-  PetscInt     held;    /* the version of the operator that it was last held to */
-  PetscReal    largest; /* entry of B */
-} SCGPolynomial;
+#define SCG_SURVEY (3 * SCG_LAYOUTS) /* numbers that tell what a copy would cost */
 
-PetscErrorCode SCGPolynomialApply(SCGPolynomial *polynomial, SCGOperator *op, PetscInt degree, PetscInt cycle, Vec u, Vec z, Vec v);
+typedef struct {
+  SCGPack     pack;
+  int         layout; /* the cheapest at the last survey, */
+  SCGQuote    quote;  /* and its costs for each row, the same on all ranks */
+  PetscInt    held;   /* the version of the operator that the copy was last held to */
+  const char *why;    /* there can be none */
+} SCGCopy;
+
+typedef struct SCGPolynomial SCGPolynomial;
+
+/* One way to form z = B p(A B) u. */
+typedef PetscErrorCode SCGPolynomialFn(SCGPolynomial *polynomial, SCGOperator *op, PetscInt cycle, Vec u, Vec z, Vec spare);
+
+struct SCGPolynomial {
+  PetscInt         degree; /* products for each direction */
+  PetscScalar     *table;  /* SCG_TERMS coefficients for each stage */
+  SCGRitz          ritz;   /* that a fit rests on */
+  SCGPolynomialFn *packed; /* takes the place of the reference, if it is set */
+  SCGCopy          copy;
+};
+
+/* polynomial.c */
+PetscErrorCode SCGPolynomialApply(SCGPolynomial *polynomial, SCGOperator *op, PetscInt cycle, Vec u, Vec z, Vec v);
 PetscErrorCode SCGPolynomialFit(SCGPolynomial *polynomial, const SCGBackend *backend, PetscInt degree);
-PetscErrorCode SCGPolynomialSurvey(SCGPolynomial *polynomial, const SCGOperator *op, PetscScalar *stored);
-PetscErrorCode SCGPolynomialPack(SCGPolynomial *polynomial, SCGOperator *op);
 void           SCGPolynomialLimit(SCGPolynomial *polynomial, PetscInt degree);
 void           SCGPolynomialForget(SCGPolynomial *polynomial);
 PetscErrorCode SCGPolynomialReset(SCGPolynomial *polynomial);
+
+/* packed.c */
+PetscErrorCode SCGPolynomialSurvey(SCGPolynomial *polynomial, const SCGOperator *op, PetscScalar sums[SCG_SURVEY]);
+PetscErrorCode SCGPolynomialQuote(SCGPolynomial *polynomial, const PetscScalar sums[SCG_SURVEY], PetscInt rows);
+PetscErrorCode SCGPolynomialPack(SCGPolynomial *polynomial, SCGOperator *op);
+PetscErrorCode SCGPolynomialView(const SCGPolynomial *polynomial, PetscViewer viewer);

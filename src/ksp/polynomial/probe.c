@@ -16,7 +16,7 @@ PetscErrorCode SCGProbe(SCGOperator *op, SCGWindow *window, PetscInt size, SCGRi
   PetscCall(SCGWindowStart(window, &(SCGShape){.wide = PETSC_TRUE, .size = size}, NULL, u, norm));
   while (ok && ritz->steps < SCG_PROBE_STEPS) {
     PetscCall(SCGWindowOpen(window, &u, &z, &v));
-    PetscCall(SCGPolynomialApply(&(SCGPolynomial){0}, op, 1, ritz->steps, u, z, v));
+    PetscCall(SCGPolynomialApply(NULL, op, ritz->steps, u, z, v));
     PetscCall(SCGWindowProject(window));
     PetscCall(SCGWindowAdvance(window, &step));
     if (step != SCG_STEP_TAKEN) break;

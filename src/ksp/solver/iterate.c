@@ -41,9 +41,7 @@ static PetscErrorCode Fit(SCGSolver *solver)
 
   PetscFunctionBegin;
   if (plan->degree > solver->polynomial.degree) PetscCall(SCGPolynomialFit(&solver->polynomial, &solver->window.backend, plan->degree));
-  if (!plan->packed || solver->polynomial.degree == 1) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(SCGPolynomialPack(&solver->polynomial, &solver->op));
-  if (!solver->polynomial.packed) solver->course.stored = 0;
+  if (plan->packed && solver->polynomial.degree > 1) PetscCall(SCGPolynomialPack(&solver->polynomial, &solver->op));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -94,25 +92,25 @@ static inline PetscBool Observing(KSP ksp, const SCGSpectrum *spectrum)
 /* Forms a direction from this many products, and has the window take its inner products. */
 static PetscErrorCode Expand(KSP ksp, SCGSolver *solver, PetscInt degree)
 {
-  SCGCourse      *course  = &solver->course;
-  SCGWindow      *window  = &solver->window;
-  const PetscBool weigh   = (PetscBool)(ksp->its > 0 && course->cost == 0 && !course->uncounted); /* the first product may have set B up */
-  PetscScalar     sums[3] = {0};
+  SCGCourse      *course               = &solver->course;
+  SCGWindow      *window               = &solver->window;
+  const PetscBool weigh                = (PetscBool)(ksp->its > 0 && course->cost == 0 && !course->uncounted); /* the first product may have set B up */
+  PetscScalar     sums[2 + SCG_SURVEY] = {0};
   Vec             source, z, v;
 
   PetscFunctionBegin;
   PetscCall(SCGWindowOpen(window, &source, &z, &v));
-  PetscCall(SCGPolynomialApply(&solver->polynomial, &solver->op, degree, course->cycle, source, z, v));
+  PetscCall(SCGPolynomialApply(degree > 1 ? &solver->polynomial : NULL, &solver->op, course->cycle, source, z, v));
   if (!window->shape.wide && Observing(ksp, &solver->spectrum)) PetscCall(SCGSpectrumObserve(&solver->spectrum, source, v));
   if (!ksp->its && !window->n && ksp->guess_zero) PetscCall(SCGRowsOverhear(&solver->rows, &window->pass, source, z));
   if (weigh) {
     PetscCall(SCGOperatorFlops(&solver->op, sums));
     if (course->plan.surveys) PetscCall(SCGPolynomialSurvey(&solver->polynomial, &solver->op, &sums[2]));
-    PetscCall(SCGPassRide(&window->pass, 3, sums));
+    PetscCall(SCGPassRide(&window->pass, 2 + SCG_SURVEY, sums));
   }
   PetscCall(SCGWindowProject(window));
   if (weigh) PetscCall(SCGOperatorCost(&solver->op, sums, &course->cost, &course->uncounted));
-  if (weigh) course->stored = PetscRealPart(sums[2]) / (PetscReal)course->size;
+  if (weigh) PetscCall(SCGPolynomialQuote(&solver->polynomial, &sums[2], course->size));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -216,8 +214,8 @@ static PetscErrorCode Steer(KSP ksp, SCGSolver *solver, SCGEvent *event)
                                 .move       = gauge->move,
                                 .cost       = course->cost,
                                 .uncounted  = course->uncounted,
-                                .stored     = course->stored,
-                                .packed     = solver->polynomial.packed,
+                                .pack       = solver->polynomial.copy.quote,
+                                .packed     = (PetscBool)(solver->polynomial.packed != NULL),
                                 .indefinite = gauge->indefinite,
                                 .hermitian  = gauge->hermitian,
                                 .full       = (PetscBool)(!idle && SCGWindowFull(window)),
@@ -256,7 +254,7 @@ PetscErrorCode SCGIterateStart(KSP ksp, SCGSolver *solver, PetscBool carry, SCGS
   PetscFunctionBegin;
   if (!carry) SCGWindowAbandon(window);
   PetscCall(SCGWindowCarry(window, Product, op, PetscMin(ksp->rtol / 10, PETSC_SQRT_MACHINE_EPSILON), &rebuilt));
-  solver->polynomial.packed = PETSC_FALSE;
+  solver->polynomial.packed = NULL;
   if (!plan->fitted) SCGPolynomialForget(&solver->polynomial);
   if (solver->polynomial.ritz.count) PetscCall(Recheck(solver));
   solver->course.news.unfit = (PetscBool)((plan->fitted || window->n) && NeedsProbe(&solver->polynomial, plan));

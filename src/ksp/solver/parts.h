@@ -108,9 +108,8 @@ typedef struct {
   SCGSteerFn *steer;
   PetscInt    size;  /* of the system */
   PetscInt    cycle; /* directions since the window was last empty */
-  PetscReal   cost;  /* of a product, */
+  PetscReal   cost;  /* of a product, as in SCGProgress */
   PetscBool   uncounted;
-  PetscReal   stored;    /* and of a pack, as in SCGProgress */
   PetscReal   start;     /* the norm that the window last started from */
   PetscBool   kept;      /* the window has had Ritz vectors, of this solve or the last, */
   PetscBool   forgetful; /* and may have no more */

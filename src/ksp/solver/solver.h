@@ -5,6 +5,7 @@
 #pragma once
 
 #include "prices.h"
+#include "quote.h"
 #include <petsc/private/kspimpl.h>
 
 typedef enum {
@@ -67,7 +68,7 @@ typedef struct {
   PetscReal move;       /* narrow: about how far r moved, relative to r */
   PetscReal cost;       /* of a product, for each row, by the flops that were counted: 0 until the second direction */
   PetscBool uncounted;  /* there may be others */
-  PetscReal stored;     /* values for each row that a packed copy would have; 0 if there can be none, or that is not yet known */
+  SCGQuote  pack;       /* what a packed copy costs, for each row */
   PetscBool packed;     /* the polynomial in use has such a copy */
   PetscBool indefinite; /* narrow: pivots p^H A p of both signs have been met */
   PetscBool hermitian;  /* wide: A and B both seem so, from the second direction on */

@@ -1,22 +1,17 @@
 #include "cost.h"
 
-#define VECTOR  0.35 /* to move an entry of a vector */
-#define TILED   0.04 /* a flop of a transformation of the window */
-#define STORED  0.3  /* to multiply by a value of a packed copy */
-#define PACKING 4    /* to put a value into that copy */
-#define DENSE   15   /* times the cube of the window: the work of a compression that one rank does alone */
-#define HOP     250  /* flops of the latency between two ranks */
+#define VECTOR 0.35 /* to move an entry of a vector */
+#define TILED  0.04 /* a flop of a transformation of the window */
+#define DENSE  15   /* times the cube of the window: the work of a compression that one rank does alone */
+#define HOP    250  /* flops of the latency between two ranks */
 
-/* From what the user has told, if anything, from PETSc's count of flops, and from the values that a packed row would have. */
+/* From what the user has told, if anything, from PETSc's count of flops, and from the quote for a packed copy. */
 void SWICostsLearn(SWICosts *costs, PetscReal told, const SCGProgress *progress)
 {
-  const PetscReal stored = progress->stored;
-  const PetscReal flops  = progress->uncounted ? 2 * stored : progress->cost; /* a product that counts none is taken for a plain one */
-
   costs->least   = told >= 0 ? told : progress->cost;
   costs->product = told < 0 && progress->uncounted ? SWI_COSTLY : PetscMin(costs->least, SWI_COSTLY);
-  costs->packed  = stored > 0 && flops > 0 && costs->product < SWI_COSTLY ? ((PetscReal)STORED * stored + 1) * costs->product / flops : 0;
-  costs->packing = PACKING * stored;
+  costs->pack    = costs->product < SWI_COSTLY ? progress->pack : (SCGQuote){0};
+  if (!progress->uncounted) costs->pack.stage *= costs->product / progress->cost;
 }
 
 /* Of the work on one direction, beside its products: the window is read twice, and a few other vectors once. */
@@ -28,7 +23,7 @@ PetscReal SWICostOfStep(const SWICosts *costs, PetscBool wide, PetscInt held)
 /* Of one product within a polynomial. The update between two calls of MatMult() moves five vectors. */
 PetscReal SWICostOfStage(const SWICosts *costs, PetscBool packed)
 {
-  return packed ? costs->packed : costs->product + 5 * (PetscReal)VECTOR;
+  return packed ? costs->pack.stage : costs->product + 5 * (PetscReal)VECTOR;
 }
 
 /* x is brought up to date, and P and Q are each multiplied by a small matrix. To keep nothing is to restart. */

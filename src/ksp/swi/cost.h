@@ -13,8 +13,7 @@ typedef struct {
   PetscReal latency; /* flops that a rank could do while a reduction completes */
   PetscReal product; /* with A and the preconditioner; 0 until it is known */
   PetscReal least;   /* that it can be, where it is unknown */
-  PetscReal packed;  /* the same from a packed copy; 0 if there can be none */
-  PetscReal packing; /* to make that copy */
+  SCGQuote  pack;
 } SWICosts;
 
 void      SWICostsLearn(SWICosts *costs, PetscReal told, const SCGProgress *progress);

@@ -51,7 +51,7 @@ SWIOffer SWIQuote(const SWIPolicy *policy, SWIChoice choice, PetscInt degree, Pe
   const PetscReal products   = costs->product + (PetscReal)(degree - 1) * SWICostOfStage(costs, packed);
   const PetscReal overhead   = SWICostOfDirection(costs, SWIWide(policy, choice), SWIWindow(policy, choice, packed), directions);
 
-  return (SWIOffer){choice, degree, packed, directions * (products + overhead) + (packed ? costs->packing : 0)};
+  return (SWIOffer){choice, degree, packed, directions * (products + overhead) + (packed ? costs->pack.values + costs->pack.pattern : 0)};
 }
 
 /* The best degree is odd, so that an eigenvalue beyond the Ritz values keeps its sign. */
@@ -61,7 +61,7 @@ static SWIOffer QuotePolynomial(const SWIPolicy *policy, PetscReal steps)
   SWIOffer       best  = {.cost = PETSC_MAX_REAL};
 
   for (PetscInt degree = 3; degree <= DEGREE; degree += 2) {
-    for (int packed = 0; packed <= (policy->costs.packed > 0); packed++) {
+    for (int packed = 0; packed <= (policy->costs.pack.stage > 0); packed++) {
       const SWIOffer offer = SWIQuote(policy, SWI_POLYNOMIAL, asked > 1 ? asked : degree, (PetscBool)packed, steps);
 
       if (offer.cost < best.cost) best = offer;

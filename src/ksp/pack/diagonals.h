@@ -1,0 +1,17 @@
+/* The layout for a diagonal B and a matrix from a grid: slices.c cuts it, horner.c orders its stages, and stage.c takes one. */
+#pragma once
+
+#include "layout.h"
+#include "stage.h"
+#include <petscsf.h>
+
+typedef struct {
+  SCGSlices slices;
+  PetscInt  rows;
+  float    *memory, *u, *y[2]; /* each has the local rows, in whole slices, a slice of zeros, and then the ghosts */
+  PetscSF   sf;
+  PetscInt  blocks, reach; /* of rows; and how many blocks away a row has entries */
+  PetscInt *level;         /* the stages that each block can take before it needs another rank, or is needed by one */
+} SCGDiagonals;
+
+PetscErrorCode SCGDiagonalsApply(SCGPack *pack, PetscInt stages, const PetscScalar table[], PetscReal up, const PetscScalar u[], PetscScalar y[]);

@@ -1,0 +1,46 @@
+/* What a layout of the copy has to provide. */
+#pragma once
+
+#include "fit.h"
+#include "matrix.h"
+#include "pack.h"
+
+/* What a rank's part of a new copy turned out like. */
+typedef struct {
+  const char *why;            /* it is of no use; or NULL */
+  PetscReal   least, largest; /* of the sizes of B's rows, but for zeros */
+  PetscBool   moved;          /* its rows or its ghosts are not where the last copy had them */
+} SCGOutcome;
+
+typedef struct SCGLayout {
+  const char *name;
+  /* Estimates the costs of this rank's part, or says why there can be none. */
+  PetscErrorCode (*survey)(const SCGOriginal *original, const SCGMatrix *A, SCGQuote *quote, const char **why);
+  /* Collective. Fills pack->data, which is NULL or holds an older copy, and reports its costs and bytes in the pack. */
+  PetscErrorCode (*fill)(SCGPack *pack, const SCGOriginal *original, SCGMatrix *A, SCGOutcome *outcome);
+  /* Collective. Sets up the exchange of ghosts, after any rank's have moved. */
+  PetscErrorCode (*connect)(SCGPack *pack, const SCGMatrix *A);
+  /* Collective. y = p(M) u, where `up` brings u into the range of a float. y may be u. */
+  PetscErrorCode (*apply)(SCGPack *pack, PetscInt stages, const PetscScalar table[], PetscReal up, const PetscScalar u[], PetscScalar y[]);
+  PetscErrorCode (*destroy)(SCGPack *pack);
+} SCGLayout;
+
+extern const SCGLayout SCGLayout_Diagonals;
+
+static inline void SCGOutcomeSpan(SCGOutcome *outcome, PetscReal size)
+{
+  if (size > 0) outcome->least = PetscMin(outcome->least, size);
+  outcome->largest = PetscMax(outcome->largest, size);
+}
+
+/* The weights of stage k, for a copy that holds M in multiples of this unit. */
+static inline void SCGStageWeights(const PetscScalar table[], PetscInt k, PetscReal unit, float c[SCG_TERMS])
+{
+  for (int j = 0; j < SCG_TERMS; j++) c[j] = (float)(PetscRealPart(table[SCG_TERMS * k + j]) * (j ? 1 : unit));
+}
+
+/* What overflowed comes out as zero. The direction is then a poor one, which the product that follows shows. */
+static inline PetscReal SCGWiden(float value, PetscReal down)
+{
+  return down * (PetscReal)(fabsf(value) <= __FLT_MAX__ ? value : 0);
+}

@@ -1,0 +1,75 @@
+#include "matrix.h"
+#include <petsc/private/petscimpl.h>
+
+/* Lends the arrays of a sequential matrix, or of its factors. */
+PetscErrorCode SCGSparseOpen(Mat A, SCGSparse *sparse)
+{
+  PetscBool blocks, done;
+
+  PetscFunctionBegin;
+  *sparse = (SCGSparse){.size = 1, .owner = A};
+  PetscCall(PetscObjectTypeCompare((PetscObject)A, MATSEQBAIJ, &blocks));
+  PetscCall(MatGetRowIJ(A, 0, PETSC_FALSE, blocks, &sparse->rows, &sparse->begin, &sparse->column, &done));
+  sparse->end = sparse->begin + 1;
+  if (blocks) PetscCall(MatGetBlockSize(A, &sparse->size));
+  PetscCall(blocks ? MatSeqBAIJGetArray(A, (PetscScalar **)&sparse->value) : MatSeqAIJGetArrayRead(A, &sparse->value));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* BAIJ has no access for reading alone. Its state must stay, or the preconditioner would be set up again. */
+PetscErrorCode SCGSparseClose(SCGSparse *sparse)
+{
+  Mat       A = sparse->owner;
+  PetscBool blocks, done;
+
+  PetscFunctionBegin;
+  if (A) {
+    const PetscObjectState state = ((PetscObject)A)->state;
+
+    PetscCall(PetscObjectTypeCompare((PetscObject)A, MATSEQBAIJ, &blocks));
+    PetscCall(blocks ? MatSeqBAIJRestoreArray(A, (PetscScalar **)&sparse->value) : MatSeqAIJRestoreArrayRead(A, &sparse->value));
+    PetscCall(MatRestoreRowIJ(A, 0, PETSC_FALSE, blocks, &sparse->rows, &sparse->begin, &sparse->column, &done));
+    ((PetscObject)A)->state = state;
+  }
+  PetscCall(PetscFree(sparse->indices));
+  PetscCall(PetscFree(sparse->values));
+  *sparse = (SCGSparse){.size = 1};
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Derived types may keep their entries elsewhere. */
+PetscErrorCode SCGMatrixSuits(Mat A, PetscBool *suits)
+{
+  return PetscObjectTypeCompareAny((PetscObject)A, suits, MATSEQAIJ, MATMPIAIJ, MATSEQBAIJ, MATMPIBAIJ, "");
+}
+
+PetscErrorCode SCGMatrixOpen(Mat A, SCGMatrix *matrix)
+{
+  const PetscInt *owners = NULL;
+  PetscBool       scalars, blocks;
+  Mat             own = A, other = NULL;
+
+  PetscFunctionBegin;
+  *matrix = (SCGMatrix){.whole = A, .other = {.size = 1}};
+  PetscCall(PetscObjectTypeCompare((PetscObject)A, MATMPIAIJ, &scalars));
+  PetscCall(PetscObjectTypeCompare((PetscObject)A, MATMPIBAIJ, &blocks));
+  matrix->parallel = (PetscBool)(scalars || blocks);
+  if (matrix->parallel) PetscCall((blocks ? MatMPIBAIJGetSeqBAIJ : MatMPIAIJGetSeqAIJ)(A, &own, &other, &owners));
+  PetscCall(MatGetLocalSize(A, &matrix->rows, NULL));
+  PetscCall(SCGSparseOpen(own, &matrix->own));
+  if (!other) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(SCGSparseOpen(other, &matrix->other));
+  PetscCall(MatGetSize(other, NULL, &matrix->ghosts));
+  PetscCall(PetscMalloc1(matrix->ghosts, &matrix->owners));
+  for (PetscInt g = 0, size = matrix->other.size; g < matrix->ghosts; g++) matrix->owners[g] = owners[g / size] * size + g % size;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SCGMatrixClose(SCGMatrix *matrix)
+{
+  PetscFunctionBegin;
+  PetscCall(SCGSparseClose(&matrix->own));
+  PetscCall(SCGSparseClose(&matrix->other));
+  PetscCall(PetscFree(matrix->owners));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

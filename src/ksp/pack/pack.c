@@ -1,0 +1,122 @@
+/* What all layouts share: the matrices that they may read, the agreement of the ranks, and the floating-point mode. */
+#include "layout.h"
+#include "package.h"
+#include "pass.h"
+#include "traps.h"
+
+#define HEADING 0x1p90 /* the size that a vector's largest entries are given: high in a float's range, with room to grow */
+#define DECADES 45     /* that B's rows may span, for a float to hold B u with some digits in every row */
+
+static const SCGLayout *const layouts[SCG_LAYOUTS] = {&SCGLayout_Diagonals};
+
+/* What rules out every layout, on all ranks alike. */
+static PetscErrorCode Refusal(const SCGOriginal *original, const char **why)
+{
+  PetscBool suits;
+
+  PetscFunctionBegin;
+  PetscCall(SCGMatrixSuits(original->A, &suits));
+  *why = PetscDefined(USE_COMPLEX) || !PetscDefined(USE_REAL_DOUBLE) ? "only real double precision is packed" : suits ? NULL : "the matrix is neither AIJ nor BAIJ";
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Estimates what this rank's part would cost in each layout. The stage of one that cannot be is infinite. */
+PetscErrorCode SCGPackSurvey(const SCGOriginal *original, SCGQuote quotes[SCG_LAYOUTS], const char **why)
+{
+  SCGMatrix A;
+
+  PetscFunctionBegin;
+  for (int k = 0; k < SCG_LAYOUTS; k++) quotes[k] = (SCGQuote){.stage = (PetscReal)INFINITY};
+  PetscCall(Refusal(original, why));
+  if (*why) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(SCGMatrixOpen(original->A, &A));
+  for (int k = 0; k < SCG_LAYOUTS; k++) {
+    *why = NULL;
+    PetscCall(layouts[k]->survey(original, &A, &quotes[k], why));
+  }
+  PetscCall(SCGMatrixClose(&A));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Makes one outcome of all ranks' outcomes. */
+static PetscErrorCode Agree(MPI_Comm comm, SCGOutcome *outcome)
+{
+  PetscReal all[] = {outcome->why ? 1 : 0, outcome->moved ? 1 : 0, -outcome->least, outcome->largest};
+
+  PetscFunctionBegin;
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, all, 4, MPIU_REAL, MPIU_MAX, comm));
+  *outcome = (SCGOutcome){.why = outcome->why, .moved = (PetscBool)(all[1] > 0), .least = -all[2], .largest = all[3]};
+  if (all[0] > 0 && !outcome->why) outcome->why = "another rank cannot pack its part";
+  if (!outcome->why && !(PetscLog10Real(outcome->largest) - PetscLog10Real(outcome->least) <= DECADES)) outcome->why = "the preconditioner spans more than a float can";
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Collective. What an older copy in this layout knows of the pattern is used again, if it still holds. */
+PetscErrorCode SCGPackBuild(SCGPack *pack, int layout, const SCGOriginal *original, const char **why)
+{
+  SCGOutcome outcome = {.least = PETSC_MAX_REAL, .largest = PETSC_REAL_MIN};
+  SCGMatrix  A;
+  fenv_t     mode;
+
+  PetscFunctionBegin;
+  PetscCall(Refusal(original, why));
+  if (*why || pack->layout != layouts[layout]) PetscCall(SCGPackReset(pack));
+  if (*why) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscLogEventBegin(SCG_Pack, 0, 0, 0, 0));
+  PetscCall(SCGTrapsOff(&mode));
+  pack->layout = layouts[layout];
+  pack->unit   = original->unit;
+  PetscCall(SCGMatrixOpen(original->A, &A));
+  PetscCall(pack->layout->fill(pack, original, &A, &outcome));
+  PetscCall(Agree(PetscObjectComm((PetscObject)original->A), &outcome));
+  pack->largest = SCGUnit(outcome.largest);
+  *why          = outcome.why;
+  if (*why) PetscCall(SCGPackReset(pack));
+  else if (outcome.moved && A.parallel) PetscCall(pack->layout->connect(pack, &A));
+  PetscCall(SCGMatrixClose(&A));
+  PetscCall(SCGTrapsRestore(&mode));
+  PetscCall(PetscLogEventEnd(SCG_Pack, 0, 0, 0, 0));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*
+  Collective. y = p(M) u, for the table that SCGFit() gives. y may be u, whose entries are at most about `size`.
+  Traps are off meanwhile, and subnormal numbers, which can be very slow, are flushed.
+*/
+PetscErrorCode SCGPackApply(SCGPack *pack, PetscInt stages, const PetscScalar table[], PetscReal size, Vec u, Vec y)
+{
+  const PetscScalar *in;
+  PetscScalar       *out;
+  PetscErrorCode     error;
+  fenv_t             mode;
+
+  PetscFunctionBegin;
+  PetscCall(PetscLogEventBegin(SCG_PackedMult, 0, 0, 0, 0));
+  PetscCall(VecGetArray(y, &out));
+  if (u != y) PetscCall(VecGetArrayRead(u, &in));
+  PetscCall(SCGTrapsOff(&mode));
+#if defined(__SSE__)
+  __builtin_ia32_ldmxcsr(__builtin_ia32_stmxcsr() | 0x8040U);
+#endif
+  error = pack->layout->apply(pack, stages, table, (PetscReal)HEADING / size, u != y ? in : out, out);
+  PetscCall(SCGTrapsRestore(&mode));
+  PetscCall(error);
+  if (u != y) PetscCall(VecRestoreArrayRead(u, &in));
+  PetscCall(VecRestoreArray(y, &out));
+  PetscCall(PetscLogFlops((PetscLogDouble)stages * pack->flops));
+  PetscCall(PetscLogEventEnd(SCG_PackedMult, 0, 0, 0, 0));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SCGPackReset(SCGPack *pack)
+{
+  PetscFunctionBegin;
+  if (pack->data) PetscCall(pack->layout->destroy(pack));
+  *pack = (SCGPack){0};
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+const char *SCGPackName(const SCGPack *pack)
+{
+  return pack->layout->name;
+}
