@@ -23,6 +23,8 @@
     } \
   } while (0)
 
+#define RequirePacks() SkipIf(SINGLE || PetscDefined(USE_COMPLEX) || device[0], "only real double precision on the host is packed")
+
 /* The call must raise this error, with these words in its message. */
 #define ExpectError(call, code, words) \
   do { \

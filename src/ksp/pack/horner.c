@@ -76,12 +76,9 @@ PetscErrorCode SCGDiagonalsApply(SCGPack *pack, PetscInt stages, const PetscScal
   const PetscReal      down   = 1 / up;
   const float         *result = Result(copy, stages);
   float               *first  = copy->u;
-  SCGStageFn          *stage  = SCGStage_Baseline;
+  SCGStageFn          *stage  = SCG_KERNEL(SCGStage, pack->baseline);
 
   PetscFunctionBegin;
-#if defined(SCG_HAVE_AVX2)
-  if (SCGRunsAVX2() && !pack->baseline) stage = SCGStage_AVX2;
-#endif
   for (PetscInt i = 0; i < rows; i++) first[i] = (float)(up * PetscRealPart(u[i]));
   for (PetscInt k = 0; k < waves; k++) PetscCall(Run(&(Wave){copy, stage, table, pack->unit, k * stages / waves, (k + 1) * stages / waves}));
   for (PetscInt i = 0; i < rows; i++) y[i] = SCGWiden(result[i], down);

@@ -25,7 +25,14 @@ typedef struct SCGLayout {
   PetscErrorCode (*destroy)(SCGPack *pack);
 } SCGLayout;
 
-extern const SCGLayout SCGLayout_Diagonals;
+extern const SCGLayout SCGLayout_Diagonals, SCGLayout_Sweeps;
+
+/* The fastest version of a function that is compiled once for each instruction set. */
+#if defined(SCG_HAVE_AVX2)
+  #define SCG_KERNEL(name, baseline) (SCGRunsAVX2() && !(baseline) ? name##_AVX2 : name##_Baseline)
+#else
+  #define SCG_KERNEL(name, baseline) name##_Baseline
+#endif
 
 static inline void SCGOutcomeSpan(SCGOutcome *outcome, PetscReal size)
 {

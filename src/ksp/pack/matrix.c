@@ -1,34 +1,41 @@
 #include "matrix.h"
 #include <petsc/private/petscimpl.h>
 
-/* Lends the arrays of a sequential matrix, or of its factors. */
+/* Lends the arrays of a sequential matrix, or of its factors. Those of AIJ may have no MatGetRowIJ(). */
 PetscErrorCode SCGSparseOpen(Mat A, SCGSparse *sparse)
 {
-  PetscBool blocks, done;
+  PetscBool    blocks, done;
+  PetscScalar *value;
 
   PetscFunctionBegin;
-  *sparse = (SCGSparse){.size = 1, .owner = A};
+  *sparse = (SCGSparse){.size = 1};
   PetscCall(PetscObjectTypeCompare((PetscObject)A, MATSEQBAIJ, &blocks));
-  PetscCall(MatGetRowIJ(A, 0, PETSC_FALSE, blocks, &sparse->rows, &sparse->begin, &sparse->column, &done));
-  sparse->end = sparse->begin + 1;
-  if (blocks) PetscCall(MatGetBlockSize(A, &sparse->size));
-  PetscCall(blocks ? MatSeqBAIJGetArray(A, (PetscScalar **)&sparse->value) : MatSeqAIJGetArrayRead(A, &sparse->value));
+  if (blocks) {
+    sparse->lender = A;
+    PetscCall(MatGetBlockSize(A, &sparse->size));
+    PetscCall(MatGetRowIJ(A, 0, PETSC_FALSE, PETSC_TRUE, &sparse->rows, &sparse->begin, &sparse->column, &done));
+    PetscCall(MatSeqBAIJGetArray(A, &value));
+  } else {
+    PetscCall(MatGetSize(A, &sparse->rows, NULL));
+    PetscCall(MatSeqAIJGetCSRAndMemType(A, &sparse->begin, &sparse->column, &value, NULL));
+  }
+  sparse->end   = sparse->begin + 1;
+  sparse->value = value;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* BAIJ has no access for reading alone. Its state must stay, or the preconditioner would be set up again. */
 PetscErrorCode SCGSparseClose(SCGSparse *sparse)
 {
-  Mat       A = sparse->owner;
-  PetscBool blocks, done;
+  Mat       A = sparse->lender;
+  PetscBool done;
 
   PetscFunctionBegin;
   if (A) {
     const PetscObjectState state = ((PetscObject)A)->state;
 
-    PetscCall(PetscObjectTypeCompare((PetscObject)A, MATSEQBAIJ, &blocks));
-    PetscCall(blocks ? MatSeqBAIJRestoreArray(A, (PetscScalar **)&sparse->value) : MatSeqAIJRestoreArrayRead(A, &sparse->value));
-    PetscCall(MatRestoreRowIJ(A, 0, PETSC_FALSE, blocks, &sparse->rows, &sparse->begin, &sparse->column, &done));
+    PetscCall(MatSeqBAIJRestoreArray(A, (PetscScalar **)&sparse->value));
+    PetscCall(MatRestoreRowIJ(A, 0, PETSC_FALSE, PETSC_TRUE, &sparse->rows, &sparse->begin, &sparse->column, &done));
     ((PetscObject)A)->state = state;
   }
   PetscCall(PetscFree(sparse->indices));
@@ -57,7 +64,16 @@ PetscErrorCode SCGMatrixOpen(Mat A, SCGMatrix *matrix)
   if (matrix->parallel) PetscCall((blocks ? MatMPIBAIJGetSeqBAIJ : MatMPIAIJGetSeqAIJ)(A, &own, &other, &owners));
   PetscCall(MatGetLocalSize(A, &matrix->rows, NULL));
   PetscCall(SCGSparseOpen(own, &matrix->own));
-  if (!other) PetscFunctionReturn(PETSC_SUCCESS);
+  if (other) PetscCall(SCGMatrixSetGhosts(matrix, other, owners));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Takes the ghosts' columns from this matrix, whose columns of blocks have these global numbers. */
+PetscErrorCode SCGMatrixSetGhosts(SCGMatrix *matrix, Mat other, const PetscInt owners[])
+{
+  PetscFunctionBegin;
+  PetscCall(SCGSparseClose(&matrix->other));
+  PetscCall(PetscFree(matrix->owners));
   PetscCall(SCGSparseOpen(other, &matrix->other));
   PetscCall(MatGetSize(other, NULL, &matrix->ghosts));
   PetscCall(PetscMalloc1(matrix->ghosts, &matrix->owners));
@@ -70,6 +86,8 @@ PetscErrorCode SCGMatrixClose(SCGMatrix *matrix)
   PetscFunctionBegin;
   PetscCall(SCGSparseClose(&matrix->own));
   PetscCall(SCGSparseClose(&matrix->other));
+  PetscCall(SCGSparseClose(&matrix->overlap));
+  PetscCall(MatDestroy(&matrix->couplings));
   PetscCall(PetscFree(matrix->owners));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -9,8 +9,8 @@ typedef struct {
   PetscInt           rows; /* 0 where the part is absent */
   const PetscInt    *begin, *end, *column;
   const PetscScalar *value;
-  Mat                owner; /* of the arrays, or else */
-  PetscInt          *indices;
+  Mat                lender;  /* that wants the arrays back */
+  PetscInt          *indices; /* memory of its own */
   PetscScalar       *values;
 } SCGSparse;
 
@@ -20,14 +20,27 @@ typedef struct {
   PetscInt  rows, ghosts;
   PetscInt *owners; /* the global column of each ghost */
   PetscBool parallel;
+  Mat       couplings;     /* holds the ghosts' columns of a transpose */
+  PetscInt  before, after; /* rows of other ranks that its subdomain has around its own */
+  SCGSparse overlap;       /* the subdomain's rows, with its own empty. Its columns are those rows, and then the ghosts. */
 } SCGMatrix;
 
 PetscErrorCode SCGSparseOpen(Mat A, SCGSparse *sparse);
 PetscErrorCode SCGSparseClose(SCGSparse *sparse);
+PetscErrorCode SCGSparseTranspose(SCGSparse *sparse);
 
 PetscErrorCode SCGMatrixSuits(Mat A, PetscBool *suits);
 PetscErrorCode SCGMatrixOpen(Mat A, SCGMatrix *matrix);
+PetscErrorCode SCGMatrixSetGhosts(SCGMatrix *matrix, Mat other, const PetscInt owners[]);
+PetscErrorCode SCGMatrixTranspose(SCGMatrix *matrix);
+PetscErrorCode SCGMatrixExtend(SCGMatrix *matrix, IS subdomain, const char **why);
 PetscErrorCode SCGMatrixClose(SCGMatrix *matrix);
+
+/* The rows of the subdomain. */
+static inline PetscInt SCGMatrixSpan(const SCGMatrix *matrix)
+{
+  return matrix->before + matrix->rows + matrix->after;
+}
 
 /* The stored blocks of the rows from `first` to `end`, where those lie one after the other. */
 static inline PetscInt SCGSparseCount(const SCGSparse *sparse, PetscInt first, PetscInt end)

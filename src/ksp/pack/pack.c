@@ -7,7 +7,7 @@
 #define HEADING 0x1p90 /* the size that a vector's largest entries are given: high in a float's range, with room to grow */
 #define DECADES 45     /* that B's rows may span, for a float to hold B u with some digits in every row */
 
-static const SCGLayout *const layouts[SCG_LAYOUTS] = {&SCGLayout_Diagonals};
+static const SCGLayout *const layouts[SCG_LAYOUTS] = {&SCGLayout_Diagonals, &SCGLayout_Sweeps};
 
 /* What rules out every layout, on all ranks alike. */
 static PetscErrorCode Refusal(const SCGOriginal *original, const char **why)
@@ -38,13 +38,14 @@ PetscErrorCode SCGPackSurvey(const SCGOriginal *original, SCGQuote quotes[SCG_LA
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Makes one outcome of all ranks' outcomes. */
-static PetscErrorCode Agree(MPI_Comm comm, SCGOutcome *outcome)
+/* Makes one outcome, and one quote, of those of all ranks. */
+static PetscErrorCode Agree(const SCGMatrix *A, SCGOutcome *outcome, SCGQuote *quote)
 {
-  PetscReal all[] = {outcome->why ? 1 : 0, outcome->moved ? 1 : 0, -outcome->least, outcome->largest};
+  PetscReal all[] = {outcome->why ? 1 : 0, outcome->moved ? 1 : 0, -outcome->least, outcome->largest, quote->stage, quote->values, (PetscReal)A->rows};
 
   PetscFunctionBegin;
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, all, 4, MPIU_REAL, MPIU_MAX, comm));
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, all, PETSC_STATIC_ARRAY_LENGTH(all), MPIU_REAL, MPIU_MAX, PetscObjectComm((PetscObject)A->whole)));
+  *quote   = (SCGQuote){.stage = all[4] / all[6], .values = all[5] / all[6]};
   *outcome = (SCGOutcome){.why = outcome->why, .moved = (PetscBool)(all[1] > 0), .least = -all[2], .largest = all[3]};
   if (all[0] > 0 && !outcome->why) outcome->why = "another rank cannot pack its part";
   if (!outcome->why && !(PetscLog10Real(outcome->largest) - PetscLog10Real(outcome->least) <= DECADES)) outcome->why = "the preconditioner spans more than a float can";
@@ -67,8 +68,9 @@ PetscErrorCode SCGPackBuild(SCGPack *pack, int layout, const SCGOriginal *origin
   pack->layout = layouts[layout];
   pack->unit   = original->unit;
   PetscCall(SCGMatrixOpen(original->A, &A));
+  if (original->transposed) PetscCall(SCGMatrixTranspose(&A));
   PetscCall(pack->layout->fill(pack, original, &A, &outcome));
-  PetscCall(Agree(PetscObjectComm((PetscObject)original->A), &outcome));
+  PetscCall(Agree(&A, &outcome, &pack->quote));
   pack->largest = SCGUnit(outcome.largest);
   *why          = outcome.why;
   if (*why) PetscCall(SCGPackReset(pack));

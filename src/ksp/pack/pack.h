@@ -6,13 +6,15 @@
 
 #include "quote.h"
 
-#define SCG_LAYOUTS 1
+#define SCG_LAYOUTS 2
 
 /* What is copied. */
 typedef struct {
   Mat       A;
-  Vec       diagonal; /* B, or NULL for the identity */
-  PetscReal unit;     /* about the size of M's largest eigenvalue */
+  PC        pc;         /* B; or NULL if that is diagonal, */
+  Vec       diagonal;   /* and then this, or NULL for the identity */
+  PetscBool transposed; /* both A and B */
+  PetscReal unit;       /* about the size of M's largest eigenvalue */
 } SCGOriginal;
 
 typedef struct {
@@ -20,7 +22,7 @@ typedef struct {
   void                   *data;
   PetscReal               unit;    /* M is held in multiples of this */
   PetscReal               largest; /* entry of B, roughly */
-  SCGQuote                quote;   /* for this rank's rows */
+  SCGQuote                quote;   /* for each row of the busiest rank, the same on all */
   PetscLogDouble          flops;   /* of a stage */
   PetscLogDouble          bytes;
   PetscBool               baseline; /* for tests: use no other instruction set */

@@ -42,20 +42,20 @@ static SCGQuote Quote(PetscReal stored, PetscInt rows)
   return (SCGQuote){.stage = (PetscReal)STORED * stored + (PetscReal)rows, .values = PACKING * stored};
 }
 
-static const char *Refusal(const SCGMatrix *A)
+static const char *Refusal(const SCGOriginal *original, const SCGMatrix *A)
 {
-  if (A->own.size > 1) return "the matrix has blocks";
+  if (original->pc || A->own.size > 1) return "the matrix or the preconditioner no longer suits its layout";
   return (double)Entries(A, 0, A->rows) + (double)A->rows > INT32_MAX / 2 ? "32 bits cannot index a rank's entries" : NULL;
 }
 
 /* Estimates the values that this rank would store, zeros included. */
-static PetscErrorCode Survey(PETSC_UNUSED const SCGOriginal *original, const SCGMatrix *A, SCGQuote *quote, const char **why)
+static PetscErrorCode Survey(const SCGOriginal *original, const SCGMatrix *A, SCGQuote *quote, const char **why)
 {
   const PetscInt slices = (A->rows + SCG_SLICE - 1) / SCG_SLICE, samples = PetscMin(1 + slices / SURVEYED, PetscMin(slices, SURVEYED));
   PetscInt       entries = 0, diagonals = 0;
 
   PetscFunctionBegin;
-  *why = Refusal(A);
+  *why = Refusal(original, A);
   if (*why) PetscFunctionReturn(PETSC_SUCCESS);
   for (PetscInt k = 0; k < samples; k++) {
     const PetscInt first = (PetscInt)((2 * (int64_t)k + 1) * slices / (2 * samples)) * SCG_SLICE, height = PetscMin(SCG_SLICE, A->rows - first);
@@ -176,7 +176,7 @@ static PetscErrorCode Fill(SCGPack *pack, const SCGOriginal *original, SCGMatrix
   PetscFunctionBegin;
   if (pack->data) PetscCall(Destroy(pack));
   outcome->moved = PETSC_TRUE;
-  outcome->why   = Refusal(A);
+  outcome->why   = Refusal(original, A);
   if (outcome->why) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscNew(&copy));
   pack->data         = copy;

@@ -21,20 +21,24 @@ static PetscErrorCode Apply(SCGPolynomial *polynomial, SCGOperator *op, PetscInt
 static const char *Refusal(const SCGOperator *op)
 {
   if (!op->backend->kernels) return "the fused loops are off, or do not suit the vectors";
-  if (op->modifypc.call) return "a callback may change the preconditioner";
-  if (op->transposed) return "the transpose is not packed";
-  return op->diagonal ? NULL : "this preconditioner is not packed";
+  return op->modifypc.call ? "a callback may change the preconditioner" : NULL;
+}
+
+static SCGOriginal Original(const SCGOperator *op)
+{
+  return (SCGOriginal){.A = op->A, .pc = op->diagonal ? NULL : op->ksp->pc, .transposed = op->transposed};
 }
 
 /* Writes what this rank's part of a copy would cost, for the caller to sum over the ranks. */
 PetscErrorCode SCGPolynomialSurvey(SCGPolynomial *polynomial, const SCGOperator *op, PetscScalar sums[SCG_SURVEY])
 {
-  SCGCopy *copy                = &polynomial->copy;
-  SCGQuote quotes[SCG_LAYOUTS] = {{0}};
+  SCGCopy          *copy                = &polynomial->copy;
+  const SCGOriginal original            = Original(op);
+  SCGQuote          quotes[SCG_LAYOUTS] = {{0}};
 
   PetscFunctionBegin;
   copy->why = Refusal(op);
-  if (!copy->why) PetscCall(SCGPackSurvey(&(SCGOriginal){.A = op->A}, quotes, &copy->why));
+  if (!copy->why) PetscCall(SCGPackSurvey(&original, quotes, &copy->why));
   for (int k = 0; k < SCG_LAYOUTS; k++, sums += 3) {
     sums[0] = quotes[k].stage;
     sums[1] = quotes[k].values;
@@ -43,7 +47,7 @@ PetscErrorCode SCGPolynomialSurvey(SCGPolynomial *polynomial, const SCGOperator 
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Takes those sums, and chooses the layout with the cheapest stage. If there is none, an old copy goes. */
+/* Takes those sums, and chooses the layout with the cheapest stage. If there is none, an old copy goes; otherwise that knows best. */
 PetscErrorCode SCGPolynomialQuote(SCGPolynomial *polynomial, const PetscScalar sums[SCG_SURVEY], PetscInt rows)
 {
   SCGCopy *copy = &polynomial->copy;
@@ -59,7 +63,8 @@ PetscErrorCode SCGPolynomialQuote(SCGPolynomial *polynomial, const PetscScalar s
   }
   if (copy->quote.stage > 0) copy->why = NULL;
   else if (!copy->why) copy->why = "another rank cannot pack its part";
-  if (copy->why && !polynomial->packed) PetscCall(SCGPackReset(&copy->pack));
+  if (copy->why) PetscCall(SCGPackReset(&copy->pack));
+  if (copy->pack.layout) copy->quote = copy->pack.quote;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -91,11 +96,12 @@ static PetscErrorCode Hold(SCGPack *pack, SCGOperator *op, PetscBool *faithful)
 static PetscErrorCode Build(SCGPolynomial *polynomial, SCGOperator *op)
 {
   SCGCopy    *copy     = &polynomial->copy;
-  SCGOriginal original = {.A = op->A, .diagonal = op->scaling ? op->scaling : op->weights};
+  SCGOriginal original = Original(op);
   Vec         ones;
 
   PetscFunctionBegin;
-  if (!op->none) {
+  if (op->none) original.diagonal = op->scaling ? op->scaling : op->weights;
+  else if (op->diagonal) {
     PetscCall(SCGOperatorWork(op, 0, &original.diagonal));
     PetscCall(SCGOperatorWork(op, 1, &ones));
     PetscCall(VecSet(ones, 1));
@@ -120,7 +126,7 @@ static PetscErrorCode Renew(SCGPolynomial *polynomial, SCGOperator *op)
   if (!copy->why && !faithful) PetscCall(Hold(&copy->pack, op, &faithful));
   if (!copy->why && !faithful) copy->why = "a copy did not match them";
   if (copy->why) PetscCall(SCGPackReset(&copy->pack));
-  if (copy->why) copy->quote = (SCGQuote){0};
+  copy->quote = copy->pack.quote;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

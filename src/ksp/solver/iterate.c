@@ -95,6 +95,7 @@ static PetscErrorCode Expand(KSP ksp, SCGSolver *solver, PetscInt degree)
   SCGCourse      *course               = &solver->course;
   SCGWindow      *window               = &solver->window;
   const PetscBool weigh                = (PetscBool)(ksp->its > 0 && course->cost == 0 && !course->uncounted); /* the first product may have set B up */
+  const PetscBool survey               = (PetscBool)(weigh && course->plan.surveys && solver->polynomial.copy.held != solver->op.version);
   PetscScalar     sums[2 + SCG_SURVEY] = {0};
   Vec             source, z, v;
 
@@ -105,12 +106,12 @@ static PetscErrorCode Expand(KSP ksp, SCGSolver *solver, PetscInt degree)
   if (!ksp->its && !window->n && ksp->guess_zero) PetscCall(SCGRowsOverhear(&solver->rows, &window->pass, source, z));
   if (weigh) {
     PetscCall(SCGOperatorFlops(&solver->op, sums));
-    if (course->plan.surveys) PetscCall(SCGPolynomialSurvey(&solver->polynomial, &solver->op, &sums[2]));
+    if (survey) PetscCall(SCGPolynomialSurvey(&solver->polynomial, &solver->op, &sums[2]));
     PetscCall(SCGPassRide(&window->pass, 2 + SCG_SURVEY, sums));
   }
   PetscCall(SCGWindowProject(window));
   if (weigh) PetscCall(SCGOperatorCost(&solver->op, sums, &course->cost, &course->uncounted));
-  if (weigh) PetscCall(SCGPolynomialQuote(&solver->polynomial, &sums[2], course->size));
+  if (survey) PetscCall(SCGPolynomialQuote(&solver->polynomial, &sums[2], course->size));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

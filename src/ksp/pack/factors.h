@@ -1,0 +1,26 @@
+/* The user's preconditioner on one rank, read as two triangular factors. */
+#pragma once
+
+#include "layout.h"
+
+typedef enum {
+  SCG_INVERSES, /* B is block diagonal: `upper` has its blocks */
+  SCG_LU,       /* `lower` has a unit diagonal, which it leaves out; `upper` has its diagonal inverted */
+  SCG_SSOR      /* `lower` is the whole of the matrix that is relaxed */
+} SCGFactorKind;
+
+typedef struct {
+  SCGFactorKind kind;
+  Mat           source;    /* the factors, or the matrix that is relaxed */
+  IS            subdomain; /* the rows of that, where subdomains overlap */
+  PetscInt      size;      /* of the stored blocks */
+  PetscReal     omega;
+  PetscReal     unit;       /* B is this multiple of what the factors give */
+  PetscBool     transposed; /* so that the unit diagonal is the upper factor's */
+  SCGSparse     lower, upper;
+} SCGFactors;
+
+/* Where these find no factors, they say why. */
+PetscErrorCode SCGFactorsFind(const SCGOriginal *original, SCGFactors *factors, const char **why);
+PetscErrorCode SCGFactorsOpen(const SCGOriginal *original, SCGFactors *factors, const char **why);
+PetscErrorCode SCGFactorsClose(SCGFactors *factors);

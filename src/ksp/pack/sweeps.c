@@ -1,0 +1,268 @@
+#include "sweeps.h"
+#include "package.h"
+
+#define SAMPLES 5 /* nodes that show whether an AIJ matrix has blocks */
+#define SPARE   8 /* floats that may be read or written beyond the last block */
+
+/* Costs, in the unit of a quote. `bench/run costs` holds them to the clock. */
+#define WORD    0.2 /* to read a value or a place of the copy */
+#define VECTORS 1.5 /* for each entry of the vectors of a stage */
+#define SPLIT   3   /* to work out an entry, */
+#define NODE    30  /* and for each node beside that */
+#define PATTERN 0.7 /* of that, to find the order and the memory */
+
+/* For so many terms off the diagonal, of which some have twins, counted for each lane. */
+static SCGQuote Quote(int size, PetscReal nodes, PetscReal terms, PetscReal twins)
+{
+  const PetscReal area = (PetscReal)(size * size), values = SPLIT * area * (nodes + terms) + NODE * nodes;
+
+  return (SCGQuote){.stage = (PetscReal)WORD * (area * (nodes + terms + twins) + terms) + (PetscReal)VECTORS * nodes * (PetscReal)SCGWidth(size), .values = values, .pattern = (PetscReal)PATTERN * values};
+}
+
+/* The rows of some nodes of this size have the same columns. */
+static PetscBool HasBlocks(const SCGSparse *own, int size)
+{
+  const PetscInt nodes = own->rows / size;
+
+  for (PetscInt k = 0; k < SAMPLES && nodes; k++) {
+    const PetscInt first = (PetscInt)((int64_t)k * (nodes - 1) / (SAMPLES - 1)) * size, length = SCGSparseCount(own, first, first + 1);
+
+    for (PetscInt i = first + 1; i < first + size; i++) {
+      if (SCGSparseCount(own, i, i + 1) != length || memcmp(own->column + own->begin[i], own->column + own->begin[first], (size_t)length * sizeof(PetscInt)) != 0) return PETSC_FALSE;
+    }
+  }
+  return PETSC_TRUE;
+}
+
+/* The size that A or B is stored in, or else the largest that A's pattern shows. Any would be right; that one is fastest. It is 0 if none will do. */
+static int BlockSize(const SCGFactors *factors, const SCGMatrix *A)
+{
+  const PetscInt stored = PetscMax(factors->size, A->own.size), least = PetscMin(factors->size, A->own.size);
+
+  if (stored > SCG_LARGEST_BLOCK || (least > 1 && least != stored)) return 0;
+  for (int size = stored > 1 ? (int)stored : SCG_LARGEST_BLOCK; size >= stored; size--) {
+    if (A->rows % size == 0 && A->before % size == 0 && A->after % size == 0 && (size == stored || HasBlocks(&A->own, size))) return size;
+  }
+  return 0;
+}
+
+static const char *Refusal(int size, const SCGMatrix *A)
+{
+  if (!size) return "the blocks are larger than 8, or of two sizes";
+  return SCGMatrixSpan(A) + A->ghosts > INT32_MAX / 2 / SCG_LANES ? "32 bits cannot index a rank's rows" : NULL;
+}
+
+/* Incomplete factors are taken to need twins. */
+static PetscErrorCode Survey(const SCGOriginal *original, const SCGMatrix *A, SCGQuote *quote, const char **why)
+{
+  PetscReal  entries, factored = 0, nodes, area;
+  SCGFactors factors;
+  MatInfo    info;
+  int        size;
+
+  PetscFunctionBegin;
+  PetscCall(SCGFactorsFind(original, &factors, why));
+  size = BlockSize(&factors, A);
+  if (!*why) *why = Refusal(size, A);
+  if (*why) PetscFunctionReturn(PETSC_SUCCESS);
+  area  = (PetscReal)(size * size);
+  nodes = (PetscReal)A->rows / (PetscReal)size;
+  if (factors.kind == SCG_LU) PetscCall(MatGetInfo(factors.source, MAT_LOCAL, &info));
+  if (factors.kind == SCG_LU) factored = PetscMax((PetscReal)info.nz_used / area - nodes, 0);
+  entries = (PetscReal)(SCGSparseCount(&A->own, 0, A->own.rows) + SCGSparseCount(&A->other, 0, A->other.rows)) * (PetscReal)(A->own.size * A->own.size);
+  *quote  = Quote(size, nodes, PetscMax(entries / area - nodes, factored), factored);
+  if (original->transposed) quote->values *= 2;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Clear(SCGSweeps *sweeps)
+{
+  PetscFunctionBegin;
+  for (SCGTerms *set = sweeps->set; set < sweeps->set + SCG_SETS; set++) {
+    PetscCall(PetscFree(set->places.memory));
+    PetscCall(PetscFree(set->values.memory));
+    PetscCall(PetscFree(set->twins.memory));
+  }
+  PetscCall(PetscFree2(sweeps->place, sweeps->owners));
+  PetscCall(PetscFree7(sweeps->group, sweeps->diagonal, sweeps->t, sweeps->s, sweeps->u, sweeps->y[0], sweeps->y[1]));
+  PetscCall(PetscMemzero(sweeps->set, sizeof(sweeps->set)));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Destroy(SCGPack *pack)
+{
+  SCGSweeps *sweeps = (SCGSweeps *)pack->data;
+
+  PetscFunctionBegin;
+  PetscCall(Clear(sweeps));
+  PetscCall(PetscSFDestroy(&sweeps->sf));
+  PetscCall(PetscFree(pack->data));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Floats of a vector, without the ghosts. */
+static inline size_t Length(const SCGSweeps *sweeps)
+{
+  return (size_t)sweeps->groups * SCGLanes(sweeps->size) * SCGWidth(sweeps->size);
+}
+
+/* Finds a new order, and makes all the room that does not depend on the values. */
+static PetscErrorCode Arrange(SCGSweeps *sweeps, int size, const SCGFactors *factors, const SCGMatrix *A)
+{
+  size_t length;
+
+  PetscFunctionBegin;
+  PetscCall(Clear(sweeps));
+  *sweeps = (SCGSweeps){.size = size, .nodes = SCGMatrixSpan(A) / size, .before = A->before, .rows = A->rows, .ghosts = A->ghosts, .sf = sweeps->sf};
+  PetscCall(PetscMalloc2(sweeps->nodes, &sweeps->place, A->ghosts, &sweeps->owners));
+  PetscCall(PetscArraycpy(sweeps->owners, A->owners, A->ghosts));
+  PetscCall(SCGSweepsOrder(sweeps, factors, A));
+  length = Length(sweeps);
+  PetscCall(PetscCalloc7(sweeps->groups, &sweeps->group, (size_t)sweeps->groups * SCGArea(size) + SPARE, &sweeps->diagonal, length + (size_t)(A->ghosts / size + 1) * SCGWidth(size), &sweeps->t, length, &sweeps->s, length, &sweeps->u, length,
+                         &sweeps->y[0], length, &sweeps->y[1]));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static void Account(SCGPack *pack, PetscBool transposed)
+{
+  const SCGSweeps *sweeps = (SCGSweeps *)pack->data;
+  const int        size   = sweeps->size;
+  size_t           terms = 0, twins = 0, words = 5 * Length(sweeps) + (size_t)sweeps->groups * (SCGArea(size) + 2) + (size_t)sweeps->nodes;
+
+  for (const SCGTerms *set = sweeps->set; set < sweeps->set + SCG_SETS; set++) {
+    terms += set->places.used;
+    twins += set->twins.used / (size_t)(size * size);
+    words += set->places.room + set->values.room + set->twins.room;
+  }
+  pack->quote = Quote(size, (PetscReal)(sweeps->groups * SCGLanes(size)), (PetscReal)terms, (PetscReal)twins);
+  pack->flops = 2 * (PetscLogDouble)(size * size) * (PetscLogDouble)(terms + twins + (size_t)sweeps->nodes) + 10 * (PetscLogDouble)sweeps->rows;
+  pack->bytes = (PetscLogDouble)(words * sizeof(float));
+  if (transposed) pack->quote.values *= 2;
+}
+
+/* An older copy's order and exchange stay for as long as they are right. */
+static PetscErrorCode Split(SCGPack *pack, int size, const SCGFactors *factors, const SCGMatrix *A, SCGOutcome *outcome)
+{
+  SCGSweeps  *sweeps = (SCGSweeps *)pack->data;
+  SCGSplitFn *split  = SCG_KERNEL(SCGSplit, pack->baseline);
+  PetscBool   alike  = (PetscBool)(sweeps->size == size && sweeps->nodes * size == SCGMatrixSpan(A) && sweeps->before == A->before && sweeps->rows == A->rows && sweeps->ghosts == A->ghosts);
+
+  PetscFunctionBegin;
+  if (alike) PetscCall(PetscArraycmp(sweeps->owners, A->owners, A->ghosts, &alike));
+  if (alike) PetscCall(split(sweeps, factors, A, outcome));
+  if (alike && !outcome->moved) PetscFunctionReturn(PETSC_SUCCESS);
+  outcome->moved = PETSC_FALSE;
+  PetscCall(Arrange(sweeps, size, factors, A));
+  PetscCall(split(sweeps, factors, A, outcome));
+  outcome->moved = PETSC_TRUE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Fill(SCGPack *pack, const SCGOriginal *original, SCGMatrix *A, SCGOutcome *outcome)
+{
+  PetscBool  overlapping = PETSC_FALSE;
+  SCGFactors factors;
+  int        size;
+
+  PetscFunctionBegin;
+  if (!pack->data) PetscCall(PetscCalloc(sizeof(SCGSweeps), &pack->data));
+  PetscCall(SCGFactorsFind(original, &factors, &outcome->why));
+  if (original->pc && A->parallel && !original->transposed) PetscCall(PetscObjectTypeCompare((PetscObject)original->pc, PCASM, &overlapping));
+  if (overlapping) PetscCall(SCGMatrixExtend(A, outcome->why ? NULL : factors.subdomain, &outcome->why));
+  if (!outcome->why) PetscCall(SCGFactorsOpen(original, &factors, &outcome->why));
+  size = BlockSize(&factors, A);
+  if (!outcome->why) outcome->why = Refusal(size, A);
+  if (!outcome->why && PetscMax(factors.lower.rows, factors.upper.rows) * factors.size != SCGMatrixSpan(A)) outcome->why = "a subdomain is not a rank's rows";
+  pack->unit = factors.unit;
+  if (!outcome->why) PetscCall(Split(pack, size, &factors, A, outcome));
+  if (!outcome->why) Account(pack, original->transposed);
+  PetscCall(SCGFactorsClose(&factors));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Where an entry of the subdomain lies in a vector. */
+SCG_INLINE size_t Position(int size, const int32_t place[], size_t row)
+{
+  return (size_t)place[row / size] * SCGWidth(size) + row % size;
+}
+
+/* A first exchange, by the numbers of the rows, tells where their owners keep them. */
+static PetscErrorCode Connect(SCGPack *pack, const SCGMatrix *A)
+{
+  SCGSweeps         *sweeps = (SCGSweeps *)pack->data;
+  const PetscInt     size   = sweeps->size;
+  const PetscSFNode *owners;
+  PetscSFNode       *remote;
+  PetscInt          *own, *theirs, *local;
+  PetscLayout        layout;
+
+  PetscFunctionBegin;
+  PetscCall(PetscSFDestroy(&sweeps->sf));
+  PetscCall(MatGetLayouts(A->whole, NULL, &layout));
+  PetscCall(PetscSFCreate(PetscObjectComm((PetscObject)A->whole), &sweeps->sf));
+  PetscCall(PetscSFSetGraphLayout(sweeps->sf, layout, A->ghosts, NULL, PETSC_OWN_POINTER, A->owners));
+  PetscCall(PetscMalloc2(A->rows, &own, A->ghosts, &theirs));
+  for (PetscInt i = 0; i < A->rows; i++) own[i] = (PetscInt)Position(sweeps->size, sweeps->place, (size_t)(A->before + i));
+  PetscCall(PetscSFBcastBegin(sweeps->sf, MPIU_INT, own, theirs, MPI_REPLACE));
+  PetscCall(PetscSFBcastEnd(sweeps->sf, MPIU_INT, own, theirs, MPI_REPLACE));
+  PetscCall(PetscSFGetGraph(sweeps->sf, NULL, NULL, NULL, &owners));
+  PetscCall(PetscMalloc1(A->ghosts, &local));
+  PetscCall(PetscMalloc1(A->ghosts, &remote));
+  for (PetscInt g = 0; g < A->ghosts; g++) {
+    local[g]  = g / size * SCGWidth(sweeps->size) + g % size;
+    remote[g] = (PetscSFNode){.rank = owners[g].rank, .index = theirs[g]};
+  }
+  PetscCall(PetscSFSetGraph(sweeps->sf, (PetscInt)Length(sweeps), A->ghosts, local, PETSC_OWN_POINTER, remote, PETSC_OWN_POINTER));
+  PetscCall(PetscFree2(own, theirs));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Rows of other ranks start as zeros: B A does not read them. */
+SCG_INLINE void Narrow(int size, const SCGSweeps *sweeps, PetscReal up, const PetscScalar u[])
+{
+  const int32_t *place = sweeps->place + sweeps->before / size;
+  float         *t     = sweeps->t;
+
+  memset(t, 0, Length(sweeps) * sizeof(float));
+  for (size_t i = 0; i < (size_t)sweeps->rows / size; i++) {
+    for (int r = 0; r < size; r++) t[(size_t)place[i] * SCGWidth(size) + r] = (float)(up * PetscRealPart(u[i * size + r]));
+  }
+}
+
+SCG_INLINE void Widen(int size, const SCGSweeps *sweeps, PetscReal down, PetscScalar y[])
+{
+  const int32_t *place = sweeps->place + sweeps->before / size;
+
+  for (size_t i = 0; i < (size_t)sweeps->rows / size; i++) {
+    for (int r = 0; r < size; r++) y[i * size + r] = SCGWiden(sweeps->t[(size_t)place[i] * SCGWidth(size) + r], down);
+  }
+}
+
+/* What stage k gave; u stands for stage 0. */
+static inline float *Result(const SCGSweeps *sweeps, PetscInt k)
+{
+  return k > 0 ? sweeps->y[k % 2] : sweeps->u;
+}
+
+static PetscErrorCode Apply(SCGPack *pack, PetscInt stages, const PetscScalar table[], PetscReal up, const PetscScalar u[], PetscScalar y[])
+{
+  const SCGSweeps *sweeps   = (SCGSweeps *)pack->data;
+  SCGBackwardFn   *backward = SCG_KERNEL(SCGBackward, pack->baseline);
+  SCGForwardFn    *forward  = SCG_KERNEL(SCGForward, pack->baseline);
+  float           *t = sweeps->t, *ghosts = t + Length(sweeps), c[SCG_TERMS];
+
+  PetscFunctionBegin;
+  SCG_FOR_SIZE(sweeps->size, Narrow, sweeps, up, u);
+  backward(sweeps, PETSC_TRUE, sweeps->u);
+  for (PetscInt k = 1; k <= stages; k++) {
+    if (sweeps->sf) PetscCall(PetscSFBcastBegin(sweeps->sf, MPI_FLOAT, t, ghosts, MPI_REPLACE));
+    if (sweeps->sf) PetscCall(PetscSFBcastEnd(sweeps->sf, MPI_FLOAT, t, ghosts, MPI_REPLACE));
+    SCGStageWeights(table, k, pack->unit, c);
+    forward(sweeps, c, Result(sweeps, k - 1), Result(sweeps, k - 2), Result(sweeps, k));
+    backward(sweeps, PETSC_FALSE, Result(sweeps, k));
+  }
+  SCG_FOR_SIZE(sweeps->size, Widen, sweeps, 1 / up, y);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+const SCGLayout SCGLayout_Sweeps = {"with its factors, for sweeps", Survey, Fill, Connect, Apply, Destroy};

@@ -1,0 +1,107 @@
+/*
+  The layout for any pattern, and for a preconditioner with triangular factors. Write B^-1 = D (I + L) (I + U) for a block diagonal D,
+  and let E = D^-1 A - (I + L) - (I + U). Then
+
+    p(B A) = (I + U)^-1 p(M) (I + U),   where   M y = t + (I + L)^-1 (y + E t)   and   t = (I + U)^-1 y
+
+  so a stage is one backward and one forward sweep. This is Eisenstat's trick (1981), with E in place of his diagonal. E is diagonal for
+  SSOR, and for ILU(0) on a graph without triangles. Elsewhere its entries are twins of those of L and U, and share their columns.
+  What remains of it, as towards other ranks, is the rest. All of these are free of the rows' units.
+
+  A node is a row, or a block of rows. A group is what a sweep takes at once: SCG_LANES rows, or one block.
+
+    order.c    gives each node a place, such that none depends on another nearby
+    split.c    works out L, U and E
+    sweep.c    the two sweeps
+    sweeps.c   the order of the stages, and the exchange between ranks
+*/
+#pragma once
+
+#include "factors.h"
+#include <petscsf.h>
+
+#define SCG_LANES         8
+#define SCG_LARGEST_BLOCK 8
+
+#define SCG_INLINE static inline __attribute__((always_inline))
+
+/* Calls function(size, ...) with a size that is a constant, so that its loops unroll. */
+#define SCG_FOR_SIZE(size, function, ...) \
+  ((size) == 1   ? function(1, __VA_ARGS__) \
+   : (size) == 2 ? function(2, __VA_ARGS__) \
+   : (size) == 3 ? function(3, __VA_ARGS__) \
+   : (size) == 4 ? function(4, __VA_ARGS__) \
+   : (size) == 5 ? function(5, __VA_ARGS__) \
+   : (size) == 6 ? function(6, __VA_ARGS__) \
+   : (size) == 7 ? function(7, __VA_ARGS__) \
+                 : function(8, __VA_ARGS__))
+
+typedef enum {
+  SCG_LOWER, /* -L */
+  SCG_UPPER, /* -U */
+  SCG_REST,
+  SCG_SETS
+} SCGSet;
+
+typedef struct {
+  void  *memory;
+  size_t used, room; /* in words of 32 bits */
+} SCGStream;
+
+/* For each term of a group: a place for each lane, and a value for each lane or else a block, by columns. */
+typedef struct {
+  SCGStream places, values, twins;
+} SCGTerms;
+
+typedef struct {
+  uint16_t terms[SCG_SETS];
+  uint8_t  twinned[SCG_REST];
+} SCGGroup;
+
+typedef struct {
+  int       size;          /* of a block */
+  PetscInt  nodes, groups; /* Group 0 is empty. Its entries are zero in every vector, for terms that only fill a group up. */
+  int32_t  *place;         /* of each node; those of the ghosts follow the last group */
+  SCGGroup *group;
+  SCGTerms  set[SCG_SETS];
+  float    *diagonal; /* of E */
+  float    *t, *s, *u, *y[2];
+  PetscInt  before, rows; /* the rank's own rows, within its subdomain */
+  PetscInt  ghosts, *owners;
+  PetscSF   sf;
+} SCGSweeps;
+
+/* Nodes in a group. */
+SCG_INLINE int SCGLanes(int size)
+{
+  return size == 1 ? SCG_LANES : 1;
+}
+
+/* Floats of a vector for each node. */
+SCG_INLINE int SCGWidth(int size)
+{
+  return size == 1 ? 1 : size <= 4 ? 4 : 8;
+}
+
+/* Values of a term. */
+SCG_INLINE int SCGArea(int size)
+{
+  return size * size * SCGLanes(size);
+}
+
+PetscErrorCode SCGSweepsOrder(SCGSweeps *sweeps, const SCGFactors *factors, const SCGMatrix *A);
+
+/* The rest is compiled once for each instruction set. */
+
+/* If the order does not suit the pattern, the outcome has moved and the copy is incomplete. */
+typedef PetscErrorCode SCGSplitFn(SCGSweeps *sweeps, const SCGFactors *factors, const SCGMatrix *A, SCGOutcome *outcome);
+
+/* Forms t from y, or y from a given t, and leaves in s what of y + E t needs no later node. */
+typedef void SCGBackwardFn(const SCGSweeps *sweeps, PetscBool given, float y[]);
+
+/* out = c[0] M in + c[1] u + c[2] in + c[3] older, after a backward sweep on `in`. older may be out. */
+typedef void SCGForwardFn(const SCGSweeps *sweeps, const float c[SCG_TERMS], const float in[], const float older[], float out[]);
+
+SCGSplitFn    SCGSplit_Baseline, SCGSplit_AVX2;
+SCGBackwardFn SCGBackward_Baseline, SCGBackward_AVX2;
+SCGForwardFn  SCGForward_Baseline, SCGForward_AVX2;

@@ -1,0 +1,267 @@
+/* Every layout of the packed copy, held to MatMult() and PCApply(). */
+#include "harness.h"
+#include "fit.h"
+#include "pack.h"
+#include <petsc/private/petscimpl.h>
+
+#define STAGES 13
+
+enum {
+  DIAGONALS,
+  SWEEPS
+};
+
+/* y = p(B A) u, where B is the diagonal if there is no PC. */
+static PetscErrorCode Reference(const SCGOriginal *original, PetscInt stages, const PetscScalar table[], Vec u, Vec result)
+{
+  Vec *y;
+
+  PetscFunctionBeginUser;
+  PetscCall(VecDuplicateVecs(u, 4, &y));
+  for (int k = 0; k < 2; k++) PetscCall(VecCopy(u, y[k]));
+  for (PetscInt k = 1; k <= stages; k++) {
+    PetscCall((original->transposed ? MatMultTranspose : MatMult)(original->A, y[(k - 1) % 2], y[2]));
+    if (original->pc) PetscCall((original->transposed ? PCApplyTranspose : PCApply)(original->pc, y[2], y[3]));
+    else PetscCall(VecPointwiseMult(y[3], y[2], original->diagonal));
+    PetscCall(VecScale(y[k % 2], table[SCG_TERMS * k + 3]));
+    PetscCall(VecMAXPY(y[k % 2], 3, table + SCG_TERMS * k, (Vec[]){y[3], u, y[(k - 1) % 2]}));
+  }
+  PetscCall(VecCopy(y[stages % 2], result));
+  PetscCall(VecDestroyVecs(4, &y));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* With each instruction set, so that the second copy is a refreshed one. */
+static PetscErrorCode ExpectAgreement(SCGPack *pack, int layout, const SCGOriginal *original, PetscInt stages)
+{
+  PetscScalar table[(STAGES + 1) * SCG_TERMS];
+  const char *why;
+  Vec         u, exact, packed;
+
+  PetscFunctionBeginUser;
+  for (PetscInt k = 0; k < LENGTH(table); k++) table[k] = k % SCG_TERMS ? RandomScalar() / 2 : 1;
+  PetscCall(MatCreateVecs(original->A, &u, &exact));
+  PetscCall(VecDuplicate(u, &packed));
+  PetscCall(VecSetRandom(u, NULL));
+  PetscCall(Reference(original, stages, table, u, exact));
+  for (int baseline = 0; baseline < 2; baseline++) {
+    pack->baseline = (PetscBool)baseline;
+    PetscCall(SCGPackBuild(pack, layout, original, &why));
+    Expect(!why, "%s", why);
+    pack->baseline = (PetscBool)baseline;
+    PetscCall(SCGPackApply(pack, stages, table, 1, u, packed));
+    PetscCall(ExpectClose(packed, exact, 1e-5));
+  }
+  PetscCall(VecDestroy(&u));
+  PetscCall(VecDestroy(&exact));
+  PetscCall(VecDestroy(&packed));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Ranks have very different sizes, and those in the middle are empty. */
+static PetscInt UnevenShare(PetscInt n)
+{
+  return ranks == 1 ? n : rank == 0 ? n / 5 : rank == ranks - 1 ? n - n / 5 : 0;
+}
+
+/* A band with holes in it and a few far entries. Some rows are read by a rank that they do not read. */
+static PetscErrorCode RandomBand(PetscInt n, PetscInt band, Mat *A)
+{
+  PetscInt first, end;
+
+  PetscFunctionBeginUser;
+  PetscCall(MatCreateAIJ(PETSC_COMM_WORLD, UnevenShare(n), UnevenShare(n), n, n, 6, NULL, 6, NULL, A));
+  PetscCall(MatGetOwnershipRange(*A, &first, &end));
+  for (PetscInt i = 0; i < n; i++) {
+    const PetscInt columns[] = {i - band, i - 1, i, i + 1, i + band, i == 0 ? n - 1 : -1};
+
+    for (int k = 0; k < 6; k++) {
+      const PetscScalar value = i < n / 2 ? RandomScalar() / 4 : 0.1 * k;
+
+      if ((i >= n / 2 || RandomBelow(9)) && columns[k] < n && i >= first && i < end && (k < 5 || ranks > 1)) PetscCall(MatSetValue(*A, i, columns[k], value, INSERT_VALUES));
+    }
+  }
+  PetscCall(MatAssemblyBegin(*A, MAT_FINAL_ASSEMBLY));
+  PetscCall(MatAssemblyEnd(*A, MAT_FINAL_ASSEMBLY));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode DiagonalPreconditioners(void)
+{
+  const PetscInt sizes[][2] = {{1, 2}, {17, 5}, {700, 30}, {9001, 600}, {150000, 9000}};
+
+  PetscFunctionBeginUser;
+  RequirePacks();
+  for (PetscInt trial = 0; trial < 2 * LENGTH(sizes); trial++) {
+    SCGOriginal original = {.unit = 4};
+    SCGPack     pack     = {0};
+
+    PetscCall(RandomBand(sizes[trial / 2][0], sizes[trial / 2][1], &original.A));
+    PetscCall(MatCreateVecs(original.A, &original.diagonal, NULL));
+    PetscCall(VecSetRandom(original.diagonal, NULL));
+    PetscCall(VecScale(original.diagonal, -1));
+    for (int k = 0; k < 4; k++) {
+      original.transposed = (PetscBool)(k % 2);
+      if (k < 2 || sizes[trial / 2][0] < 10000) PetscCall(ExpectAgreement(&pack, k / 2 ? SWEEPS : DIAGONALS, &original, trial % 2 ? STAGES : 2));
+    }
+    PetscCall(SCGPackReset(&pack));
+    PetscCall(VecDestroy(&original.diagonal));
+    PetscCall(MatDestroy(&original.A));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+typedef struct {
+  PetscInt  nodes, size;
+  PetscBool blocks; /* it is stored as BAIJ */
+  PetscBool holes;  /* the blocks of an AIJ matrix lack entries */
+} Shape;
+
+/* Each node is coupled to a few others at random, mostly nearby. The pattern is not symmetric, and has triangles. */
+static PetscErrorCode RandomMesh(const Shape *shape, Mat *A)
+{
+  const PetscInt n = shape->nodes, size = shape->size;
+  PetscInt       first, end;
+
+  PetscFunctionBeginUser;
+  PetscCall(MatCreate(PETSC_COMM_WORLD, A));
+  PetscCall(MatSetSizes(*A, size * UnevenShare(n), size * UnevenShare(n), size * n, size * n));
+  PetscCall(MatSetType(*A, shape->blocks ? MATBAIJ : MATAIJ));
+  PetscCall(MatSetBlockSize(*A, size));
+  PetscCall(MatSetUp(*A));
+  PetscCall(MatGetOwnershipRange(*A, &first, &end));
+  for (PetscInt i = 0; i < n; i++) {
+    for (PetscInt k = 0, count = 1 + RandomBelow(7); k < count; k++) {
+      const PetscInt j = !k ? i : RandomBelow(8) ? (i + 9 * n + RandomBelow(17) - 8) % n : RandomBelow(n);
+
+      for (PetscInt entry = 0; entry < size * size; entry++) {
+        const PetscInt    row = i * size + entry / size, column = j * size + entry % size;
+        const PetscScalar value = RandomScalar() / (PetscReal)size + (!k && row == column ? 4 : 0);
+
+        if ((!shape->holes || row == column || RandomBelow(3)) && row >= first && row < end) PetscCall(MatSetValue(*A, row, column, value, ADD_VALUES));
+      }
+    }
+  }
+  PetscCall(MatAssemblyBegin(*A, MAT_FINAL_ASSEMBLY));
+  PetscCall(MatAssemblyEnd(*A, MAT_FINAL_ASSEMBLY));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode MakePC(const char options[], Mat P, PC *pc)
+{
+  PetscFunctionBeginUser;
+  PetscCall(SetOptions(options));
+  PetscCall(PCCreate(PETSC_COMM_WORLD, pc));
+  PetscCall(PCSetOperators(*pc, P, P));
+  PetscCall(PCSetFromOptions(*pc));
+  PetscCall(PCSetUp(*pc));
+  PetscCall(PCSetUpOnBlocks(*pc));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* One pack meets new values under a lagged preconditioner, and then a Pmat with another pattern, and then such an A. */
+static PetscErrorCode Sequence(const Shape *shape, const char options[], PetscBool transposed)
+{
+  SCGOriginal original = {.transposed = transposed, .unit = 2};
+  SCGPack     pack     = {0};
+  Mat         P;
+
+  PetscFunctionBeginUser;
+  PetscCall(RandomMesh(shape, &original.A));
+  PetscCall(MatDuplicate(original.A, MAT_COPY_VALUES, &P));
+  PetscCall(MakePC(options, P, &original.pc));
+  PetscCall(ExpectAgreement(&pack, SWEEPS, &original, STAGES));
+  PetscCall(MatScale(original.A, 0.8));
+  PetscCall(ExpectAgreement(&pack, SWEEPS, &original, 2));
+  PetscCall(PCDestroy(&original.pc));
+  PetscCall(MatDestroy(&P));
+  PetscCall(RandomMesh(shape, &P));
+  PetscCall(MakePC(options, P, &original.pc));
+  PetscCall(ExpectAgreement(&pack, SWEEPS, &original, 3));
+  PetscCall(MatDestroy(&original.A));
+  original.A = P;
+  PetscCall(ExpectAgreement(&pack, SWEEPS, &original, 4));
+  PetscCall(SCGPackReset(&pack));
+  PetscCall(PCDestroy(&original.pc));
+  PetscCall(MatDestroy(&original.A));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode EverySize(const char options[], PetscBool transposes)
+{
+  PetscFunctionBeginUser;
+  for (PetscInt k = 0; k < 3 * 8; k++) {
+    const Shape shape = {.nodes = k % 5 ? 20 + RandomBelow(300 / (1 + k / 3)) : 1 + RandomBelow(9), .size = 1 + k / 3, .blocks = (PetscBool)(k % 3 == 1), .holes = (PetscBool)(k % 3 == 2)};
+
+    for (int transposed = 0; transposed <= (int)transposes; transposed++) PetscCall(Sequence(&shape, options, (PetscBool)transposed));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode IncompleteFactors(void)
+{
+  PetscFunctionBeginUser;
+  RequirePacks();
+  PetscCall(EverySize(ranks == 1 ? "-pc_type ilu" : "-pc_type bjacobi", PETSC_TRUE));
+  PetscCall(EverySize("-pc_type bjacobi -sub_pc_factor_levels 1", PETSC_FALSE));
+  PetscCall(Sequence(&(Shape){.nodes = 3000, .size = 1}, "-pc_type bjacobi -sub_pc_factor_levels 2 -sub_pc_factor_shift_type positive_definite", PETSC_TRUE));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode PointBlocks(void)
+{
+  PetscFunctionBeginUser;
+  RequirePacks();
+  PetscCall(EverySize("-pc_type pbjacobi", PETSC_FALSE));
+  PetscCall(Sequence(&(Shape){.nodes = 90, .size = 3, .blocks = PETSC_TRUE}, "-pc_type pbjacobi", PETSC_TRUE));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode OverlappingSubdomains(void)
+{
+  PetscFunctionBeginUser;
+  RequirePacks();
+  PetscCall(EverySize("-pc_type asm", PETSC_FALSE));
+  PetscCall(Sequence(&(Shape){.nodes = 900, .size = 1}, "-pc_type asm -pc_asm_overlap 3 -sub_pc_factor_levels 1", PETSC_FALSE));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* On AIJ, PETSc relaxes each inode as a block. */
+static PetscErrorCode Relaxation(void)
+{
+  PetscFunctionBeginUser;
+  RequirePacks();
+  PetscCall(Sequence(&(Shape){.nodes = 500, .size = 1}, "-pc_type sor -pc_sor_omega 1.3", PETSC_FALSE));
+  for (PetscInt size = 3; size <= 5; size++) PetscCall(Sequence(&(Shape){.nodes = 40, .size = size}, "-pc_type sor", PETSC_FALSE));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A new state would have the preconditioner set up again in each solve. */
+static PetscErrorCode LeavesTheMatrixAsItWas(void)
+{
+  SCGOriginal      original = {.unit = 1};
+  SCGPack          pack     = {0};
+  PetscObjectState before, after;
+  Mat              own;
+
+  PetscFunctionBeginUser;
+  RequirePacks();
+  PetscCall(RandomMesh(&(Shape){.nodes = 40, .size = 3, .blocks = PETSC_TRUE}, &original.A));
+  PetscCall(MakePC("-pc_type bjacobi", original.A, &original.pc));
+  PetscCall(MatGetDiagonalBlock(original.A, &own));
+  PetscCall(PetscObjectStateGet((PetscObject)own, &before));
+  PetscCall(ExpectAgreement(&pack, SWEEPS, &original, 2));
+  PetscCall(PetscObjectStateGet((PetscObject)own, &after));
+  Expect(after == before, "the state has moved");
+  PetscCall(SCGPackReset(&pack));
+  PetscCall(PCDestroy(&original.pc));
+  PetscCall(MatDestroy(&original.A));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+int main(int argc, char **argv)
+{
+  const Case cases[] = {CASE(DiagonalPreconditioners, ONCE), CASE(IncompleteFactors, ONCE), CASE(PointBlocks, ONCE), CASE(OverlappingSubdomains, ONCE), CASE(Relaxation, ONCE), CASE(LeavesTheMatrixAsItWas, ONCE)};
+
+  return RunCases(argc, argv, cases, LENGTH(cases));
+}
