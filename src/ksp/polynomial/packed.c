@@ -92,8 +92,8 @@ static PetscErrorCode Hold(SCGPack *pack, SCGOperator *op, PetscBool *faithful)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* With no preconditioner, the scaling or the weights stand in for one. */
-static PetscErrorCode Build(SCGPolynomial *polynomial, SCGOperator *op)
+/* Makes or refreshes the copy, which is yet to be held to the operator. With no preconditioner, the scaling or the weights stand in for one. */
+PetscErrorCode SCGPolynomialCopy(SCGPolynomial *polynomial, SCGOperator *op)
 {
   SCGCopy    *copy     = &polynomial->copy;
   SCGOriginal original = Original(op);
@@ -122,7 +122,7 @@ static PetscErrorCode Renew(SCGPolynomial *polynomial, SCGOperator *op)
   PetscFunctionBegin;
   copy->why = Refusal(op);
   if (!copy->why && copy->pack.layout) PetscCall(Hold(&copy->pack, op, &faithful));
-  if (!copy->why && !faithful) PetscCall(Build(polynomial, op));
+  if (!copy->why && !faithful) PetscCall(SCGPolynomialCopy(polynomial, op));
   if (!copy->why && !faithful) PetscCall(Hold(&copy->pack, op, &faithful));
   if (!copy->why && !faithful) copy->why = "a copy did not match them";
   if (copy->why) PetscCall(SCGPackReset(&copy->pack));

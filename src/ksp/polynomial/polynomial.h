@@ -48,5 +48,6 @@ PetscErrorCode SCGPolynomialReset(SCGPolynomial *polynomial);
 /* packed.c */
 PetscErrorCode SCGPolynomialSurvey(SCGPolynomial *polynomial, const SCGOperator *op, PetscScalar sums[SCG_SURVEY]);
 PetscErrorCode SCGPolynomialQuote(SCGPolynomial *polynomial, const PetscScalar sums[SCG_SURVEY], PetscInt rows);
+PetscErrorCode SCGPolynomialCopy(SCGPolynomial *polynomial, SCGOperator *op);
 PetscErrorCode SCGPolynomialPack(SCGPolynomial *polynomial, SCGOperator *op);
 PetscErrorCode SCGPolynomialView(const SCGPolynomial *polynomial, PetscViewer viewer);

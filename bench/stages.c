@@ -1,0 +1,129 @@
+static const char help[] = "Times a packed copy beside the products that it stands for, and a STREAM triad on as many bytes. It prints a line of CSV for each:\n\
+its cost in the model, its seconds and its bytes, for each row of the first rank. The system is -f MATRIX, or else a model problem.\n\
+  stages -level 8 -pc_type ilu\n";
+
+#include <petscscg.h>
+#include "package.h"
+#include "parts.h"
+#include "subject.h"
+#include <petsctime.h>
+
+#define ROUNDS 9
+
+typedef struct {
+  SCGSolver *solver;
+  Vec        u, z, v;
+  float     *triad;
+  size_t     length; /* of each of its three arrays */
+} Bench;
+
+typedef PetscErrorCode WorkFn(Bench *bench);
+
+static PetscErrorCode Product(Bench *bench)
+{
+  return SCGPolynomialApply(NULL, &bench->solver->op, 0, bench->u, bench->z, bench->v);
+}
+
+static PetscErrorCode Stages(Bench *bench)
+{
+  SCGPolynomial *polynomial = &bench->solver->polynomial;
+
+  return SCGPackApply(&polynomial->copy.pack, polynomial->degree - 1, polynomial->table, 1, bench->u, bench->z);
+}
+
+static PetscErrorCode Refresh(Bench *bench)
+{
+  return SCGPolynomialCopy(&bench->solver->polynomial, &bench->solver->op);
+}
+
+static PetscErrorCode Pack(Bench *bench)
+{
+  PetscFunctionBeginUser;
+  PetscCall(SCGPackReset(&bench->solver->polynomial.copy.pack));
+  PetscCall(Refresh(bench));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Triad(Bench *bench)
+{
+  float *a = bench->triad, *b = a + bench->length, *c = b + bench->length;
+
+  PetscFunctionBeginUser;
+  for (size_t i = 0; i < bench->length; i++) a[i] = b[i] + 3 * c[i];
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Prints the median time of the work, which stands for so many calls. */
+static PetscErrorCode Time(Bench *bench, const char part[], WorkFn *work, PetscInt calls, PetscReal modelled, PetscLogDouble bytes)
+{
+  PetscReal      seconds[ROUNDS];
+  PetscLogDouble start, end;
+  PetscInt       rows;
+
+  PetscFunctionBeginUser;
+  PetscCall(VecGetLocalSize(bench->u, &rows));
+  for (int k = 0; k < ROUNDS; k++) {
+    PetscCall(PetscBarrier(NULL));
+    PetscCall(PetscTime(&start));
+    PetscCall(work(bench));
+    PetscCall(PetscTime(&end));
+    seconds[k] = (PetscReal)(end - start);
+  }
+  PetscCall(PetscSortReal(ROUNDS, seconds));
+  PetscCall(PetscPrintf(PETSC_COMM_WORLD, "result,%s,%g,%g,%g\n", part, (double)modelled, (double)seconds[ROUNDS / 2] / (double)calls / (double)rows, bytes / (double)rows));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode TimeAll(Bench *bench)
+{
+  const SCGPolynomial *polynomial = &bench->solver->polynomial;
+  const SCGQuote       quote      = polynomial->copy.quote;
+  const PetscLogDouble bytes      = polynomial->copy.pack.bytes;
+
+  PetscFunctionBeginUser;
+  bench->length = (size_t)bytes / sizeof(float) / 3;
+  PetscCall(PetscMalloc1(3 * bench->length, &bench->triad));
+  for (size_t i = 0; i < 3 * bench->length; i++) bench->triad[i] = 1;
+  PetscCall(Time(bench, "product", Product, 1, bench->solver->course.cost, 0));
+  PetscCall(Time(bench, "stage", Stages, polynomial->degree - 1, quote.stage, bytes));
+  PetscCall(Time(bench, "triad", Triad, 1, 0, bytes));
+  PetscCall(Time(bench, "refresh", Refresh, 1, quote.values, 0));
+  PetscCall(Time(bench, "first copy", Pack, 1, quote.values + quote.pattern, 0));
+  PetscCall(PetscFree(bench->triad));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The start of a solve that cannot end leaves the copy. There is nothing to print if it finds that none pays. */
+static PetscErrorCode Compare(const Problem *problem)
+{
+  Bench bench;
+  KSP   ksp;
+  Vec  *work;
+
+  PetscFunctionBeginUser;
+  PetscCall(VecDuplicateVecs(problem->b, 3, &work));
+  PetscCall(KSPCreate(PETSC_COMM_WORLD, &ksp));
+  PetscCall(KSPSetOperators(ksp, problem->A, problem->A));
+  PetscCall(KSPSetType(ksp, KSPSWI));
+  PetscCall(KSPSWISetDegree(ksp, 25));
+  PetscCall(KSPSetTolerances(ksp, 0, 0, PETSC_DEFAULT, 100));
+  PetscCall(KSPSetFromOptions(ksp));
+  PetscCall(KSPSolve(ksp, problem->b, work[0]));
+  bench = (Bench){.solver = SCGSolverOf(ksp), .u = work[0], .z = work[1], .v = work[2]};
+  PetscCall(VecSetRandom(bench.u, NULL));
+  if (bench.solver->polynomial.packed) PetscCall(TimeAll(&bench));
+  PetscCall(KSPDestroy(&ksp));
+  PetscCall(VecDestroyVecs(3, &work));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+int main(int argc, char **argv)
+{
+  PetscBool loaded;
+
+  PetscCall(PetscInitialize(&argc, &argv, NULL, help));
+  PetscCall(KSPSCGInitializePackage());
+  PetscCall(WithSubject(Compare, &loaded));
+  PetscCall(PetscFinalize());
+  return loaded ? 0 : 2;
+}
