@@ -93,7 +93,16 @@ static PetscErrorCode TimeAll(Bench *bench)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The start of a solve that cannot end leaves the copy. There is nothing to print if it finds that none pays. */
+static PetscErrorCode UntilPacked(KSP ksp, PETSC_UNUSED PetscInt step, PETSC_UNUSED PetscReal rnorm, KSPConvergedReason *reason, PETSC_UNUSED void *ctx)
+{
+  const SCGPolynomial *polynomial = &SCGSolverOf(ksp)->polynomial;
+
+  PetscFunctionBeginUser;
+  *reason = polynomial->packed && polynomial->degree > 1 ? KSP_CONVERGED_ITS : KSP_CONVERGED_ITERATING;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The start of a solve makes the copy. There is nothing to print if it finds that none pays. */
 static PetscErrorCode Compare(const Problem *problem)
 {
   Bench bench;
@@ -106,12 +115,13 @@ static PetscErrorCode Compare(const Problem *problem)
   PetscCall(KSPSetOperators(ksp, problem->A, problem->A));
   PetscCall(KSPSetType(ksp, KSPSWI));
   PetscCall(KSPSWISetDegree(ksp, 25));
-  PetscCall(KSPSetTolerances(ksp, 0, 0, PETSC_DEFAULT, 100));
+  PetscCall(KSPSetTolerances(ksp, 0, 0, PETSC_DEFAULT, 500));
+  PetscCall(KSPSetConvergenceTest(ksp, UntilPacked, NULL, NULL));
   PetscCall(KSPSetFromOptions(ksp));
   PetscCall(KSPSolve(ksp, problem->b, work[0]));
   bench = (Bench){.solver = SCGSolverOf(ksp), .u = work[0], .z = work[1], .v = work[2]};
   PetscCall(VecSetRandom(bench.u, NULL));
-  if (bench.solver->polynomial.packed) PetscCall(TimeAll(&bench));
+  if (bench.solver->polynomial.packed && bench.solver->polynomial.degree > 1) PetscCall(TimeAll(&bench));
   PetscCall(KSPDestroy(&ksp));
   PetscCall(VecDestroyVecs(3, &work));
   PetscFunctionReturn(PETSC_SUCCESS);

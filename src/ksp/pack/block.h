@@ -3,86 +3,94 @@
 
 #include "sweeps.h"
 
-typedef PetscReal SCGBlock[SCG_LARGEST_BLOCK * SCG_LARGEST_BLOCK];
+typedef double SCGBlock[SCG_LARGEST_BLOCK * SCG_LARGEST_BLOCK];
+typedef double SCGFour __attribute__((vector_size(4 * sizeof(double)), aligned(sizeof(double)), may_alias));
+
+#define SCG_FOUR(A, k) (*(SCGFour *)((A) + (k)))
 
 SCG_INLINE int SCGBlockLength(int size)
 {
   return size * SCGWidth(size);
 }
 
-SCG_INLINE void SCGBlockCopy(int size, const PetscReal *restrict A, PetscReal *restrict B)
+/* B = a A + b B, where B is not read if b is 0. */
+SCG_INLINE void SCGBlockUpdate(int size, double a, const double A[], double b, double B[])
 {
-  memcpy(B, A, (size_t)SCGBlockLength(size) * sizeof(PetscReal));
+  if (size == 1) *B = b != 0 ? a * *A + b * *B : a * *A;
+  for (int k = 0; k < SCGBlockLength(size) && size > 1; k += 4) SCG_FOUR(B, k) = b != 0 ? a * SCG_FOUR(A, k) + b * SCG_FOUR(B, k) : a * SCG_FOUR(A, k);
 }
 
-SCG_INLINE void SCGBlockIdentity(int size, PetscReal *A)
+SCG_INLINE void SCGBlockZero(int size, double A[])
 {
-  for (int k = 0; k < SCGBlockLength(size); k++) A[k] = k % (SCGWidth(size) + 1) == 0;
+  if (size == 1) *A = 0;
+  for (int k = 0; k < SCGBlockLength(size) && size > 1; k += 4) SCG_FOUR(A, k) = (SCGFour){0};
 }
 
-/* C = A B */
-SCG_INLINE void SCGBlockMultiply(int size, const PetscReal *restrict A, const PetscReal *restrict B, PetscReal *restrict C)
+SCG_INLINE void SCGBlockIdentity(int size, double A[])
 {
-  typedef PetscReal Four __attribute__((vector_size(4 * sizeof(PetscReal)), aligned(sizeof(PetscReal)), may_alias));
-  const int         width = SCGWidth(size);
+  SCGBlockZero(size, A);
+  for (int c = 0; c < size; c++) A[c * (SCGWidth(size) + 1)] = 1;
+}
+
+/* C = A B, for a C that is neither. */
+SCG_INLINE void SCGBlockMultiply(int size, const double A[], const double B[], double C[])
+{
+  const int width = SCGWidth(size);
 
   if (size == 1) *C = *A * *B;
   for (int c = 0; c < size && size > 1; c++) {
     for (int r = 0; r < size; r += 4) {
-      Four sum = *(const Four *)(A + r) * B[c * width];
+      SCGFour sum = SCG_FOUR(A, r) * B[c * width];
 
-      for (int k = 1; k < size; k++) sum += *(const Four *)(A + k * width + r) * B[c * width + k];
-      *(Four *)(C + c * width + r) = sum;
+      for (int k = 1; k < size; k++) sum += SCG_FOUR(A, k * width + r) * B[c * width + k];
+      SCG_FOUR(C, c * width + r) = sum;
     }
   }
 }
 
-SCG_INLINE PetscReal SCGBlockLargest(int size, const PetscReal *A)
+/* The sum of the squares of its entries. */
+SCG_INLINE double SCGBlockSquare(int size, const double A[])
 {
-  PetscReal rows[SCG_LARGEST_BLOCK] = {0}, largest = 0;
+  SCGFour sum = {0};
 
-  for (int c = 0; c < size; c++) {
-    for (int r = 0; r < SCGWidth(size); r++) rows[r] = PetscMax(PetscAbsReal(A[c * SCGWidth(size) + r]), rows[r]);
-  }
-  for (int r = 0; r < size; r++) largest = PetscMax(rows[r], largest);
-  return largest;
+  if (size == 1) return *A * *A;
+  for (int k = 0; k < SCGBlockLength(size); k += 4) sum += SCG_FOUR(A, k) * SCG_FOUR(A, k);
+  return (sum[0] + sum[1]) + (sum[2] + sum[3]);
 }
 
 /* X = A^-1, by the operations on columns that turn A into I. A singular block gives numbers that are not finite. */
-SCG_INLINE void SCGBlockInvert(int size, const PetscReal *restrict A, PetscReal *restrict X)
+SCG_INLINE void SCGBlockInvert(int size, const double A[], double X[])
 {
   const int width = SCGWidth(size);
   SCGBlock  W;
 
-  SCGBlockCopy(size, A, W);
+  if (size == 1) *X = 1 / *A;
+  if (size == 1) return;
+  SCGBlockUpdate(size, 1, A, 0, W);
   SCGBlockIdentity(size, X);
   for (int k = 0; k < size; k++) {
-    PetscReal w[SCG_LARGEST_BLOCK], x[SCG_LARGEST_BLOCK], scale;
-    int       pivot = k;
+    double factor[SCG_LARGEST_BLOCK];
+    int    pivot = k;
 
-    for (int c = k + 1; c < size; c++) pivot = PetscAbsReal(W[c * width + k]) > PetscAbsReal(W[pivot * width + k]) ? c : pivot;
-    scale = 1 / W[pivot * width + k];
-    for (int r = 0; r < width; r++) {
-      w[r]                 = scale * W[pivot * width + r];
-      x[r]                 = scale * X[pivot * width + r];
-      W[pivot * width + r] = W[k * width + r];
-      X[pivot * width + r] = X[k * width + r];
-    }
-    for (int c = 0; c < size; c++) {
-      const PetscReal factor = W[c * width + k];
+    for (int c = 0; c < size; c++) factor[c] = W[c * width + k];
+    for (int c = k + 1; c < size; c++) pivot = fabs(factor[c]) > fabs(factor[pivot]) ? c : pivot;
+    for (int r = 0; r < size; r += 4) {
+      for (double *M = W; M; M = M == W ? X : NULL) {
+        const SCGFour column = SCG_FOUR(M, pivot * width + r) * (1 / factor[pivot]);
 
-      for (int r = 0; r < width; r++) {
-        W[c * width + r] = c == k ? w[r] : W[c * width + r] - factor * w[r];
-        X[c * width + r] = c == k ? x[r] : X[c * width + r] - factor * x[r];
+        for (int c = 0; c < size; c++) SCG_FOUR(M, c * width + r) -= factor[c] * column;
+        SCG_FOUR(M, pivot * width + r) = SCG_FOUR(M, k * width + r);
+        SCG_FOUR(M, k * width + r)     = column;
       }
     }
   }
 }
 
-/* Rounds factor A to floats, with no gaps between the columns. It may write a few floats more. */
-SCG_INLINE void SCGBlockStore(int size, PetscReal factor, const PetscReal *restrict A, float *restrict values)
+/* Rounds a A to floats, with no gaps between the columns. It may write a few floats more. */
+SCG_INLINE void SCGBlockStore(int size, double a, const double A[], float values[])
 {
-  for (int c = 0; c < size; c++) {
-    for (int r = 0; r < SCGWidth(size); r++) values[c * size + r] = (float)(factor * A[c * SCGWidth(size) + r]);
+  if (size == 1) *values = (float)(a * *A);
+  for (int c = 0; c < size && size > 1; c++) {
+    for (int r = 0; r < size; r += 4) *(SCGQuad *)(values + c * size + r) = __builtin_convertvector(a * SCG_FOUR(A, c * SCGWidth(size) + r), SCGQuad);
   }
 }

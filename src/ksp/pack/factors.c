@@ -176,6 +176,7 @@ PetscErrorCode SCGFactorsOpen(const SCGOriginal *original, SCGFactors *factors, 
   if (*why || !factors->transposed) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(SCGSparseTranspose(&factors->upper)); /* while the arrays that it shares with the lower one are open */
   PetscCall(SCGSparseTranspose(&factors->lower));
+  if (factors->kind == SCG_LU) *factors = (SCGFactors){.kind = SCG_LU, .size = factors->size, .unit = 1, .transposed = PETSC_TRUE, .lower = factors->upper, .upper = factors->lower};
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -16,7 +16,7 @@ typedef struct {
   PetscInt      size;      /* of the stored blocks */
   PetscReal     omega;
   PetscReal     unit;       /* B is this multiple of what the factors give */
-  PetscBool     transposed; /* so that the unit diagonal is the upper factor's */
+  PetscBool     transposed; /* which gives the unit diagonal to `upper`, and the inverted one to `lower` */
   SCGSparse     lower, upper;
 } SCGFactors;
 

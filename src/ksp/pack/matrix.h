@@ -3,7 +3,7 @@
 
 #include "compat.h"
 
-/* Rows of blocks, each stored by columns. Rows and columns are counted in blocks. */
+/* Sorted rows of blocks, each stored by columns. Rows and columns are counted in blocks. */
 typedef struct {
   PetscInt           size; /* of a block: 1 for AIJ */
   PetscInt           rows; /* 0 where the part is absent */

@@ -5,8 +5,8 @@
 */
 #include "sweeps.h"
 
-#define RUN    256 /* rows */
-#define LENGTH 32  /* terms beyond which rows count as equally long */
+#define RUN    32 /* rows; longer runs sort better, but take their rows from more places */
+#define LENGTH 32 /* terms beyond which rows count as equally long */
 
 typedef struct {
   int32_t *next;  /* a run that is full names a later one */
@@ -29,35 +29,37 @@ static int32_t Join(Runs *runs, int32_t run, int32_t room)
 
 static inline PetscInt Length(const SCGSparse *part, PetscInt row)
 {
-  return row >= 0 && row / part->size < part->rows ? (part->end[row / part->size] - part->begin[row / part->size]) * part->size : 0;
+  return row >= 0 && row < part->rows ? part->end[row] - part->begin[row] : 0;
 }
 
-/* Gives each node its run, and the key that it is sorted by. Until its turn, a node's run is the first that it may join. */
-SCG_INLINE void Schedule(int size, const SCGFactors *factors, const SCGMatrix *A, PetscInt nodes, Runs *runs, int32_t run[], int16_t key[])
+/* Holds a node's run after those of the earlier nodes in one of its sorted rows, or those of the later ones after its own. Gives their number. */
+SCG_INLINE PetscInt Couple(int stored, const SCGSparse *part, PetscInt row, PetscInt node, int later, int32_t run[])
 {
-  const SCGSparse *parts[] = {&factors->lower, &factors->upper};
-  const int        stored  = size > 1 && factors->size == 1 ? size : 1; /* rows for each node */
+  const PetscInt *column = part->column, begin = part->begin[row], end = part->end[row];
+  int32_t         own = run[node];
+  PetscInt        k   = later ? end - 1 : begin;
 
-  for (PetscInt i = 0; i < nodes; i++) {
-    PetscInt terms[2] = {0}, all;
+  if (later && begin < end && column[k] == row) k--; /* the inverted diagonal comes last */
+  for (; !later && k < end && column[k] / stored < node; k++) own = PetscMax(own, run[column[k] / stored] + 1);
+  for (; later && k >= begin && column[k] / stored > node; k--) run[column[k] / stored] = PetscMax(run[column[k] / stored], own + 1);
+  run[node] = own;
+  return later ? end - 1 - k : k - begin;
+}
 
-    for (int later = 0; later < 2; later++) {
-      for (int p = 0; p < 2; p++) {
-        for (PetscInt r = i * stored; r < (i + 1) * stored && parts[p]->rows; r++) {
-          for (PetscInt k = parts[p]->begin[r], end = parts[p]->end[r]; k < end; k++) {
-            const PetscInt j = stored > 1 ? parts[p]->column[k] / size : parts[p]->column[k];
+/* Gives each node its run, and the key that it is sorted by. Until its turn, a node's run is the first that it may join. F has `stored` rows for each. */
+SCG_INLINE void Schedule(int stored, const SCGSweeps *sweeps, const SCGFactors *factors, const SCGMatrix *A, Runs *runs, int32_t run[], int16_t key[])
+{
+  const SCGSparse lower = factors->lower, upper = factors->kind == SCG_LU ? factors->upper : lower;
+  const int       size = sweeps->size;
 
-            if (later ? j <= i : j >= i) continue;
-            if (later) run[j] = PetscMax(run[j], run[i] + 1);
-            else run[i] = PetscMax(run[i], run[j] + 1);
-            terms[later] += r == i * stored;
-          }
-        }
-      }
-      if (!later) run[i] = Join(runs, run[i], RUN / size);
-    }
-    all    = (Length(&A->own, i * size - A->before) + Length(&A->other, i * size - A->before)) / size;
-    key[i] = (int16_t)(PetscMin(terms[0] / stored, LENGTH - 1) * LENGTH + PetscMin(PetscMax(terms[1] / stored, all - 1 - terms[0] / stored), LENGTH - 1));
+  for (PetscInt i = 0; i < sweeps->nodes; i++) {
+    PetscInt below = 0, above = 0;
+
+    for (PetscInt row = i * stored; row < (i + 1) * stored && lower.rows; row++) below = Couple(stored, &lower, row, i, 0, run) / stored;
+    run[i] = Join(runs, run[i], RUN / size);
+    for (PetscInt row = i * stored; row < (i + 1) * stored && upper.rows; row++) above = Couple(stored, &upper, row, i, 1, run) / stored;
+    if (size == 1) above = PetscMax(above, Length(&A->own, i - A->before) + Length(&A->other, i - A->before) - below);
+    key[i] = (int16_t)(PetscMin(below, LENGTH - 1) * LENGTH + PetscMin(above, LENGTH - 1));
   }
 }
 
@@ -73,7 +75,7 @@ PetscErrorCode SCGSweepsOrder(SCGSweeps *sweeps, const SCGFactors *factors, cons
   PetscFunctionBegin;
   PetscCall(PetscCalloc4(n + 2, &runs.next, n + 2, &runs.count, n, &sorted, n, &key));
   PetscCall(PetscArrayzero(run, n));
-  SCG_FOR_SIZE(sweeps->size, Schedule, factors, A, n, &runs, run, key);
+  SCG_FOR_SIZE(sweeps->size / factors->size, Schedule, sweeps, factors, A, &runs, run, key);
   for (PetscInt i = 0; i < n; i++) start[key[i] + 1]++;
   for (int k = 0; k < LENGTH * LENGTH; k++) start[k + 1] += start[k];
   for (PetscInt i = 0; i < n; i++) sorted[start[key[i]]++] = (int32_t)i;

@@ -74,6 +74,7 @@ static PetscErrorCode Adopt(SCGMatrix *matrix, Mat fetched, const PetscInt local
       column[at]          = local[columns[k]];
       overlap->values[at] = values[k];
     }
+    PetscCall(PetscSortIntWithScalarArray(count, column + at - count, overlap->values + at - count));
     PetscCall(MatRestoreRow(fetched, row++, &count, &columns, &values));
   }
   *overlap = (SCGSparse){.size = 1, .rows = n, .begin = overlap->indices, .end = overlap->indices + 1, .column = column, .value = overlap->values, .indices = overlap->indices, .values = overlap->values};

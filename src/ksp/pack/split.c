@@ -5,7 +5,7 @@
 
   The pattern is taken from the rows as they are now, so only the order is left from an older copy, and that is checked.
 */
-#include "block.h"
+#include "row.h"
 
 #if defined(SCG_KERNELS_AVX2)
   #define SPLIT SCGSplit_AVX2
@@ -13,127 +13,41 @@
   #define SPLIT SCGSplit_Baseline
 #endif
 
-#define PARTS  5
-#define SLIGHT 0x1p-26 /* a twin that is below this share of its term is lost in the rounding of that */
-#define SPARE  8       /* floats that may be read or written beyond the last term */
-#define AHEAD  16      /* nodes to prefetch: a run takes its rows from many places */
-
-/* A part of F or of A, with the row and column of the subdomain at which it starts. */
-typedef struct {
-  SCGSparse sparse;
-  PetscInt  row, column;
-  int       matrix; /* 0 for F, and 1 for A */
-} Part;
+#define SLIGHT 0x1p-52 /* a twin whose square is below this share of its term's is lost in the rounding of that */
+#define AHEAD  8       /* nodes to prefetch: a run takes its rows from many places */
 
 typedef struct {
   SCGSweeps        *sweeps;
   const SCGFactors *factors;
+  const SCGMatrix  *A;
   SCGOutcome       *outcome;
-  Part              part[PARTS];
-  int               parts;
-  int32_t          *node;  /* in each place, or -1 */
-  PetscReal        *right; /* for each place */
-  /* The row in hand: its columns, the diagonal first; F's and A's block for each; and where each node is among them, or 0. */
-  int32_t    count, room, *columns, *slot;
-  PetscReal *blocks;
+  size_t            longest; /* bound on the columns of a row */
+  int32_t          *node;    /* in each place, or -1 */
+  double           *right;   /* for each place */
+  SCGRow            row;
 } Splitter;
 
-/* The blocks of F and A in this column of the row, which start as zeros. */
-SCG_INLINE PetscReal *Blocks(int size, Splitter *work, PetscInt column)
-{
-  const size_t length = 2 * (size_t)SCGBlockLength(size);
-  int32_t      k      = work->slot[column];
-
-  if (!k) {
-    k = work->slot[column] = ++work->count;
-    work->columns[k]       = (int32_t)column;
-    memset(work->blocks + k * length, 0, length * sizeof(PetscReal));
-  }
-  return work->blocks + k * length;
-}
-
-/* The stored rows of a part that belong to a node: one, or one for each of its rows. */
-SCG_INLINE int Rows(int size, const Part *part, PetscInt node, PetscInt *first)
-{
-  const int rows = part->sparse.size == size ? 1 : size;
-
-  *first = rows == size ? node * size - part->row : node - part->row / size;
-  return *first >= 0 && *first < part->sparse.rows ? rows : 0;
-}
-
-SCG_INLINE void GatherPart(int size, Splitter *work, const Part *part, PetscInt node)
-{
-  const SCGSparse *sparse = &part->sparse;
-  const PetscInt  *column = sparse->column, shift = part->column;
-  const int        width = SCGWidth(size), offset = part->matrix * SCGBlockLength(size);
-  PetscInt         first;
-
-  for (int r = 0, rows = Rows(size, part, node, &first); r < rows; r++) {
-    for (PetscInt k = sparse->begin[first + r], end = sparse->end[first + r]; k < end;) {
-      if (rows == 1) {
-        const PetscScalar *value = sparse->value + (size_t)k * size * size;
-        PetscReal         *block = Blocks(size, work, column[k++] + shift / size) + offset;
-
-        for (int c = 0; c < size; c++) {
-          for (int i = 0; i < size; i++) block[c * width + i] = PetscRealPart(value[c * size + i]);
-        }
-      } else {
-        const size_t j     = (size_t)(column[k] + shift);
-        PetscReal   *entry = Blocks(size, work, (PetscInt)(j / size)) + offset + j % size * width + r;
-        const int    whole = j % size == 0 && end - k >= size && column[k + size - 1] == column[k] + size - 1 && column[k + 1] == column[k] + 1;
-
-        *entry = PetscRealPart(sparse->value[k]);
-        for (int c = 1; c < size && whole; c++) entry[c * width] = PetscRealPart(sparse->value[k + c]);
-        k += whole ? size : 1;
-      }
-    }
-  }
-}
-
-SCG_INLINE PetscErrorCode Gather(int size, Splitter *work, PetscInt node)
-{
-  PetscInt most = 2, first;
-
-  PetscFunctionBeginHot;
-  for (const Part *part = work->part; part < work->part + work->parts; part++) {
-    for (int r = 0, rows = Rows(size, part, node, &first); r < rows; r++) most += part->sparse.end[first + r] - part->sparse.begin[first + r];
-  }
-  if (PetscUnlikely(most > work->room)) {
-    work->room = 2 * (int32_t)most;
-    PetscCall(PetscRealloc((size_t)work->room * sizeof(int32_t), &work->columns));
-    PetscCall(PetscRealloc((size_t)work->room * 2 * SCGBlockLength(size) * sizeof(PetscReal), &work->blocks));
-  }
-  work->count = 0;
-  (void)Blocks(size, work, node);
-  for (const Part *part = work->part; part < work->part + work->parts; part++) GatherPart(size, work, part, node);
-  for (int32_t k = 1; k <= work->count; k++) work->slot[work->columns[k]] = 0;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-SCG_INLINE void Prefetch(int size, const Splitter *work, PetscInt node)
-{
-  PetscInt first;
-
-  for (const Part *part = work->part; part < work->part + work->parts; part++) {
-    if (!Rows(size, part, node, &first)) continue;
-    __builtin_prefetch(part->sparse.column + part->sparse.begin[first]);
-    __builtin_prefetch(part->sparse.value + (size_t)part->sparse.begin[first] * part->sparse.size * part->sparse.size);
-  }
-}
+/* Where the group in hand enters its terms of one set. */
+typedef struct {
+  int32_t *places;
+  float   *values, *twins;
+  int      terms, twinned;
+} Draft;
 
 /* From the diagonal block G of F, as it is stored. */
-SCG_INLINE void Pivots(int size, const SCGFactors *factors, const PetscReal G[], PetscReal left[], PetscReal top[], PetscReal right[])
+SCG_INLINE void Pivots(int size, const SCGFactors *factors, const double G[], double left[], double top[], double right[])
 {
   const int width = SCGWidth(size);
   SCGBlock  lower, product;
 
   SCGBlockIdentity(size, right);
   if (factors->kind == SCG_SSOR) {
-    SCGBlockInvert(size, G, left);
-    for (int k = 0; k < SCGBlockLength(size); k++) top[k] = left[k] *= factors->omega;
-  } else if (factors->size == size || factors->kind == SCG_INVERSES) {
-    SCGBlockCopy(size, G, left);
-    SCGBlockCopy(size, factors->transposed ? right : G, top);
+    SCGBlockInvert(size, G, top);
+    SCGBlockUpdate(size, (double)factors->omega, top, 0, left);
+    SCGBlockUpdate(size, 1, left, 0, top);
+  } else if (size == 1 || factors->size == size || factors->kind == SCG_INVERSES) {
+    SCGBlockUpdate(size, 1, G, 0, left);
+    SCGBlockUpdate(size, 1, factors->transposed ? right : G, 0, top);
     if (factors->kind == SCG_LU && !factors->transposed) SCGBlockInvert(size, G, right);
   } else { /* G holds a triangle of each factor, and the inverted diagonal of one */
     SCGBlockIdentity(size, lower);
@@ -146,130 +60,173 @@ SCG_INLINE void Pivots(int size, const SCGFactors *factors, const PetscReal G[],
   }
 }
 
-/* Makes room for so many more words. How much all groups will need is guessed from those that are done. */
-static PetscErrorCode Enlarge(SCGStream *stream, size_t more, double done)
-{
-  PetscFunctionBegin;
-  stream->room = (size_t)((double)stream->used * PetscMin(1.02 / done, 4)) + 4 * more + 1024;
-  PetscCall(PetscRealloc((stream->room + SPARE) * sizeof(float), &stream->memory));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-SCG_INLINE PetscErrorCode Reserve(int size, SCGSweeps *sweeps, PetscInt g, size_t terms)
+/* Makes sure of so many more words. How much all groups will need is guessed from the share that is done. */
+static inline PetscErrorCode Reserve(SCGStream *stream, size_t more, PetscInt done, PetscInt groups)
 {
   PetscFunctionBeginHot;
-  for (SCGTerms *set = sweeps->set; set < sweeps->set + SCG_SETS; set++) {
-    SCGStream *streams[] = {&set->places, &set->values, &set->twins};
-
-    for (int k = 0; k < 3; k++) {
-      const size_t more = terms * (size_t)(k ? SCGArea(size) : SCGLanes(size));
-
-      if (PetscUnlikely(streams[k]->used + more > streams[k]->room)) PetscCall(Enlarge(streams[k], more, (double)g / (double)sweeps->groups));
-    }
-  }
+  if (PetscLikely(stream->used + more <= stream->room)) PetscFunctionReturn(PETSC_SUCCESS);
+  stream->room = (size_t)((double)stream->used * PetscMin(1.02 * (double)groups / (double)done, 4)) + more + 1024;
+  PetscCall(PetscRealloc((stream->room + SCG_SPARE) * sizeof(float), &stream->memory));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Enters term k of one lane of a group. The first lane to get that far fills the others with zeros. */
-SCG_INLINE void Enter(int size, SCGTerms *set, uint16_t *terms, int k, int lane, int32_t place, PetscReal sign, const PetscReal value[], const PetscReal twin[])
+SCG_INLINE PetscErrorCode Open(int size, const Splitter *work, PetscInt g, SCGSet which, Draft *draft)
 {
-  int32_t *places = (int32_t *)set->places.memory + set->places.used + (size_t)k * SCGLanes(size);
-  float   *values = (float *)set->values.memory + set->values.used + (size_t)k * SCGArea(size), *twins = (float *)set->twins.memory + set->twins.used + (size_t)k * SCGArea(size);
+  SCGTerms *set = &work->sweeps->set[which];
 
-  if (k == *terms) {
-    ++*terms;
-    for (int l = 0; l < SCG_LANES && size == 1; l++) places[l] = 0;
-    for (int l = 0; l < SCG_LANES && size == 1; l++) values[l] = 0;
-    for (int l = 0; l < SCG_LANES && size == 1; l++) twins[l] = 0;
-  }
-  places[lane] = place;
-  SCGBlockStore(size, sign, value, values + lane);
-  if (twin) SCGBlockStore(size, 1, twin, twins + lane);
+  PetscFunctionBeginHot;
+  PetscCall(Reserve(&set->places, work->longest * SCGLanes(size), g, work->sweeps->groups));
+  PetscCall(Reserve(&set->values, work->longest * SCGArea(size), g, work->sweeps->groups));
+  PetscCall(Reserve(&set->twins, work->longest * SCGArea(size), g, work->sweeps->groups));
+  *draft = (Draft){.places = (int32_t *)set->places.memory + set->places.used, .values = (float *)set->values.memory + set->values.used, .twins = (float *)set->twins.memory + set->twins.used};
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Enters the row in hand as one lane of group g. */
-SCG_INLINE void Emit(int size, Splitter *work, PetscInt g, int lane)
+SCG_INLINE void Close(int size, SCGSweeps *sweeps, PetscInt g, SCGSet which, const Draft *draft)
 {
-  SCGSweeps    *sweeps = work->sweeps;
-  SCGGroup     *group  = &sweeps->group[g];
-  const int     length = SCGBlockLength(size), lanes = SCGLanes(size);
-  const int32_t node = work->columns[1], first = (int32_t)g * lanes;
-  int           terms[SCG_SETS] = {0};
-  SCGBlock      left, top, E, term, part;
+  SCGTerms *set = &sweeps->set[which];
 
-  Pivots(size, work->factors, work->blocks + 2 * length, left, top, work->right + (size_t)(first + lane) * length);
-  SCGOutcomeSpan(work->outcome, SCGBlockLargest(size, left) * work->factors->unit);
-  SCGBlockMultiply(size, left, work->blocks + 3 * length, E);
+  sweeps->group[g].terms[which] = (uint16_t)draft->terms;
+  if (which != SCG_REST) sweeps->group[g].twinned[which] = (uint8_t)draft->twinned;
+  set->places.used += (size_t)draft->terms * SCGLanes(size);
+  set->values.used += (size_t)draft->terms * SCGArea(size);
+  set->twins.used += (size_t)(draft->twinned * draft->terms) * SCGArea(size);
+}
+
+/* Enters term k of one lane. The first lane to get that far fills the others with zeros. */
+SCG_INLINE void Enter(int size, Draft *draft, size_t k, int lane, int32_t place, double sign, const double value[])
+{
+  if (size > 1) draft->terms++;
+  else if (k == (size_t)draft->terms) {
+    draft->terms++;
+    memset(draft->places + k * SCG_LANES, 0, SCG_LANES * sizeof(int32_t));
+    memset(draft->values + k * SCG_LANES, 0, SCG_LANES * sizeof(float));
+    memset(draft->twins + k * SCG_LANES, 0, SCG_LANES * sizeof(float));
+  }
+  draft->places[k * SCGLanes(size) + lane] = place;
+  SCGBlockStore(size, sign, value, draft->values + k * SCGArea(size) + lane);
+}
+
+/* The same for a term of L or U. What it leaves of D^-1 A is its twin. */
+SCG_INLINE void EnterPair(int size, Draft *draft, size_t k, int lane, int32_t place, const double term[], double E[])
+{
+  Enter(size, draft, k, lane, place, -1, term);
+  SCGBlockUpdate(size, -1, term, 1, E);
+  SCGBlockStore(size, 1, E, draft->twins + k * SCGArea(size) + lane);
+  draft->twinned |= SCGBlockSquare(size, E) > SLIGHT * SCGBlockSquare(size, term);
+}
+
+/* Enters a node as one lane of a group, and tells whether the order suits it. */
+SCG_INLINE int Emit(int size, Splitter *work, const SCGSweeps *sweeps, int32_t node, PetscInt g, int lane, Draft *lower, Draft *upper, Draft *rest)
+{
+  const SCGMatrix *A      = work->A;
+  const size_t     length = (size_t)SCGBlockLength(size);
+  const int32_t    first  = (int32_t)g * SCGLanes(size);
+  SCGRow          *row    = &work->row;
+  size_t           below = 0, above = 0, others = 0;
+  int32_t          factored;
+  int              suits = 1;
+  double           scale = 0;
+  SCGBlock         left, top, E, term, part;
+
+  (void)SCGRowBlocks(size, row, (size_t)node);
+  SCGRowGather(size, row, (SCGPart){&work->factors->lower, 0, 0}, 1, node);
+  SCGRowGather(size, row, (SCGPart){&work->factors->upper, 0, 0}, 1, node);
+  factored = row->count;
+  SCGRowGather(size, row, (SCGPart){&A->own, A->before, A->before}, 0, node);
+  SCGRowGather(size, row, (SCGPart){&A->other, A->before, SCGMatrixSpan(A)}, 0, node);
+  SCGRowGather(size, row, (SCGPart){&A->overlap, 0, 0}, 0, node);
+
+  Pivots(size, work->factors, row->blocks + 2 * length, left, top, work->right + (first + lane) * length);
+  for (int c = 0; c < size; c++) scale += fabs(left[c * (SCGWidth(size) + 1)]);
+  SCGOutcomeSpan(work->outcome, (PetscReal)scale);
+  SCGBlockMultiply(size, left, row->blocks + 3 * length, E);
   for (int c = 0; c < size; c++) E[c * (SCGWidth(size) + 1)] -= 2;
   SCGBlockStore(size, 1, E, sweeps->diagonal + (size_t)g * SCGArea(size) + lane);
-  for (int32_t k = 2; k <= work->count; k++) {
-    const PetscReal *F = work->blocks + 2 * (size_t)k * length;
-    const int32_t    j = work->columns[k], place = j < sweeps->nodes ? sweeps->place[j] : (int32_t)(sweeps->groups * lanes + j - sweeps->nodes);
-    const SCGSet     set = j < node ? SCG_LOWER : SCG_UPPER;
+  for (int32_t k = 2; k <= row->count; k++) {
+    const double *F = row->blocks + 2 * length * k;
+    const int32_t j = row->columns[k], place = j < sweeps->nodes ? sweeps->place[j] : (int32_t)(sweeps->groups * SCGLanes(size) + j - sweeps->nodes);
 
     SCGBlockMultiply(size, left, F + length, E);
-    if (SCGBlockLargest(size, F) == 0) {
-      if (SCGBlockLargest(size, E) != 0) Enter(size, &sweeps->set[SCG_REST], &group->terms[SCG_REST], terms[SCG_REST]++, lane, place, 1, E, NULL);
-    } else if (set == SCG_LOWER ? place >= first : place < first + lanes) work->outcome->moved = PETSC_TRUE;
-    else {
-      if (set == SCG_LOWER) SCGBlockMultiply(size, F, work->right + (size_t)place * length, part);
-      SCGBlockMultiply(size, set == SCG_LOWER ? left : top, set == SCG_LOWER ? part : F, term);
-      for (int l = 0; l < length; l++) E[l] -= term[l];
-      group->twinned[set] |= SCGBlockLargest(size, E) > (PetscReal)SLIGHT * SCGBlockLargest(size, term);
-      Enter(size, &sweeps->set[set], &group->terms[set], terms[set]++, lane, place, -1, term, E);
+    if (k > factored) Enter(size, rest, others++, lane, place, 1, E);
+    else if (j < node) {
+      suits &= place < first;
+      SCGBlockMultiply(size, F, work->right + place * length, part);
+      SCGBlockMultiply(size, left, part, term);
+      EnterPair(size, lower, below++, lane, place, term, E);
+    } else {
+      suits &= place >= first + SCGLanes(size);
+      SCGBlockMultiply(size, top, F, term);
+      EnterPair(size, upper, above++, lane, place, term, E);
     }
   }
+  SCGRowClear(row);
+  return suits;
 }
 
-SCG_INLINE PetscErrorCode Groups(int size, Splitter *work)
+/* It works on copies, which the compiler knows that no store can change. */
+SCG_INLINE PetscErrorCode Groups(int size, Splitter work)
 {
-  SCGSweeps *sweeps = work->sweeps;
-  const int  lanes  = SCGLanes(size);
+  const SCGSweeps  sweeps  = *work.sweeps;
+  const SCGFactors factors = *work.factors;
+  const SCGMatrix  A       = *work.A;
+  int              suits   = 1;
 
   PetscFunctionBegin;
-  for (PetscInt g = 1; g < sweeps->groups && !work->outcome->moved; g++) {
-    const SCGGroup *group = &sweeps->group[g];
+  work.factors = &factors;
+  work.A       = &A;
+  for (PetscInt g = 1; g < sweeps.groups && suits; g++) {
+    const int32_t *node  = work.node + g * SCGLanes(size);
+    Draft          lower = {0}, upper = {0}, rest = {0};
 
-    for (int lane = 0; lane < lanes && work->node[g * lanes + lane] >= 0; lane++) {
-      Prefetch(size, work, work->node[g * lanes + lane + AHEAD]);
-      PetscCall(Gather(size, work, work->node[g * lanes + lane]));
-      if (work->count > UINT16_MAX) work->outcome->why = "a row is too long";
-      if (work->outcome->why) PetscFunctionReturn(PETSC_SUCCESS);
-      PetscCall(Reserve(size, sweeps, g, (size_t)work->count));
-      Emit(size, work, g, lane);
+    PetscCall(Open(size, &work, g, SCG_LOWER, &lower));
+    PetscCall(Open(size, &work, g, SCG_UPPER, &upper));
+    PetscCall(Open(size, &work, g, SCG_REST, &rest));
+    for (int lane = 0; lane < SCGLanes(size) && node[lane] >= 0; lane++) {
+      const int32_t soon = node[lane + AHEAD / size], later = node[lane + 2 * AHEAD];
+
+      SCGRowPrefetch(size, (SCGPart){&factors.lower, 0, 0}, soon, later);
+      SCGRowPrefetch(size, (SCGPart){&factors.upper, 0, 0}, soon, later);
+      SCGRowPrefetch(size, (SCGPart){&A.own, A.before, 0}, soon, later);
+      __builtin_prefetch(A.other.begin + later);
+      __builtin_prefetch(work.row.slot + later);
+      __builtin_prefetch(sweeps.place + later);
+      suits &= Emit(size, &work, &sweeps, node[lane], g, lane, &lower, &upper, &rest);
     }
-    for (int set = 0; set < SCG_SETS; set++) {
-      sweeps->set[set].places.used += (size_t)group->terms[set] * lanes;
-      sweeps->set[set].values.used += (size_t)group->terms[set] * SCGArea(size);
-      if (set != SCG_REST && group->twinned[set]) sweeps->set[set].twins.used += (size_t)group->terms[set] * SCGArea(size);
-    }
+    Close(size, work.sweeps, g, SCG_LOWER, &lower);
+    Close(size, work.sweeps, g, SCG_UPPER, &upper);
+    Close(size, work.sweeps, g, SCG_REST, &rest);
   }
+  work.outcome->moved = (PetscBool)!suits;
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The most columns that a part gives to a node. */
+static size_t Longest(int size, const SCGSparse *part)
+{
+  PetscInt most = 0;
+
+  for (PetscInt i = 0; i < part->rows; i++) most = PetscMax(most, part->end[i] - part->begin[i]);
+  return (size_t)most * (size_t)(size / PetscMax(part->size, 1));
 }
 
 PetscErrorCode SPLIT(SCGSweeps *sweeps, const SCGFactors *factors, const SCGMatrix *A, SCGOutcome *outcome)
 {
   const int    size   = sweeps->size;
-  const size_t places = (size_t)sweeps->groups * SCGLanes(size);
-  const Part   all[]  = {
-       {factors->lower, 0, 0, 0}, {factors->upper, 0, 0, 0}, {A->own, A->before, A->before, 1}, {A->other, A->before, SCGMatrixSpan(A), 1}, {A->overlap, 0, 0, 1},
-  };
-  Splitter work = {.sweeps = sweeps, .factors = factors, .outcome = outcome};
+  const size_t places = (size_t)sweeps->groups * SCGLanes(size), length = (size_t)SCGBlockLength(size);
+  Splitter     work = {.sweeps = sweeps, .factors = factors, .A = A, .outcome = outcome};
 
   PetscFunctionBegin;
-  for (int p = 0; p < PARTS; p++) {
-    if (all[p].sparse.rows) work.part[work.parts++] = all[p];
-  }
+  work.longest = 2 + Longest(size, &factors->lower) + Longest(size, &factors->upper) + Longest(size, &A->own) + Longest(size, &A->other) + Longest(size, &A->overlap);
+  if (work.longest > UINT16_MAX) outcome->why = "a row is too long";
+  if (outcome->why) PetscFunctionReturn(PETSC_SUCCESS);
   for (SCGTerms *set = sweeps->set; set < sweeps->set + SCG_SETS; set++) set->places.used = set->values.used = set->twins.used = 0;
-  PetscCall(PetscArrayzero(sweeps->group, sweeps->groups));
-  PetscCall(PetscMalloc2(places + AHEAD, &work.node, places * SCGBlockLength(size), &work.right));
-  PetscCall(PetscCalloc1(sweeps->nodes + A->ghosts / size + 1, &work.slot));
-  for (size_t k = 0; k < places + AHEAD; k++) work.node[k] = -1;
+  PetscCall(PetscMalloc4(places + 2 * AHEAD, &work.node, places * length, &work.right, work.longest, &work.row.columns, 2 * length * work.longest, &work.row.blocks));
+  PetscCall(PetscCalloc1(sweeps->nodes + A->ghosts / size + 1, &work.row.slot));
+  for (size_t k = 0; k < places + 2 * AHEAD; k++) work.node[k] = -1;
   for (PetscInt i = 0; i < sweeps->nodes; i++) work.node[sweeps->place[i]] = (int32_t)i;
-  PetscCall(SCG_FOR_SIZE(size, Groups, &work));
-  PetscCall(PetscFree2(work.node, work.right));
-  PetscCall(PetscFree(work.slot));
-  PetscCall(PetscFree(work.columns));
-  PetscCall(PetscFree(work.blocks));
+  PetscCall(SCG_FOR_SIZE(size, Groups, work));
+  PetscCall(PetscFree4(work.node, work.right, work.row.columns, work.row.blocks));
+  PetscCall(PetscFree(work.row.slot));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

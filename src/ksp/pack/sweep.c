@@ -8,8 +8,7 @@
   #define FORWARD  SCGForward_Baseline
 #endif
 
-/* A group's entries of a vector fill one or two of these. Beyond a block's last row they hold numbers that nothing reads. */
-typedef float Quad __attribute__((vector_size(4 * sizeof(float)), aligned(sizeof(float)), may_alias));
+#define AHEAD 256 /* floats to prefetch */
 
 typedef struct {
   const int32_t *place;
@@ -21,31 +20,44 @@ SCG_INLINE int Quads(int size)
   return SCGLanes(size) * SCGWidth(size) / 4;
 }
 
-SCG_INLINE Quad *At(int size, const float *x, PetscInt group)
+SCG_INLINE SCGQuad *At(int size, const float *x, PetscInt group)
 {
-  return (Quad *)x + (size_t)group * Quads(size);
+  return (SCGQuad *)x + (size_t)group * Quads(size);
 }
 
 /* sum += V x, for one term. Four loads are faster than the instruction that gathers. */
-SCG_INLINE void Add(int size, const int32_t place[], const float V[], const float x[], Quad sum[])
+SCG_INLINE void Add(int size, const int32_t place[], const float V[], const float x[], SCGQuad sum[])
 {
   for (int q = 0; q < Quads(size); q++) {
-    if (size == 1) sum[q] += ((const Quad *)V)[q] * (Quad){x[place[4 * q]], x[place[4 * q + 1]], x[place[4 * q + 2]], x[place[4 * q + 3]]};
+    if (size == 1) sum[q] += ((const SCGQuad *)V)[q] * (SCGQuad){x[place[4 * q]], x[place[4 * q + 1]], x[place[4 * q + 2]], x[place[4 * q + 3]]};
     else {
       const float *node    = x + (size_t)*place * SCGWidth(size);
-      Quad         product = ((const Quad *)V)[q] * node[0];
+      SCGQuad      product = ((const SCGQuad *)V)[q] * node[0];
 
-      for (int c = 1; c < size; c++) product += ((const Quad *)(V + c * size))[q] * node[c];
+      for (int c = 1; c < size; c++) product += ((const SCGQuad *)(V + c * size))[q] * node[c];
       sum[q] += product;
     }
   }
 }
 
-/* sum += V x over so many terms, and twins += W t if they have any. */
-SCG_INLINE void AddTerms(int size, Cursor at, int terms, int twinned, const float x[], Quad sum[], const float t[], Quad twins[])
+SCG_INLINE void Prefetch(int size, Cursor at, int k, int twinned, int ahead)
 {
-  for (int k = 0; k < terms && !twinned; k++) Add(size, at.place + k * SCGLanes(size), at.value + k * SCGArea(size), x, sum);
+  if (size == 1) __builtin_prefetch(at.place + k * SCG_LANES + ahead);
+  for (int line = 0; line < SCGArea(size); line += 16) {
+    __builtin_prefetch(at.value + k * SCGArea(size) + line + ahead);
+    if (twinned) __builtin_prefetch(at.twin + k * SCGArea(size) + line + ahead);
+  }
+}
+
+/* sum += V x over so many terms, and twins += W t if they have any. */
+SCG_INLINE void AddTerms(int size, Cursor at, int ahead, int terms, int twinned, const float x[], SCGQuad sum[], const float t[], SCGQuad twins[])
+{
+  for (int k = 0; k < terms && !twinned; k++) {
+    Prefetch(size, at, k, 0, ahead);
+    Add(size, at.place + k * SCGLanes(size), at.value + k * SCGArea(size), x, sum);
+  }
   for (int k = 0; k < terms && twinned; k++) {
+    Prefetch(size, at, k, 1, ahead);
     Add(size, at.place + k * SCGLanes(size), at.value + k * SCGArea(size), x, sum);
     Add(size, at.place + k * SCGLanes(size), at.twin + k * SCGArea(size), t, twins);
   }
@@ -74,10 +86,10 @@ SCG_INLINE void Backward(int size, const SCGSweeps *sweeps, PetscBool given, flo
   upper = (Cursor){upper.place + set->places.used, upper.value + set->values.used, upper.twin + set->twins.used};
   for (int32_t g = (int32_t)sweeps->groups - 1; g > 0; g--) {
     const int terms = groups[g].terms[SCG_UPPER], twinned = groups[g].twinned[SCG_UPPER];
-    Quad      sum[2] = {0}, more[2] = {0}, *tg = At(size, t, g), *yg = At(size, y, g);
+    SCGQuad   sum[2] = {0}, more[2] = {0}, *tg = At(size, t, g), *yg = At(size, y, g);
 
     Move(size, &upper, -terms, twinned);
-    AddTerms(size, upper, terms, twinned, t, sum, t, more);
+    AddTerms(size, upper, -AHEAD, terms, twinned, t, sum, t, more);
     for (int q = 0; q < Quads(size); q++) {
       if (given) yg[q] = tg[q] - sum[q];
       else tg[q] = yg[q] + sum[q];
@@ -98,14 +110,14 @@ SCG_INLINE void Forward(int size, const SCGSweeps *sweeps, const float c[SCG_TER
 
   for (PetscInt g = 1; g < count; g++) {
     const SCGGroup group  = groups[g];
-    Quad           sum[2] = {0}, more[2] = {0}, *sg = At(size, s, g);
+    SCGQuad        sum[2] = {0}, more[2] = {0}, *sg = At(size, s, g);
 
-    AddTerms(size, lower, group.terms[SCG_LOWER], group.twinned[SCG_LOWER], s, sum, t, more);
-    AddTerms(size, rest, group.terms[SCG_REST], 0, t, more, NULL, NULL);
+    AddTerms(size, lower, AHEAD, group.terms[SCG_LOWER], group.twinned[SCG_LOWER], s, sum, t, more);
+    AddTerms(size, rest, AHEAD, group.terms[SCG_REST], 0, t, more, NULL, NULL);
     Move(size, &lower, group.terms[SCG_LOWER], group.twinned[SCG_LOWER]);
     Move(size, &rest, group.terms[SCG_REST], 0);
     for (int q = 0; q < Quads(size); q++) {
-      const Quad solved = sg[q] + more[q] + sum[q];
+      const SCGQuad solved = sg[q] + more[q] + sum[q];
 
       sg[q]               = solved;
       At(size, out, g)[q] = a * (At(size, t, g)[q] + solved) + (b * At(size, u, g)[q] + d * At(size, in, g)[q] + e * At(size, older, g)[q]);

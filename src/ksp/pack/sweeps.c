@@ -2,7 +2,6 @@
 #include "package.h"
 
 #define SAMPLES 5 /* nodes that show whether an AIJ matrix has blocks */
-#define SPARE   8 /* floats that may be read or written beyond the last block */
 
 /* Costs, in the unit of a quote. `bench/run costs` holds them to the clock. */
 #define WORD    0.2 /* to read a value or a place of the copy */
@@ -118,7 +117,7 @@ static PetscErrorCode Arrange(SCGSweeps *sweeps, int size, const SCGFactors *fac
   PetscCall(PetscArraycpy(sweeps->owners, A->owners, A->ghosts));
   PetscCall(SCGSweepsOrder(sweeps, factors, A));
   length = Length(sweeps);
-  PetscCall(PetscCalloc7(sweeps->groups, &sweeps->group, (size_t)sweeps->groups * SCGArea(size) + SPARE, &sweeps->diagonal, length + (size_t)(A->ghosts / size + 1) * SCGWidth(size), &sweeps->t, length, &sweeps->s, length, &sweeps->u, length,
+  PetscCall(PetscCalloc7(sweeps->groups, &sweeps->group, (size_t)sweeps->groups * SCGArea(size) + SCG_SPARE, &sweeps->diagonal, length + (size_t)(A->ghosts / size + 1) * SCGWidth(size), &sweeps->t, length, &sweeps->s, length, &sweeps->u, length,
                          &sweeps->y[0], length, &sweeps->y[1]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -175,6 +174,8 @@ static PetscErrorCode Fill(SCGPack *pack, const SCGOriginal *original, SCGMatrix
   if (!outcome->why && PetscMax(factors.lower.rows, factors.upper.rows) * factors.size != SCGMatrixSpan(A)) outcome->why = "a subdomain is not a rank's rows";
   pack->unit = factors.unit;
   if (!outcome->why) PetscCall(Split(pack, size, &factors, A, outcome));
+  outcome->largest *= factors.unit;
+  outcome->least *= factors.unit;
   if (!outcome->why) Account(pack, original->transposed);
   PetscCall(SCGFactorsClose(&factors));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -22,6 +22,7 @@
 
 #define SCG_LANES         8
 #define SCG_LARGEST_BLOCK 8
+#define SCG_SPARE         8 /* floats that may be read or written beyond the last block */
 
 #define SCG_INLINE static inline __attribute__((always_inline))
 
@@ -35,6 +36,9 @@
    : (size) == 6 ? function(6, __VA_ARGS__) \
    : (size) == 7 ? function(7, __VA_ARGS__) \
                  : function(8, __VA_ARGS__))
+
+/* A group's entries of a vector fill one or two of these. Beyond a block's last row they hold numbers that nothing reads. */
+typedef float SCGQuad __attribute__((vector_size(4 * sizeof(float)), aligned(sizeof(float)), may_alias));
 
 typedef enum {
   SCG_LOWER, /* -L */
