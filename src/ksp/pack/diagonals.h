@@ -14,4 +14,4 @@ typedef struct {
   PetscInt *level;         /* the stages that each block can take before it needs another rank, or is needed by one */
 } SCGDiagonals;
 
-PetscErrorCode SCGDiagonalsApply(SCGPack *pack, PetscInt stages, const PetscScalar table[], PetscReal up, const PetscScalar u[], PetscScalar y[]);
+PetscErrorCode SCGDiagonalsApply(SCGPack *pack, PetscInt stages, const PetscScalar table[], PetscReal up, PetscReal down, const PetscScalar u[], PetscScalar y[]);

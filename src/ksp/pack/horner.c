@@ -68,12 +68,11 @@ static PetscErrorCode Run(const Wave *wave)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode SCGDiagonalsApply(SCGPack *pack, PetscInt stages, const PetscScalar table[], PetscReal up, const PetscScalar u[], PetscScalar y[])
+PetscErrorCode SCGDiagonalsApply(SCGPack *pack, PetscInt stages, const PetscScalar table[], PetscReal up, PetscReal down, const PetscScalar u[], PetscScalar y[])
 {
   const SCGDiagonals  *copy  = (SCGDiagonals *)pack->data;
   const PetscLogDouble span  = pack->bytes / (PetscLogDouble)PetscMax(copy->blocks, 1) * (PetscLogDouble)copy->reach;
   const PetscInt       waves = 1 + (stages - 1) / (PetscInt)PetscClipInterval(CACHE / span - 1, 1, (PetscLogDouble)stages), rows = copy->rows;
-  const PetscReal      down   = 1 / up;
   const float         *result = Result(copy, stages);
   float               *first  = copy->u;
   SCGStageFn          *stage  = SCG_KERNEL(SCGStage, pack->baseline);

@@ -20,8 +20,8 @@ typedef struct SCGLayout {
   PetscErrorCode (*fill)(SCGPack *pack, const SCGOriginal *original, SCGMatrix *A, SCGOutcome *outcome);
   /* Collective. Sets up the exchange of ghosts, after any rank's have moved. */
   PetscErrorCode (*connect)(SCGPack *pack, const SCGMatrix *A);
-  /* Collective. y = p(M) u, where `up` brings u into the range of a float. y may be u. */
-  PetscErrorCode (*apply)(SCGPack *pack, PetscInt stages, const PetscScalar table[], PetscReal up, const PetscScalar u[], PetscScalar y[]);
+  /* Collective. y = down p(M) up u, where `up` brings u into the range of a float. y may be u. */
+  PetscErrorCode (*apply)(SCGPack *pack, PetscInt stages, const PetscScalar table[], PetscReal up, PetscReal down, const PetscScalar u[], PetscScalar y[]);
   PetscErrorCode (*destroy)(SCGPack *pack);
 } SCGLayout;
 

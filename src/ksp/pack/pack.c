@@ -81,11 +81,8 @@ PetscErrorCode SCGPackBuild(SCGPack *pack, int layout, const SCGOriginal *origin
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/*
-  Collective. y = p(M) u, for the table that SCGFit() gives. y may be u, whose entries are at most about `size`.
-  Traps are off meanwhile, and subnormal numbers, which can be very slow, are flushed.
-*/
-PetscErrorCode SCGPackApply(SCGPack *pack, PetscInt stages, const PetscScalar table[], PetscReal size, Vec u, Vec y)
+/* Traps are off meanwhile, and subnormal numbers, which can be very slow, are flushed. */
+static PetscErrorCode Apply(SCGPack *pack, PetscInt stages, const PetscScalar table[], PetscReal up, PetscReal down, Vec u, Vec y)
 {
   const PetscScalar *in;
   PetscScalar       *out;
@@ -100,7 +97,7 @@ PetscErrorCode SCGPackApply(SCGPack *pack, PetscInt stages, const PetscScalar ta
 #if defined(__SSE__)
   __builtin_ia32_ldmxcsr(__builtin_ia32_stmxcsr() | 0x8040U);
 #endif
-  error = pack->layout->apply(pack, stages, table, (PetscReal)HEADING / size, u != y ? in : out, out);
+  error = pack->layout->apply(pack, stages, table, up, down, u != y ? in : out, out);
   PetscCall(SCGTrapsRestore(&mode));
   PetscCall(error);
   if (u != y) PetscCall(VecRestoreArrayRead(u, &in));
@@ -108,6 +105,20 @@ PetscErrorCode SCGPackApply(SCGPack *pack, PetscInt stages, const PetscScalar ta
   PetscCall(PetscLogFlops((PetscLogDouble)stages * pack->flops));
   PetscCall(PetscLogEventEnd(SCG_PackedMult, 0, 0, 0, 0));
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Collective. y = p(M) u, for the table that SCGFit() gives. y may be u, whose entries are at most about `size`. */
+PetscErrorCode SCGPackApply(SCGPack *pack, PetscInt stages, const PetscScalar table[], PetscReal size, Vec u, Vec y)
+{
+  return Apply(pack, stages, table, (PetscReal)HEADING / size, size / (PetscReal)HEADING, u, y);
+}
+
+/* Collective. v = M u, for entries of u that are at most about 1. */
+PetscErrorCode SCGPackMultiply(SCGPack *pack, Vec u, Vec v)
+{
+  const PetscScalar table[2 * SCG_TERMS] = {[SCG_TERMS] = 1 / pack->unit};
+
+  return Apply(pack, 1, table, (PetscReal)HEADING, pack->unit / (PetscReal)HEADING, u, v);
 }
 
 PetscErrorCode SCGPackReset(SCGPack *pack)

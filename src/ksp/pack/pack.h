@@ -33,5 +33,6 @@ PetscErrorCode SCGPackSurvey(const SCGOriginal *original, SCGQuote quotes[SCG_LA
 PetscErrorCode SCGPackBuild(SCGPack *pack, int layout, const SCGOriginal *original, const char **why);
 
 PetscErrorCode SCGPackApply(SCGPack *pack, PetscInt stages, const PetscScalar table[], PetscReal size, Vec u, Vec y);
+PetscErrorCode SCGPackMultiply(SCGPack *pack, Vec u, Vec v);
 PetscErrorCode SCGPackReset(SCGPack *pack);
 const char    *SCGPackName(const SCGPack *pack);

@@ -6,14 +6,15 @@
 /* Costs, in the unit of a quote. `bench/run costs` holds them to the clock. */
 #define WORD    0.2 /* to read a value or a place of the copy */
 #define VECTORS 1.5 /* for each entry of the vectors of a stage */
-#define SPLIT   3   /* to work out an entry, */
-#define NODE    30  /* and for each node beside that */
-#define PATTERN 0.7 /* of that, to find the order and the memory */
+#define SPLIT   5   /* to work out a value, */
+#define TERM    10  /* for each term beside that, */
+#define NODE    30  /* and for each node */
+#define PATTERN 0.3 /* of all that, to find the order and the memory */
 
 /* For so many terms off the diagonal, of which some have twins, counted for each lane. */
 static SCGQuote Quote(int size, PetscReal nodes, PetscReal terms, PetscReal twins)
 {
-  const PetscReal area = (PetscReal)(size * size), values = SPLIT * area * (nodes + terms) + NODE * nodes;
+  const PetscReal area = (PetscReal)(size * size), values = (SPLIT * area + TERM) * (nodes + terms) + NODE * nodes;
 
   return (SCGQuote){.stage = (PetscReal)WORD * (area * (nodes + terms + twins) + terms) + (PetscReal)VECTORS * nodes * (PetscReal)SCGWidth(size), .values = values, .pattern = (PetscReal)PATTERN * values};
 }
@@ -245,7 +246,7 @@ static inline float *Result(const SCGSweeps *sweeps, PetscInt k)
   return k > 0 ? sweeps->y[k % 2] : sweeps->u;
 }
 
-static PetscErrorCode Apply(SCGPack *pack, PetscInt stages, const PetscScalar table[], PetscReal up, const PetscScalar u[], PetscScalar y[])
+static PetscErrorCode Apply(SCGPack *pack, PetscInt stages, const PetscScalar table[], PetscReal up, PetscReal down, const PetscScalar u[], PetscScalar y[])
 {
   const SCGSweeps *sweeps   = (SCGSweeps *)pack->data;
   SCGBackwardFn   *backward = SCG_KERNEL(SCGBackward, pack->baseline);
@@ -262,7 +263,7 @@ static PetscErrorCode Apply(SCGPack *pack, PetscInt stages, const PetscScalar ta
     forward(sweeps, c, Result(sweeps, k - 1), Result(sweeps, k - 2), Result(sweeps, k));
     backward(sweeps, PETSC_FALSE, Result(sweeps, k));
   }
-  SCG_FOR_SIZE(sweeps->size, Widen, sweeps, 1 / up, y);
+  SCG_FOR_SIZE(sweeps->size, Widen, sweeps, down, y);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

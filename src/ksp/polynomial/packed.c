@@ -1,11 +1,10 @@
 /* The polynomial on a packed copy of B A: whether there can be one, and whether it is true to the operator. */
 #include "polynomial.h"
-#include "fit.h"
 
 #define FAITHFUL 1e-4 /* the relative error that a product with a copy may have */
 
-/* z = p(B A) B u */
-static PetscErrorCode Apply(SCGPolynomial *polynomial, SCGOperator *op, PetscInt cycle, Vec u, Vec z, Vec spare)
+/* As p(B A) B u. */
+static PetscErrorCode Direction(SCGPolynomial *polynomial, SCGOperator *op, PetscInt cycle, Vec u, Vec z, Vec spare)
 {
   SCGPack *pack = &polynomial->copy.pack;
   Vec      Bu   = z;
@@ -16,6 +15,18 @@ static PetscErrorCode Apply(SCGPolynomial *polynomial, SCGOperator *op, PetscInt
   if (op->nullspace) PetscCall(MatNullSpaceRemove(op->nullspace, z));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
+
+static PetscErrorCode Product(SCGPolynomial *polynomial, SCGOperator *op, Vec u, Vec v, PETSC_UNUSED Vec spare)
+{
+  SCGPack *pack = &polynomial->copy.pack;
+
+  PetscFunctionBegin;
+  PetscCall(SCGPackMultiply(pack, u, v));
+  if (op->nullspace) PetscCall(MatNullSpaceRemove(op->nullspace, v));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static const SCGProducts packed = {Direction, Product};
 
 /* What rules out a copy, whatever the matrix is. */
 static const char *Refusal(const SCGOperator *op)
@@ -68,77 +79,83 @@ PetscErrorCode SCGPolynomialQuote(SCGPolynomial *polynomial, const PetscScalar s
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Holds the copy to one true application of A and of B. No state tells of every change to those. */
-static PetscErrorCode Hold(SCGPack *pack, SCGOperator *op, PetscBool *faithful)
+/* Holds the copy to the sample. No state tells of every change to A or B. */
+static PetscErrorCode Hold(SCGPolynomial *polynomial, SCGOperator *op, PetscBool *faithful)
 {
-  const PetscScalar table[2 * SCG_TERMS] = {[SCG_TERMS] = 1 / pack->unit};
-  PetscReal         size, gap;
-  Vec               rough, v, z;
+  PetscScalar square;
+  PetscReal   gap;
+  Vec         rough, image, v;
 
   PetscFunctionBegin;
-  PetscCall(SCGOperatorWork(op, 0, &z));
+  PetscCall(SCGOperatorWork(op, 0, &image));
   PetscCall(SCGOperatorWork(op, 1, &rough));
-  PetscCall(VecDuplicate(z, &v));
-  PetscCall(SCGOperatorRough(op, rough, &rough, &size));
-  PetscCall(op->applyA(op, rough, v));
-  PetscCall(SCGOperatorDirection(op, 0, v, v, &z));
-  PetscCall(SCGPackApply(pack, 1, table, 1, rough, rough));
-  if (op->nullspace) PetscCall(MatNullSpaceRemove(op->nullspace, rough));
-  PetscCall(SCGBackendNorm(op->backend, &op->pass, z, &size));
-  PetscCall(SCGPassUpdate(&op->pass, rough, -1, z, pack->unit));
-  PetscCall(SCGBackendNorm(op->backend, &op->pass, rough, &gap));
+  PetscCall(VecDuplicate(image, &v));
+  PetscCall(Product(polynomial, op, rough, v, NULL));
+  PetscCall(SCGPassUpdate(&op->pass, v, -1, image, 1));
+  PetscCall(SCGPassDot(&op->pass, rough, rough, &square));
+  PetscCall(SCGBackendNorm(op->backend, &op->pass, v, &gap));
   PetscCall(VecDestroy(&v));
-  *faithful = (PetscBool)(gap <= (PetscReal)FAITHFUL * size);
+  *faithful = (PetscBool)(gap <= (PetscReal)FAITHFUL * polynomial->stretch * PetscSqrtReal(PetscRealPart(square)));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Makes or refreshes the copy, which is yet to be held to the operator. With no preconditioner, the scaling or the weights stand in for one. */
+/* Jacobi's diagonal. */
+static PetscErrorCode Diagonal(const SCGOperator *op, Vec *diagonal)
+{
+  Vec ones;
+
+  PetscFunctionBegin;
+  PetscCall(VecDuplicate(op->ksp->vec_sol, diagonal));
+  PetscCall(VecDuplicate(op->ksp->vec_sol, &ones));
+  PetscCall(VecSet(ones, 1));
+  PetscCall(PCApply(op->ksp->pc, ones, *diagonal));
+  PetscCall(VecDestroy(&ones));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Makes or refreshes the copy, after a sample. With no preconditioner, the scaling or the weights stand in for one. */
 PetscErrorCode SCGPolynomialCopy(SCGPolynomial *polynomial, SCGOperator *op)
 {
   SCGCopy    *copy     = &polynomial->copy;
   SCGOriginal original = Original(op);
-  Vec         ones;
 
   PetscFunctionBegin;
   if (op->none) original.diagonal = op->scaling ? op->scaling : op->weights;
-  else if (op->diagonal) {
-    PetscCall(SCGOperatorWork(op, 0, &original.diagonal));
-    PetscCall(SCGOperatorWork(op, 1, &ones));
-    PetscCall(VecSet(ones, 1));
-    PetscCall(PCApply(op->ksp->pc, ones, original.diagonal));
-  }
-  for (PetscInt i = 0; i < polynomial->ritz.count; i++) original.unit = PetscMax(original.unit, PetscAbsComplex(polynomial->ritz.value[i]));
-  original.unit = SCGUnit(original.unit);
+  else if (op->diagonal) PetscCall(Diagonal(op, &original.diagonal));
+  original.unit = SCGUnit(polynomial->stretch);
   PetscCall(SCGPackBuild(&copy->pack, copy->layout, &original, &copy->why));
+  if (!op->none) PetscCall(VecDestroy(&original.diagonal));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* Leaves a copy that is true to the operator as it now is, or none. */
-static PetscErrorCode Renew(SCGPolynomial *polynomial, SCGOperator *op)
+static PetscErrorCode Renew(SCGPolynomial *polynomial, SCGOperator *op, PetscBool sampled)
 {
   SCGCopy  *copy     = &polynomial->copy;
   PetscBool faithful = PETSC_FALSE;
 
   PetscFunctionBegin;
   copy->why = Refusal(op);
-  if (!copy->why && copy->pack.layout) PetscCall(Hold(&copy->pack, op, &faithful));
+  if (!copy->why && !sampled) PetscCall(SCGPolynomialSample(polynomial, op));
+  if (!copy->why && PetscIsInfOrNanReal(polynomial->stretch)) copy->why = "their product was not finite";
+  if (!copy->why && copy->pack.layout) PetscCall(Hold(polynomial, op, &faithful));
   if (!copy->why && !faithful) PetscCall(SCGPolynomialCopy(polynomial, op));
-  if (!copy->why && !faithful) PetscCall(Hold(&copy->pack, op, &faithful));
+  if (!copy->why && !faithful) PetscCall(Hold(polynomial, op, &faithful));
   if (!copy->why && !faithful) copy->why = "a copy did not match them";
   if (copy->why) PetscCall(SCGPackReset(&copy->pack));
   copy->quote = copy->pack.quote;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Makes a fitted polynomial take its products from a copy, if there can be one. */
-PetscErrorCode SCGPolynomialPack(SCGPolynomial *polynomial, SCGOperator *op)
+/* Makes the products come from a copy, if there can be one. A sample that has just been taken saves another. */
+PetscErrorCode SCGPolynomialPack(SCGPolynomial *polynomial, SCGOperator *op, PetscBool sampled)
 {
   SCGCopy *copy = &polynomial->copy;
 
   PetscFunctionBegin;
-  if (copy->held != op->version) PetscCall(Renew(polynomial, op));
+  if (copy->held != op->version) PetscCall(Renew(polynomial, op, sampled));
   copy->held         = op->version;
-  polynomial->packed = copy->pack.layout ? Apply : NULL;
+  polynomial->packed = copy->pack.layout ? &packed : NULL;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -29,14 +29,13 @@ static PetscErrorCode Update(const SCGPolynomial *polynomial, SCGOperator *op, P
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The reference, by MatMult() and PCApply(). */
-static PetscErrorCode Reference(SCGPolynomial *polynomial, SCGOperator *op, PetscInt cycle, Vec u, Vec z, Vec spare)
+static PetscErrorCode Direction(SCGPolynomial *polynomial, SCGOperator *op, PetscInt cycle, Vec u, Vec z, Vec spare)
 {
   Vec y = u, By = z;
 
   PetscFunctionBegin;
   PetscCall(SCGOperatorDirection(op, cycle, y, spare, &By));
-  for (PetscInt k = 1; k < polynomial->degree; k++) {
+  for (PetscInt k = 1; polynomial && k < polynomial->degree; k++) {
     PetscCall(op->applyA(op, By, spare));
     PetscCall(Update(polynomial, op, k, u, z, spare, &y));
     PetscCall(SCGOperatorDirection(op, cycle, y, spare, &By));
@@ -45,12 +44,23 @@ static PetscErrorCode Reference(SCGPolynomial *polynomial, SCGOperator *op, Pets
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode Product(PETSC_UNUSED SCGPolynomial *polynomial, SCGOperator *op, Vec u, Vec v, Vec spare)
+{
+  Vec BAu = v;
+
+  PetscFunctionBegin;
+  PetscCall(op->applyA(op, u, op->applyB ? spare : v));
+  PetscCall(SCGOperatorDirection(op, 0, op->applyB ? spare : v, spare, &BAu));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+const SCGProducts SCGReference = {Direction, Product};
+
 /* z = B p(A B) u and v = A z, with p = 1 if there is no polynomial. */
 PetscErrorCode SCGPolynomialApply(SCGPolynomial *polynomial, SCGOperator *op, PetscInt cycle, Vec u, Vec z, Vec v)
 {
   PetscFunctionBegin;
-  if (!polynomial) PetscCall(Reference(&(SCGPolynomial){.degree = 1}, op, cycle, u, z, v));
-  else PetscCall((polynomial->packed ? polynomial->packed : Reference)(polynomial, op, cycle, u, z, v));
+  PetscCall(SCGProductsOf(polynomial)->direction(polynomial, op, cycle, u, z, v));
   PetscCall(op->applyA(op, z, v));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

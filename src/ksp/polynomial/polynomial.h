@@ -5,15 +5,13 @@
 #include "pack.h"
 #include "window.h"
 
-/* What a probe has shown of the spectrum of A B. */
+/* What a probe has shown of the spectrum of B A, which is that of A B. */
 typedef struct {
   PetscComplex value[SCG_PROBE_STEPS];
   PetscInt     count;   /* 0 if it failed */
   PetscInt     steps;   /* that it took */
-  PetscReal    stretch; /* of the rough vector by A B */
+  PetscReal    stretch; /* of the rough vector */
 } SCGRitz;
-
-PetscErrorCode SCGProbe(SCGOperator *op, SCGWindow *window, PetscInt size, SCGRitz *ritz);
 
 #define SCG_SURVEY (3 * SCG_LAYOUTS) /* numbers that tell what a copy would cost */
 
@@ -27,16 +25,27 @@ typedef struct {
 
 typedef struct SCGPolynomial SCGPolynomial;
 
-/* One way to form z = B p(A B) u. */
-typedef PetscErrorCode SCGPolynomialFn(SCGPolynomial *polynomial, SCGOperator *op, PetscInt cycle, Vec u, Vec z, Vec spare);
+/* One way to take products. */
+typedef struct {
+  PetscErrorCode (*direction)(SCGPolynomial *polynomial, SCGOperator *op, PetscInt cycle, Vec u, Vec z, Vec spare); /* z = B p(A B) u */
+  PetscErrorCode (*product)(SCGPolynomial *polynomial, SCGOperator *op, Vec u, Vec v, Vec spare);                   /* v = B A u */
+} SCGProducts;
+
+extern const SCGProducts SCGReference; /* by MatMult() and PCApply() */
 
 struct SCGPolynomial {
-  PetscInt         degree; /* products for each direction */
-  PetscScalar     *table;  /* SCG_TERMS coefficients for each stage */
-  SCGRitz          ritz;   /* that a fit rests on */
-  SCGPolynomialFn *packed; /* takes the place of the reference, if it is set */
-  SCGCopy          copy;
+  PetscInt           degree;  /* products for each direction */
+  PetscScalar       *table;   /* SCG_TERMS coefficients for each stage */
+  SCGRitz            ritz;    /* that a fit rests on */
+  const SCGProducts *packed;  /* takes the place of the reference, if it is set */
+  PetscReal          stretch; /* of the rough vector by B A, when it was last sampled */
+  SCGCopy            copy;
 };
+
+static inline const SCGProducts *SCGProductsOf(const SCGPolynomial *polynomial)
+{
+  return polynomial && polynomial->packed ? polynomial->packed : &SCGReference;
+}
 
 /* polynomial.c */
 PetscErrorCode SCGPolynomialApply(SCGPolynomial *polynomial, SCGOperator *op, PetscInt cycle, Vec u, Vec z, Vec v);
@@ -45,9 +54,14 @@ void           SCGPolynomialLimit(SCGPolynomial *polynomial, PetscInt degree);
 void           SCGPolynomialForget(SCGPolynomial *polynomial);
 PetscErrorCode SCGPolynomialReset(SCGPolynomial *polynomial);
 
+/* probe.c */
+PetscErrorCode SCGProbe(SCGPolynomial *polynomial, SCGOperator *op, SCGWindow *window, PetscInt size);
+PetscErrorCode SCGPolynomialSample(SCGPolynomial *polynomial, SCGOperator *op);
+PetscErrorCode SCGPolynomialRecheck(SCGPolynomial *polynomial, SCGOperator *op);
+
 /* packed.c */
 PetscErrorCode SCGPolynomialSurvey(SCGPolynomial *polynomial, const SCGOperator *op, PetscScalar sums[SCG_SURVEY]);
 PetscErrorCode SCGPolynomialQuote(SCGPolynomial *polynomial, const PetscScalar sums[SCG_SURVEY], PetscInt rows);
 PetscErrorCode SCGPolynomialCopy(SCGPolynomial *polynomial, SCGOperator *op);
-PetscErrorCode SCGPolynomialPack(SCGPolynomial *polynomial, SCGOperator *op);
+PetscErrorCode SCGPolynomialPack(SCGPolynomial *polynomial, SCGOperator *op, PetscBool sampled);
 PetscErrorCode SCGPolynomialView(const SCGPolynomial *polynomial, PetscViewer viewer);

@@ -4,8 +4,6 @@
 */
 #include "parts.h"
 
-#define ALIKE 0.03 /* a relative change of the operator that a polynomial's margin covers */
-
 static PetscErrorCode Product(void *op, Vec z, Vec v)
 {
   return ((SCGOperator *)op)->applyA((SCGOperator *)op, z, v);
@@ -41,7 +39,7 @@ static PetscErrorCode Fit(SCGSolver *solver)
 
   PetscFunctionBegin;
   if (plan->degree > solver->polynomial.degree) PetscCall(SCGPolynomialFit(&solver->polynomial, &solver->window.backend, plan->degree));
-  if (plan->packed && solver->polynomial.degree > 1) PetscCall(SCGPolynomialPack(&solver->polynomial, &solver->op));
+  if (plan->packed && solver->polynomial.degree > 1) PetscCall(SCGPolynomialPack(&solver->polynomial, &solver->op, PETSC_FALSE));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -60,26 +58,6 @@ static PetscErrorCode Begin(KSP ksp, SCGSolver *solver, PetscBool carried)
   PetscCall(Prepare(solver, plan->degree));
   PetscCall(Fit(solver));
   PetscCall((carried ? SCGWindowResume : SCGWindowStart)(window, &shape, ksp->vec_sol, solver->answer.residual.vector, solver->answer.residual.norm));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* The last solve's Ritz values stay only if the operator still stretches the rough vector as it did. That takes a product. */
-static PetscErrorCode Recheck(SCGSolver *solver)
-{
-  SCGOperator *op   = &solver->op;
-  SCGRitz     *ritz = &solver->polynomial.ritz;
-  PetscReal    length, size;
-  Vec          rough, z, v;
-
-  PetscFunctionBegin;
-  PetscCall(Prepare(solver, solver->course.plan.degree));
-  PetscCall(SCGOperatorWork(op, 1, &rough));
-  PetscCall(SCGOperatorRough(op, rough, &rough, &length));
-  PetscCall(SCGWindowLend(&solver->window, &z, &v));
-  PetscCall(SCGOperatorDirection(op, 0, rough, v, &z));
-  PetscCall(op->applyA(op, z, v));
-  PetscCall(SCGBackendNorm(op->backend, &op->pass, v, &size));
-  if (!(PetscAbsReal(size / length - ritz->stretch) <= (PetscReal)ALIKE * ritz->stretch)) SCGPolynomialForget(&solver->polynomial);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -169,7 +147,8 @@ static PetscErrorCode Probe(KSP ksp, SCGSolver *solver, SCGEvent *event)
 
   PetscFunctionBegin;
   PetscCall(Prepare(solver, course->plan.degree));
-  PetscCall(SCGProbe(&solver->op, &solver->window, course->plan.window, ritz));
+  if (course->plan.packed) PetscCall(SCGPolynomialPack(&solver->polynomial, &solver->op, PETSC_FALSE));
+  PetscCall(SCGProbe(&solver->polynomial, &solver->op, &solver->window, course->plan.window));
   course->news = (SCGNews){.any = PETSC_TRUE, .probed = ritz->steps, .breakdown = (PetscBool)!ritz->count};
   PetscCall(Rest(ksp, solver, ritz->steps, event));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -257,7 +236,11 @@ PetscErrorCode SCGIterateStart(KSP ksp, SCGSolver *solver, PetscBool carry, SCGS
   PetscCall(SCGWindowCarry(window, Product, op, PetscMin(ksp->rtol / 10, PETSC_SQRT_MACHINE_EPSILON), &rebuilt));
   solver->polynomial.packed = NULL;
   if (!plan->fitted) SCGPolynomialForget(&solver->polynomial);
-  if (solver->polynomial.ritz.count) PetscCall(Recheck(solver));
+  if (solver->polynomial.ritz.count) {
+    PetscCall(Prepare(solver, plan->degree));
+    PetscCall(SCGPolynomialRecheck(&solver->polynomial, op));
+  }
+  if (solver->polynomial.ritz.count && plan->packed) PetscCall(SCGPolynomialPack(&solver->polynomial, op, PETSC_TRUE));
   solver->course.news.unfit = (PetscBool)((plan->fitted || window->n) && NeedsProbe(&solver->polynomial, plan));
   if (solver->course.news.unfit) PetscCall(Steer(ksp, solver, &(SCGEvent){SCG_GO_ON}));
   for (PetscInt j = 0; op->nullspace && j < window->n; j++) PetscCall(MatNullSpaceRemove(op->nullspace, window->P.vec[j]));

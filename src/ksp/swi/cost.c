@@ -1,9 +1,10 @@
 #include "cost.h"
 
-#define VECTOR 0.35 /* to move an entry of a vector */
-#define TILED  0.04 /* a flop of a transformation of the window */
-#define DENSE  15   /* times the cube of the window: the work of a compression that one rank does alone */
-#define HOP    250  /* flops of the latency between two ranks */
+#define VECTOR  0.35 /* to move an entry of a vector */
+#define TILED   0.04 /* a flop of a transformation of the window */
+#define DENSE   15   /* times the cube of the window: the work of a compression that one rank does alone */
+#define CONNECT 4    /* reductions to set up the exchange of a packed copy */
+#define HOP     250  /* flops of the latency between two ranks */
 
 /* From what the user has told, if anything, from PETSc's count of flops, and from the quote for a packed copy. */
 void SWICostsLearn(SWICosts *costs, PetscReal told, const SCGProgress *progress)
@@ -24,6 +25,20 @@ PetscReal SWICostOfStep(const SWICosts *costs, PetscBool wide, PetscInt held)
 PetscReal SWICostOfStage(const SWICosts *costs, PetscBool packed)
 {
   return packed ? costs->pack.stage : costs->product + 5 * (PetscReal)VECTOR;
+}
+
+/* One product with a copy takes two stages' time, with the way in and out. */
+PetscReal SWICostOfProbe(const SWICosts *costs, PetscInt steps, PetscBool packed)
+{
+  return (PetscReal)steps * ((packed ? 2 * costs->pack.stage : costs->product) + SWICostOfStep(costs, PETSC_TRUE, steps / 2));
+}
+
+/* For each of so many solves that share the pattern. Each fills the copy, and holds it to a product. */
+PetscReal SWICostOfPacking(const SWICosts *costs, PetscReal solves)
+{
+  const PetscReal wait = costs->latency / costs->rows;
+
+  return costs->pack.values + 2 * costs->pack.stage + 2 * wait + (costs->pack.pattern > 0 ? costs->pack.pattern + costs->product + CONNECT * wait : 0) / solves;
 }
 
 /* x is brought up to date, and P and Q are each multiplied by a small matrix. To keep nothing is to restart. */

@@ -19,6 +19,8 @@ typedef struct {
 void      SWICostsLearn(SWICosts *costs, PetscReal told, const SCGProgress *progress);
 PetscReal SWICostOfStep(const SWICosts *costs, PetscBool wide, PetscInt held);
 PetscReal SWICostOfStage(const SWICosts *costs, PetscBool packed);
+PetscReal SWICostOfProbe(const SWICosts *costs, PetscInt steps, PetscBool packed);
+PetscReal SWICostOfPacking(const SWICosts *costs, PetscReal solves);
 PetscReal SWICostOfCompression(const SWICosts *costs, PetscInt window, PetscInt kept);
 PetscReal SWICostOfDirection(const SWICosts *costs, PetscBool wide, PetscInt window, PetscReal directions);
 PetscBool SWISingleReductionPays(const SWICosts *costs, PetscInt window);

@@ -51,19 +51,20 @@ SWIOffer SWIQuote(const SWIPolicy *policy, SWIChoice choice, PetscInt degree, Pe
   const PetscReal products   = costs->product + (PetscReal)(degree - 1) * SWICostOfStage(costs, packed);
   const PetscReal overhead   = SWICostOfDirection(costs, SWIWide(policy, choice), SWIWindow(policy, choice, packed), directions);
 
-  return (SWIOffer){choice, degree, packed, directions * (products + overhead) + (packed ? costs->pack.values + costs->pack.pattern : 0)};
+  return (SWIOffer){choice, degree, packed, directions * (products + overhead) + (packed ? SWICostOfPacking(costs, policy->memory.solves + 1) : 0)};
 }
 
 /* The best degree is odd, so that an eigenvalue beyond the Ritz values keeps its sign. */
-static SWIOffer QuotePolynomial(const SWIPolicy *policy, PetscReal steps)
+static SWIOffer QuotePolynomial(const SWIPolicy *policy, PetscReal steps, PetscInt probe)
 {
   const PetscInt asked = policy->terms.degree;
   SWIOffer       best  = {.cost = PETSC_MAX_REAL};
 
   for (PetscInt degree = 3; degree <= DEGREE; degree += 2) {
     for (int packed = 0; packed <= (policy->costs.pack.stage > 0); packed++) {
-      const SWIOffer offer = SWIQuote(policy, SWI_POLYNOMIAL, asked > 1 ? asked : degree, (PetscBool)packed, steps);
+      SWIOffer offer = SWIQuote(policy, SWI_POLYNOMIAL, asked > 1 ? asked : degree, (PetscBool)packed, steps);
 
+      offer.cost += SWICostOfProbe(&policy->costs, probe, offer.packed) / (policy->memory.solves + 1);
       if (offer.cost < best.cost) best = offer;
     }
   }
@@ -89,12 +90,11 @@ SWIOffer SWICheapest(const SWIPolicy *policy, const SCGProgress *progress, Petsc
   const SWITerms *terms     = &policy->terms;
   const PetscBool hermitian = (PetscBool)(policy->memory.hermitian && !terms->recycles); /* narrow steps leave no Ritz vectors */
   const PetscReal restart   = (PetscReal)PetscMin(progress->held, SWI_LOOK);
-  const PetscReal probe     = (PetscReal)progress->probe * (policy->costs.product + SWICostOfStep(&policy->costs, PETSC_TRUE, progress->probe / 2));
-  SWIOffer        best = SWIQuote(policy, SWIHome(policy), 1, PETSC_FALSE, steps), other = QuotePolynomial(policy, steps + (progress->probe ? restart : 0));
+  SWIOffer        best = SWIQuote(policy, SWIHome(policy), 1, PETSC_FALSE, steps), other = QuotePolynomial(policy, steps + (progress->probe ? restart : 0), progress->probe);
 
   /* The first look may be on a plateau just before the end, so a change must pay even against the steps of a filling window. */
   if (progress->steps == SWI_LOOK && !(policy->memory.length > 0)) best.cost = steps * SWIQuote(policy, best.choice, 1, PETSC_FALSE, 2 * SWI_LOOK).cost / (2 * SWI_LOOK);
-  other.cost = terms->degree > 1 ? 0 : other.cost + probe;
+  if (terms->degree > 1) other.cost = 0;
   if (terms->chooses && Eligible(policy, SWI_POLYNOMIAL) && progress->allowed / 2 - other.degree >= progress->probe && other.cost < best.cost) best = other;
   other = SWIQuote(policy, SWI_PAPER, 1, PETSC_FALSE, steps * SWIWaste(hermitian ? 1 : DEGREE, PETSC_TRUE) + restart);
   return terms->adaptive && (lossless || hermitian) && Eligible(policy, SWI_PAPER) && other.cost < best.cost ? other : best;

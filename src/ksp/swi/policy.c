@@ -64,6 +64,7 @@ void SWIPolicyEnd(SWIPolicy *policy, const SCGSummary *summary)
   memory->before = policy->terms.remembers ? memory->length : PETSC_MAX_REAL;
   memory->length = (PetscReal)summary->steps * summary->needed / SWIWaste(summary->degree, summary->wide);
   memory->spent += policy->whole.cost;
+  memory->solves++;
 }
 
 static void Extend(SWIStretch *stretch, const SWIStretch *more)
@@ -80,7 +81,7 @@ static void Observe(SWIPolicy *policy, const SCGProgress *progress, const SCGPla
   step.cost = costs->product + SWICostOfStep(costs, plan->wide, progress->held);
   if (progress->full) step.cost += SWICostOfCompression(costs, plan->window, progress->kept ? progress->kept : plan->window / 2);
   if (step.steps > 1) step.cost += (PetscReal)(step.steps - 1) * SWICostOfStage(costs, progress->packed);
-  if (progress->probed) step.cost = (PetscReal)progress->probed * (costs->product + SWICostOfStep(costs, PETSC_TRUE, progress->probed / 2));
+  if (progress->probed) step.cost = SWICostOfProbe(costs, progress->probed, progress->packed);
   if (!progress->fresh && progress->best > 0 && policy->best > 0) step.fall = PetscLogReal(policy->best / progress->best);
   policy->best = progress->best;
   if (plan->wide && progress->cycle == 2) policy->memory.hermitian = progress->hermitian;
@@ -272,6 +273,7 @@ SWICause SWIPolicySteer(SWIPolicy *policy, const SCGProgress *progress, SCGPlan 
 
   if (progress->unfit) {
     policy->memory.choice = SWIHome(policy); /* the polynomial has lost no trial */
+    policy->memory.solves = 0;
     Take(policy, &(SWIOffer){.choice = SWIHome(policy), .degree = 1}, plan);
     return SWI_NO_CHANGE;
   }

@@ -65,6 +65,7 @@ typedef struct {
   PetscReal spent;                  /* by the solves so far */
   PetscReal length;                 /* of the last of those, in plain steps, */
   PetscReal before;                 /* and of the one before it */
+  PetscReal solves;                 /* that one fit would have served; as many are expected to follow */
   PetscBool hermitian;              /* A and B, when wide steps last looked */
 } SWIMemory;
 
