@@ -6,7 +6,9 @@
 #include "traps.h"
 #include "dense.h"
 
-#define MARGIN 1.1 /* Ritz values fall short of the edge of the spectrum, so each also counts this much further out */
+#define MARGIN 1.1   /* Ritz values fall short of the edge of the spectrum, so each also counts this much further out */
+#define APART  0.5   /* times the largest of the others: the distance at which a few Ritz values have converged, */
+#define EXACT  0.005 /* to about this */
 
 static int Compare(const void *one, const void *other)
 {
@@ -52,28 +54,54 @@ static PetscInt Sample(PetscInt count, const PetscComplex corners[], PetscInt wa
   return n;
 }
 
-/* No polynomial is of use on a set that has 0 inside, so the values on each side of 0 get a hull of their own. The points are in
-   multiples of the unit, and the caller frees them. */
-static PetscErrorCode Outline(PetscInt count, const PetscComplex ritz[], PetscInt wanted, PetscScalar unit, PetscInt *n, PetscComplex **points)
+static int CompareSizes(const void *one, const void *other)
 {
-  PetscComplex *side, *corners;
+  const PetscReal a = PetscAbsComplex(*(const PetscComplex *)one), b = PetscAbsComplex(*(const PetscComplex *)other);
+
+  return (a < b) - (a > b);
+}
+
+/* The most of the first values, which are the largest, that stand apart from the others. A probe resolves up to a third. */
+static PetscInt Outliers(PetscInt count, const PetscComplex values[])
+{
+  for (PetscInt k = count / 3; k > 0; k--) {
+    PetscReal gap = PETSC_MAX_REAL;
+
+    for (PetscInt i = 0; i < k; i++) {
+      for (PetscInt j = k; j < count; j++) gap = PetscMin(gap, PetscAbsComplex(values[i] - values[j]));
+    }
+    if (gap > (PetscReal)APART * PetscAbsComplex(values[k])) return k;
+  }
+  return 0;
+}
+
+/* No polynomial is of use on a set that has 0 inside, so the values on each side of 0 get a hull of their own. Each outlier gets
+   a short line. The points are in multiples of the unit, and the caller frees them. */
+static PetscErrorCode Outline(PetscInt count, const PetscComplex ritz[], PetscInt degree, PetscScalar unit, PetscInt *n, PetscComplex **points)
+{
+  PetscComplex *values, *side, *corners;
+  PetscInt      outliers;
 
   PetscFunctionBegin;
   *n = 0;
-  PetscCall(PetscMalloc1(2 * (wanted + 1) + 4 * count, points));
-  PetscCall(PetscMalloc2(2 * count, &side, 4 * count, &corners));
+  PetscCall(PetscMalloc1(2 * (3 * degree + 1) + (degree + 4) * count, points));
+  PetscCall(PetscMalloc3(count, &values, 2 * count, &side, 4 * count, &corners));
+  for (PetscInt i = 0; i < count; i++) values[i] = ritz[i] / unit;
+  qsort(values, (size_t)count, sizeof(*values), CompareSizes);
+  outliers = Outliers(count, values);
+  for (PetscInt i = 0; i < outliers; i++) *n += Sample(2, (PetscComplex[]){values[i] * (PetscReal)(1 - EXACT), values[i] * (PetscReal)(1 + EXACT)}, degree, *points + *n);
   for (int positive = 0; positive < 2; positive++) {
     PetscInt size = 0;
 
-    for (PetscInt i = 0; i < count; i++) {
-      if ((PetscRealPartComplex(ritz[i] / unit) > 0) != positive) continue;
-      side[size++] = ritz[i] / unit;
-      side[size++] = ritz[i] / unit * (PetscReal)MARGIN;
+    for (PetscInt i = outliers; i < count; i++) {
+      if ((PetscRealPartComplex(values[i]) > 0) != positive) continue;
+      side[size++] = values[i];
+      side[size++] = values[i] * (PetscReal)MARGIN;
     }
     qsort(side, (size_t)size, sizeof(*side), Compare);
-    *n += Sample(Hull(size, side, corners), corners, wanted, *points + *n);
+    *n += Sample(Hull(size, side, corners), corners, 3 * degree, *points + *n);
   }
-  PetscCall(PetscFree2(side, corners));
+  PetscCall(PetscFree3(values, side, corners));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -165,7 +193,7 @@ PetscErrorCode SCGFit(PetscInt count, const PetscComplex ritz[], PetscInt d, Pet
   /* The largest value sets the scale, and in complex arithmetic the two sides too. */
   for (PetscInt i = 0; i < count; i++) largest = PetscAbsComplex(ritz[i]) > PetscAbsComplex(largest) ? ritz[i] : largest;
   unit = PetscDefined(USE_COMPLEX) && largest != 0 ? (PetscScalar)largest : PetscMax(PetscAbsComplex(largest), PETSC_REAL_MIN);
-  PetscCall(Outline(count, ritz, 3 * d, unit, &n, &t));
+  PetscCall(Outline(count, ritz, d, unit, &n, &t));
   PetscCall(PetscMalloc3(2 * n * d, &M, 2 * n, &c, d, &step));
   PetscCall(Basis(n, t, d, step, M));
   for (PetscInt i = 0; i < n; i++) Enter(c, i, 1);
