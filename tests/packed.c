@@ -37,20 +37,119 @@ static PetscErrorCode TakesTheSameSteps(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Each preconditioner on a flow in each form. A block has two nodes of the grid. */
+static PetscErrorCode DefaultPreconditioners(void)
+{
+  const char *const options[] = {"-pc_type bjacobi", "-pc_type bjacobi -ksp_rtol 1e-12", "-pc_type bjacobi -ksp_pc_side left", "-pc_type asm -sub_pc_factor_levels 1", "-pc_type pbjacobi", "-pc_type sor"};
+
+  PetscFunctionBeginUser;
+  RequirePacks();
+  for (int blocks = 0; blocks < 2; blocks++) {
+    System system;
+    Mat    A = NULL;
+
+    PetscCall(SystemModel((Model){.grid = 60, .wind = 10}, &system));
+    PetscCall(Recast(system.A, blocks ? AS_BAIJ : AS_AIJ, &A));
+    PetscCall(MatDestroy(&system.A));
+    system.A = A;
+    for (PetscInt k = 0; k < LENGTH(options) - blocks; k++) PetscCall(ExpectAlike(&system, options[k], PETSC_TRUE));
+    PetscCall(SystemDestroy(&system));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* What no copy serves or matches takes MatMult() and PCApply(), and the view says why. */
+static PetscErrorCode SaysWhyNot(void)
+{
+  const char *const cases[][2] = {{"-pc_type bjacobi", "from that copy, which matched"},
+                                  {"-pc_type bjacobi -sub_pc_factor_mat_ordering_type nd", "since a copy did not match them"},
+                                  {"-pc_type bjacobi -pc_bjacobi_local_blocks 2", "since a rank has other than one subdomain"},
+                                  {"-pc_type bjacobi -sub_ksp_type richardson -sub_ksp_max_it 2", "since a subdomain has a Krylov solver"},
+                                  {"-pc_type asm -pc_asm_type basic", "since only restricted ASM"},
+                                  {"-pc_type bjacobi -sub_pc_type jacobi", "since this preconditioner is not packed"},
+                                  {"-pc_type bjacobi -ksp_swi_fused 0", "since the fused loops are off"}};
+  System            system;
+
+  PetscFunctionBeginUser;
+  RequirePacks();
+  PetscCall(SystemModel((Model){.grid = 50, .wind = 10}, &system));
+  for (PetscInt k = 0; k < LENGTH(cases); k++) {
+    PetscCall(Configure(&system, "-ksp_swi_degree 9 %s", cases[k][0]));
+    for (int solve = 0; solve < 2; solve++) {
+      PetscCall(ExpectSolved(&system, 1));
+      PetscCall(ExpectView(system.ksp, cases[k][1], NULL));
+    }
+  }
+  PetscCall(SystemDestroy(&system));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The first pivot is zero, which a shift mends or else fails the solve; or it is small; or so tiny that rounding ends the solve. A singular matrix makes the last one small. */
+static PetscErrorCode SmallPivots(void)
+{
+  PetscFunctionBeginUser;
+  RequirePacks();
+  for (int k = 0; k < 5; k++) {
+    System system;
+
+    PetscCall(SystemModel((Model){.grid = 40, .wind = k == 4 ? 0 : 5, .neumann = (PetscBool)(k == 4)}, &system));
+    if (k < 4 && rank == 0) PetscCall(MatSetValue(system.A, 0, 0, k < 2 ? 0 : k == 2 ? 1e-6 : 1e-12, INSERT_VALUES));
+    PetscCall(MatAssemblyBegin(system.A, MAT_FINAL_ASSEMBLY));
+    PetscCall(MatAssemblyEnd(system.A, MAT_FINAL_ASSEMBLY));
+    PetscCall(Configure(&system, "-pc_type bjacobi -ksp_swi_degree 9 -ksp_rtol 1e-7 -sub_pc_factor_shift_type %s", k == 1 ? "positive_definite" : "none"));
+    PetscCall(k % 3 ? ExpectSolved(&system, 1) : ExpectReason(&system, k ? KSP_DIVERGED_BREAKDOWN : KSP_DIVERGED_PC_FAILED));
+    PetscCall(SystemDestroy(&system));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* With no options, on a matrix that changes, under a preconditioner that is rebuilt or lags. Then the transpose is solved. */
+static PetscErrorCode NewtonSteps(void)
+{
+  PetscInt fresh = 0;
+  System   system;
+  Mat      T;
+
+  PetscFunctionBeginUser;
+  RequirePacks();
+  PetscCall(SystemModel((Model){.grid = 150, .wind = 10}, &system));
+  PetscCall(Configure(&system, "-pc_type bjacobi -ksp_swi_latency 0"));
+  for (int k = 0; k < 4; k++) {
+    PetscCall(MatShift(system.A, 1e-4));
+    PetscCall(KSPSetReusePreconditioner(system.ksp, (PetscBool)(k == 2)));
+    PetscCall(ExpectSolved(&system, 1));
+    PetscCall(ExpectView(system.ksp, "from that copy", NULL));
+    if (!k) fresh = system.steps;
+    Expect(system.steps <= fresh + 25, "%" PetscInt_FMT " steps in solve %d, and %" PetscInt_FMT " in the first", system.steps, k, fresh);
+  }
+  PetscCall(KSPSolveTranspose(system.ksp, system.b, system.x));
+  PetscCall(ExpectView(system.ksp, "from that copy", NULL));
+  PetscCall(MatTranspose(system.A, MAT_INITIAL_MATRIX, &T));
+  PetscCall(RelativeResidual(T, system.b, system.x, &system.residual));
+  Expect(system.residual <= RTOL, "the transpose leaves %g", (double)system.residual);
+  PetscCall(MatDestroy(&T));
+  PetscCall(SystemDestroy(&system));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* With traps on. The caller's mode must come back, subnormal numbers and all. */
 static PetscErrorCode BeyondTheRangeOfAFloat(void)
 {
   PetscFunctionBeginUser;
   RequirePacks();
-  for (int k = 0; k < 10; k++) {
-    volatile double tiny = 1e-300;
-    System          system;
+  for (int trial = 0; trial < 15; trial++) {
+    const char *const pcs[] = {"none", "jacobi", "bjacobi"};
+    const int         k     = trial / 3;
+    char              options[64];
+    volatile double   tiny = 1e-300;
+    System            system;
 
-    PetscCall(SystemModel((Model){.wind = 5, .penalty = k / 2 == 3 ? 1e30 : k / 2 == 4 ? 1e60 : 0}, &system));
-    if (k / 2 < 2) PetscCall(MatScale(system.A, k / 2 ? 1e60 : 1e-60));
-    if (k / 2 == 2) PetscCall(ScaleRows(&system, 1e4, PETSC_TRUE));
+    PetscCall(SystemModel((Model){.wind = 5, .penalty = k == 3 ? 1e30 : k == 4 ? 1e60 : 0}, &system));
+    if (k < 2) PetscCall(MatScale(system.A, k ? 1e60 : 1e-60));
+    if (k == 2) PetscCall(ScaleRows(&system, 1e4, PETSC_TRUE));
     PetscCall(PetscFPTrapPush(PETSC_FP_TRAP_FLTOVF | PETSC_FP_TRAP_FLTOPERR | PETSC_FP_TRAP_FLTDIV));
-    PetscCall(ExpectAlike(&system, k % 2 ? "-pc_type jacobi -ksp_rtol 1e-7" : "-ksp_rtol 1e-7", (PetscBool)(k / 2 < 4)));
+    PetscCall(PetscSNPrintf(options, sizeof(options), "-pc_type %s -sub_pc_factor_zeropivot 0 -ksp_rtol 1e-7", pcs[trial % 3]));
+    PetscCall(ExpectAlike(&system, options, (PetscBool)(k < 4)));
     PetscCall(PetscFPTrapPop());
     Expect(tiny / 1e20 > 0 && fegetround() == FE_TONEAREST, "the floating-point mode");
     PetscCall(SystemDestroy(&system));
@@ -88,7 +187,7 @@ static PetscErrorCode FollowsTheMatrix(void)
 
 int main(int argc, char **argv)
 {
-  const Case cases[] = {CASE(TakesTheSameSteps, ONCE), CASE(BeyondTheRangeOfAFloat, ONCE), CASE(FollowsTheMatrix, ONCE)};
+  const Case cases[] = {CASE(TakesTheSameSteps, ONCE), CASE(DefaultPreconditioners, ONCE), CASE(SaysWhyNot, ONCE), CASE(SmallPivots, ONCE), CASE(NewtonSteps, ONCE), CASE(BeyondTheRangeOfAFloat, ONCE), CASE(FollowsTheMatrix, ONCE)};
 
   return RunCases(argc, argv, cases, LENGTH(cases));
 }

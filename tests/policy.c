@@ -114,9 +114,12 @@ static PetscErrorCode TrialsAreBounded(void)
   course               = Start(1000000, PETSC_DECIDE, 30, 13);
   course.progress.pack = Stored(7);
   Expect(Feed(&course, 0.9, 100) == 10 && course.plan.packed && course.plan.degree == 19 && course.plan.window == 12, "a packed copy comes early, with a high degree and a small window");
+  course               = Start(1000000, PETSC_DECIDE, 30, 26);
+  course.progress.pack = (SCGQuote){.stage = 5, .values = 120, .pattern = 40};
+  Expect(Feed(&course, 0.9, 100) == 15 && course.plan.packed, "one with factors waits until plain steps have cost as much");
   course               = Start(1000000, PETSC_DECIDE, 30, 13);
   course.progress.pack = Stored(100);
-  Expect(Feed(&course, 0.9, 100) == 31 && !course.plan.packed, "unless its slices are nearly empty");
+  Expect(Feed(&course, 0.9, 100) == 31 && !course.plan.packed, "none comes if its slices are nearly empty");
   course               = Start(1000000, PETSC_DECIDE, 30, PETSC_MAX_REAL);
   course.progress.pack = Stored(7);
   Expect(!Feed(&course, 0.9, 100), "or its product counts no flops");
@@ -133,6 +136,26 @@ static PetscErrorCode TrialsAreBounded(void)
   }
   course = Start(1000000, PETSC_DECIDE, 30, PETSC_MAX_REAL);
   Expect(!Feed(&course, 0.999, 500) && !Feed(&course, 1, 500) && course.plan.keep, "costly products, and a plateau that ends nothing");
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode ASequenceRepaysACopy(void)
+{
+  Course   course = Start(3000, PETSC_DECIDE, 30, 26);
+  SWITerms terms  = course.policy.terms;
+  PetscInt solves = 0;
+
+  PetscFunctionBeginUser;
+  terms.remembers = PETSC_TRUE;
+  for (const SCGProgress first = course.progress; !course.plan.packed && solves < 20; solves++) {
+    course.progress      = first;
+    course.progress.pack = (SCGQuote){.stage = 5, .values = 120, .pattern = 40};
+    course.progress.goal = PetscPowRealInt((PetscReal)0.6, 18);
+    Expect(!Feed(&course, 0.6, 18), "a trial within short solve %" PetscInt_FMT, solves);
+    SWIPolicyEnd(&course.policy, &(SCGSummary){.steps = 18, .wide = PETSC_TRUE, .degree = 1, .needed = 1});
+    course.plan = SWIPolicyStart(&course.policy, &terms, &(SWICosts){.rows = 3000}, first.allowed);
+  }
+  Expect(solves > 1 && solves < 20, "a copy after %" PetscInt_FMT " solves", solves);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -231,8 +254,8 @@ static PetscErrorCode LedgerBacksOff(void)
 
 int main(int argc, char **argv)
 {
-  const Case cases[] = {CASE(FixedWindowStaysWhileItGains, ONCE), CASE(FixedWindowChoosesItsDegree, ONCE), CASE(TrialsAreBounded, ONCE), CASE(SlidesWhereThatLosesNothing, ONCE),
-                        CASE(TheWindowIsAChoice, ONCE),           CASE(PolicyKeepsItsBounds, ONCE),        CASE(LedgerBacksOff, ONCE)};
+  const Case cases[] = {CASE(FixedWindowStaysWhileItGains, ONCE), CASE(FixedWindowChoosesItsDegree, ONCE), CASE(TrialsAreBounded, ONCE),     CASE(ASequenceRepaysACopy, ONCE),
+                        CASE(SlidesWhereThatLosesNothing, ONCE),  CASE(TheWindowIsAChoice, ONCE),          CASE(PolicyKeepsItsBounds, ONCE), CASE(LedgerBacksOff, ONCE)};
 
   return RunCases(argc, argv, cases, LENGTH(cases));
 }

@@ -72,7 +72,7 @@ PetscErrorCode SCGPolynomialQuote(SCGPolynomial *polynomial, const PetscScalar s
     copy->quote  = quote;
     copy->layout = k;
   }
-  if (copy->quote.stage > 0) copy->why = NULL;
+  if (copy->quote.stage > 0) copy->why = copy->failure;
   else if (!copy->why) copy->why = "another rank cannot pack its part";
   if (copy->why) PetscCall(SCGPackReset(&copy->pack));
   if (copy->pack.layout) copy->quote = copy->pack.quote;
@@ -143,7 +143,8 @@ static PetscErrorCode Renew(SCGPolynomial *polynomial, SCGOperator *op, PetscBoo
   if (!copy->why && !faithful) PetscCall(Hold(polynomial, op, &faithful));
   if (!copy->why && !faithful) copy->why = "a copy did not match them";
   if (copy->why) PetscCall(SCGPackReset(&copy->pack));
-  copy->quote = copy->pack.quote;
+  copy->quote   = copy->pack.quote;
+  copy->failure = copy->why;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -17,10 +17,11 @@ typedef struct {
 
 typedef struct {
   SCGPack     pack;
-  int         layout; /* the cheapest at the last survey, */
-  SCGQuote    quote;  /* and its costs for each row, the same on all ranks */
-  PetscInt    held;   /* the version of the operator that the copy was last held to */
-  const char *why;    /* there can be none */
+  int         layout;  /* the cheapest at the last survey, */
+  SCGQuote    quote;   /* and its costs for each row, the same on all ranks */
+  PetscInt    held;    /* the version of the operator that the copy was last held to */
+  const char *why;     /* there can be none, */
+  const char *failure; /* and why the last attempt gave none */
 } SCGCopy;
 
 typedef struct SCGPolynomial SCGPolynomial;

@@ -147,6 +147,7 @@ static PetscErrorCode Probe(KSP ksp, SCGSolver *solver, SCGEvent *event)
 
   PetscFunctionBegin;
   PetscCall(Prepare(solver, course->plan.degree));
+  if (course->plan.packed) PetscCall(SCGWindowTrim(&solver->window, course->plan.window));
   if (course->plan.packed) PetscCall(SCGPolynomialPack(&solver->polynomial, &solver->op, PETSC_FALSE));
   PetscCall(SCGProbe(&solver->polynomial, &solver->op, &solver->window, course->plan.window));
   course->news = (SCGNews){.any = PETSC_TRUE, .probed = ritz->steps, .breakdown = (PetscBool)!ritz->count};

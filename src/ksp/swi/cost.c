@@ -1,10 +1,11 @@
 #include "cost.h"
 
-#define VECTOR  0.35 /* to move an entry of a vector */
-#define TILED   0.04 /* a flop of a transformation of the window */
-#define DENSE   15   /* times the cube of the window: the work of a compression that one rank does alone */
-#define CONNECT 4    /* reductions to set up the exchange of a packed copy */
-#define HOP     250  /* flops of the latency between two ranks */
+#define VECTOR  0.35   /* to move an entry of a vector */
+#define TILED   0.04   /* a flop of a transformation of the window */
+#define DENSE   15     /* times the cube of the window: the work of a compression that one rank does alone */
+#define CONNECT 4      /* reductions to set up the exchange of a packed copy */
+#define SETUP   200000 /* for all else that comes with it, whatever its size */
+#define HOP     250    /* flops of the latency between two ranks */
 
 /* From what the user has told, if anything, from PETSc's count of flops, and from the quote for a packed copy. */
 void SWICostsLearn(SWICosts *costs, PetscReal told, const SCGProgress *progress)
@@ -38,7 +39,7 @@ PetscReal SWICostOfPacking(const SWICosts *costs, PetscReal solves)
 {
   const PetscReal wait = costs->latency / costs->rows;
 
-  return costs->pack.values + 2 * costs->pack.stage + 2 * wait + (costs->pack.pattern > 0 ? costs->pack.pattern + costs->product + CONNECT * wait : 0) / solves;
+  return costs->pack.values + 2 * costs->pack.stage + 2 * wait + (costs->pack.pattern > 0 ? costs->pack.pattern + costs->product + CONNECT * wait + SETUP / costs->rows : 0) / solves;
 }
 
 /* x is brought up to date, and P and Q are each multiplied by a small matrix. To keep nothing is to restart. */

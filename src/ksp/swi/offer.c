@@ -54,26 +54,42 @@ SWIOffer SWIQuote(const SWIPolicy *policy, SWIChoice choice, PetscInt degree, Pe
   return (SWIOffer){choice, degree, packed, directions * (products + overhead) + (packed ? SWICostOfPacking(costs, policy->memory.solves + 1) : 0)};
 }
 
-/* The best degree is odd, so that an eigenvalue beyond the Ritz values keeps its sign. */
+/*
+  The best degree is odd, so that an eigenvalue beyond the Ritz values keeps its sign. A solve may end at any step, so a copy
+  waits until plain steps have cost as much as it will, with its probe.
+*/
 static SWIOffer QuotePolynomial(const SWIPolicy *policy, PetscReal steps, PetscInt probe)
 {
-  const PetscInt asked = policy->terms.degree;
-  SWIOffer       best  = {.cost = PETSC_MAX_REAL};
+  const SWICosts *costs    = &policy->costs;
+  const PetscInt  asked    = policy->terms.degree;
+  const PetscReal probes[] = {SWICostOfProbe(costs, probe, PETSC_FALSE), SWICostOfProbe(costs, probe, PETSC_TRUE)};
+  const PetscBool packs    = (PetscBool)(costs->pack.stage > 0 && (asked > 1 || SWISpent(policy) >= SWICostOfPacking(costs, 1) + probes[1]));
+  SWIOffer        best     = {.cost = PETSC_MAX_REAL};
 
   for (PetscInt degree = 3; degree <= DEGREE; degree += 2) {
-    for (int packed = 0; packed <= (policy->costs.pack.stage > 0); packed++) {
+    for (int packed = 0; packed <= (int)packs; packed++) {
       SWIOffer offer = SWIQuote(policy, SWI_POLYNOMIAL, asked > 1 ? asked : degree, (PetscBool)packed, steps);
 
-      offer.cost += SWICostOfProbe(&policy->costs, probe, offer.packed) / (policy->memory.solves + 1);
+      offer.cost += probes[packed] / (packed ? policy->memory.solves + 1 : 1);
       if (offer.cost < best.cost) best = offer;
     }
   }
+  if (best.packed) best.cost += costs->product + (PetscReal)best.degree * costs->pack.stage; /* so high a degree takes a direction to get under way */
   return best;
 }
 
 PetscReal SWISpent(const SWIPolicy *policy)
 {
   return policy->memory.spent + policy->whole.cost;
+}
+
+/* The solve is at one of its looks before the window first fills. The later ones are for the sake of a copy. */
+PetscBool SWIEarly(const SWIPolicy *policy, const SCGProgress *progress)
+{
+  const PetscInt  steps = progress->steps;
+  const PetscBool later = (PetscBool)(policy->costs.pack.stage > 0 && (2 * steps == 3 * SWI_LOOK || steps == 2 * SWI_LOOK));
+
+  return (PetscBool)(!policy->terms.carries && (steps == SWI_LOOK || later));
 }
 
 /* It has gained more than the home choice, or it is due for a trial. */
@@ -92,8 +108,8 @@ SWIOffer SWICheapest(const SWIPolicy *policy, const SCGProgress *progress, Petsc
   const PetscReal restart   = (PetscReal)PetscMin(progress->held, SWI_LOOK);
   SWIOffer        best = SWIQuote(policy, SWIHome(policy), 1, PETSC_FALSE, steps), other = QuotePolynomial(policy, steps + (progress->probe ? restart : 0), progress->probe);
 
-  /* The first look may be on a plateau just before the end, so a change must pay even against the steps of a filling window. */
-  if (progress->steps == SWI_LOOK && !(policy->memory.length > 0)) best.cost = steps * SWIQuote(policy, best.choice, 1, PETSC_FALSE, 2 * SWI_LOOK).cost / (2 * SWI_LOOK);
+  /* An early look may be on a plateau just before the end, so a change must pay even against the steps of a filling window. */
+  if (SWIEarly(policy, progress) && !(policy->memory.length > 0)) best.cost = steps * SWIQuote(policy, best.choice, 1, PETSC_FALSE, 2 * SWI_LOOK).cost / (2 * SWI_LOOK);
   if (terms->degree > 1) other.cost = 0;
   if (terms->chooses && Eligible(policy, SWI_POLYNOMIAL) && progress->allowed / 2 - other.degree >= progress->probe && other.cost < best.cost) best = other;
   other = SWIQuote(policy, SWI_PAPER, 1, PETSC_FALSE, steps * SWIWaste(hermitian ? 1 : DEGREE, PETSC_TRUE) + restart);

@@ -21,6 +21,7 @@ PetscInt  SWIWindow(const SWIPolicy *policy, SWIChoice choice, PetscBool packed)
 PetscReal SWIWaste(PetscInt degree, PetscBool wide);
 SWIOffer  SWIQuote(const SWIPolicy *policy, SWIChoice choice, PetscInt degree, PetscBool packed, PetscReal steps);
 PetscReal SWISpent(const SWIPolicy *policy);
+PetscBool SWIEarly(const SWIPolicy *policy, const SCGProgress *progress);
 SWIOffer  SWICheapest(const SWIPolicy *policy, const SCGProgress *progress, PetscReal steps, PetscBool lossless);
 PetscReal SWIRemaining(const SWIPolicy *policy, const SCGProgress *progress);
 void      SWIPrice(const SWIPolicy *policy, const SCGProgress *progress, SCGPlan *plan);

@@ -103,17 +103,16 @@ static PetscBool Lossless(const SWIStretch *stretch)
   return (PetscBool)(2 * stretch->lossy < stretch->directions);
 }
 
-/* A stretch is long enough for a review. Only a full window shows what plain steps can do, except at the first look. */
+/* A stretch is long enough for a review. Only a full window shows what plain steps can do, except at an early look. */
 static PetscBool Ripe(const SWIPolicy *policy, const SCGProgress *progress, const SCGPlan *plan)
 {
   const SWIStretch *open = &policy->open, *whole = &policy->whole;
-  const PetscBool   early = (PetscBool)(progress->steps == SWI_LOOK && !policy->terms.carries);
   const PetscBool   grown = (PetscBool)(SHARE * open->cost >= whole->cost - open->cost || SHARE * (PetscReal)open->steps >= (PetscReal)(whole->steps - open->steps));
 
   if (progress->steps < policy->terms.plain) return PETSC_FALSE;
   if (policy->memory.choice != SWIHome(policy) && progress->steps > progress->allowed && open->steps >= progress->allowed / SHARE) return (PetscBool)(open->directions > 0);
   if (policy->growth.open && (!grown || open->directions <= plan->window)) return PETSC_FALSE;
-  if (policy->memory.choice == SWI_PLAIN) return (PetscBool)(open->directions >= SWI_LOOK && (progress->full || early));
+  if (policy->memory.choice == SWI_PLAIN) return (PetscBool)((open->directions >= SWI_LOOK && progress->full) || (2 * open->directions >= SWI_LOOK && SWIEarly(policy, progress)));
   if (policy->memory.choice == SWIHome(policy)) return (PetscBool)(open->directions >= SWI_LOOK && grown);
   if (plan->wide && open->directions >= EVIDENCE && SWIGain(open) < (PetscReal)SLIGHT * policy->memory.gain[SWI_PLAIN]) return PETSC_TRUE; /* it has stalled */
   return (PetscBool)(open->directions >= EVIDENCE && open->steps >= 2 * SWI_LOOK && grown);
@@ -227,7 +226,8 @@ static SWICause Review(SWIPolicy *policy, const SCGProgress *progress, SCGPlan *
   const PetscReal  pace    = Pace(&policy->last);
   const PetscInt   before  = plan->window;
   const SWIChoice  choice = policy->memory.choice, home = SWIHome(policy);
-  const PetscReal  steps = (PetscReal)progress->steps, ahead = PetscMax(PetscMin(SWIRemaining(policy, progress), TRUST * steps), policy->memory.length - steps);
+  const PetscReal  steps = (PetscReal)progress->steps, trusted = TRUST * (SWIEarly(policy, progress) ? SWI_LOOK : steps);
+  const PetscReal  ahead = PetscMax(PetscMin(SWIRemaining(policy, progress), trusted), policy->memory.length - steps);
   PetscReal       *gain  = policy->memory.gain;
   SWIOffer         offer = {.choice = home, .degree = 1};
 

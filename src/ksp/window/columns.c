@@ -47,17 +47,26 @@ PetscErrorCode SCGColumnsSort(SCGColumns *columns)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode SCGColumnsReset(SCGColumns *columns)
+/* Frees the newest chunks, until at most so many vectors are held. It restores their order. */
+PetscErrorCode SCGColumnsTrim(SCGColumns *columns, PetscInt most)
 {
   PetscFunctionBegin;
-  while (columns->chunks) {
+  PetscCall(SCGColumnsSort(columns));
+  while (columns->held > most) {
     SCGChunk *chunk = columns->chunks;
 
     columns->chunks = chunk->older;
+    columns->held -= chunk->count;
     PetscCall(VecDestroyVecs(chunk->count, &chunk->vec));
     PetscCall(PetscFree(chunk));
   }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SCGColumnsReset(SCGColumns *columns)
+{
+  PetscFunctionBegin;
+  PetscCall(SCGColumnsTrim(columns, 0));
   PetscCall(PetscFree(columns->vec));
-  columns->held = 0;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -14,4 +14,5 @@ typedef struct {
 PetscErrorCode SCGColumnsGrow(SCGColumns *columns, Vec model, PetscInt count);
 PetscErrorCode SCGColumnsRotate(SCGColumns *columns, PetscInt to);
 PetscErrorCode SCGColumnsSort(SCGColumns *columns);
+PetscErrorCode SCGColumnsTrim(SCGColumns *columns, PetscInt most);
 PetscErrorCode SCGColumnsReset(SCGColumns *columns);

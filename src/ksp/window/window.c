@@ -134,12 +134,13 @@ PetscErrorCode SCGWindowRetake(SCGWindow *window, Vec x)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Two vectors that an idle window has no use for until it starts. */
-PetscErrorCode SCGWindowLend(SCGWindow *window, Vec *z, Vec *v)
+/* Empties an idle window, and frees the vectors that one of this size has no use for. */
+PetscErrorCode SCGWindowTrim(SCGWindow *window, PetscInt size)
 {
   PetscFunctionBegin;
-  PetscCall(SCGWindowReserve(window, window->n + 1, window->n + 2));
-  *z = window->P.vec[window->n];
-  *v = window->Q.vec[window->n + 1];
+  SCGWindowAbandon(window);
+  if (size >= window->P.held) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(SCGColumnsTrim(&window->P, size + 2));
+  PetscCall(SCGColumnsTrim(&window->Q, size + 2));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -96,7 +96,7 @@ PetscErrorCode SCGWindowProject(SCGWindow *window);
 PetscErrorCode SCGWindowAdvance(SCGWindow *window, SCGStep *step);
 PetscErrorCode SCGWindowAnswer(SCGWindow *window, Vec *answer);
 PetscErrorCode SCGWindowRelease(SCGWindow *window);
-PetscErrorCode SCGWindowLend(SCGWindow *window, Vec *z, Vec *v);
+PetscErrorCode SCGWindowTrim(SCGWindow *window, PetscInt size);
 PetscErrorCode SCGWindowRetake(SCGWindow *window, Vec x);
 PetscErrorCode SCGWindowReset(SCGWindow *window);
 void           SCGWindowAbandon(SCGWindow *window);
