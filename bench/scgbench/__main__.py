@@ -3,12 +3,13 @@
 import argparse
 from pathlib import Path
 
-from .costs import costs
+from .costs import costs, stages
 from .defaults import defaults, plateaus, practice, saddles
 from .families import families, tuning
 from .flows import flows
 from .grids import grids, windows
 from .kernels import passes, scaling, sizes
+from .large import large
 from .latency import latency
 from .launch import ROOT, Build, data_folder
 from .paper import paper
@@ -21,6 +22,7 @@ from .tutorials import tutorials
 EVERYDAY = (
     defaults,
     practice,
+    large,
     plateaus,
     saddles,
     flows,
@@ -32,7 +34,22 @@ EVERYDAY = (
     tutorials,
     sequences,
 )
-OTHERS = (suite, harder, random, unseen, headline, targets, peers, histories, paper, costs, passes, scaling, sizes)
+OTHERS = (
+    suite,
+    harder,
+    random,
+    unseen,
+    headline,
+    targets,
+    peers,
+    histories,
+    paper,
+    costs,
+    stages,
+    passes,
+    scaling,
+    sizes,
+)
 BENCHMARKS = {f.__name__: f for f in (*EVERYDAY, *OTHERS)}
 
 

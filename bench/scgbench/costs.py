@@ -1,5 +1,6 @@
 """The cost model against the clock."""
 
+import itertools
 import statistics
 import tempfile
 from collections.abc import Callable
@@ -22,9 +23,14 @@ RUNS = (("ilu", 30), ("jacobi", 12), ("jacobi", 60))  # the preconditioner, and 
 WIDE = "-ksp_type swi -ksp_swi_degree 1 -ksp_swi_recycle 0 -ksp_pc_side right -ksp_rtol 1e-14"
 
 
+def row_counts(run: Run) -> tuple[int, ...]:
+    """In and out of cache."""
+    return (100,) if run.size == "tiny" else (8000, 200000)
+
+
 def costs(run: Run) -> None:
     """Measured over modelled cost of products, steps and compressions on one rank, in and out of cache."""
-    for rows in (100,) if run.size == "tiny" else (8000, 200000):
+    for rows in row_counts(run):
         found: dict[str, list[tuple[float, float]]] = {}
         for name, (make, matrix) in MATRICES.items():
             with tempfile.TemporaryDirectory() as folder:
@@ -40,3 +46,21 @@ def costs(run: Run) -> None:
             typical = statistics.median(cost for cost, _ in found[label])
             run.record({"rows": rows, "work": label, "modelled": typical, "measured/modelled": rate / unit})
         print(f"With {rows} rows, a unit of cost takes {1e9 * unit:.2f} ns")
+
+
+def stages(run: Run) -> None:
+    """A packed stage and the making of its copy, in products and against the model, and its rate beside a triad's."""
+    for rows, (name, (make, matrix)) in itertools.product(row_counts(run), MATRICES.items()):
+        with tempfile.TemporaryDirectory() as folder:
+            systems.write(run.build, path := Path(folder) / "system", make(rows))
+            for pc in ("ilu", "pbjacobi"):
+                lines = run.build.results("bench/stages", "-f", path, matrix, f"-pc_type {pc}", ranks=1)
+                if not lines:
+                    continue
+                model, seconds, size = ({part: float(n[k]) for part, *n in lines} for k in range(3))
+                row = {"product_ns": 1e9 * seconds["product"], "stage_GB/s": size["stage"] / seconds["stage"] / 1e9}
+                row["stage/triad"] = seconds["triad"] / seconds["stage"]
+                for part in ("stage", "refresh", "first copy"):
+                    row[f"{part}/product"] = seconds[part] / seconds["product"]
+                    row[f"{part}/modelled"] = row[f"{part}/product"] * model["product"] / model[part]
+                run.record({"rows": rows, "matrix": name, "pc": pc, **row})

@@ -46,9 +46,10 @@ def scaling(run: Run) -> None:
 
 
 def sizes(run: Run) -> None:
-    """Time and memory of 200 steps of plain swi on a 3D flow, from 200,000 to 20 million unknowns."""
-    for nodes in (8,) if run.size == "tiny" else (58, 126, 272):
-        options = "-pc_type none -ksp_max_it 200 -ksp_rtol 1e-14"
-        result = run.build.compare([f"-problem cube -nodes {nodes} -peclet 0.3"], {"swi": "-ksp_type swi"}, options, 2)
-        n, swi = nodes**3, result["swi"]
-        run.record({"n": n, "steps": swi.steps, "ns": 1e9 * swi.seconds / swi.steps / n, "bytes": swi.peak_bytes / n})
+    """Time and memory of 300 steps of plain swi on a 3D flow, from 200,000 to 20 million unknowns, on two ranks."""
+    for pc, nodes in itertools.product(("none", "bjacobi"), (8,) if run.size == "tiny" else (58, 126, 272)):
+        problem = f"-problem helix -nodes {nodes} -peclet 100"
+        options = f"-pc_type {pc} -ksp_max_it 300 -ksp_convergence_test skip"
+        swi, n = run.build.compare([problem], {"swi": "-ksp_type swi"}, options, 2)["swi"], nodes**3
+        each = {"ns": 1e9 * swi.seconds / swi.steps / n, "bytes": swi.peak_bytes / n}
+        run.record({"pc": pc, "n": n, "steps": swi.steps, **each})
