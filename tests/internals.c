@@ -1,5 +1,6 @@
-/* Each set of fused kernels against Vec calls, and a compression that fails. */
+/* Each set of fused kernels against Vec calls, a compression that fails, and the fit. */
 #include "harness.h"
+#include "fit.h"
 #include "kernels.h"
 #include "package.h"
 #include "parts.h"
@@ -99,11 +100,46 @@ static PetscErrorCode FailedCompression(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* t p(t), for a table of this degree. */
+static PetscScalar Image(const PetscScalar table[], PetscInt degree, PetscScalar t)
+{
+  PetscScalar y = 1, older = 0;
+
+  for (PetscInt k = 1; k < degree; k++) {
+    const PetscScalar *row = table + SCG_TERMS * k, next = row[0] * t * y + row[1] + row[2] * y + row[3] * older;
+
+    older = y;
+    y     = next;
+  }
+  return t * y;
+}
+
+/* t p(t) is nearly level on all of the Ritz values. One hull around them would miss by ten times as much. */
+static PetscErrorCode OutliersSpareTheFit(void)
+{
+  const PetscInt degree = 19;
+  PetscScalar    table[19 * SCG_TERMS], level;
+  PetscComplex   ritz[SCG_PROBE_STEPS] = {4, 7};
+
+  PetscFunctionBeginUser;
+  SkipIf(SINGLE, "a float cannot place the roots");
+  for (int k = 2; k < SCG_PROBE_STEPS; k++) ritz[k] = (PetscReal)k / 11;
+  PetscCall(SCGFit(SCG_PROBE_STEPS, ritz, degree, table));
+  level = Image(table, degree, 0.6);
+  for (int k = 0; k < SCG_PROBE_STEPS; k++) {
+    const PetscReal miss = PetscAbsScalar(Image(table, degree, PetscRealPartComplex(ritz[k])) / level - 1);
+
+    Expect(miss < 1e-2, "a miss of %g at Ritz value %d", (double)miss, k);
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 int main(int argc, char **argv)
 {
   const Case cases[] = {
     CASE(KernelsAgreeWithVecCalls, ONCE),
     CASE(FailedCompression, SWI),
+    CASE(OutliersSpareTheFit, ONCE),
   };
 
   return RunCases(argc, argv, cases, LENGTH(cases));

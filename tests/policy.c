@@ -150,9 +150,9 @@ static PetscErrorCode ASequenceRepaysACopy(void)
   for (const SCGProgress first = course.progress; !course.plan.packed && solves < 20; solves++) {
     course.progress      = first;
     course.progress.pack = (SCGQuote){.stage = 5, .values = 120, .pattern = 40};
-    course.progress.goal = PetscPowRealInt((PetscReal)0.6, 18);
-    Expect(!Feed(&course, 0.6, 18), "a trial within short solve %" PetscInt_FMT, solves);
-    SWIPolicyEnd(&course.policy, &(SCGSummary){.steps = 18, .wide = PETSC_TRUE, .degree = 1, .needed = 1});
+    course.progress.goal = PetscPowRealInt((PetscReal)0.6, 15);
+    Expect(!Feed(&course, 0.6, 15), "a trial within short solve %" PetscInt_FMT, solves);
+    SWIPolicyEnd(&course.policy, &(SCGSummary){.steps = 15, .wide = PETSC_TRUE, .degree = 1, .needed = 1});
     course.plan = SWIPolicyStart(&course.policy, &terms, &(SWICosts){.rows = 3000}, first.allowed);
   }
   Expect(solves > 1 && solves < 20, "a copy after %" PetscInt_FMT " solves", solves);

@@ -36,6 +36,7 @@ static PetscErrorCode FindILU(PC pc, SCGFactors *factors, const char **why)
 {
   MatSolverType package;
   PetscBool     inplace, ours;
+  MatInfo       info;
 
   PetscFunctionBegin;
   factors->kind = SCG_LU;
@@ -44,6 +45,9 @@ static PetscErrorCode FindILU(PC pc, SCGFactors *factors, const char **why)
   PetscCall(MatFactorGetSolverType(factors->source, &package));
   PetscCall(PetscStrcmp(package, MATSOLVERPETSC, &ours));
   if (inplace || !ours) *why = "the factors are in place, or another package's";
+  if (*why) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(MatGetInfo(factors->source, MAT_LOCAL, &info));
+  factors->entries = (PetscReal)info.nz_used;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -145,15 +149,13 @@ static PetscErrorCode OpenInverses(const SCGOriginal *original, SCGFactors *fact
 /* The row starts are those of L. U follows it, last row first, and each of its rows ends with the diagonal. */
 static PetscErrorCode OpenUpper(SCGFactors *factors, const char **why)
 {
-  const SCGSparse *lower = &factors->lower;
-  SCGSparse       *upper = &factors->upper;
-  const PetscInt   n     = lower->rows;
-  PetscInt         at    = n ? lower->end[n - 1] : 0, stored;
-  MatInfo          info;
+  const SCGSparse *lower  = &factors->lower;
+  SCGSparse       *upper  = &factors->upper;
+  const PetscInt   n      = lower->rows;
+  const PetscInt   stored = (PetscInt)(factors->entries / (PetscReal)(lower->size * lower->size));
+  PetscInt         at     = n ? lower->end[n - 1] : 0;
 
   PetscFunctionBegin;
-  PetscCall(MatGetInfo(factors->source, MAT_LOCAL, &info));
-  stored = (PetscInt)(info.nz_used / (PetscLogDouble)(lower->size * lower->size));
   *upper = (SCGSparse){.size = lower->size, .rows = n, .column = lower->column, .value = lower->value};
   PetscCall(PetscMalloc1(n + 1, &upper->indices));
   upper->end        = upper->indices;
@@ -176,7 +178,7 @@ PetscErrorCode SCGFactorsOpen(const SCGOriginal *original, SCGFactors *factors, 
   if (*why || !factors->transposed) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(SCGSparseTranspose(&factors->upper)); /* while the arrays that it shares with the lower one are open */
   PetscCall(SCGSparseTranspose(&factors->lower));
-  if (factors->kind == SCG_LU) *factors = (SCGFactors){.kind = SCG_LU, .size = factors->size, .unit = 1, .transposed = PETSC_TRUE, .lower = factors->upper, .upper = factors->lower};
+  if (factors->kind == SCG_LU) *factors = (SCGFactors){.kind = SCG_LU, .size = factors->size, .entries = factors->entries, .unit = 1, .transposed = PETSC_TRUE, .lower = factors->upper, .upper = factors->lower};
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -14,6 +14,7 @@ typedef struct {
   Mat           source;    /* the factors, or the matrix that is relaxed */
   IS            subdomain; /* the rows of that, where subdomains overlap */
   PetscInt      size;      /* of the stored blocks */
+  PetscReal     entries;   /* of the factors, if they are incomplete ones */
   PetscReal     omega;
   PetscReal     unit;       /* B is this multiple of what the factors give */
   PetscBool     transposed; /* which gives the unit diagonal to `upper`, and the inverted one to `lower` */

@@ -14,6 +14,7 @@ typedef struct {
   PC        pc;         /* B; or NULL if that is diagonal, */
   Vec       diagonal;   /* and then this, or NULL for the identity */
   PetscBool transposed; /* both A and B */
+  PetscReal product;    /* its cost on this rank, which a stage has to beat; or 0 */
   PetscReal unit;       /* about the size of M's largest eigenvalue */
 } SCGOriginal;
 

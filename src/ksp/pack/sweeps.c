@@ -3,7 +3,7 @@
 
 #define SAMPLES 5 /* nodes that show whether an AIJ matrix has blocks */
 
-/* Costs, in the unit of a quote. `bench/run costs` holds them to the clock. */
+/* Costs, in the unit of a quote. `bench/run stages` holds them to the clock. */
 #define WORD    0.2 /* to read a value or a place of the copy */
 #define VECTORS 1.5 /* for each entry of the vectors of a stage */
 #define SPLIT   5   /* to work out a value, */
@@ -12,11 +12,11 @@
 #define PATTERN 0.3 /* of all that, to find the order and the memory */
 
 /* For so many terms off the diagonal, of which some have twins, counted for each lane. */
-static SCGQuote Quote(int size, PetscReal nodes, PetscReal terms, PetscReal twins)
+static SCGQuote Quote(const SCGFactors *factors, int size, PetscReal nodes, PetscReal terms, PetscReal twins)
 {
   const PetscReal area = (PetscReal)(size * size), values = (SPLIT * area + TERM) * (nodes + terms) + NODE * nodes;
 
-  return (SCGQuote){.stage = (PetscReal)WORD * (area * (nodes + terms + twins) + terms) + (PetscReal)VECTORS * nodes * (PetscReal)SCGWidth(size), .values = values, .pattern = (PetscReal)PATTERN * values};
+  return (SCGQuote){.stage = (PetscReal)WORD * (area * (nodes + terms + twins) + terms) + (PetscReal)VECTORS * nodes * (PetscReal)SCGWidth(size), .values = factors->transposed ? 2 * values : values, .pattern = (PetscReal)PATTERN * values};
 }
 
 /* The rows of some nodes of this size have the same columns. */
@@ -52,26 +52,25 @@ static const char *Refusal(int size, const SCGMatrix *A)
   return SCGMatrixSpan(A) + A->ghosts > INT32_MAX / 2 / SCG_LANES ? "32 bits cannot index a rank's rows" : NULL;
 }
 
-/* Incomplete factors are taken to need twins. */
+/* With no gaps in the groups. Incomplete factors are taken to need twins. */
+static SCGQuote Estimate(const SCGFactors *factors, const SCGMatrix *A, int size)
+{
+  const PetscReal area = (PetscReal)(size * size), nodes = (PetscReal)A->rows / (PetscReal)size, factored = PetscMax(factors->entries / area - nodes, 0);
+  const PetscReal blocks = (PetscReal)SCGSparseCount(&A->own, 0, A->own.rows) + (PetscReal)SCGSparseCount(&A->other, 0, A->other.rows);
+
+  return Quote(factors, size, nodes, PetscMax(blocks * (PetscReal)(A->own.size * A->own.size) / area - nodes, factored), factored);
+}
+
 static PetscErrorCode Survey(const SCGOriginal *original, const SCGMatrix *A, SCGQuote *quote, const char **why)
 {
-  PetscReal  entries, factored = 0, nodes, area;
   SCGFactors factors;
-  MatInfo    info;
   int        size;
 
   PetscFunctionBegin;
   PetscCall(SCGFactorsFind(original, &factors, why));
   size = BlockSize(&factors, A);
   if (!*why) *why = Refusal(size, A);
-  if (*why) PetscFunctionReturn(PETSC_SUCCESS);
-  area  = (PetscReal)(size * size);
-  nodes = (PetscReal)A->rows / (PetscReal)size;
-  if (factors.kind == SCG_LU) PetscCall(MatGetInfo(factors.source, MAT_LOCAL, &info));
-  if (factors.kind == SCG_LU) factored = PetscMax((PetscReal)info.nz_used / area - nodes, 0);
-  entries = (PetscReal)(SCGSparseCount(&A->own, 0, A->own.rows) + SCGSparseCount(&A->other, 0, A->other.rows)) * (PetscReal)(A->own.size * A->own.size);
-  *quote  = Quote(size, nodes, PetscMax(entries / area - nodes, factored), factored);
-  if (original->transposed) quote->values *= 2;
+  if (!*why) *quote = Estimate(&factors, A, size);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -106,8 +105,8 @@ static inline size_t Length(const SCGSweeps *sweeps)
   return (size_t)sweeps->groups * SCGLanes(sweeps->size) * SCGWidth(sweeps->size);
 }
 
-/* Finds a new order, and makes all the room that does not depend on the values. */
-static PetscErrorCode Arrange(SCGSweeps *sweeps, int size, const SCGFactors *factors, const SCGMatrix *A)
+/* Finds a new order, and makes all the room that does not depend on the values, unless a stage would cost more than the bound. */
+static PetscErrorCode Arrange(SCGSweeps *sweeps, int size, const SCGFactors *factors, const SCGMatrix *A, PetscReal bound, const char **why)
 {
   size_t length;
 
@@ -117,13 +116,15 @@ static PetscErrorCode Arrange(SCGSweeps *sweeps, int size, const SCGFactors *fac
   PetscCall(PetscMalloc2(sweeps->nodes, &sweeps->place, A->ghosts, &sweeps->owners));
   PetscCall(PetscArraycpy(sweeps->owners, A->owners, A->ghosts));
   PetscCall(SCGSweepsOrder(sweeps, factors, A));
+  if (Estimate(factors, A, size).stage * (PetscReal)((sweeps->groups - 1) * SCGLanes(size)) > bound * (PetscReal)PetscMax(sweeps->nodes, 1)) *why = "too few of the rows are independent for a copy to pay";
+  if (*why) PetscFunctionReturn(PETSC_SUCCESS);
   length = Length(sweeps);
   PetscCall(PetscCalloc7(sweeps->groups, &sweeps->group, (size_t)sweeps->groups * SCGArea(size) + SCG_SPARE, &sweeps->diagonal, length + (size_t)(A->ghosts / size + 1) * SCGWidth(size), &sweeps->t, length, &sweeps->s, length, &sweeps->u, length,
                          &sweeps->y[0], length, &sweeps->y[1]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static void Account(SCGPack *pack, PetscBool transposed)
+static void Account(SCGPack *pack, const SCGFactors *factors)
 {
   const SCGSweeps *sweeps = (SCGSweeps *)pack->data;
   const int        size   = sweeps->size;
@@ -134,14 +135,13 @@ static void Account(SCGPack *pack, PetscBool transposed)
     twins += set->twins.used / (size_t)(size * size);
     words += set->places.room + set->values.room + set->twins.room;
   }
-  pack->quote = Quote(size, (PetscReal)(sweeps->groups * SCGLanes(size)), (PetscReal)terms, (PetscReal)twins);
+  pack->quote = Quote(factors, size, (PetscReal)(sweeps->groups * SCGLanes(size)), (PetscReal)terms, (PetscReal)twins);
   pack->flops = 2 * (PetscLogDouble)(size * size) * (PetscLogDouble)(terms + twins + (size_t)sweeps->nodes) + 10 * (PetscLogDouble)sweeps->rows;
   pack->bytes = (PetscLogDouble)(words * sizeof(float));
-  if (transposed) pack->quote.values *= 2;
 }
 
 /* An older copy's order and exchange stay for as long as they are right. */
-static PetscErrorCode Split(SCGPack *pack, int size, const SCGFactors *factors, const SCGMatrix *A, SCGOutcome *outcome)
+static PetscErrorCode Split(SCGPack *pack, int size, const SCGFactors *factors, const SCGMatrix *A, PetscReal bound, SCGOutcome *outcome)
 {
   SCGSweeps  *sweeps = (SCGSweeps *)pack->data;
   SCGSplitFn *split  = SCG_KERNEL(SCGSplit, pack->baseline);
@@ -152,17 +152,18 @@ static PetscErrorCode Split(SCGPack *pack, int size, const SCGFactors *factors, 
   if (alike) PetscCall(split(sweeps, factors, A, outcome));
   if (alike && !outcome->moved) PetscFunctionReturn(PETSC_SUCCESS);
   outcome->moved = PETSC_FALSE;
-  PetscCall(Arrange(sweeps, size, factors, A));
-  PetscCall(split(sweeps, factors, A, outcome));
+  PetscCall(Arrange(sweeps, size, factors, A, bound, &outcome->why));
+  if (!outcome->why) PetscCall(split(sweeps, factors, A, outcome));
   outcome->moved = PETSC_TRUE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode Fill(SCGPack *pack, const SCGOriginal *original, SCGMatrix *A, SCGOutcome *outcome)
 {
-  PetscBool  overlapping = PETSC_FALSE;
-  SCGFactors factors;
-  int        size;
+  const PetscReal bound       = original->product > 0 ? original->product / 2 : (PetscReal)INFINITY; /* gaps slow a stage more than the model says */
+  PetscBool       overlapping = PETSC_FALSE;
+  SCGFactors      factors;
+  int             size;
 
   PetscFunctionBegin;
   if (!pack->data) PetscCall(PetscCalloc(sizeof(SCGSweeps), &pack->data));
@@ -174,10 +175,11 @@ static PetscErrorCode Fill(SCGPack *pack, const SCGOriginal *original, SCGMatrix
   if (!outcome->why) outcome->why = Refusal(size, A);
   if (!outcome->why && PetscMax(factors.lower.rows, factors.upper.rows) * factors.size != SCGMatrixSpan(A)) outcome->why = "a subdomain is not a rank's rows";
   pack->unit = factors.unit;
-  if (!outcome->why) PetscCall(Split(pack, size, &factors, A, outcome));
+  if (!outcome->why) PetscCall(Split(pack, size, &factors, A, bound, outcome));
   outcome->largest *= factors.unit;
   outcome->least *= factors.unit;
-  if (!outcome->why) Account(pack, original->transposed);
+  if (!outcome->why) Account(pack, &factors);
+  if (!outcome->why && pack->quote.stage > bound) outcome->why = "the rows are too unlike for a copy to pay";
   PetscCall(SCGFactorsClose(&factors));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -118,8 +118,11 @@ PetscErrorCode SCGPolynomialCopy(SCGPolynomial *polynomial, SCGOperator *op)
 {
   SCGCopy    *copy     = &polynomial->copy;
   SCGOriginal original = Original(op);
+  PetscScalar flops[2];
 
   PetscFunctionBegin;
+  PetscCall(SCGOperatorFlops(op, flops));
+  if (flops[0] != 0 && flops[1] != 0) original.product = PetscRealPart(flops[0] + flops[1]);
   if (op->none) original.diagonal = op->scaling ? op->scaling : op->weights;
   else if (op->diagonal) PetscCall(Diagonal(op, &original.diagonal));
   original.unit = SCGUnit(polynomial->stretch);

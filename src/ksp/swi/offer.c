@@ -104,14 +104,15 @@ static PetscBool Eligible(const SWIPolicy *policy, SWIChoice choice)
 SWIOffer SWICheapest(const SWIPolicy *policy, const SCGProgress *progress, PetscReal steps, PetscBool lossless)
 {
   const SWITerms *terms     = &policy->terms;
-  const PetscBool hermitian = (PetscBool)(policy->memory.hermitian && !terms->recycles); /* narrow steps leave no Ritz vectors */
+  const PetscBool hermitian = (PetscBool)(policy->memory.hermitian && !terms->recycles);     /* narrow steps leave no Ritz vectors */
+  const PetscInt  spare     = progress->allowed - (terms->degree > 1 ? 0 : progress->steps); /* a trial has to show its first direction within half of max_it */
   const PetscReal restart   = (PetscReal)PetscMin(progress->held, SWI_LOOK);
   SWIOffer        best = SWIQuote(policy, SWIHome(policy), 1, PETSC_FALSE, steps), other = QuotePolynomial(policy, steps + (progress->probe ? restart : 0), progress->probe);
 
   /* An early look may be on a plateau just before the end, so a change must pay even against the steps of a filling window. */
   if (SWIEarly(policy, progress) && !(policy->memory.length > 0)) best.cost = steps * SWIQuote(policy, best.choice, 1, PETSC_FALSE, 2 * SWI_LOOK).cost / (2 * SWI_LOOK);
   if (terms->degree > 1) other.cost = 0;
-  if (terms->chooses && Eligible(policy, SWI_POLYNOMIAL) && progress->allowed / 2 - other.degree >= progress->probe && other.cost < best.cost) best = other;
+  if (terms->chooses && Eligible(policy, SWI_POLYNOMIAL) && spare / 2 - other.degree >= progress->probe && other.cost < best.cost) best = other;
   other = SWIQuote(policy, SWI_PAPER, 1, PETSC_FALSE, steps * SWIWaste(hermitian ? 1 : DEGREE, PETSC_TRUE) + restart);
   return terms->adaptive && (lossless || hermitian) && Eligible(policy, SWI_PAPER) && other.cost < best.cost ? other : best;
 }
