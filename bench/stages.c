@@ -88,7 +88,7 @@ static PetscErrorCode TimeAll(Bench *bench)
   PetscCall(Time(bench, "stage", Stages, polynomial->degree - 1, quote.stage, bytes));
   PetscCall(Time(bench, "triad", Triad, 1, 0, bytes));
   PetscCall(Time(bench, "refresh", Refresh, 1, quote.values, 0));
-  PetscCall(Time(bench, "first copy", Pack, 1, quote.values + quote.pattern, 0));
+  PetscCall(Time(bench, "first copy", Pack, 1, 0, 0));
   PetscCall(PetscFree(bench->triad));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -6,18 +6,30 @@ import tempfile
 from collections.abc import Callable
 from pathlib import Path
 
+import numpy as np
+import scipy.sparse as sp
+
 from . import meshes, systems
 from .defaults import BLOCKS
 from .report import Run
 
-# Each takes a rough number of rows.
-MATRICES: dict[str, tuple[Callable[[int], systems.System], str]] = {
+
+def two_fields(system: systems.System) -> systems.System:
+    return sp.kron(system[0], [[1, 0.2], [-0.1, 1]]), np.repeat(system[1], 2)
+
+
+Matrices = dict[str, tuple[Callable[[int], systems.System], str]]  # each takes a rough number of rows
+MATRICES: Matrices = {
     "AIJ, 4 a row": (lambda n: meshes.volumes(systems.side(n // 2), 2), ""),
     "AIJ, 7 a row": (lambda n: meshes.supg(systems.side(n), 2), ""),
     "AIJ, 15 a row": (lambda n: meshes.supg(systems.side(n, 3), 3), ""),
     "AIJ, inodes of 4": (lambda n: meshes.euler(systems.side(n // 4), 2), ""),
     "BAIJ, blocks of 3": (lambda n: meshes.upwind_dg(systems.side(n // 6)), f"{BLOCKS} 3"),
     "BAIJ, blocks of 4": (lambda n: meshes.euler(systems.side(n // 4), 2), f"{BLOCKS} 4"),
+}
+MORE_BLOCKS: Matrices = {
+    "BAIJ, blocks of 2": (lambda n: two_fields(meshes.supg(systems.side(n // 2, 3), 3)), f"{BLOCKS} 2"),
+    "BAIJ, blocks of 5": (lambda n: meshes.euler(systems.side(n // 5, 3), 3), f"{BLOCKS} 5"),
 }
 RUNS = (("ilu", 30), ("jacobi", 12), ("jacobi", 60))  # the preconditioner, and the window
 WIDE = "-ksp_type swi -ksp_swi_degree 1 -ksp_swi_recycle 0 -ksp_pc_side right -ksp_rtol 1e-14"
@@ -50,7 +62,7 @@ def costs(run: Run) -> None:
 
 def stages(run: Run) -> None:
     """A packed stage and the making of its copy, in products and against the model, and its rate beside a triad's."""
-    for rows, (name, (make, matrix)) in itertools.product(row_counts(run), MATRICES.items()):
+    for rows, (name, (make, matrix)) in itertools.product(row_counts(run), (MATRICES | MORE_BLOCKS).items()):
         with tempfile.TemporaryDirectory() as folder:
             systems.write(run.build, path := Path(folder) / "system", make(rows))
             for pc in ("ilu", "pbjacobi"):
@@ -62,5 +74,6 @@ def stages(run: Run) -> None:
                 row["stage/triad"] = seconds["triad"] / seconds["stage"]
                 for part in ("stage", "refresh", "first copy"):
                     row[f"{part}/product"] = seconds[part] / seconds["product"]
+                for part in ("stage", "refresh"):
                     row[f"{part}/modelled"] = row[f"{part}/product"] * model["product"] / model[part]
                 run.record({"rows": rows, "matrix": name, "pc": pc, **row})

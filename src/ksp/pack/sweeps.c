@@ -4,17 +4,18 @@
 #define SAMPLES 5 /* nodes that show whether an AIJ matrix has blocks */
 
 /* Costs, in the unit of a quote. `bench/run stages` holds them to the clock. */
-#define WORD    0.2 /* to read a value or a place of the copy */
-#define VECTORS 1.5 /* for each entry of the vectors of a stage */
-#define SPLIT   5   /* to work out a value, */
-#define TERM    10  /* for each term beside that, */
-#define NODE    30  /* and for each node */
-#define PATTERN 0.3 /* of all that, to find the order and the memory */
+#define WORD    0.25 /* to read a value or a place of the copy */
+#define VECTORS 1.8  /* for each entry of the vectors of a stage */
+#define SPLIT   5    /* to work out a value, */
+#define TERM    10   /* for each term beside that, */
+#define NODE    30   /* and for each node */
+#define PATTERN 0.3  /* of all that, to find the order and the memory */
 
 /* For so many terms off the diagonal, of which some have twins, counted for each lane. */
 static SCGQuote Quote(const SCGFactors *factors, int size, PetscReal nodes, PetscReal terms, PetscReal twins)
 {
-  const PetscReal area = (PetscReal)(size * size), values = (SPLIT * area + TERM) * (nodes + terms) + NODE * nodes;
+  const PetscReal area   = (PetscReal)(size * (size + SCGWidth(size))) / 2; /* what fills a column up is not read, but it is worked on */
+  const PetscReal values = (SPLIT * area + TERM) * (nodes + terms) + NODE * nodes;
 
   return (SCGQuote){.stage = (PetscReal)WORD * (area * (nodes + terms + twins) + terms) + (PetscReal)VECTORS * nodes * (PetscReal)SCGWidth(size), .values = factors->transposed ? 2 * values : values, .pattern = (PetscReal)PATTERN * values};
 }
@@ -160,7 +161,7 @@ static PetscErrorCode Split(SCGPack *pack, int size, const SCGFactors *factors, 
 
 static PetscErrorCode Fill(SCGPack *pack, const SCGOriginal *original, SCGMatrix *A, SCGOutcome *outcome)
 {
-  const PetscReal bound       = original->product > 0 ? original->product / 2 : (PetscReal)INFINITY; /* gaps slow a stage more than the model says */
+  const PetscReal bound       = original->product > 0 ? 2 * original->product / 3 : (PetscReal)INFINITY; /* gaps slow a stage more than the model says */
   PetscBool       overlapping = PETSC_FALSE;
   SCGFactors      factors;
   int             size;
