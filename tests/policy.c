@@ -115,7 +115,7 @@ static PetscErrorCode TrialsAreBounded(void)
   course.progress.pack = Stored(7);
   Expect(Feed(&course, 0.9, 100) == 10 && course.plan.packed && course.plan.degree == 19 && course.plan.window == 12, "a packed copy comes early, with a high degree and a small window");
   course               = Start(1000000, PETSC_DECIDE, 30, 26);
-  course.progress.pack = (SCGQuote){.stage = 5, .values = 120, .pattern = 40};
+  course.progress.pack = (SCGQuote){.stage = 6, .values = 135, .pattern = 40};
   Expect(Feed(&course, 0.9, 100) == 15 && course.plan.packed, "one with factors waits until plain steps have cost as much");
   course               = Start(1000000, PETSC_DECIDE, 30, 13);
   course.progress.pack = Stored(100);

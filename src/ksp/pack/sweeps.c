@@ -161,7 +161,7 @@ static PetscErrorCode Split(SCGPack *pack, int size, const SCGFactors *factors, 
 
 static PetscErrorCode Fill(SCGPack *pack, const SCGOriginal *original, SCGMatrix *A, SCGOutcome *outcome)
 {
-  const PetscReal bound       = original->product > 0 ? 2 * original->product / 3 : (PetscReal)INFINITY; /* gaps slow a stage more than the model says */
+  const PetscReal bound       = original->product > 0 ? 3 * original->product / 4 : (PetscReal)INFINITY; /* gaps slow a stage more than the model says */
   PetscBool       overlapping = PETSC_FALSE;
   SCGFactors      factors;
   int             size;

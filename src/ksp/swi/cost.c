@@ -29,9 +29,14 @@ PetscReal SWICostOfStage(const SWICosts *costs, PetscBool packed)
 }
 
 /* One product with a copy takes two stages' time, with the way in and out. */
+PetscReal SWICostOfCopiedProduct(const SWICosts *costs)
+{
+  return 2 * costs->pack.stage;
+}
+
 PetscReal SWICostOfProbe(const SWICosts *costs, PetscInt steps, PetscBool packed)
 {
-  return (PetscReal)steps * ((packed ? 2 * costs->pack.stage : costs->product) + SWICostOfStep(costs, PETSC_TRUE, steps / 2));
+  return (PetscReal)steps * ((packed ? SWICostOfCopiedProduct(costs) : costs->product) + SWICostOfStep(costs, PETSC_TRUE, steps / 2));
 }
 
 /* For each of so many solves that share the pattern. Each fills the copy, and holds it to a product. */
@@ -39,7 +44,7 @@ PetscReal SWICostOfPacking(const SWICosts *costs, PetscReal solves)
 {
   const PetscReal wait = costs->latency / costs->rows;
 
-  return costs->pack.values + 2 * costs->pack.stage + 2 * wait + (costs->pack.pattern > 0 ? costs->pack.pattern + costs->product + CONNECT * wait + SETUP / costs->rows : 0) / solves;
+  return costs->pack.values + SWICostOfCopiedProduct(costs) + 2 * wait + (costs->pack.pattern > 0 ? costs->pack.pattern + costs->product + CONNECT * wait + SETUP / costs->rows : 0) / solves;
 }
 
 /* x is brought up to date, and P and Q are each multiplied by a small matrix. To keep nothing is to restart. */

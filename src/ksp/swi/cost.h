@@ -19,6 +19,7 @@ typedef struct {
 void      SWICostsLearn(SWICosts *costs, PetscReal told, const SCGProgress *progress);
 PetscReal SWICostOfStep(const SWICosts *costs, PetscBool wide, PetscInt held);
 PetscReal SWICostOfStage(const SWICosts *costs, PetscBool packed);
+PetscReal SWICostOfCopiedProduct(const SWICosts *costs);
 PetscReal SWICostOfProbe(const SWICosts *costs, PetscInt steps, PetscBool packed);
 PetscReal SWICostOfPacking(const SWICosts *costs, PetscReal solves);
 PetscReal SWICostOfCompression(const SWICosts *costs, PetscInt window, PetscInt kept);

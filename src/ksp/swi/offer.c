@@ -56,14 +56,14 @@ SWIOffer SWIQuote(const SWIPolicy *policy, SWIChoice choice, PetscInt degree, Pe
 
 /*
   The best degree is odd, so that an eigenvalue beyond the Ritz values keeps its sign. A solve may end at any step, so a copy
-  waits until plain steps have cost as much as it will, with its probe.
+  waits until plain steps have cost as much as it will, with its probe's products.
 */
 static SWIOffer QuotePolynomial(const SWIPolicy *policy, PetscReal steps, PetscInt probe)
 {
   const SWICosts *costs    = &policy->costs;
   const PetscInt  asked    = policy->terms.degree;
   const PetscReal probes[] = {SWICostOfProbe(costs, probe, PETSC_FALSE), SWICostOfProbe(costs, probe, PETSC_TRUE)};
-  const PetscBool packs    = (PetscBool)(costs->pack.stage > 0 && (asked > 1 || SWISpent(policy) >= SWICostOfPacking(costs, 1) + probes[1]));
+  const PetscBool packs    = (PetscBool)(costs->pack.stage > 0 && (asked > 1 || SWISpent(policy) >= SWICostOfPacking(costs, 1) + (PetscReal)probe * SWICostOfCopiedProduct(costs)));
   SWIOffer        best     = {.cost = PETSC_MAX_REAL};
 
   for (PetscInt degree = 3; degree <= DEGREE; degree += 2) {
