@@ -79,11 +79,5 @@ static PetscErrorCode Compare(const Problem *problem)
 
 int main(int argc, char **argv)
 {
-  PetscBool loaded;
-
-  PetscCall(PetscInitialize(&argc, &argv, NULL, help));
-  PetscCall(KSPSCGInitializePackage());
-  PetscCall(WithSubject(Compare, &loaded));
-  PetscCall(PetscFinalize());
-  return loaded ? 0 : 2;
+  return RunOnSubject(argc, argv, help, Compare);
 }

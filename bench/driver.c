@@ -116,6 +116,7 @@ static PetscErrorCode RunAll(const Problem *problem)
   Vec            x;
 
   PetscFunctionBeginUser;
+  PetscCall(BaselinesRegister());
   PetscOptionsBegin(PETSC_COMM_WORLD, NULL, "Runs", NULL);
   PetscCall(PetscOptionsBoundedInt("-solvers", "Number of solvers", NULL, runs.solvers, &runs.solvers, NULL, 1));
   PetscCall(PetscOptionsBoundedInt("-repeats", "Rounds over all solvers", NULL, runs.repeats, &runs.repeats, NULL, 1));
@@ -159,13 +160,6 @@ static PetscErrorCode RunAll(const Problem *problem)
 
 int main(int argc, char **argv)
 {
-  PetscBool loaded;
-
   PetscCall(PeakEnable());
-  PetscCall(PetscInitialize(&argc, &argv, NULL, help));
-  PetscCall(KSPSCGInitializePackage());
-  PetscCall(BaselinesRegister());
-  PetscCall(WithSubject(RunAll, &loaded));
-  PetscCall(PetscFinalize());
-  return loaded ? 0 : 2;
+  return RunOnSubject(argc, argv, help, RunAll);
 }

@@ -3,7 +3,6 @@ its cost in the model, its seconds and its bytes, for each row of the first rank
   stages -level 8 -pc_type ilu\n";
 
 #include <petscscg.h>
-#include "package.h"
 #include "parts.h"
 #include "subject.h"
 #include <petsctime.h>
@@ -129,11 +128,5 @@ static PetscErrorCode Compare(const Problem *problem)
 
 int main(int argc, char **argv)
 {
-  PetscBool loaded;
-
-  PetscCall(PetscInitialize(&argc, &argv, NULL, help));
-  PetscCall(KSPSCGInitializePackage());
-  PetscCall(WithSubject(Compare, &loaded));
-  PetscCall(PetscFinalize());
-  return loaded ? 0 : 2;
+  return RunOnSubject(argc, argv, help, Compare);
 }

@@ -1,7 +1,8 @@
+#include <petscscg.h>
 #include "subject.h"
 #include "files.h"
 
-PetscErrorCode WithSubject(SubjectFn *function, PetscBool *loaded)
+static PetscErrorCode WithSubject(SubjectFn *function, PetscBool *loaded)
 {
   char    matrix[PETSC_MAX_PATH_LEN] = "";
   Problem problem                    = {0};
@@ -14,4 +15,15 @@ PetscErrorCode WithSubject(SubjectFn *function, PetscBool *loaded)
   if (*loaded) PetscCall(function(&problem));
   PetscCall(ProblemDestroy(&problem));
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+int RunOnSubject(int argc, char **argv, const char help[], SubjectFn *function)
+{
+  PetscBool loaded;
+
+  PetscCall(PetscInitialize(&argc, &argv, NULL, help));
+  PetscCall(KSPSCGInitializePackage());
+  PetscCall(WithSubject(function, &loaded));
+  PetscCall(PetscFinalize());
+  return loaded ? 0 : 2;
 }

@@ -5,5 +5,5 @@
 
 typedef PetscErrorCode SubjectFn(const Problem *problem);
 
-/* Calls the function on the system of -f MATRIX, or else on a model problem, unless the file cannot be read. */
-PetscErrorCode WithSubject(SubjectFn *function, PetscBool *loaded);
+/* The whole of such a program. It calls the function on the system of -f MATRIX, or else on a model problem, unless the file cannot be read. */
+int RunOnSubject(int argc, char **argv, const char help[], SubjectFn *function);
