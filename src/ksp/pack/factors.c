@@ -178,7 +178,12 @@ PetscErrorCode SCGFactorsOpen(const SCGOriginal *original, SCGFactors *factors, 
   if (*why || !factors->transposed) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(SCGSparseTranspose(&factors->upper)); /* while the arrays that it shares with the lower one are open */
   PetscCall(SCGSparseTranspose(&factors->lower));
-  if (factors->kind == SCG_LU) *factors = (SCGFactors){.kind = SCG_LU, .size = factors->size, .entries = factors->entries, .unit = 1, .transposed = PETSC_TRUE, .lower = factors->upper, .upper = factors->lower};
+  if (factors->kind == SCG_LU) {
+    const SCGSparse lower = factors->upper;
+
+    factors->upper = factors->lower;
+    factors->lower = lower;
+  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -77,7 +77,12 @@ static PetscErrorCode Adopt(SCGMatrix *matrix, Mat fetched, const PetscInt local
     PetscCall(PetscSortIntWithScalarArray(count, column + at - count, overlap->values + at - count));
     PetscCall(MatRestoreRow(fetched, row++, &count, &columns, &values));
   }
-  *overlap = (SCGSparse){.size = 1, .rows = n, .begin = overlap->indices, .end = overlap->indices + 1, .column = column, .value = overlap->values, .indices = overlap->indices, .values = overlap->values};
+  overlap->size   = 1;
+  overlap->rows   = n;
+  overlap->begin  = overlap->indices;
+  overlap->end    = overlap->indices + 1;
+  overlap->column = column;
+  overlap->value  = overlap->values;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -78,7 +78,9 @@ SCG_INLINE PetscErrorCode Open(int size, const Splitter *work, PetscInt g, SCGSe
   PetscCall(Reserve(&set->places, work->longest * SCGLanes(size), g, work->sweeps->groups));
   PetscCall(Reserve(&set->values, work->longest * SCGArea(size), g, work->sweeps->groups));
   PetscCall(Reserve(&set->twins, work->longest * SCGArea(size), g, work->sweeps->groups));
-  *draft = (Draft){.places = (int32_t *)set->places.memory + set->places.used, .values = (float *)set->values.memory + set->values.used, .twins = (float *)set->twins.memory + set->twins.used};
+  draft->places = (int32_t *)set->places.memory + set->places.used;
+  draft->values = (float *)set->values.memory + set->values.used;
+  draft->twins  = (float *)set->twins.memory + set->twins.used;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -16,8 +16,9 @@ static SCGQuote Quote(const SCGFactors *factors, int size, PetscReal nodes, Pets
 {
   const PetscReal area   = (PetscReal)(size * (size + SCGWidth(size))) / 2; /* what fills a column up is not read, but it is worked on */
   const PetscReal values = (SPLIT * area + TERM) * (nodes + terms) + NODE * nodes;
+  const PetscReal stage  = (PetscReal)WORD * (area * (nodes + terms + twins) + terms) + (PetscReal)VECTORS * nodes * (PetscReal)SCGWidth(size);
 
-  return (SCGQuote){.stage = (PetscReal)WORD * (area * (nodes + terms + twins) + terms) + (PetscReal)VECTORS * nodes * (PetscReal)SCGWidth(size), .values = factors->transposed ? 2 * values : values, .pattern = (PetscReal)PATTERN * values};
+  return (SCGQuote){.stage = stage, .values = factors->transposed ? 2 * values : values, .pattern = (PetscReal)PATTERN * values};
 }
 
 /* The rows of some nodes of this size have the same columns. */
@@ -84,7 +85,8 @@ static PetscErrorCode Clear(SCGSweeps *sweeps)
     PetscCall(PetscFree(set->twins.memory));
   }
   PetscCall(PetscFree2(sweeps->place, sweeps->owners));
-  PetscCall(PetscFree7(sweeps->group, sweeps->diagonal, sweeps->t, sweeps->s, sweeps->u, sweeps->y[0], sweeps->y[1]));
+  PetscCall(PetscFree2(sweeps->group, sweeps->diagonal));
+  PetscCall(PetscFree5(sweeps->t, sweeps->s, sweeps->u, sweeps->y[0], sweeps->y[1]));
   PetscCall(PetscMemzero(sweeps->set, sizeof(sweeps->set)));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -109,7 +111,9 @@ static inline size_t Length(const SCGSweeps *sweeps)
 /* Finds a new order, and makes all the room that does not depend on the values, unless a stage would cost more than the bound. */
 static PetscErrorCode Arrange(SCGSweeps *sweeps, int size, const SCGFactors *factors, const SCGMatrix *A, PetscReal bound, const char **why)
 {
-  size_t length;
+  const size_t ghosts = (size_t)(A->ghosts / size + 1) * SCGWidth(size);
+  size_t       length;
+  PetscReal    gaps;
 
   PetscFunctionBegin;
   PetscCall(Clear(sweeps));
@@ -117,11 +121,12 @@ static PetscErrorCode Arrange(SCGSweeps *sweeps, int size, const SCGFactors *fac
   PetscCall(PetscMalloc2(sweeps->nodes, &sweeps->place, A->ghosts, &sweeps->owners));
   PetscCall(PetscArraycpy(sweeps->owners, A->owners, A->ghosts));
   PetscCall(SCGSweepsOrder(sweeps, factors, A));
-  if (Estimate(factors, A, size).stage * (PetscReal)((sweeps->groups - 1) * SCGLanes(size)) > bound * (PetscReal)PetscMax(sweeps->nodes, 1)) *why = "too few of the rows are independent for a copy to pay";
+  gaps = (PetscReal)((sweeps->groups - 1) * SCGLanes(size)) / (PetscReal)PetscMax(sweeps->nodes, 1);
+  if (gaps * Estimate(factors, A, size).stage > bound) *why = "too few of the rows are independent for a copy to pay";
   if (*why) PetscFunctionReturn(PETSC_SUCCESS);
   length = Length(sweeps);
-  PetscCall(PetscCalloc7(sweeps->groups, &sweeps->group, (size_t)sweeps->groups * SCGArea(size) + SCG_SPARE, &sweeps->diagonal, length + (size_t)(A->ghosts / size + 1) * SCGWidth(size), &sweeps->t, length, &sweeps->s, length, &sweeps->u, length,
-                         &sweeps->y[0], length, &sweeps->y[1]));
+  PetscCall(PetscCalloc2(sweeps->groups, &sweeps->group, (size_t)sweeps->groups * SCGArea(size) + SCG_SPARE, &sweeps->diagonal));
+  PetscCall(PetscCalloc5(length + ghosts, &sweeps->t, length, &sweeps->s, length, &sweeps->u, length, &sweeps->y[0], length, &sweeps->y[1]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -144,9 +149,10 @@ static void Account(SCGPack *pack, const SCGFactors *factors)
 /* An older copy's order and exchange stay for as long as they are right. */
 static PetscErrorCode Split(SCGPack *pack, int size, const SCGFactors *factors, const SCGMatrix *A, PetscReal bound, SCGOutcome *outcome)
 {
-  SCGSweeps  *sweeps = (SCGSweeps *)pack->data;
-  SCGSplitFn *split  = SCG_KERNEL(SCGSplit, pack->baseline);
-  PetscBool   alike  = (PetscBool)(sweeps->size == size && sweeps->nodes * size == SCGMatrixSpan(A) && sweeps->before == A->before && sweeps->rows == A->rows && sweeps->ghosts == A->ghosts);
+  SCGSweeps      *sweeps = (SCGSweeps *)pack->data;
+  SCGSplitFn     *split  = SCG_KERNEL(SCGSplit, pack->baseline);
+  const PetscBool rows   = (PetscBool)(sweeps->nodes * size == SCGMatrixSpan(A) && sweeps->before == A->before && sweeps->rows == A->rows);
+  PetscBool       alike  = (PetscBool)(rows && sweeps->size == size && sweeps->ghosts == A->ghosts);
 
   PetscFunctionBegin;
   if (alike) PetscCall(PetscArraycmp(sweeps->owners, A->owners, A->ghosts, &alike));

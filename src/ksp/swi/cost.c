@@ -43,8 +43,9 @@ PetscReal SWICostOfProbe(const SWICosts *costs, PetscInt steps, PetscBool packed
 PetscReal SWICostOfPacking(const SWICosts *costs, PetscReal solves)
 {
   const PetscReal wait = costs->latency / costs->rows;
+  const PetscReal once = costs->pack.pattern > 0 ? costs->pack.pattern + costs->product + CONNECT * wait + SETUP / costs->rows : 0;
 
-  return costs->pack.values + SWICostOfCopiedProduct(costs) + 2 * wait + (costs->pack.pattern > 0 ? costs->pack.pattern + costs->product + CONNECT * wait + SETUP / costs->rows : 0) / solves;
+  return costs->pack.values + SWICostOfCopiedProduct(costs) + 2 * wait + once / solves;
 }
 
 /* x is brought up to date, and P and Q are each multiplied by a small matrix. To keep nothing is to restart. */
