@@ -12,7 +12,7 @@ static PetscErrorCode ExpectAlike(System *system, const char options[], PetscBoo
   for (int fused = 0; fused < 2; fused++) {
     PetscCall(Configure(system, "-ksp_swi_degree 15 -ksp_atol 0 -ksp_swi_fused %d %s", fused, options));
     PetscCall(ExpectSolved(system, 10));
-    PetscCall(ViewFind(system->ksp, "packed copy", &found));
+    PetscCall(ViewFind(system->ksp, "packed copy of", &found));
     Expect((found >= 0) == (fused && packs), "a packed copy, or none, with %s", options);
     steps[fused] = system->steps;
   }
@@ -37,7 +37,7 @@ static PetscErrorCode TakesTheSameSteps(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Each preconditioner on a flow in each form. A block has two nodes of the grid. */
+/* Each preconditioner on a flow in each form. A block has two nodes of the grid, which is too little for a copy to pay with point blocks. */
 static PetscErrorCode DefaultPreconditioners(void)
 {
   const char *const options[] = {"-pc_type bjacobi", "-pc_type bjacobi -ksp_rtol 1e-12", "-pc_type bjacobi -ksp_pc_side left", "-pc_type asm -sub_pc_factor_levels 1", "-pc_type pbjacobi", "-pc_type sor"};
@@ -52,7 +52,7 @@ static PetscErrorCode DefaultPreconditioners(void)
     PetscCall(Recast(system.A, blocks ? AS_BAIJ : AS_AIJ, &A));
     PetscCall(MatDestroy(&system.A));
     system.A = A;
-    for (PetscInt k = 0; k < LENGTH(options) - blocks; k++) PetscCall(ExpectAlike(&system, options[k], PETSC_TRUE));
+    for (PetscInt k = 0; k < LENGTH(options) - 2 * blocks; k++) PetscCall(ExpectAlike(&system, options[k], PETSC_TRUE));
     PetscCall(SystemDestroy(&system));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -85,6 +85,29 @@ static PetscErrorCode SaysWhyNot(void)
   PetscCall(Configure(&system, "-ksp_swi_degree 9 -pc_type sor"));
   PetscCall(ExpectSolved(&system, 1));
   PetscCall(ExpectView(system.ksp, "since too few of the rows are independent", NULL));
+  PetscCall(SystemDestroy(&system));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Reordered factors match no copy. A sequence tries ever more rarely, and its solves are then those of a solver that never packs. */
+static PetscErrorCode AFailedCopyRests(void)
+{
+  PetscInt steps[2] = {0}, found;
+  System   system;
+
+  PetscFunctionBeginUser;
+  RequirePacks();
+  PetscCall(SystemModel((Model){.grid = 100, .wind = 300}, &system));
+  for (int fused = 0; fused < 2; fused++) {
+    PetscCall(Configure(&system, "-pc_type bjacobi -sub_pc_factor_mat_ordering_type rcm -ksp_swi_latency 0 -ksp_swi_fused %d", fused));
+    for (int solve = 0; solve < 12; solve++) {
+      PetscCall(ExpectSolved(&system, 1));
+      PetscCall(ViewFind(system.ksp, "packed copy of", &found));
+      Expect(found < 0, "a copy in solve %d", solve);
+      steps[fused] += system.steps;
+    }
+  }
+  Expect(steps[1] <= 1.2 * steps[0], "%" PetscInt_FMT " steps against %" PetscInt_FMT, steps[1], steps[0]);
   PetscCall(SystemDestroy(&system));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -193,7 +216,8 @@ static PetscErrorCode FollowsTheMatrix(void)
 
 int main(int argc, char **argv)
 {
-  const Case cases[] = {CASE(TakesTheSameSteps, ONCE), CASE(DefaultPreconditioners, ONCE), CASE(SaysWhyNot, ONCE), CASE(SmallPivots, ONCE), CASE(NewtonSteps, ONCE), CASE(BeyondTheRangeOfAFloat, ONCE), CASE(FollowsTheMatrix, ONCE)};
+  const Case cases[] = {CASE(TakesTheSameSteps, ONCE), CASE(DefaultPreconditioners, ONCE), CASE(SaysWhyNot, ONCE),      CASE(AFailedCopyRests, ONCE), CASE(SmallPivots, ONCE),
+                        CASE(NewtonSteps, ONCE),       CASE(BeyondTheRangeOfAFloat, ONCE), CASE(FollowsTheMatrix, ONCE)};
 
   return RunCases(argc, argv, cases, LENGTH(cases));
 }

@@ -1,7 +1,8 @@
 /* The polynomial on a packed copy of B A: whether there can be one, and whether it is true to the operator. */
 #include "polynomial.h"
 
-#define FAITHFUL 1e-4 /* the relative error that a product with a copy may have */
+#define LONGEST_REST 256
+#define FAITHFUL     1e-4 /* the relative error that a product with a copy may have */
 
 /* As p(B A) B u. */
 static PetscErrorCode Direction(SCGPolynomial *polynomial, SCGOperator *op, PetscInt cycle, Vec u, Vec z, Vec spare)
@@ -75,7 +76,8 @@ PetscErrorCode SCGPolynomialQuote(SCGPolynomial *polynomial, const PetscScalar s
   if (copy->quote.stage > 0) copy->why = copy->failure;
   else if (!copy->why) copy->why = "another rank cannot pack its part";
   if (copy->why) PetscCall(SCGPackReset(&copy->pack));
-  if (copy->pack.layout) copy->quote = copy->pack.quote;
+  if (copy->pack.layout || copy->rest) copy->quote = copy->pack.quote;
+  if (copy->rest) copy->rest--;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -148,6 +150,7 @@ static PetscErrorCode Renew(SCGPolynomial *polynomial, SCGOperator *op, PetscBoo
   if (copy->why) PetscCall(SCGPackReset(&copy->pack));
   copy->quote   = copy->pack.quote;
   copy->failure = copy->why;
+  copy->rest = copy->setback = copy->why ? PetscMin(4 * copy->setback + 1, LONGEST_REST) : 0;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -22,6 +22,8 @@ typedef struct {
   PetscInt    held;    /* the version of the operator that the copy was last held to */
   const char *why;     /* there can be none, */
   const char *failure; /* and why the last attempt gave none */
+  PetscInt    rest;    /* solves that get no quote after that, */
+  PetscInt    setback; /* of so many; they grow with each failure in a row */
 } SCGCopy;
 
 typedef struct SCGPolynomial SCGPolynomial;

@@ -140,6 +140,7 @@ static PetscErrorCode Direction(KSP ksp, SCGSolver *solver, SCGEvent *event)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* If the copy that the plan counts on fails, the type thinks again first. */
 static PetscErrorCode Probe(KSP ksp, SCGSolver *solver, SCGEvent *event)
 {
   SCGCourse *course = &solver->course;
@@ -149,6 +150,8 @@ static PetscErrorCode Probe(KSP ksp, SCGSolver *solver, SCGEvent *event)
   PetscCall(Prepare(solver, course->plan.degree));
   if (course->plan.packed) PetscCall(SCGWindowTrim(&solver->window, course->plan.window));
   if (course->plan.packed) PetscCall(SCGPolynomialPack(&solver->polynomial, &solver->op, PETSC_FALSE));
+  course->news.any = course->news.unfit = (PetscBool)(course->plan.packed && !solver->polynomial.packed);
+  if (course->news.unfit) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(SCGProbe(&solver->polynomial, &solver->op, &solver->window, course->plan.window));
   course->news = (SCGNews){.any = PETSC_TRUE, .probed = ritz->steps, .breakdown = (PetscBool)!ritz->count};
   PetscCall(Rest(ksp, solver, ritz->steps, event));

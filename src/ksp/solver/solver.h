@@ -74,7 +74,7 @@ typedef struct {
   PetscBool hermitian;  /* wide: A and B both seem so, from the second direction on */
   PetscBool full;       /* wide: a compression is due */
   PetscBool fresh;      /* the solver has started anew by itself, perhaps in another norm */
-  PetscBool unfit;      /* before the first step: the polynomial of the last solve does not fit this one */
+  PetscBool unfit;      /* the planned polynomial cannot be had: the last solve's does not fit, or there is no copy */
   PetscBool breakdown;  /* no step could be taken, or what the plan added to plain steps has failed */
 } SCGProgress;
 

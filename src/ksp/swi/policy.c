@@ -10,8 +10,14 @@
 #define SLIGHT   0.02 /* a relative move, fall or coupling that is none */
 
 const char *const SWICauses[] = {
-  [SWI_NO_CHANGE] = "no change",  [SWI_TRIAL] = "a trial",       [SWI_OUTDONE] = "steps of this kind gained more for their cost", [SWI_SHORT] = "the steps are running out", [SWI_STALLED] = "a stall",
-  [SWI_DIVERGING] = "divergence", [SWI_BREAKDOWN] = "breakdown",
+  [SWI_NO_CHANGE] = "no change",
+  [SWI_TRIAL]     = "a trial",
+  [SWI_OUTDONE]   = "steps of this kind gained more for their cost",
+  [SWI_SHORT]     = "the steps are running out",
+  [SWI_STALLED]   = "a stall",
+  [SWI_DIVERGING] = "divergence",
+  [SWI_BREAKDOWN] = "breakdown",
+  [SWI_UNPACKED]  = "there can be no packed copy",
 };
 
 static void Take(SWIPolicy *policy, const SWIOffer *offer, SCGPlan *plan)
@@ -265,18 +271,26 @@ static PetscBool Recovers(SWIPolicy *policy, const SCGProgress *progress, const 
   return (PetscBool)(policy->breakdowns++ < EVIDENCE);
 }
 
+/* The polynomial has lost no trial. Before the first step nothing is known of the new system; later, only its copy has failed. */
+static SWICause Rethink(SWIPolicy *policy, const SCGProgress *progress, SCGPlan *plan)
+{
+  SWIOffer offer = {.choice = SWIHome(policy), .degree = 1};
+
+  policy->memory.choice = offer.choice;
+  policy->memory.solves = 0;
+  if (progress->steps) policy->costs.pack = (SCGQuote){0};
+  if (progress->steps) offer = SWICheapest(policy, progress, 1, PETSC_FALSE); /* a degree that was set stays */
+  Take(policy, &offer, plan);
+  return progress->steps ? SWI_UNPACKED : SWI_NO_CHANGE;
+}
+
 SWICause SWIPolicySteer(SWIPolicy *policy, const SCGProgress *progress, SCGPlan *plan)
 {
   const PetscInt  before  = plan->window;
   const PetscBool reviews = (PetscBool)(policy->terms.adaptive || (policy->terms.chooses && (plan->wide || policy->terms.degree == PETSC_DECIDE)));
   SWICause        cause   = SWI_NO_CHANGE;
 
-  if (progress->unfit) {
-    policy->memory.choice = SWIHome(policy); /* the polynomial has lost no trial */
-    policy->memory.solves = 0;
-    Take(policy, &(SWIOffer){.choice = SWIHome(policy), .degree = 1}, plan);
-    return SWI_NO_CHANGE;
-  }
+  if (progress->unfit) return Rethink(policy, progress, plan);
   Observe(policy, progress, plan);
   if (progress->breakdown) {
     if (!Recovers(policy, progress, plan)) return SWI_NO_CHANGE;

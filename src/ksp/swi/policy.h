@@ -23,7 +23,8 @@ typedef enum {
   SWI_SHORT,
   SWI_STALLED,
   SWI_DIVERGING,
-  SWI_BREAKDOWN
+  SWI_BREAKDOWN,
+  SWI_UNPACKED
 } SWICause;
 
 extern const char *const SWICauses[];
