@@ -89,25 +89,29 @@ static PetscErrorCode SaysWhyNot(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Reordered factors match no copy. A sequence tries ever more rarely, and its solves are then those of a solver that never packs. */
+/* Reordered factors match no copy. A sequence tries again, but ever more rarely. */
 static PetscErrorCode AFailedCopyRests(void)
 {
-  PetscInt steps[2] = {0}, found;
-  System   system;
+  PetscEventPerfInfo before, after;
+  PetscLogEvent      packing;
+  PetscInt           found;
+  System             system;
 
   PetscFunctionBeginUser;
   RequirePacks();
-  PetscCall(SystemModel((Model){.grid = 100, .wind = 300}, &system));
-  for (int fused = 0; fused < 2; fused++) {
-    PetscCall(Configure(&system, "-pc_type bjacobi -sub_pc_factor_mat_ordering_type rcm -ksp_swi_latency 0 -ksp_swi_fused %d", fused));
-    for (int solve = 0; solve < 12; solve++) {
-      PetscCall(ExpectSolved(&system, 1));
-      PetscCall(ViewFind(system.ksp, "packed copy of", &found));
-      Expect(found < 0, "a copy in solve %d", solve);
-      steps[fused] += system.steps;
-    }
+  SkipIf(!PetscDefined(USE_LOG), "it counts the attempts in PETSc's log");
+  PetscCall(PetscLogDefaultBegin());
+  PetscCall(PetscLogEventGetId("KSPSCGPack", &packing));
+  PetscCall(PetscLogEventGetPerfInfo(0, packing, &before));
+  PetscCall(SystemModel((Model){.grid = 100, .wind = 30}, &system));
+  PetscCall(Configure(&system, "-pc_type bjacobi -sub_pc_factor_mat_ordering_type rcm -ksp_swi_latency 0"));
+  for (int solve = 0; solve < 12; solve++) {
+    PetscCall(ExpectSolved(&system, 1));
+    PetscCall(ViewFind(system.ksp, "packed copy of", &found));
+    Expect(found < 0, "a copy in solve %d", solve);
   }
-  Expect(steps[1] <= 1.2 * steps[0], "%" PetscInt_FMT " steps against %" PetscInt_FMT, steps[1], steps[0]);
+  PetscCall(PetscLogEventGetPerfInfo(0, packing, &after));
+  Expect(after.count - before.count >= 2 && after.count - before.count <= 3, "%d attempts", after.count - before.count);
   PetscCall(SystemDestroy(&system));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

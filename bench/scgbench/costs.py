@@ -37,7 +37,7 @@ WIDE = "-ksp_type swi -ksp_swi_degree 1 -ksp_swi_recycle 0 -ksp_pc_side right -k
 
 def row_counts(run: Run) -> tuple[int, ...]:
     """In and out of cache."""
-    return (100,) if run.size == "tiny" else (8000, 200000)
+    return (3000,) if run.size == "tiny" else (8000, 200000)
 
 
 def costs(run: Run) -> None:

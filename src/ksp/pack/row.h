@@ -48,13 +48,13 @@ SCG_INLINE void SCGRowGather(int size, SCGRow *row, SCGPart part, int factor, Pe
 
   if (first < 0) return;
   for (size_t k = (size_t)part.sparse->begin[first], end = (size_t)part.sparse->end[first]; k < end && !scalars; k++) {
-    double *block = SCGRowBlocks(size, row, (size_t)(columns[k] + part.column / size)) + offset;
+    double *block = SCGRowBlocks(size, row, (size_t)columns[k] + (size_t)part.column / size) + offset;
 
     for (int c = 0; c < size; c++) memcpy(block + c * width, values + (k * size + c) * size, (size_t)size * sizeof(double));
   }
   for (int r = 0; r < size && scalars; r++) {
     for (size_t k = (size_t)part.sparse->begin[first + r], end = (size_t)part.sparse->end[first + r]; k < end; k++) {
-      const size_t column = (size_t)(columns[k] + part.column);
+      const size_t column = (size_t)columns[k] + (size_t)part.column;
       double      *entry  = SCGRowBlocks(size, row, column / size) + offset + column % size * width + r;
 
       *entry = values[k];

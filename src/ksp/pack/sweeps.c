@@ -213,7 +213,7 @@ static PetscErrorCode Connect(SCGPack *pack, const SCGMatrix *A)
   PetscCall(PetscSFCreate(PetscObjectComm((PetscObject)A->whole), &sweeps->sf));
   PetscCall(PetscSFSetGraphLayout(sweeps->sf, layout, A->ghosts, NULL, PETSC_OWN_POINTER, A->owners));
   PetscCall(PetscMalloc2(A->rows, &own, A->ghosts, &theirs));
-  for (PetscInt i = 0; i < A->rows; i++) own[i] = (PetscInt)Position(sweeps->size, sweeps->place, (size_t)(A->before + i));
+  for (PetscInt i = 0; i < A->rows; i++) own[i] = (PetscInt)Position(sweeps->size, sweeps->place, (size_t)A->before + (size_t)i);
   PetscCall(PetscSFBcastBegin(sweeps->sf, MPIU_INT, own, theirs, MPI_REPLACE));
   PetscCall(PetscSFBcastEnd(sweeps->sf, MPIU_INT, own, theirs, MPI_REPLACE));
   PetscCall(PetscSFGetGraph(sweeps->sf, NULL, NULL, NULL, &owners));

@@ -60,17 +60,16 @@ SWIOffer SWIQuote(const SWIPolicy *policy, SWIChoice choice, PetscInt degree, Pe
 */
 static SWIOffer QuotePolynomial(const SWIPolicy *policy, PetscReal steps, PetscInt probe)
 {
-  const SWICosts *costs    = &policy->costs;
-  const PetscInt  asked    = policy->terms.degree;
-  const PetscReal probes[] = {SWICostOfProbe(costs, probe, PETSC_FALSE), SWICostOfProbe(costs, probe, PETSC_TRUE)};
-  const PetscBool packs    = (PetscBool)(costs->pack.stage > 0 && (asked > 1 || SWISpent(policy) >= SWICostOfPacking(costs, 1) + (PetscReal)probe * SWICostOfCopiedProduct(costs)));
-  SWIOffer        best     = {.cost = PETSC_MAX_REAL};
+  const SWICosts *costs = &policy->costs;
+  const PetscInt  asked = policy->terms.degree;
+  const PetscBool packs = (PetscBool)(costs->pack.stage > 0 && (asked > 1 || SWISpent(policy) >= SWICostOfPacking(costs, 1) + (PetscReal)probe * SWICostOfCopiedProduct(costs)));
+  SWIOffer        best  = {.cost = PETSC_MAX_REAL};
 
   for (PetscInt degree = 3; degree <= DEGREE; degree += 2) {
     for (int packed = 0; packed <= (int)packs; packed++) {
       SWIOffer offer = SWIQuote(policy, SWI_POLYNOMIAL, asked > 1 ? asked : degree, (PetscBool)packed, steps);
 
-      offer.cost += probes[packed] / (packed ? policy->memory.solves + 1 : 1);
+      offer.cost += SWICostOfProbe(costs, probe, offer.packed) / (packed ? policy->memory.solves + 1 : 1);
       if (offer.cost < best.cost) best = offer;
     }
   }
