@@ -185,12 +185,12 @@ SCG_INLINE PetscErrorCode Groups(int size, Splitter work)
     PetscCall(Open(size, &work, g, SCG_UPPER, &upper));
     PetscCall(Open(size, &work, g, SCG_REST, &rest));
     for (int lane = 0; lane < SCGLanes(size) && node[lane] >= 0; lane++) {
-      const int32_t soon = node[lane + AHEAD / size], later = node[lane + 2 * AHEAD];
+      const int32_t soon = node[lane + AHEAD / size], later = PetscMax(node[lane + 2 * AHEAD], 0);
 
       SCGRowPrefetch(size, (SCGPart){&factors.lower, 0, 0}, soon, later);
       SCGRowPrefetch(size, (SCGPart){&factors.upper, 0, 0}, soon, later);
       SCGRowPrefetch(size, (SCGPart){&A.own, A.before, 0}, soon, later);
-      __builtin_prefetch(A.other.begin + later);
+      if (A.other.rows) __builtin_prefetch(A.other.begin + later);
       __builtin_prefetch(work.row.slot + later);
       __builtin_prefetch(sweeps.place + later);
       suits &= Emit(size, &work, &sweeps, node[lane], g, lane, &lower, &upper, &rest);
