@@ -73,11 +73,19 @@ PetscErrorCode SCGMatrixSetGhosts(SCGMatrix *matrix, Mat other, const PetscInt o
 {
   PetscFunctionBegin;
   PetscCall(SCGSparseClose(&matrix->other));
-  PetscCall(PetscFree(matrix->owners));
   PetscCall(SCGSparseOpen(other, &matrix->other));
   PetscCall(MatGetSize(other, NULL, &matrix->ghosts));
+  matrix->blocks = owners;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A survey has no need of this, and so allocates nothing. */
+PetscErrorCode SCGMatrixListGhosts(SCGMatrix *matrix)
+{
+  PetscFunctionBegin;
+  PetscCall(PetscFree(matrix->owners));
   PetscCall(PetscMalloc1(matrix->ghosts, &matrix->owners));
-  for (PetscInt g = 0, size = matrix->other.size; g < matrix->ghosts; g++) matrix->owners[g] = owners[g / size] * size + g % size;
+  for (PetscInt g = 0, size = matrix->other.size; g < matrix->ghosts; g++) matrix->owners[g] = matrix->blocks[g / size] * size + g % size;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -15,14 +15,15 @@ typedef struct {
 } SCGSparse;
 
 typedef struct {
-  Mat       whole;
-  SCGSparse own, other; /* the columns of this rank, and the ghosts */
-  PetscInt  rows, ghosts;
-  PetscInt *owners; /* the global column of each ghost */
-  PetscBool parallel;
-  Mat       couplings;     /* holds the ghosts' columns of a transpose */
-  PetscInt  before, after; /* rows of other ranks that its subdomain has around its own */
-  SCGSparse overlap;       /* the subdomain's rows, with its own empty. Its columns are those rows, and then the ghosts. */
+  Mat             whole;
+  SCGSparse       own, other; /* the columns of this rank, and the ghosts */
+  PetscInt        rows, ghosts;
+  const PetscInt *blocks; /* the global number of each column of `other` */
+  PetscInt       *owners; /* that of each ghost, once they are listed */
+  PetscBool       parallel;
+  Mat             couplings;     /* holds the ghosts' columns of a transpose */
+  PetscInt        before, after; /* rows of other ranks that its subdomain has around its own */
+  SCGSparse       overlap;       /* the subdomain's rows, with its own empty. Its columns are those rows, and then the ghosts. */
 } SCGMatrix;
 
 PetscErrorCode SCGSparseOpen(Mat A, SCGSparse *sparse);
@@ -32,6 +33,7 @@ PetscErrorCode SCGSparseTranspose(SCGSparse *sparse);
 PetscErrorCode SCGMatrixSuits(Mat A, PetscBool *suits);
 PetscErrorCode SCGMatrixOpen(Mat A, SCGMatrix *matrix);
 PetscErrorCode SCGMatrixSetGhosts(SCGMatrix *matrix, Mat other, const PetscInt owners[]);
+PetscErrorCode SCGMatrixListGhosts(SCGMatrix *matrix);
 PetscErrorCode SCGMatrixTranspose(SCGMatrix *matrix);
 PetscErrorCode SCGMatrixExtend(SCGMatrix *matrix, IS subdomain, const char **why);
 PetscErrorCode SCGMatrixClose(SCGMatrix *matrix);

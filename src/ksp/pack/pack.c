@@ -68,6 +68,7 @@ PetscErrorCode SCGPackBuild(SCGPack *pack, int layout, const SCGOriginal *origin
   pack->layout = layouts[layout];
   pack->unit   = original->unit;
   PetscCall(SCGMatrixOpen(original->A, &A));
+  PetscCall(SCGMatrixListGhosts(&A));
   if (original->transposed) PetscCall(SCGMatrixTranspose(&A));
   PetscCall(pack->layout->fill(pack, original, &A, &outcome));
   PetscCall(Agree(&A, &outcome, &pack->quote));

@@ -76,5 +76,6 @@ PetscErrorCode SCGMatrixTranspose(SCGMatrix *matrix)
   PetscCall(Couplings(matrix, &matrix->couplings));
   PetscCall(MatMPIAIJGetSeqAIJ(matrix->couplings, NULL, &other, &owners));
   PetscCall(SCGMatrixSetGhosts(matrix, other, owners));
+  PetscCall(SCGMatrixListGhosts(matrix));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
