@@ -115,17 +115,19 @@ typedef struct {
   PetscInt  nodes, size;
   PetscBool blocks; /* it is stored as BAIJ */
   PetscBool holes;  /* the blocks of an AIJ matrix lack entries */
+  PetscBool even;   /* no rank is empty; PETSc 3.18 leaks memory in ILU(0) of an empty BAIJ matrix */
 } Shape;
 
 /* Each node is coupled to a few others at random, mostly nearby. The pattern is not symmetric, and has triangles. */
 static PetscErrorCode RandomMesh(const Shape *shape, Mat *A)
 {
-  const PetscInt n = shape->nodes, size = shape->size;
+  const PetscInt n = shape->nodes + (shape->even ? ranks : 0), size = shape->size;
+  const PetscInt local = size * (UnevenShare(shape->nodes) + (shape->even ? 1 : 0));
   PetscInt       first, end;
 
   PetscFunctionBeginUser;
   PetscCall(MatCreate(PETSC_COMM_WORLD, A));
-  PetscCall(MatSetSizes(*A, size * UnevenShare(n), size * UnevenShare(n), size * n, size * n));
+  PetscCall(MatSetSizes(*A, local, local, size * n, size * n));
   PetscCall(MatSetType(*A, shape->blocks ? MATBAIJ : MATAIJ));
   PetscCall(MatSetBlockSize(*A, size));
   PetscCall(MatSetUp(*A));
@@ -191,8 +193,9 @@ static PetscErrorCode EverySize(const char options[], PetscBool transposes)
 {
   PetscFunctionBeginUser;
   for (PetscInt k = 0; k < 3 * 8; k++) {
-    const Shape shape = {.nodes = k % 5 ? 20 + RandomBelow(300 / (1 + k / 3)) : 1 + RandomBelow(9), .size = 1 + k / 3, .blocks = (PetscBool)(k % 3 == 1), .holes = (PetscBool)(k % 3 == 2)};
+    Shape shape = {.nodes = k % 5 ? 20 + RandomBelow(300 / (1 + k / 3)) : 1 + RandomBelow(9), .size = 1 + k / 3, .blocks = (PetscBool)(k % 3 == 1), .holes = (PetscBool)(k % 3 == 2)};
 
+    shape.even = (PetscBool)(shape.blocks && !strstr(options, "levels") && !strstr(options, "pbjacobi"));
     for (int transposed = 0; transposed <= (int)transposes; transposed++) PetscCall(Sequence(&shape, options, (PetscBool)transposed));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -246,7 +249,7 @@ static PetscErrorCode LeavesTheMatrixAsItWas(void)
 
   PetscFunctionBeginUser;
   RequirePacks();
-  PetscCall(RandomMesh(&(Shape){.nodes = 40, .size = 3, .blocks = PETSC_TRUE}, &original.A));
+  PetscCall(RandomMesh(&(Shape){.nodes = 40, .size = 3, .blocks = PETSC_TRUE, .even = PETSC_TRUE}, &original.A));
   PetscCall(MakePC("-pc_type bjacobi", original.A, &original.pc));
   PetscCall(MatGetDiagonalBlock(original.A, &own));
   PetscCall(PetscObjectStateGet((PetscObject)own, &before));
