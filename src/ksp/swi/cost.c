@@ -39,13 +39,13 @@ PetscReal SWICostOfProbe(const SWICosts *costs, PetscInt steps, PetscBool packed
   return (PetscReal)steps * ((packed ? SWICostOfCopiedProduct(costs) : costs->product) + SWICostOfStep(costs, PETSC_TRUE, steps / 2));
 }
 
-/* For each of so many solves that share the pattern. Each fills the copy, and holds it to a product. */
+/* For each of so many solves that share the pattern. Each fills the copy and holds it to a product; a later one holds the old copy to that first. */
 PetscReal SWICostOfPacking(const SWICosts *costs, PetscReal solves)
 {
-  const PetscReal wait = costs->latency / costs->rows;
+  const PetscReal wait = costs->latency / costs->rows, hold = SWICostOfCopiedProduct(costs) + wait;
   const PetscReal once = costs->pack.pattern > 0 ? costs->pack.pattern + costs->product + CONNECT * wait + SETUP / costs->rows : 0;
 
-  return costs->pack.values + SWICostOfCopiedProduct(costs) + 2 * wait + once / solves;
+  return costs->pack.values + wait + hold + once / solves + (solves > 1 ? costs->product + hold : 0);
 }
 
 /* x is brought up to date, and P and Q are each multiplied by a small matrix. To keep nothing is to restart. */
