@@ -40,6 +40,7 @@ static PetscErrorCode ExpectAgreement(SCGPack *pack, int layout, const SCGOrigin
 
   PetscFunctionBeginUser;
   for (PetscInt k = 0; k < LENGTH(table); k++) table[k] = k % SCG_TERMS ? RandomScalar() / 2 : 1;
+  for (PetscInt k = 0; k < LENGTH(table) && original->pc; k++) table[k] = PetscAbsScalar(table[k]); /* B A is near I, where mixed signs may cancel */
   PetscCall(MatCreateVecs(original->A, &u, &exact));
   PetscCall(VecDuplicate(u, &packed));
   PetscCall(VecSetRandom(u, NULL));
