@@ -311,7 +311,7 @@ static PetscErrorCode LongSolveWithEmptyRanks(void)
       PetscCall(Configure(&system[k], "-ksp_rtol %g %s", LOOSE, run ? ANY_COST : "-ksp_swi_degree 9"));
       PetscCall(ExpectSolved(&system[k], 1));
     }
-    PetscCall(ExpectSameHistory(&system[0], &system[1], 45, (!run && variant.fused && !SINGLE ? 1000 : 100) * CLOSE)); /* a packed probe rounds as floats do */
+    PetscCall(ExpectSameHistory(&system[0], &system[1], 45, 100 * CLOSE));
     for (int k = 0; k < 2; k++) PetscCall(SystemDestroy(&system[k]));
   }
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -6,11 +6,12 @@
 /* Takes the Ritz values of wide steps from a rough vector, in an idle window of this size. A small one needs several cycles. */
 PetscErrorCode SCGProbe(SCGPolynomial *polynomial, SCGOperator *op, SCGWindow *window, PetscInt size)
 {
-  SCGRitz  *ritz = &polynomial->ritz;
-  SCGStep   step = SCG_STEP_TAKEN;
-  PetscBool ok   = PETSC_TRUE;
-  PetscReal norm;
-  Vec       u, z, v;
+  const SCGProducts *products = op->diagonal ? &SCGReference : SCGProductsOf(polynomial); /* with a diagonal B a copy saves little, and its rounding would move the fit */
+  SCGRitz           *ritz     = &polynomial->ritz;
+  SCGStep            step     = SCG_STEP_TAKEN;
+  PetscBool          ok       = PETSC_TRUE;
+  PetscReal          norm;
+  Vec                u, z, v;
 
   PetscFunctionBegin;
   *ritz = (SCGRitz){0};
@@ -19,7 +20,7 @@ PetscErrorCode SCGProbe(SCGPolynomial *polynomial, SCGOperator *op, SCGWindow *w
   PetscCall(SCGWindowStart(window, &(SCGShape){.wide = PETSC_TRUE, .size = size}, NULL, u, norm));
   while (ok && ritz->steps < SCG_PROBE_STEPS) {
     PetscCall(SCGWindowOpen(window, &u, &z, &v));
-    PetscCall(SCGProductsOf(polynomial)->product(polynomial, op, u, v, z));
+    PetscCall(products->product(polynomial, op, u, v, z));
     PetscCall(SCGWindowProject(window));
     PetscCall(SCGWindowAdvance(window, &step));
     if (step != SCG_STEP_TAKEN) break;
