@@ -89,7 +89,7 @@ static PetscErrorCode SaysWhyNot(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Reordered factors match no copy. A sequence tries again, but ever more rarely. */
+/* Reordered factors match no copy. A sequence tries again, but ever more rarely. This case comes last, as it turns PETSc's log on. */
 static PetscErrorCode AFailedCopyRests(void)
 {
   PetscEventPerfInfo before, after;
@@ -220,8 +220,8 @@ static PetscErrorCode FollowsTheMatrix(void)
 
 int main(int argc, char **argv)
 {
-  const Case cases[] = {CASE(TakesTheSameSteps, ONCE), CASE(DefaultPreconditioners, ONCE), CASE(SaysWhyNot, ONCE),      CASE(AFailedCopyRests, ONCE), CASE(SmallPivots, ONCE),
-                        CASE(NewtonSteps, ONCE),       CASE(BeyondTheRangeOfAFloat, ONCE), CASE(FollowsTheMatrix, ONCE)};
+  const Case cases[] = {CASE(TakesTheSameSteps, ONCE), CASE(DefaultPreconditioners, ONCE), CASE(SaysWhyNot, ONCE),       CASE(SmallPivots, ONCE),
+                        CASE(NewtonSteps, ONCE),       CASE(BeyondTheRangeOfAFloat, ONCE), CASE(FollowsTheMatrix, ONCE), CASE(AFailedCopyRests, ONCE)};
 
   return RunCases(argc, argv, cases, LENGTH(cases));
 }
