@@ -132,7 +132,9 @@ def test_columns_are_recycled():
     A = flow(60) + flow(60).T
     B = np.random.default_rng(0).standard_normal((3600, 6))
     assert petscscg.solve(A, B)[0].shape == B.shape
-    assert steps(A, B, M="ilu") < 0.9 * sum(steps(A, b, M="ilu") for b in B.T)
+    unpacked = {"M": "ilu", "options": {"ksp_swi_fused": False}}  # a copy's cheap products count as steps too
+    assert steps(A, B, **unpacked) < 0.9 * sum(steps(A, b, **unpacked) for b in B.T)
+    assert steps(A, B, M="ilu") < sum(steps(A, b, M="ilu") for b in B.T)
     assert petscscg.solve(A, np.c_[B, 0 * B], maxiter=4)[1] == 4
 
 
