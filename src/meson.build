@@ -44,6 +44,8 @@ libpetscscg = shared_library(
   'ksp/operator/operator.c',
   'ksp/operator/range.c',
   'ksp/operator/rows.c',
+  'ksp/pack/clenshaw.c',
+  'ksp/pack/estimate.c',
   'ksp/pack/factors.c',
   'ksp/pack/horner.c',
   'ksp/pack/matrix.c',

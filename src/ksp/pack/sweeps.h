@@ -10,10 +10,12 @@
 
   A node is a row, or a block of rows. A group is what a sweep takes at once: SCG_LANES rows, or one block.
 
-    order.c    gives each node a place, such that none depends on another nearby
-    split.c    works out L, U and E
-    sweep.c    the two sweeps
-    sweeps.c   the order of the stages, and the exchange between ranks
+    estimate.c   what a copy would cost
+    sweeps.c     its storage
+    order.c      gives each node a place, such that none depends on another nearby
+    split.c      works out L, U and E
+    sweep.c      the two sweeps
+    clenshaw.c   the order of the stages, and the exchange between ranks
 */
 #pragma once
 
@@ -93,7 +95,25 @@ SCG_INLINE int SCGArea(int size)
   return size * size * SCGLanes(size);
 }
 
+/* Floats of a vector, without the ghosts. */
+static inline size_t SCGSweepsLength(const SCGSweeps *sweeps)
+{
+  return (size_t)sweeps->groups * SCGLanes(sweeps->size) * SCGWidth(sweeps->size);
+}
+
+/* estimate.c */
+int            SCGSweepsBlockSize(const SCGFactors *factors, const SCGMatrix *A);
+const char    *SCGSweepsRefusal(int size, const SCGMatrix *A);
+SCGQuote       SCGSweepsQuote(const SCGFactors *factors, int size, PetscReal nodes, PetscReal terms, PetscReal twins);
+SCGQuote       SCGSweepsEstimate(const SCGFactors *factors, const SCGMatrix *A, int size);
+PetscErrorCode SCGSweepsSurvey(const SCGOriginal *original, const SCGMatrix *A, SCGQuote *quote, const char **why);
+
+/* order.c */
 PetscErrorCode SCGSweepsOrder(SCGSweeps *sweeps, const SCGFactors *factors, const SCGMatrix *A);
+
+/* clenshaw.c */
+PetscErrorCode SCGSweepsConnect(SCGPack *pack, const SCGMatrix *A);
+PetscErrorCode SCGSweepsApply(SCGPack *pack, PetscInt stages, const PetscScalar table[], PetscReal up, PetscReal down, const PetscScalar u[], PetscScalar y[]);
 
 /* The rest is compiled once for each instruction set. */
 

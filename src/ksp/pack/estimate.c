@@ -1,0 +1,77 @@
+/* Whether there can be a copy for sweeps, the size of its blocks, and what it would cost. */
+#include "sweeps.h"
+
+#define SAMPLES 5 /* nodes that show whether an AIJ matrix has blocks */
+
+/* Costs, in the unit of a quote. `bench/run stages` holds them to the clock. */
+#define WORD    0.25 /* to read a value or a place of the copy */
+#define VECTORS 1.8  /* for each entry of the vectors of a stage */
+#define SPLIT   5    /* to work out a value, */
+#define TERM    10   /* for each term beside that, */
+#define NODE    30   /* and for each node */
+#define PATTERN 0.3  /* of all that, to find the order and the memory */
+
+/* For so many terms off the diagonal, of which some have twins, counted for each lane. */
+SCGQuote SCGSweepsQuote(const SCGFactors *factors, int size, PetscReal nodes, PetscReal terms, PetscReal twins)
+{
+  const PetscReal area   = (PetscReal)(size * (size + SCGWidth(size))) / 2; /* what fills a column up is not read, but it is worked on */
+  const PetscReal values = (SPLIT * area + TERM) * (nodes + terms) + NODE * nodes;
+  const PetscReal stage  = (PetscReal)WORD * (area * (nodes + terms + twins) + terms) + (PetscReal)VECTORS * nodes * (PetscReal)SCGWidth(size);
+
+  return (SCGQuote){.stage = stage, .values = factors->transposed ? 2 * values : values, .pattern = (PetscReal)PATTERN * values};
+}
+
+/* The rows of some nodes of this size have the same columns. */
+static PetscBool HasBlocks(const SCGSparse *own, int size)
+{
+  const PetscInt nodes = own->rows / size;
+
+  for (PetscInt k = 0; k < SAMPLES && nodes; k++) {
+    const PetscInt first = (PetscInt)((int64_t)k * (nodes - 1) / (SAMPLES - 1)) * size, length = SCGSparseCount(own, first, first + 1);
+
+    for (PetscInt i = first + 1; i < first + size; i++) {
+      if (SCGSparseCount(own, i, i + 1) != length || memcmp(own->column + own->begin[i], own->column + own->begin[first], (size_t)length * sizeof(PetscInt)) != 0) return PETSC_FALSE;
+    }
+  }
+  return PETSC_TRUE;
+}
+
+/* The size that A or B is stored in, or else the largest that A's pattern shows. Any would be right; that one is fastest. It is 0 if none will do. */
+int SCGSweepsBlockSize(const SCGFactors *factors, const SCGMatrix *A)
+{
+  const PetscInt stored = PetscMax(factors->size, A->own.size), least = PetscMin(factors->size, A->own.size);
+
+  if (stored > SCG_LARGEST_BLOCK || (least > 1 && least != stored)) return 0;
+  for (int size = stored > 1 ? (int)stored : SCG_LARGEST_BLOCK; size >= stored; size--) {
+    if (A->rows % size == 0 && A->before % size == 0 && A->after % size == 0 && (size == stored || HasBlocks(&A->own, size))) return size;
+  }
+  return 0;
+}
+
+const char *SCGSweepsRefusal(int size, const SCGMatrix *A)
+{
+  if (!size) return "the blocks are larger than 8, or of two sizes";
+  return SCGMatrixSpan(A) + A->ghosts > INT32_MAX / 2 / SCG_LANES ? "32 bits cannot index a rank's rows" : NULL;
+}
+
+/* With no gaps in the groups. Incomplete factors are taken to need twins. */
+SCGQuote SCGSweepsEstimate(const SCGFactors *factors, const SCGMatrix *A, int size)
+{
+  const PetscReal area = (PetscReal)(size * size), nodes = (PetscReal)A->rows / (PetscReal)size, factored = PetscMax(factors->entries / area - nodes, 0);
+  const PetscReal blocks = (PetscReal)SCGSparseCount(&A->own, 0, A->own.rows) + (PetscReal)SCGSparseCount(&A->other, 0, A->other.rows);
+
+  return SCGSweepsQuote(factors, size, nodes, PetscMax(blocks * (PetscReal)(A->own.size * A->own.size) / area - nodes, factored), factored);
+}
+
+PetscErrorCode SCGSweepsSurvey(const SCGOriginal *original, const SCGMatrix *A, SCGQuote *quote, const char **why)
+{
+  SCGFactors factors;
+  int        size;
+
+  PetscFunctionBegin;
+  PetscCall(SCGFactorsFind(original, &factors, why));
+  size = SCGSweepsBlockSize(&factors, A);
+  if (!*why) *why = SCGSweepsRefusal(size, A);
+  if (!*why) *quote = SCGSweepsEstimate(&factors, A, size);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
