@@ -55,9 +55,11 @@ def main() -> None:
         ksp.setTolerances(rtol=1e-8)
         ksp.setFromOptions()
         solution = matrix.createVecRight()
+        start = MPI.Wtime()
         ksp.solve(rhs, solution)
+        seconds = MPI.Wtime() - start
         residual = (rhs - matrix * solution).norm() / rhs.norm()
-        PETSc.Sys.Print(f"{kind:6} {ksp.getIterationNumber():5} steps, residual {residual:.1e}")
+        PETSc.Sys.Print(f"{kind:6} {ksp.getIterationNumber():5} steps, residual {residual:.1e} in {seconds:.3f} s")
 
 
 if __name__ == "__main__":
