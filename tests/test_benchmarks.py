@@ -34,5 +34,5 @@ def test_benchmarks_write_tables_and_plots(build, tmp_path):
     assert [row["solver"] for row in rows] == ["gmres(30)", "swi", "swi(10)", "swi(10), any degree"]
     assert all(float(row["residual"]) <= 1e-6 and int(row["products"]) >= int(row["steps"]) > 0 for row in rows)
     assert int(rows[2]["peak_bytes"]) < int(rows[0]["peak_bytes"])
-    assert {path.stem for path in tmp_path.glob("*.csv")} == set(names)
+    assert {path.stem for path in tmp_path.glob("*.csv")} == set(names) - (set() if build.packs else {"stages"})
     assert len(list(tmp_path.glob("*.png"))) == 7

@@ -60,7 +60,7 @@ def test_log_view_has_our_flops(run, kind):
 
 
 def test_log_view_has_the_packed_products(build, run):
-    if build.has("USE_COMPLEX") or build.has("USE_REAL_SINGLE"):
+    if not build.packs:
         pytest.skip("only real double precision is packed")
     output = run("examples/convdiff", "-level 7 -pc_type jacobi -log_view -ksp_view", ranks=2)
     assert number_after("packed copy of the matrix:", output) > 0

@@ -62,6 +62,9 @@ def costs(run: Run) -> None:
 
 def stages(run: Run) -> None:
     """A packed stage and the making of its copy, in products and against the model, and its rate beside a triad's."""
+    if not run.build.packs:
+        print("There is nothing to time: only real double precision is packed.")
+        return
     for rows, (name, (make, matrix)) in itertools.product(row_counts(run), (MATRICES | MORE_BLOCKS).items()):
         with tempfile.TemporaryDirectory() as folder:
             systems.write(run.build, path := Path(folder) / "system", make(rows))

@@ -72,6 +72,10 @@ class Build:
         """Whether PETSc's configuration defines PETSC_<feature>."""
         return f"#define PETSC_{feature} " in self.petscconf
 
+    @property
+    def packs(self) -> bool:
+        return self.has("USE_REAL_DOUBLE") and not self.has("USE_COMPLEX")
+
     @cached_property
     def petscconf(self) -> str:
         headers = [Path(flag[2:]) / "petscconf.h" for flag in self.pkg_config("--cflags-only-I")]
