@@ -42,6 +42,17 @@ static PetscErrorCode Read(MPI_Comm comm, const char path[], PetscInt length, Pe
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* PETSc takes this for a fault of its own, and prints a trace. */
+static PetscErrorCode CheckBlocks(MPI_Comm comm, PetscInt rows)
+{
+  PetscInt size = 1;
+
+  PetscFunctionBeginUser;
+  PetscCall(PetscOptionsGetInt(NULL, NULL, "-mat_block_size", &size, NULL));
+  PetscCheck(size > 0 && rows % size == 0, comm, PETSC_ERR_USER_INPUT, "blocks of %" PetscInt_FMT " do not divide the matrix's %" PetscInt_FMT " rows", size, rows);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode MatrixLoad(MPI_Comm comm, const char path[], Mat *A, PetscBool *vector, PetscBool *loaded)
 {
   Entries     entries = {0};
@@ -52,6 +63,7 @@ static PetscErrorCode MatrixLoad(MPI_Comm comm, const char path[], Mat *A, Petsc
   PetscCall(Read(comm, path, 0, PETSC_FALSE, &entries, &findings, loaded));
   *vector = findings.contents.vector;
   if (*loaded) {
+    PetscCall(CheckBlocks(comm, findings.contents.loadable ? findings.contents.rows : findings.rows));
     PetscCall(MatCreate(comm, A));
     if (!findings.contents.loadable) PetscCall(MatSetSizes(*A, PETSC_DECIDE, PETSC_DECIDE, findings.rows, findings.rows));
     PetscCall(MatSetFromOptions(*A));

@@ -87,7 +87,7 @@ static PetscErrorCode ReadColumns(Reader *reader, const Entries *rows, Entries *
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode ReadMatrix(Reader *reader, Entries *entries, PetscBool *regular, PetscInt64 *bad)
+static PetscErrorCode ReadMatrix(Reader *reader, Entries *entries, Contents *contents, PetscInt64 *bad)
 {
   Fault     *fault = reader->fault;
   Entries    rows  = {0};
@@ -98,8 +98,9 @@ static PetscErrorCode ReadMatrix(Reader *reader, Entries *entries, PetscBool *re
   Require(m == n && n > 0, fault, "the matrix is %" PetscInt64_FMT " x %" PetscInt64_FMT ", not square with at least one row", m, n);
   Require(count >= 0, fault, "not a matrix in the sparse format");
   Require(n <= PETSC_INT_MAX && count <= PETSC_INT_MAX, fault, "the header claims %" PetscInt64_FMT " rows and %" PetscInt64_FMT " entries, more than this PETSc's indices can count", n, count);
+  contents->rows = (PetscInt)n;
   PetscCall(ReadRowLengths(reader, n, count, &rows));
-  if (!fault->cause[0]) PetscCall(ReadColumns(reader, &rows, entries, regular));
+  if (!fault->cause[0]) PetscCall(ReadColumns(reader, &rows, entries, &contents->loadable));
   PetscCall(EntriesDestroy(&rows));
   if (!fault->cause[0]) PetscCall(ReadValues(reader, count, entries ? entries->value : NULL, bad));
   if (entries) entries->rows = entries->columns = (PetscInt)n;
@@ -126,7 +127,7 @@ PetscErrorCode PetscBinaryFileRead(Input *input, PetscInt length, Entries *entri
   Reader     reader   = {input, fault, input->buffer[1] ? 4 : 8};
   PetscInt   matrices = 0, vectors = 0;
   PetscInt64 id, bad               = -1, unused;
-  PetscBool  more, ignored;
+  PetscBool  more;
 
   PetscFunctionBeginUser;
   contents->loadable = (PetscBool)(input->plain && reader.width == sizeof(PetscInt));
@@ -135,8 +136,8 @@ PetscErrorCode PetscBinaryFileRead(Input *input, PetscInt length, Entries *entri
     Require(id > PETSC_SMALLEST_CLASSID && id < PETSC_SMALLEST_CLASSID + 100, fault, "data follow the last value: the file may be from a PETSc with another scalar type");
     if ((vectors && (length || matrices)) || (id != MAT_FILE_CLASSID && id != VEC_FILE_CLASSID)) break;
     if (id == VEC_FILE_CLASSID) PetscCall(ReadVector(&reader, length, length ? entries : NULL, length ? &bad : &unused));
-    else if (length || matrices) PetscCall(ReadMatrix(&reader, NULL, &ignored, &unused));
-    else PetscCall(ReadMatrix(&reader, entries, &contents->loadable, &bad));
+    else if (length || matrices) PetscCall(ReadMatrix(&reader, NULL, &(Contents){0}, &unused));
+    else PetscCall(ReadMatrix(&reader, entries, contents, &bad));
     if (!matrices && id == VEC_FILE_CLASSID) contents->loadable = PETSC_FALSE;
     *(id == VEC_FILE_CLASSID ? &vectors : &matrices) += 1;
     if (fault->cause[0]) PetscFunctionReturn(PETSC_SUCCESS);

@@ -17,6 +17,7 @@ typedef enum {
 typedef struct {
   PetscBool loadable; /* MatLoad() can take the matrix as it is */
   PetscBool vector;   /* a vector comes with the matrix */
+  PetscInt  rows;     /* of the matrix */
 } Contents;
 
 PetscErrorCode MatrixMarketRead(Input *input, PetscInt length, Entries *entries);
