@@ -61,7 +61,11 @@ static PetscErrorCode SolveSequence(const Problem *problem, const Runs *runs, KS
     PetscCall(runs->files ? RightHandSideLoad(runs->rhs[k], b, &loaded) : Randomize(b, random));
     PetscCheck(loaded, PETSC_COMM_WORLD, PETSC_ERR_FILE_READ, "A right-hand side could not be read");
     PetscCall(TimedSolve(ksp, b, x, &outcome));
-    *total = (Outcome){total->reason < 0 ? total->reason : outcome.reason, total->steps + outcome.steps, total->products + outcome.products, PetscMax(total->residual, outcome.residual), total->seconds + outcome.seconds};
+    if (total->reason >= 0) total->reason = outcome.reason;
+    total->residual = PetscMax(total->residual, outcome.residual);
+    total->steps += outcome.steps;
+    total->products += outcome.products;
+    total->seconds += outcome.seconds;
   }
   PetscCall(MatDiagonalSet(problem->A, diagonal, INSERT_VALUES));
   PetscCall(VecDestroy(&diagonal));

@@ -2,6 +2,7 @@
 
 import csv
 import gzip
+import itertools
 import os
 import pty
 import re
@@ -70,6 +71,15 @@ def test_a_bad_option_gets_one_line(run, matrix, option, ranks):
     assert "PETSC ERROR" not in output
 
 
+@pytest.mark.parametrize("ranks", [1, 2])
+@pytest.mark.parametrize("name", ["A.mtx", "A.bin"])
+def test_blocks_must_divide_the_rows(run, matrix, name, ranks):
+    run(COMMAND, "A.mtx -ksp_view_mat binary:A.bin", cwd=matrix.parent)
+    output = run(COMMAND, name, "-mat_block_size 7", cwd=matrix.parent, ranks=ranks, status=2)
+    assert output.count("-mat_block_size 7: blocks of 7 do not divide the matrix's 60 rows") == 1
+    assert "PETSC ERROR" not in output
+
+
 def test_help_alone_lists_the_solver_options(run):
     assert "-ksp_swi_window" in run(COMMAND, "-help")
 
@@ -104,6 +114,48 @@ def test_advice_fits_the_reason(run, hollow, options, advice, compare):
     output = run(COMMAND, hollow, hollow.parent / "b", options, compare, status=1)
     assert advice in output
     assert "nan" not in output
+
+
+def write_flow(path, row_of=lambda i: i, unit_of=lambda i: 1, n=20):
+    """A flow on a square grid, whose rows may be moved and scaled."""
+    stencil = {(0, 0): 4, (-1, 0): -1.4, (1, 0): -0.6, (0, -1): -1.4, (0, 1): -0.6}
+    lines = [
+        f"{row_of(x * n + y) + 1} {(x + dx) * n + y + dy + 1} {unit_of(x * n + y) * value}"
+        for x, y, ((dx, dy), value) in itertools.product(range(n), range(n), stencil.items())
+        if 0 <= x + dx < n and 0 <= y + dy < n
+    ]
+    path.write_text(
+        "\n".join(["%%MatrixMarket matrix coordinate real general", f"{n * n} {n * n} {len(lines)}", *lines])
+    )
+    return path
+
+
+def residual_in(output):
+    return float(re.search(r"  residual (\S+)", output)[1])
+
+
+@pytest.mark.usefixtures("double")
+@pytest.mark.parametrize("options", ["-ksp_type gmres", "-ksp_type bcgs", "-ksp_type gmres -ksp_pc_side left"])
+def test_the_residual_chooses_the_preconditioner(run, tmp_path, options):
+    swapped = write_flow(tmp_path / "A.mtx", row_of=lambda i: {0: 210, 210: 0}.get(i, i))
+    assert residual_in(run(COMMAND, swapped, options)) <= 1e-5
+
+
+@pytest.mark.usefixtures("double")
+@pytest.mark.parametrize("options", ["-pc_type eisenstat", "-pc_type jacobi -ksp_type gmres -ksp_pc_side left"])
+def test_the_residual_decides_the_status(run, tmp_path, options):
+    scaled = write_flow(tmp_path / "A.mtx", unit_of=lambda i: 1e9 if i < 200 else 1)
+    (tmp_path / "b").write_text("1\n" * 400)
+    output = run(COMMAND, scaled, tmp_path / "b", options, status=1)
+    assert residual_in(output) > 1e-5
+    assert "the solver's own norm ended at" in output
+
+
+@pytest.mark.usefixtures("double")
+def test_an_accepted_floor_is_a_success(run, hollow):
+    (hollow.parent / "b").write_text("0.3\n" * 19 + "0.7")
+    options = "-pc_type none -ksp_rtol 1e-30 -ksp_max_it 300 -ksp_swi_accept_floor"
+    assert residual_in(run(COMMAND, hollow, hollow.parent / "b", options)) < 1e-10
 
 
 def test_a_failure_leaves_an_earlier_solution(run, hollow, tmp_path):

@@ -62,13 +62,14 @@ PetscErrorCode Advise(KSP ksp, const Outcome *outcome, char advice[ADVICE_LENGTH
 
   PetscFunctionBeginUser;
   advice[0] = '\0';
-  if (outcome->reason > 0) PetscFunctionReturn(PETSC_SUCCESS);
+  if (outcome->solved) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(KSPGetPC(ksp, &pc));
   PetscCall(PetscObjectTypeCompare((PetscObject)ksp, KSPSWI, &swi));
   if (swi) PetscCall(KSPSWIGetWindow(ksp, &window));
   if (swi) PetscCall(KSPSWIGetMaxWindow(ksp, &bound));
   ours = (PetscBool)(window == PETSC_DECIDE);
-  if (outcome->reason == KSP_DIVERGED_PC_FAILED) PetscCall(OnPreconditioner(pc, advice));
+  if (outcome->reason > 0) Say("the solver's own norm ended at %.1e, but |b - A x| / |b| is %.1e, above the tolerance. Try %s", (double)outcome->tested, residual, outcome->own ? "-ksp_pc_side right" : "another -pc_type or -ksp_type");
+  else if (outcome->reason == KSP_DIVERGED_PC_FAILED) PetscCall(OnPreconditioner(pc, advice));
   else if (outcome->reason == KSP_DIVERGED_NANORINF) Say("a value overflowed, most often in an unstable preconditioner. Try another -pc_type, such as jacobi");
   else if (outcome->reason == KSP_DIVERGED_ITS && ours && outcome->steps > bound) Say("the steps ran out. Try a larger -ksp_max_it, -ksp_swi_max_window 500, or a stronger -pc_type");
   else if (outcome->reason == KSP_DIVERGED_ITS) Say("the steps ran out. Try a larger -ksp_max_it, or a stronger -pc_type");

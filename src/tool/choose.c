@@ -1,6 +1,7 @@
 /* With no preconditioner named, tries PETSc's default and then others, until the solve converges. */
 #include <petscscg.h>
 #include "command.h"
+#include <petsc/private/kspimpl.h>
 
 #define TRIAL_STEPS 1000 /* for each of the others. If none converges in so many, the best gets all that -ksp_max_it allows. */
 
@@ -12,6 +13,19 @@ static const char *const candidates[][2] = {
   {"-pc_type lu -pc_factor_shift_type nonzero", "-pc_type redundant -redundant_pc_factor_shift_type nonzero"},
 };
 
+/* The residual decides the status, so any solver that can tests that one, unless the user chose a side or a norm. Ours do anyway. */
+static PetscErrorCode PreferTheTrueNorm(KSP ksp)
+{
+  const PetscInt *sides = ksp->normsupporttable[KSP_NORM_UNPRECONDITIONED];
+  PetscBool       ours;
+
+  PetscFunctionBeginUser;
+  PetscCall(PetscObjectTypeCompareAny((PetscObject)ksp, &ours, KSPSWI, KSPSCG, ""));
+  if (ours || ksp->pc_side_set != PC_SIDE_DEFAULT || ksp->normtype_set != KSP_NORM_DEFAULT || ksp->normtype == KSP_NORM_NONE) PetscFunctionReturn(PETSC_SUCCESS);
+  if (sides[PC_LEFT] || sides[PC_RIGHT]) PetscCall(KSPSetNormType(ksp, KSP_NORM_UNPRECONDITIONED));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode SolverCreate(Mat A, KSP *ksp)
 {
   PetscFunctionBeginUser;
@@ -19,6 +33,7 @@ PetscErrorCode SolverCreate(Mat A, KSP *ksp)
   PetscCall(KSPSetOperators(*ksp, A, A));
   PetscCall(KSPSetType(*ksp, KSPSWI));
   PetscCall(KSPSetFromOptions(*ksp));
+  PetscCall(PreferTheTrueNorm(*ksp));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -66,7 +81,7 @@ static PetscErrorCode Final(const Outcome *outcome, PetscBool *final)
 {
   PetscFunctionBeginUser;
   PetscCall(PetscOptionsHasName(NULL, NULL, "-ksp_max_it", final));
-  *final = (PetscBool)(outcome->reason > 0 || (outcome->reason == KSP_DIVERGED_ITS ? *final : outcome->residual < 100 * PETSC_MACHINE_EPSILON));
+  *final = (PetscBool)(outcome->solved || (outcome->reason == KSP_DIVERGED_ITS ? *final : outcome->residual < 100 * PETSC_MACHINE_EPSILON));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -91,13 +106,13 @@ PetscErrorCode SolveSomehow(Mat A, Vec b, Vec x, History *history, Attempt *atte
     const char *options = candidates[k][ranks > 1];
 
     if (k == 0 && next.outcome.reason != KSP_DIVERGED_PC_FAILED) continue; /* a shift changes nothing without a zero pivot */
-    PetscCall(PetscFPrintf(PETSC_COMM_WORLD, PETSC_STDERR, "note: %s ended with %s; trying %s\n", next.options, KSPConvergedReasons[next.outcome.reason], options));
+    PetscCall(PetscFPrintf(PETSC_COMM_WORLD, PETSC_STDERR, "note: %s ended with %s; trying %s\n", next.options, next.outcome.reason > 0 ? "a residual above the tolerance" : KSPConvergedReasons[next.outcome.reason], options));
     PetscCall(PetscStrncpy(next.options, options, sizeof(next.options)));
     PetscCall(PetscOptionsInsertString(NULL, options));
     PetscCall(Try(A, b, other, TRIAL_STEPS, history, &next));
     PetscCall(Withdraw(options));
-    final = (PetscBool)(next.outcome.reason > 0);
-    if (next.outcome.reason < 0 && (PetscIsInfOrNanReal(next.outcome.residual) || next.outcome.residual >= attempt->outcome.residual)) continue;
+    final = next.outcome.solved;
+    if (!final && (PetscIsInfOrNanReal(next.outcome.residual) || next.outcome.residual >= attempt->outcome.residual)) continue;
     *attempt = next;
     PetscCall(VecCopy(other, x));
   }

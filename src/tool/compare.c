@@ -15,31 +15,25 @@ typedef struct {
   PetscInt       window, steps; /* if they are not as the options say */
   Outcome        outcome;
   PetscLogDouble bytes;
-  PetscBool      solved;
   char           advice[ADVICE_LENGTH];
 } Row;
 
-/* The side and the type are in the options by now. A solver has solved the system if its own test passed in truth. */
+/* The side and the type are in the options by now. */
 static PetscErrorCode Run(Mat A, Vec b, Vec x, History *history, Row *row)
 {
-  PetscReal rtol, atol, size;
-  PCSide    side;
-  PetscInt  most;
-  KSP       ksp;
+  PetscInt most;
+  KSP      ksp;
 
   PetscFunctionBeginUser;
   PetscCall(VecZeroEntries(x));
   PetscCall(PeakBegin());
   PetscCall(SolverCreate(A, &ksp));
-  PetscCall(KSPGetTolerances(ksp, &rtol, &atol, NULL, &most));
+  PetscCall(KSPGetTolerances(ksp, NULL, NULL, NULL, &most));
   if (row->window) PetscCall(KSPSWISetWindow(ksp, row->window));
   if (row->steps) PetscCall(KSPSetTolerances(ksp, PETSC_DEFAULT, PETSC_DEFAULT, PETSC_DEFAULT, PetscMin(most, row->steps)));
   PetscCall(HistorySolve(history, row->name, ksp, b, x, &row->outcome));
   PetscCall(PeakEnd(&row->bytes));
-  PetscCall(KSPGetPCSide(ksp, &side));
   PetscCall(Advise(ksp, &row->outcome, row->advice));
-  PetscCall(VecNorm(b, NORM_2, &size));
-  row->solved = (PetscBool)(row->outcome.reason > 0 && (side == PC_LEFT || row->outcome.residual * size <= 2 * PetscMax(rtol * size, atol)));
   PetscCall(KSPDestroy(&ksp));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -136,14 +130,13 @@ PetscErrorCode Compare(Mat A, Vec b, Vec x, History *history, int argc, char *ar
     }
     if (!PetscIsInfOrNanReal(row->outcome.residual)) PetscCall(PetscSNPrintf(residual, sizeof(residual), "%.2e", (double)row->outcome.residual));
     PetscCall(PetscPrintf(PETSC_COMM_WORLD, "%-8s %-26s %9" PetscInt_FMT " %10s %10.4f %11.1f%s\n", row->name, KSPConvergedReasons[row->outcome.reason], row->outcome.products, residual, row->outcome.seconds, row->bytes / 1e6,
-                          row->outcome.reason > 0 && !row->solved ? "  above the tolerance" : ""));
-    if (row->solved && (!best->solved || row->outcome.seconds < best->outcome.seconds)) best = row;
+                          row->outcome.reason > 0 && !row->outcome.solved ? "  above the tolerance" : ""));
+    if (row->outcome.solved && (!best->outcome.solved || row->outcome.seconds < best->outcome.seconds)) best = row;
     if (best == row) PetscCall(VecCopy(trial, x));
   }
   *outcome = best->outcome;
-  if (!best->solved && outcome->reason > 0) outcome->reason = KSP_DIVERGED_BREAKDOWN;
-  if (best->solved) PetscCall(PrintOptions(best, attempt.options, side, argc, argv));
-  else PetscCall(PetscPrintf(PETSC_COMM_WORLD, "\nNone has solved the system. For swi, %s\n", best->advice[0] ? best->advice : "the residual is above the tolerance"));
+  if (best->outcome.solved) PetscCall(PrintOptions(best, attempt.options, side, argc, argv));
+  else PetscCall(PetscPrintf(PETSC_COMM_WORLD, "\nNone has solved the system. For swi, %s\n", best->advice));
   PetscCall(VecDestroy(&trial));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

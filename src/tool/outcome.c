@@ -1,3 +1,4 @@
+#include <petscscg.h>
 #include "outcome.h"
 #include <petsctime.h>
 
@@ -63,6 +64,36 @@ PetscErrorCode RelativeResidual(Mat A, Vec b, Vec x, PetscReal *residual)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode AcceptsFloor(KSP ksp, PetscBool3 *accepts)
+{
+  PetscBool swi, scg;
+
+  PetscFunctionBeginUser;
+  *accepts = PETSC_BOOL3_FALSE;
+  PetscCall(PetscObjectTypeCompare((PetscObject)ksp, KSPSWI, &swi));
+  PetscCall(PetscObjectTypeCompare((PetscObject)ksp, KSPSCG, &scg));
+  if (swi || scg) PetscCall((swi ? KSPSWIGetAcceptFloor : KSPSCGGetAcceptFloor)(ksp, accepts));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A solver may have tested a preconditioned residual, that of a transformed system, or a recurrence that has drifted. */
+static PetscErrorCode Judge(KSP ksp, Vec b, Outcome *outcome)
+{
+  PetscReal   rtol, atol, size;
+  KSPNormType norm;
+  PetscBool3  waived = PETSC_BOOL3_FALSE;
+
+  PetscFunctionBeginUser;
+  PetscCall(KSPGetTolerances(ksp, &rtol, &atol, NULL, NULL));
+  PetscCall(KSPGetResidualNorm(ksp, &outcome->tested));
+  PetscCall(KSPGetNormType(ksp, &norm));
+  PetscCall(VecNorm(b, NORM_2, &size));
+  if (outcome->reason == KSP_CONVERGED_HAPPY_BREAKDOWN) PetscCall(AcceptsFloor(ksp, &waived));
+  outcome->own    = (PetscBool)(norm == KSP_NORM_PRECONDITIONED || norm == KSP_NORM_NATURAL);
+  outcome->solved = (PetscBool)(outcome->reason > 0 && outcome->residual <= (waived == PETSC_BOOL3_TRUE ? 1 : size > 0 ? PetscMax(rtol, atol / size) : atol));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode TimedSolve(KSP ksp, Vec b, Vec x, Outcome *outcome)
 {
   PetscLogDouble start, end;
@@ -82,6 +113,7 @@ PetscErrorCode TimedSolve(KSP ksp, Vec b, Vec x, Outcome *outcome)
   if (outcome->products < outcome->steps) outcome->products = outcome->steps + 1; /* those with a packed copy pass MatMult() by */
   PetscCall(KSPGetOperators(ksp, &A, NULL));
   PetscCall(RelativeResidual(A, b, x, &outcome->residual));
+  PetscCall(Judge(ksp, b, outcome));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

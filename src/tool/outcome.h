@@ -9,6 +9,9 @@ typedef struct {
   PetscInt           products; /* with a matrix that CountProducts() was given */
   PetscReal          residual; /* |b - A x| / |b|, or |A x| where b = 0 */
   PetscLogDouble     seconds;  /* of KSPSolve(), with any set-up that it does; the same on all ranks */
+  PetscReal          tested;   /* the solver's own norm at its end */
+  PetscBool          own;      /* which is not that of b - A x */
+  PetscBool          solved;   /* the residual bears a positive reason out, or the user has accepted its floor */
 } Outcome;
 
 extern PetscInt products; /* so far */

@@ -12,7 +12,7 @@ preconditioner that works. It runs under mpiexec too.\n\
   -plot PICTURE      draw the same; only in the command that pip installs, with Matplotlib\n\
   --help, --version  print this, or the version; -help lists PETSc's options, such as -pc_type and -ksp_rtol\n\
 \n\
-The exit status is 0 on convergence, 1 without it, and 2 for a bad file or option.\n";
+The exit status is 0 if b - A x meets the tolerance, 1 if not, and 2 for a bad file or option.\n";
 
 #include <petscscg.h>
 #include "command.h"
@@ -64,13 +64,14 @@ static PetscErrorCode SolveOnce(Mat A, Vec b, Vec x, History *history, Outcome *
   PetscFunctionBeginUser;
   PetscCall(SolveSomehow(A, b, x, history, &attempt));
   PetscCall(OutcomePrint(attempt.type, &attempt.outcome));
+  if (attempt.outcome.own && attempt.outcome.reason > 0) PetscCall(PetscPrintf(PETSC_COMM_WORLD, "the solver tested another norm, which ended at %.2e\n", (double)attempt.outcome.tested));
   if (attempt.options[0]) PetscCall(PetscPrintf(PETSC_COMM_WORLD, "preconditioner: %s\n", attempt.options));
   if (attempt.advice[0]) PetscCall(PetscFPrintf(PETSC_COMM_WORLD, PETSC_STDERR, "petscscg-solve: %s\n", attempt.advice));
   *outcome = attempt.outcome;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* An x is of use if it has converged, or is at least better than zero. */
+/* An x is of use if it solves the system, or is at least better than zero. */
 static PetscErrorCode Run(Path paths[PATHS], PetscBool compare, int argc, char *argv[], int *status)
 {
   History   history = {0};
@@ -88,10 +89,10 @@ static PetscErrorCode Run(Path paths[PATHS], PetscBool compare, int argc, char *
   }
   if (good && paths[CSV][0]) PetscCall(HistorySave(&history, paths[CSV], &good));
   if (good && paths[SOLUTION][0]) {
-    if (outcome.residual < (outcome.reason > 0 ? PETSC_MAX_REAL : 1)) PetscCall(SolutionSave(x, paths[SOLUTION], &good));
+    if (outcome.solved || outcome.residual < 1) PetscCall(SolutionSave(x, paths[SOLUTION], &good));
     else PetscCall(PetscFPrintf(PETSC_COMM_WORLD, PETSC_STDERR, "%s: not written, since there is no usable x\n", paths[SOLUTION]));
   }
-  if (good) *status = outcome.reason > 0 ? SOLVED : UNSOLVED;
+  if (good) *status = outcome.solved ? SOLVED : UNSOLVED;
   free(history.samples);
   PetscCall(VecDestroy(&x));
   PetscCall(VecDestroy(&b));
