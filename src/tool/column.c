@@ -10,6 +10,7 @@ typedef struct {
   char      text[MAX_WORD]; /* its first word that is no number, if it has one */
   PetscBool unnamed;        /* its first field is empty, as in the header of a table with an index */
   PetscBool comma;          /* it has a comma between digits, and no point */
+  PetscBool more;           /* another field follows its first, though it may be empty */
   PetscBool last;
 } Line;
 
@@ -61,6 +62,7 @@ static PetscErrorCode ReadLine(Input *input, size_t most, Line *line, Entries *e
     line->last = (PetscBool)(c < 0);
     Require(c, fault, "a zero byte: this is not text");
     comment = (PetscBool)(comment || c == '#' || (c == '%' && !length));
+    if (!comment && (length || begun) && c > 0 && strchr(",;\t", c)) line->more = PETSC_TRUE;
     if (!comment && c > 0 && !isspace(c) && !strchr(",;\"'()[]", c)) {
       Require(length + 1 < MAX_WORD, fault, "a word of over %d characters: this is no column of numbers", MAX_WORD);
       word[length++] = (char)c;
@@ -77,13 +79,13 @@ static PetscErrorCode ReadLine(Input *input, size_t most, Line *line, Entries *e
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Whether every other entry counts up from 0 or from 1. */
-static PetscBool Indexed(const Entries *entries)
+/* Whether the entries, with this stride, count up from 0 or from 1. */
+static PetscBool Indexed(const Entries *entries, size_t stride)
 {
   const PetscScalar *value = entries->value;
 
-  for (size_t k = 0; k < entries->count; k += 2) {
-    if (2 * (value[k] - value[0]) != (PetscReal)k) return PETSC_FALSE;
+  for (size_t k = 0; k < entries->count; k += stride) {
+    if ((PetscReal)stride * (value[k] - value[0]) != (PetscReal)k) return PETSC_FALSE;
   }
   return (PetscBool)(value[0] == 0 || value[0] == 1);
 }
@@ -96,7 +98,7 @@ PetscErrorCode ColumnRead(Input *input, PetscInt length, Entries *entries)
   Line         line        = {0};
   char         header[128] = "";
   PetscBool    table       = PETSC_FALSE; /* the header shows that the first field is an index */
-  PetscInt     pairs = 0, commas = 0;
+  PetscInt     pairs = 0, commas = 0, gaps = 0;
   PetscInt64   wide = 0; /* the first line with several numbers */
 
   PetscFunctionBeginUser;
@@ -109,11 +111,17 @@ PetscErrorCode ColumnRead(Input *input, PetscInt length, Entries *entries)
       if (line.text[0]) PetscCall(PetscSNPrintf(header, sizeof(header), ". The line with '%.40s' was taken for a header", line.text));
       entries->count = 0;
     }
+    gaps += entries->count - line.first == 1 && line.more;
     pairs += entries->count - line.first == 2;
     commas += entries->count - line.first == 2 && line.comma;
     if (!wide && entries->count - line.first > 1) wide = fault->line;
   }
-  if (entries->count == 2 * n && pairs == length && Indexed(entries) && (table || commas < pairs)) {
+  if (entries->count == n && (table || gaps == length) && Indexed(entries, 1)) {
+    fault->line = 0;
+    PetscCall(FaultSet(fault, "this looks like an index beside an empty column of values. Save b as one column, with nothing after its numbers"));
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  if (entries->count == 2 * n && pairs == length && Indexed(entries, 2) && (table || commas < pairs)) {
     for (size_t k = 0; k < n; k++) entries->value[k] = entries->value[2 * k + 1];
     entries->count = n;
     commas         = 0;
