@@ -77,6 +77,8 @@ BAD = {
     GOOD.encode("utf-16")[:-1]: ":5: the file ends within a character",
     b"\x93NUMPY\x01\x00": ": this is NumPy's .npy format. Convert it",
     zipped("indices.npy", ""): ": this is SciPy's or NumPy's .npz format. Convert it",
+    "A title, and a key\n 3 1 1 1 0\nRUA  2 2 3 0\n(3I5) (3I5) (3E15.8)\n": ": this is Harwell-Boeing",
+    GOOD.replace("\n", "\n%%AMGX rhs\n", 1) + "4\n8\n": ":7: a column of numbers follows the matrix",
     b"MATLAB 5.0 MAT-file": ": this is MATLAB's .mat format",
     tar({"A/A.rb": GOOD}): ": the archive has no .mtx file",
     tar({"A.mtx": GOOD, "B.mtx": GOOD}): ": the archive has several matrices",
@@ -246,6 +248,9 @@ COLUMNS = {
     "UTF-16": "1.5\r\n-2\r\n300\r\n".encode("utf-16"),
 }
 BAD_COLUMNS = {
+    ",0\n0,\n1,\n2,\n": "an index beside an empty column",
+    'i;b\r\n1;""\r\n2;""\r\n3;""\r\n': "an index beside an empty column",
+    "0\t\n1\t\n2\t\n": "an index beside an empty column",
     "1,5\n2,25\n3,5\n": ":1: this may be a decimal comma",
     "1.5\n2\n1,300.5\n": ":3: the file has 4 numbers",
     "1\n2\n": "the file has 2 numbers, and the matrix 3 rows",

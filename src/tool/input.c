@@ -25,6 +25,17 @@ static PetscBool Has(const Input *input, size_t offset, const char magic[], size
 
 #define HAS(input, offset, magic) Has(input, offset, magic, sizeof(magic) - 1)
 
+/* It has no banner, but a title, a line of counts, and then three letters for its type. Rutherford-Boeing is alike. */
+static PetscBool IsHarwellBoeing(const Input *input)
+{
+  char        head[512] = "", letter[4][2];
+  const char *counts;
+
+  memcpy(head, input->buffer, PetscMin(input->end, sizeof(head) - 1));
+  counts = strchr(head, '\n');
+  return (PetscBool)(counts && sscanf(counts, "%*[0-9 \r\n]%1[RCPIrcpi]%1[SUHZRsuhzr]%1[AEae] %1[0-9]", letter[0], letter[1], letter[2], letter[3]) == 4);
+}
+
 static long ReadFile(Input *input, void *buffer, size_t size)
 {
   const int count = gzread(input->file, buffer, (unsigned)size);
@@ -134,6 +145,7 @@ PetscErrorCode InputOpen(const char path[], PetscBool companion, Fault *fault, I
     InputFill(input);
   }
   for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(foreign); k++) Require(!Has(input, foreign[k].offset, foreign[k].magic, strlen(foreign[k].magic)), fault, "%s", foreign[k].cause);
+  Require(!IsHarwellBoeing(input), fault, "this is Harwell-Boeing or Rutherford-Boeing. Take the Matrix Market form, or convert it: scipy.io.mmwrite('new.mtx', scipy.io.hb_read(FILE))");
   input->binary = (PetscBool)(HAS(input, 0, "\0\x12\x7B") || HAS(input, 0, "\0\0\0\0\0\x12\x7B")); /* how every class id starts */
   if (!input->binary) FindEncoding(input);
   PetscFunctionReturn(PETSC_SUCCESS);

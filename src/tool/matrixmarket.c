@@ -192,6 +192,7 @@ static PetscErrorCode ReadEntries(Parser *parser, Entries *entries)
   }
   if (fault->cause[0]) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(NextLine(parser, PETSC_TRUE));
+  Require(parser->array || !parser->words || parser->words > parser->numbers, fault, "a column of numbers follows the matrix, as b does in AMGX's files. Move it to a file of its own, and name that as RHS");
   Require(!parser->words, fault, "more entries than the %" PetscInt64_FMT " that the header claims", parser->declared);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
