@@ -3,6 +3,7 @@ python.install_sources(
   'petscscg/__init__.py',
   'petscscg/_command.py',
   'petscscg/_plugin.py',
+  'petscscg/_process.py',
   'petscscg/_scipy.py',
   'petscscg/_system.py',
   'petscscg/plot.py',

@@ -10,13 +10,16 @@ import warnings
 from collections.abc import Callable, Iterator, Mapping
 from typing import TYPE_CHECKING, Any
 
+from . import _process
+
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike, NDArray
 
     from ._system import System
 
 PREFIXES = (f"petscscg{number}_" for number in itertools.count())
-MOST_STEPS = 10000
+MOST_STEPS = 10000  # by default, where SciPy would take fewer
+ROUNDS = 4  # of a solver whose own norm keeps passing while the residual does not
 CYCLE = 20  # steps, as in SciPy
 HINTS = {
     "_PC": 'for a zero pivot, try options={"pc_factor_shift_type": "nonzero"}',
@@ -61,26 +64,49 @@ def method_options(method: str, window: int | None, restart: int | None) -> dict
     return {name: value for name, value in options.items() if value is not None}
 
 
-def solve_column(
-    system: System, ksp: Any, b: NDArray[Any], x: NDArray[Any], report: Callable[[int, float], object] | None
-) -> tuple[NDArray[Any], int, int]:
+def attempt(system: System, ksp: Any, b: NDArray[Any], x: NDArray[Any]) -> tuple[NDArray[Any], int, int]:
     """Gives x, PETSc's reason and the steps. After a failure that leaves no finite x, the guess comes back."""
     import numpy
 
-    size = float(numpy.linalg.norm(b)) or 1
-
-    def monitor(_: Any, step: int, norm: float) -> None:
-        if step and report and not system.guard(lambda: report(step, norm / size)):
-            ksp.setTolerances(max_it=1)
-
-    if report:
-        ksp.setMonitor(monitor)
     ksp.setInitialGuessNonzero(bool(x.any() and b.any()))
     with system.vector(b) as rhs, system.vector(x) as solution:
         ksp.solve(rhs, solution)
         found = system.array(solution)
     system.raise_failure()
     return found if numpy.isfinite(found).all() else x, int(ksp.getConvergedReason()), int(ksp.getIterationNumber())
+
+
+def solve_column(
+    system: System, ksp: Any, b: NDArray[Any], x: NDArray[Any], waived: bool
+) -> tuple[NDArray[Any], int, int, str]:
+    """As attempt(), but a success is held to the user's own A. The last result tells of one that was overruled.
+
+    A preconditioner or an option may have the solver test another norm. It then goes on with a tighter tolerance.
+    """
+    from ._system import norm_of
+
+    reasons = system.petsc.KSP.ConvergedReason
+    rtol, atol, _, most = ksp.getTolerances()
+    size = norm_of(b)
+    bound = max(rtol * size, atol)
+    x, reason, steps = attempt(system, ksp, b, x)
+    if reason < 0 or system.trusted or (waived and reason == reasons.CONVERGED_HAPPY_BREAKDOWN):
+        return x, reason, steps, ""
+    tested, residual = ksp.getResidualNorm(), system.residual(b, x)
+    for _ in range(ROUNDS):
+        if not residual > bound or steps >= most or ksp.getType() == "preonly":
+            break
+        rtol, atol = (tolerance * bound / residual / 2 for tolerance in (rtol, atol))
+        ksp.setTolerances(rtol=rtol, atol=atol, max_it=most - steps)
+        better, _, more = attempt(system, ksp, b, x)
+        steps += more
+        if not (left := system.residual(b, better)) < residual:
+            break
+        x, tested, residual = better, ksp.getResidualNorm(), left
+    if residual <= bound:
+        return x, reason, steps, ""
+    figures = f"its own norm ended at {tested:.1e}, but |b - A x| is {residual:.1e}, above {bound:.1e}"
+    return x, reasons.DIVERGED_MAX_IT if steps >= most else reasons.DIVERGED_BREAKDOWN, steps, figures
 
 
 def solve(
@@ -110,16 +136,17 @@ def solve(
     other. options are PETSc's, such as {"pc_factor_levels": 2}, and overrule the other arguments.
 
     callback gets |r| / |b| after each step; with callback_type="x", it gets x after each cycle of `restart` steps, by
-    default 20, and at the end. maxiter counts such cycles, as in SciPy, if restart is given with no callback, or if
-    callback_type is "x" or "pr_norm". Otherwise it counts steps. By default there are at most 10000 steps.
+    default 20, and at the end. maxiter counts such cycles, as in SciPy, or steps if there is a callback of the legacy
+    type. It is by default 10 times the unknowns, or enough for 10000 steps.
 
     Gives x and info, as scipy.sparse.linalg.gmres does: 0 for success, the steps or cycles if they ran out, and
     otherwise PETSc's negative KSPConvergedReason, with a warning that names it. Of several columns it tells the worst.
     """
     import numpy
-    from petsc4py import PETSc
 
-    from ._system import System
+    from ._system import System, norm_of
+
+    PETSc = _process.petsc()
 
     if (tol is not None and rtol is not None) or (restart is not None and restrt is not None):
         raise ValueError("give only one of rtol and tol, and of restart and restrt")
@@ -130,34 +157,44 @@ def solve(
     if not (relative >= 0 and absolute >= 0):
         raise ValueError(f"rtol and atol are {relative} and {absolute}, but neither may be negative")
     restart, maxiter = count("restart", restrt if restart is None else restart, 1), count("maxiter", maxiter, 1)
-    cycle = restart or CYCLE
-    unit = cycle if callback_type in ("x", "pr_norm") or (restart and not callback and not callback_type) else 1
+    system = System(PETSc, A, M, b, x0, plain=not options)
+    cycle = min(restart, max(system.size, 1)) if restart else CYCLE
+    unit = 1 if callback is not None and callback_type in (None, "legacy") else cycle
     huge = float(numpy.finfo(PETSc.RealType).max) / 4
-    most = min(maxiter * unit, 2**31 - 1) if maxiter else MOST_STEPS
+    most = min(maxiter * unit if maxiter else max(10 * system.size * unit, MOST_STEPS), 2**31 - 1)
 
-    system = System(PETSc, A, M, b, x0)
-    settings = method_options(method, window, restart) | {"ksp_swi_recycle": len(system.b) > 1}
+    settings = method_options(method, window, restart and cycle) | {"ksp_swi_recycle": len(system.b) > 1}
+    waived = any("accept_floor" in name for name in options or {})
     reasons = PETSc.KSP.ConvergedReason
-    columns, infos = [], [0]
+    columns, infos, overruled = [], [0], ""
     with own_options(PETSc, settings, options or {}) as prefix, system.solver(prefix) as ksp:
 
         def report(step: int, norm: float) -> None:
-            if callback and callback_type != "x":
-                callback(norm)
-            elif callback and step % cycle == 0:
-                callback(system.iterate(ksp))
+            if callback is not None and callback_type != "x":
+                callback(numpy.float64(norm / (size or 1)))
+            elif callback is not None and step % cycle == 0:
+                callback(scale * system.iterate(ksp))
 
-        for rhs, guess in zip(system.b, system.guesses, strict=True):
+        def monitor(caller: Any, step: int, norm: float) -> None:
+            if step and not system.guard(lambda: report(step, norm), caller):
+                ksp.setTolerances(max_it=1)
+
+        for column in zip(system.b, system.guesses, strict=True):
+            rhs, guess, scale = system.in_range(*column)
+            size = norm_of(rhs)
             # PETSc takes no relative tolerance of 1 or more, and would give up on a guess that is far off.
-            bound = max(absolute, relative * float(numpy.linalg.norm(rhs)) if relative >= 1 and rhs.any() else 0)
+            bound = max(absolute / scale, relative * size if relative >= 1 and size else 0)
             ksp.monitorCancel()
             ksp.setTolerances(rtol=relative if relative < 1 else 0, atol=min(bound, huge), divtol=huge, max_it=most)
             ksp.setFromOptions()
+            if callback is not None:
+                ksp.setMonitor(monitor)
             start = system.precondition(ksp, rhs) if guess is None else guess
-            x, reason, steps = solve_column(system, ksp, rhs, start, report if callback else None)
-            if callback and callback_type == "x" and steps % cycle:
-                callback(x.copy())
-            columns.append(x)
+            x, reason, steps, figures = solve_column(system, ksp, rhs, start, waived)
+            overruled = overruled or figures
+            columns.append(scale * x)
+            if callback is not None and callback_type == "x" and steps % cycle:
+                callback(scale * x)
             infos.append(
                 0 if reason > 0 else max(-(-steps // unit), 1) if reason == reasons.DIVERGED_MAX_IT else reason
             )
@@ -166,5 +203,6 @@ def solve(
     if info < 0:
         name = next((name for name, value in vars(reasons).items() if value == info), info)
         hint = next((f"; {hint}" for word, hint in HINTS.items() if word in str(name)), "")
+        hint = f"; {overruled}" if overruled else hint
         warnings.warn(f"the solve failed with {name}{hint}", RuntimeWarning, stacklevel=2)
     return (columns[0] if len(columns) == 1 else numpy.stack(columns, axis=1)), info

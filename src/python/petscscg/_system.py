@@ -8,16 +8,23 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy
+import scipy.linalg
 import scipy.sparse
 from numpy.typing import NDArray
 from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
 Array = NDArray[Any]
+BY_BLOCKS = ("none", "jacobi", "pbjacobi", "ilu", "lu")  # the preconditioners that take any BAIJ matrix
+
+
+def norm_of(values: Array) -> float:
+    """Its squares neither overflow nor vanish."""
+    return float(scipy.linalg.norm(values, check_finite=False))
 
 
 def finite(values: Any, name: str) -> Array:
     array = numpy.asarray(values.toarray() if scipy.sparse.issparse(values) else values)
-    array = array.astype(complex if numpy.iscomplexobj(array) else float)
+    array = array.astype(complex if numpy.iscomplexobj(array) else float, copy=False)
     if not numpy.isfinite(array).all():
         raise ValueError(f"{name} has entries that are not finite")
     return array
@@ -31,35 +38,63 @@ def as_operator(values: Any, name: str) -> Any:
         raise TypeError(f"{name} must be {kinds}, not {type(values).__name__}") from None
 
 
+def diagonal_of(M: Any) -> Array | None:
+    """That of a real sparse matrix which has nothing else, if its inverse is finite too."""
+    if not scipy.sparse.issparse(M) or numpy.iscomplexobj(M):
+        return None
+    diagonal: Array = M.diagonal().astype(float)
+    invertible = (numpy.isfinite(diagonal) & (abs(diagonal) >= numpy.finfo(numpy.float32).tiny)).all()
+    return diagonal if invertible and M.count_nonzero() == len(diagonal) else None
+
+
 class Shell:
     """The context of a Python matrix or preconditioner. PETSc gets NaN in place of an exception, and ends cleanly."""
 
     def __init__(self, system: "System", operator: Any, name: str) -> None:
         self.system, self.operator, self.name = system, operator, name
+        self.narrow = False
+
+    def matvec(self, x: Array) -> Any:
+        """An operator in single precision gets vectors of its own type once it has refused others."""
+        if not self.narrow:
+            try:
+                return self.operator.matvec(x)
+            except TypeError:
+                if self.operator.dtype not in (numpy.float32, numpy.complex64):
+                    raise
+                self.narrow = True
+        unit = abs(x).max(initial=0) or 1
+        return unit * numpy.asarray(self.operator.matvec((x / unit).astype(self.operator.dtype)), self.system.dtype)
 
     def product(self, x: Array) -> Array:
         """A real operator, such as a real spilu, may refuse complex vectors."""
         if numpy.iscomplexobj(x) and not numpy.issubdtype(self.operator.dtype, numpy.complexfloating):
             return self.product(x.real.copy()) + (1j * self.product(x.imag.copy()) if x.imag.any() else 0j)
-        y = numpy.asarray(self.operator.matvec(x))
+        y = numpy.asarray(self.matvec(x))
         if numpy.iscomplexobj(y) and not self.system.complex:
             raise TypeError(f"{self.name} has the dtype {self.operator.dtype}, but gave a complex vector")
         return y
 
-    def mult(self, _: Any, x: Any, y: Any) -> None:
+    def mult(self, caller: Any, x: Any, y: Any) -> None:
         system = self.system
-        if not system.guard(lambda: y.setArray(system.inward(self.product(system.outward(x.array_r))))):
+        if not system.guard(lambda: y.setArray(system.inward(self.product(system.outward(x.array_r)))), caller, x):
             y.setArray(numpy.full(y.getLocalSize(), numpy.nan))
+            y.destroy()
 
     apply = mult
 
 
 class System:
-    def __init__(self, petsc: Any, A: Any, M: Any, b: Any, x0: Any) -> None:
+    def __init__(self, petsc: Any, A: Any, M: Any, b: Any, x0: Any, plain: bool) -> None:
+        """It is plain if no options of the user's can change the solver or the preconditioner."""
         self.petsc = petsc
         self.failure: BaseException | None = None
         self.assembled = scipy.sparse.issparse(A) or isinstance(A, numpy.ndarray | list)
-        self.A = scipy.sparse.coo_matrix(A) if self.assembled else as_operator(A, "A")
+        self.trusted = plain and not self.assembled  # the solver's own check is then the one with the user's A
+        if not self.assembled:
+            self.A = as_operator(A, "A")
+        else:
+            self.A = A if scipy.sparse.issparse(A) else finite(numpy.atleast_2d(A), "A")
         n = self.A.shape[0]
         if self.A.shape != (n, n):
             raise ValueError(f"A has the shape {self.A.shape}, which is not square")
@@ -68,6 +103,8 @@ class System:
         self.M = (M or "none") if isinstance(M, str | None) else as_operator(M, "M")
         if not isinstance(self.M, str) and self.M.shape != (n, n):
             raise ValueError(f"M has the shape {self.M.shape}, but the matrix needs {(n, n)}")
+        self.diagonal = diagonal_of(M) if plain else None
+        self.factored = not plain or (isinstance(self.M, str) and self.M not in ("none", "jacobi"))
         if isinstance(self.M, str) and self.M != "none" and not self.assembled:
             raise ValueError(f'M="{M}" needs the entries of A. With a LinearOperator, give M as an operator too')
 
@@ -90,13 +127,19 @@ class System:
         self.b = list(rhs.T)
         self.guesses = [None if isinstance(x0, str) else x.astype(complex if self.complex else float) for x in guess.T]
 
-    def guard(self, action: Callable[[], object]) -> bool:
-        """Runs the user's code unless some has failed already, and keeps its exception until PETSc has returned."""
+    def guard(self, action: Callable[[], object], *lent: Any) -> bool:
+        """Runs the user's code unless some has failed already, and keeps its exception until PETSc has returned.
+
+        That exception holds on to the callers' frames. So it drops their references to what PETSc has lent them, since
+        petsc4py never frees an object whose last reference goes with Python's garbage.
+        """
         if self.failure is None:
             try:
                 action()
             except BaseException as error:
                 self.failure = error
+        for reference in lent if self.failure is not None else ():
+            reference.destroy()
         return self.failure is None
 
     def raise_failure(self) -> None:
@@ -105,6 +148,19 @@ class System:
                 raise self.failure
         finally:
             self.failure = None
+
+    def in_range(self, b: Array, guess: Array | None) -> tuple[Array, Array | None, float]:
+        """PETSc squares b. One that is too small or too large for that is divided by a power of 2, which comes last."""
+        limit, size = float(numpy.finfo(self.dtype).max) ** (1 / 3), float(abs(b).max(initial=0))
+        if size == 0 or 1 / limit < size < limit:
+            return b, guess, 1
+        scale = 2.0 ** max(int(numpy.log2(size)) - 1, -1000)
+        if guess is not None:
+            guess = guess / scale if float(abs(guess).max()) / limit < scale else numpy.zeros_like(guess)
+        return b / scale, guess, scale
+
+    def residual(self, b: Array, x: Array) -> float:
+        return norm_of(b - (self.A @ x if self.assembled else Shell(self, self.A, "A").product(x)))
 
     def inward(self, values: Array) -> Array:
         copy: Array = numpy.array(values, dtype=self.dtype).ravel().view(self.petsc.ScalarType)
@@ -131,29 +187,59 @@ class System:
 
     def precondition(self, ksp: Any, b: Array) -> Array:
         with self.vector(b) as x, self.vector(b) as y:
-            ksp.getPC().apply(x, y)
+            pc = ksp.getPC()
+            pc.apply(x, y)
+            pc.destroy()
             self.raise_failure()
-            return self.array(y)
+            found = self.array(y)
+        return found if numpy.isfinite(found).all() else numpy.zeros_like(found)
 
-    def matrix(self) -> Any:
+    def aij(self, starts: Array, columns: Array, values: Array, block: int = 1) -> Any:
+        petsc, count = self.petsc, int(starts[-1])
+        if count > numpy.iinfo(petsc.IntType).max:
+            raise ValueError(f"A has {count} entries, which needs a petsc4py with 64-bit indices")
+        values = finite(values[:count], "A").astype(petsc.ScalarType, copy=False)
+        indices = (part.astype(petsc.IntType, copy=False) for part in (starts, columns[:count]))
+        return petsc.Mat().createAIJ((self.size, self.size), bsize=block, csr=(*indices, values), comm=petsc.COMM_SELF)
+
+    def dense(self) -> Any:
+        """It shares the user's array. PETSc stores by columns, so one that is stored by rows is its transpose."""
+        petsc, turned = self.petsc, not self.A.flags.f_contiguous
+        values = numpy.require(self.A.T if turned else self.A, petsc.ScalarType, ["F", "A", "W"])
+        stored = petsc.Mat().createDense(self.A.shape, array=values, comm=petsc.COMM_SELF)
+        if not turned:
+            return stored
+        matrix = petsc.Mat().createTranspose(stored)
+        stored.destroy()
+        return matrix
+
+    def completed(self) -> Any:
         """Every diagonal entry is stored, since factorizations need that."""
-        petsc, shape = self.petsc, (self.size, self.size)
-        if not self.assembled:
-            return petsc.Mat().createPython(shape, Shell(self, self.A, "A"), comm=petsc.COMM_SELF).setUp()
-        diagonal = numpy.arange(self.A.shape[0])
-        i, j = numpy.append(self.A.row, diagonal), numpy.append(self.A.col, diagonal)
-        values = numpy.append(finite(self.A.data, "A"), 0 * diagonal)
+        entries, diagonal = scipy.sparse.coo_matrix(self.A), numpy.arange(self.A.shape[0])
+        i, j = numpy.append(entries.row, diagonal), numpy.append(entries.col, diagonal)
+        values = numpy.append(finite(entries.data, "A"), 0 * diagonal)
         if self.doubled:
             i, j = (2 * i[:, None] + [0, 0, 1, 1]).ravel(), (2 * j[:, None] + [0, 1, 0, 1]).ravel()
             values = numpy.stack([values.real, -values.imag, values.imag, values.real], axis=1).ravel()
-        rows = scipy.sparse.coo_matrix((values, (i, j)), shape=shape).tocsr()
+        rows = scipy.sparse.coo_matrix((values, (i, j)), shape=(self.size, self.size)).tocsr()
         rows.sort_indices()
-        if rows.nnz > numpy.iinfo(petsc.IntType).max:
-            raise ValueError(f"A has {rows.nnz} entries, which needs a petsc4py with 64-bit indices")
-        csr = rows.indptr.astype(petsc.IntType), rows.indices.astype(petsc.IntType), rows.data.astype(petsc.ScalarType)
-        matrix = petsc.Mat().createAIJ(shape, bsize=1 + self.doubled, csr=csr, comm=petsc.COMM_SELF)
+        return rows
+
+    def matrix(self) -> Any:
+        petsc, shape = self.petsc, (self.size, self.size)
+        if not self.assembled:
+            return petsc.Mat().createPython(shape, Shell(self, self.A, "A"), comm=petsc.COMM_SELF).setUp()
+        form, ready = getattr(self.A, "format", "dense"), not self.doubled and not self.factored
+        if ready and form == "dense" and self.size:
+            return self.dense()
+        if ready and form == "csr" and self.A.has_canonical_format:
+            return self.aij(self.A.indptr, self.A.indices, self.A.data)
+        square = form == "bsr" and len(set(self.A.blocksize)) == 1 and self.M in BY_BLOCKS
+        block = self.A.blocksize[0] if square else 1
+        rows = self.completed()
+        matrix = self.aij(rows.indptr, rows.indices, rows.data, block * (1 + self.doubled))
         # Pivots of 2 x 2 make these the complex factorizations.
-        return matrix.convert("seqbaij") if self.doubled and self.M in ("ilu", "lu") else matrix
+        return matrix.convert("seqbaij") if block > 1 or (self.doubled and self.M in ("ilu", "lu")) else matrix
 
     @contextlib.contextmanager
     def solver(self, prefix: str) -> Iterator[Any]:
@@ -164,11 +250,18 @@ class System:
             stack.callback(ksp.destroy)
             ksp.setOptionsPrefix(prefix)
             ksp.setOperators(matrix)
+            if self.diagonal is not None:  # as Jacobi's for its inverse, it can be packed
+                places = numpy.arange(self.size + 1)
+                inverse = self.aij(places, places[:-1], numpy.repeat(1 / self.diagonal, 1 + self.doubled))
+                stack.callback(inverse.destroy)
+                ksp.setOperators(matrix, inverse)
             if not self.assembled:  # to look for hidden rows would take products that SciPy does not take
                 ksp.setPCSide(self.petsc.PC.Side.RIGHT)
             pc = ksp.getPC()
             stack.callback(pc.destroy)
-            if isinstance(self.M, str):
+            if self.diagonal is not None:
+                pc.setType("jacobi")
+            elif isinstance(self.M, str):
                 try:
                     pc.setType("pbjacobi" if self.doubled and self.M == "jacobi" else self.M)
                 except self.petsc.Error as error:

@@ -1,0 +1,164 @@
+"""Calls as people make them in place of SciPy's gmres."""
+
+import sys
+
+import numpy as np
+import pytest
+import scipy.sparse as sp
+from scipy.sparse.linalg import LinearOperator, spilu
+from test_package import flow, relative, run
+
+import petscscg
+
+ONES = np.ones(900)
+UNTOUCHED = """
+import ctypes, os, numpy as np
+def handlers():
+    actions = [ctypes.create_string_buffer(1024) for _ in range(32)]
+    for number, action in enumerate(actions):
+        ctypes.CDLL(None).sigaction(number, None, action)
+    return [action.raw[:8] for action in actions]
+before = handlers()
+import petscscg
+petscscg.solve(np.eye(2), np.ones(2))
+assert handlers() == before and np.float32(1e-40) * np.float32(2) > 0
+reading, writing = os.pipe()
+os.close(reading)
+try:
+    os.write(writing, b"x")
+except BrokenPipeError:
+    print("raised")
+"""
+GROWTH = """
+import ctypes, petsc4py; petsc4py.init(["", "-malloc_dump"])
+import numpy as np, petscscg, scipy.sparse as sp, scipy.sparse.linalg as sla
+from petsc4py import PETSc
+A = sp.diags([-1.4, 2.0, -0.6], [-1, 0, 1], (5000, 5000))
+def held():
+    size = ctypes.c_double()
+    ctypes.CDLL(PETSc.__file__).PetscMallocGetCurrentUsage(ctypes.byref(size))
+    return size.value
+def fail(place):
+    calls = []
+    def function(x):
+        calls.append(1)
+        return A * x if len(calls) < 3 and place != "callback" else 1 / (len(calls) < 3)
+    given = function if place == "callback" else sla.LinearOperator(A.shape, function, dtype=float)
+    try:
+        petscscg.solve(**{"A": A, "b": np.ones(5000), place: given})
+    except ZeroDivisionError:
+        return held()
+for place in ("A", "M", "callback"):
+    sizes = [fail(place) for _ in range(6)]
+    print(0 < sizes[-1] < sizes[1] + 8 * 5000)
+"""
+
+
+def solved(A, b, rtol=1e-8, **keywords):
+    x, info = petscscg.solve(A, b, rtol=rtol, **keywords)
+    assert info == 0
+    assert relative(A, x, b) <= rtol
+    return x
+
+
+def view(tmp_path, A, **keywords):
+    """What -ksp_view says, asked for in a way that leaves the call without options."""
+    from petsc4py import PETSc
+
+    from petscscg import _scipy
+
+    number = int(next(_scipy.PREFIXES).removeprefix("petscscg").rstrip("_")) + 1
+    name = f"petscscg{number}_ksp_view"
+    PETSc.Options()[name] = f":{tmp_path / 'view'}"
+    solved(A, np.ones(A.shape[0]), **keywords)
+    del PETSc.Options()[name]
+    return (tmp_path / "view").read_text()
+
+
+def test_signals_and_the_floating_point_mode_stay():
+    assert run(sys.executable, "-c", UNTOUCHED).split() == ["raised"]
+
+
+def test_exceptions_leak_nothing():
+    assert run(sys.executable, "-c", GROWTH).split() == ["True"] * 3
+
+
+@pytest.mark.filterwarnings("ignore:the solve failed")
+@pytest.mark.parametrize("options", [{}, {"ksp_type": "gmres"}, {"ksp_pc_side": "left"}, {"ksp_type": "preonly"}])
+@pytest.mark.parametrize("M", ["eisenstat", "jacobi", "ilu"])
+@pytest.mark.parametrize("ratio", [1e3, 1e9])
+def test_success_means_the_true_residual(ratio, M, options):
+    A = sp.diags(np.repeat([ratio, 1], 450)) @ flow()
+    x, info = petscscg.solve(A, ONES, M=M, options=options)
+    assert (info == 0) == (relative(A, x, ONES) <= 1e-5)
+    assert info == 0 or ratio > 1e3 or "preonly" in options.values()
+
+
+def test_an_overruled_success_gives_both_figures():
+    with pytest.warns(RuntimeWarning, match=r"its own norm ended at .*, but \|b - A x\| is"):
+        assert petscscg.solve(flow(), ONES, M="ilu", options={"ksp_type": "preonly"})[1] < 0
+
+
+def test_maxiter_counts_cycles():
+    solved(flow(60), np.ones(3600), maxiter=50)
+    assert petscscg.solve(flow(60), np.ones(3600), maxiter=2)[1] == 2
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.complex64])
+def test_a_preconditioner_in_single_precision(dtype):
+    M = LinearOperator((900, 900), spilu(flow().tocsc().astype(dtype)).solve, dtype=dtype)
+    solved(flow(), 1e-60 * ONES, 1e-10, M=M)
+
+
+@pytest.mark.parametrize("M", [None, "jacobi", "ilu"])
+@pytest.mark.parametrize("order", "CF")
+def test_a_dense_array(tmp_path, order, M):
+    A = flow(12).toarray(order)
+    assert ("seqaij" in view(tmp_path, A, M=M)) == (M == "ilu")
+    assert (flow(12).toarray() == A).all()
+
+
+@pytest.mark.parametrize("order", "CF")
+def test_no_rows_of_a_dense_array_hide(order):
+    A = flow(12).toarray(order)
+    A[range(12), range(12)] = 1e20
+    assert petscscg.solve(A, A @ np.ones(144), rtol=1e-8)[0] == pytest.approx(np.ones(144), abs=1e-5)
+
+
+def test_a_diagonal_preconditioner_is_jacobi(tmp_path):
+    A = (flow() @ sp.diags(np.linspace(1, 50, 900))).tocsr()
+    assert "type: jacobi" in view(tmp_path, A, M=sp.diags(1 / A.diagonal()))
+    assert solved(A, ONES, M=sp.diags(1 / A.diagonal())) == pytest.approx(solved(A, ONES, M="jacobi"), rel=1e-6)
+    solved(A, 1j * ONES, M=sp.diags(1 / A.diagonal()))
+
+
+@pytest.mark.parametrize("unit", [1, 1j])
+def test_blocks_are_pivots(unit):
+    solved(sp.kron(flow(), [[0, 1], [2 * unit, 0]]).tobsr((2, 2)), np.ones(1800), M="ilu")
+
+
+@pytest.mark.parametrize("method", ["swi", "scg"])
+def test_a_restart_beyond_the_size(method):
+    solved(flow(), ONES, restart=sys.maxsize, maxiter=sys.maxsize, method=method)
+
+
+def test_a_falsy_callback_is_called():
+    class Norms(list):
+        __call__ = list.append
+
+    solved(flow(), ONES, callback=(norms := Norms()))
+    assert norms
+
+
+def test_a_failed_preconditioner_gives_no_guess():
+    with pytest.warns(RuntimeWarning, match="zero pivot"):
+        x, info = petscscg.solve(sp.csr_matrix([[0, 1.0], [1, 0]]), [1, 2], "Mb", M="ilu")
+    assert (list(x), info < 0) == ([0, 0], True)
+
+
+@pytest.mark.parametrize("size", [1e-300, 1e-170, 1e170, 1e300])
+@pytest.mark.parametrize("guess", [None, ONES])
+def test_b_of_any_size(size, guess):
+    x, info = petscscg.solve(flow(), size * ONES, guess)
+    assert info == 0
+    assert relative(flow(), x / size, ONES) <= 1e-5
