@@ -5,7 +5,7 @@ import sys
 import numpy as np
 import pytest
 import scipy.sparse as sp
-from scipy.sparse.linalg import LinearOperator, spilu
+from scipy.sparse.linalg import LinearOperator, gmres, spilu
 from test_package import flow, relative, run
 
 import petscscg
@@ -162,3 +162,19 @@ def test_b_of_any_size(size, guess):
     x, info = petscscg.solve(flow(), size * ONES, guess)
     assert info == 0
     assert relative(flow(), x / size, ONES) <= 1e-5
+
+
+def products(solve, A):
+    calls = []
+    counted = LinearOperator(A.shape, lambda x: calls.append(1) or A @ x, dtype=complex)
+    x, info = solve(counted, ONES.astype(complex), atol=0)
+    assert info == 0
+    assert relative(A, x, ONES) <= 1e-5
+    return len(calls)
+
+
+@pytest.mark.parametrize("A", [sp.eye(900) + 2.5j * (flow() + flow().T), 1j * flow()], ids=["wave", "turned flow"])
+def test_an_imaginary_spectrum(A):
+    assert products(petscscg.solve, A) <= 2 * products(gmres, A)
+    for M in None, "jacobi", "sor", sp.eye(900):
+        solved(A, ONES, M=M, x0="Mb", maxiter=30)

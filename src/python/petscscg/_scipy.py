@@ -69,7 +69,7 @@ def attempt(system: System, ksp: Any, b: NDArray[Any], x: NDArray[Any]) -> tuple
     import numpy
 
     ksp.setInitialGuessNonzero(bool(x.any() and b.any()))
-    with system.vector(b) as rhs, system.vector(x) as solution:
+    with system.vector(b, system.phase) as rhs, system.vector(x) as solution:
         ksp.solve(rhs, solution)
         found = system.array(solution)
     system.raise_failure()

@@ -1,6 +1,7 @@
 """A user's A, M, b and x0, checked, and as PETSc objects.
 
 A complex system on a real PETSc becomes a real one of twice the size, with the two parts of each unknown side by side.
+Its eigenvalues are then A M's and their conjugates, so it is first turned by the phase that makes their mean real.
 """
 
 import contextlib
@@ -77,7 +78,10 @@ class Shell:
 
     def mult(self, caller: Any, x: Any, y: Any) -> None:
         system = self.system
-        if not system.guard(lambda: y.setArray(system.inward(self.product(system.outward(x.array_r)))), caller, x):
+        phase = system.phase if self.name == "A" else 1
+        if not system.guard(
+            lambda: y.setArray(system.inward(self.product(system.outward(x.array_r)), phase)), caller, x
+        ):
             y.setArray(numpy.full(y.getLocalSize(), numpy.nan))
             y.destroy()
 
@@ -126,6 +130,18 @@ class System:
         self.size = 2 * n if self.doubled else n
         self.b = list(rhs.T)
         self.guesses = [None if isinstance(x0, str) else x.astype(complex if self.complex else float) for x in guess.T]
+        self.phase = self.turning() if self.doubled else 1
+
+    def product(self, x: Array) -> Any:
+        return self.A @ x if self.assembled else Shell(self, self.A, "A").product(x)
+
+    def turning(self) -> complex:
+        """From Hutchinson's estimate of the trace, which takes one product."""
+        signs = numpy.random.default_rng(0).choice([-1 + 0j, 1 + 0j], self.A.shape[0])
+        direction = signs if isinstance(self.M, str) else Shell(self, self.M, "M").product(signs.copy())
+        with numpy.errstate(all="ignore"):
+            trace = complex(numpy.vdot(signs, self.product(direction.copy())))
+        return trace.conjugate() / abs(trace) if 0 < abs(trace) < numpy.inf else 1
 
     def guard(self, action: Callable[[], object], *lent: Any) -> bool:
         """Runs the user's code unless some has failed already, and keeps its exception until PETSc has returned.
@@ -160,10 +176,10 @@ class System:
         return b / scale, guess, scale
 
     def residual(self, b: Array, x: Array) -> float:
-        return norm_of(b - (self.A @ x if self.assembled else Shell(self, self.A, "A").product(x)))
+        return norm_of(b - self.product(x))
 
-    def inward(self, values: Array) -> Array:
-        copy: Array = numpy.array(values, dtype=self.dtype).ravel().view(self.petsc.ScalarType)
+    def inward(self, values: Array, phase: complex = 1) -> Array:
+        copy: Array = numpy.multiply(values, phase, dtype=self.dtype).ravel().view(self.petsc.ScalarType)
         return copy
 
     def outward(self, values: Array) -> Array:
@@ -174,8 +190,8 @@ class System:
         return values if self.complex else numpy.ascontiguousarray(values.real)
 
     @contextlib.contextmanager
-    def vector(self, values: Array) -> Iterator[Any]:
-        vector = self.petsc.Vec().createWithArray(self.inward(values), comm=self.petsc.COMM_SELF)
+    def vector(self, values: Array, phase: complex = 1) -> Iterator[Any]:
+        vector = self.petsc.Vec().createWithArray(self.inward(values, phase), comm=self.petsc.COMM_SELF)
         try:
             yield vector
         finally:
@@ -186,7 +202,8 @@ class System:
             return self.array(ksp.buildSolution(x))
 
     def precondition(self, ksp: Any, b: Array) -> Array:
-        with self.vector(b) as x, self.vector(b) as y:
+        made_of_A = isinstance(self.M, str) and self.M != "none"
+        with self.vector(b, self.phase if made_of_A else 1) as x, self.vector(b) as y:
             pc = ksp.getPC()
             pc.apply(x, y)
             pc.destroy()
@@ -217,7 +234,7 @@ class System:
         """Every diagonal entry is stored, since factorizations need that."""
         entries, diagonal = scipy.sparse.coo_matrix(self.A), numpy.arange(self.A.shape[0])
         i, j = numpy.append(entries.row, diagonal), numpy.append(entries.col, diagonal)
-        values = numpy.append(finite(entries.data, "A"), 0 * diagonal)
+        values = numpy.append(self.phase * finite(entries.data, "A"), 0 * diagonal)
         if self.doubled:
             i, j = (2 * i[:, None] + [0, 0, 1, 1]).ravel(), (2 * j[:, None] + [0, 1, 0, 1]).ravel()
             values = numpy.stack([values.real, -values.imag, values.imag, values.real], axis=1).ravel()
