@@ -65,7 +65,8 @@ class Shell:
                     raise
                 self.narrow = True
         unit = abs(x).max(initial=0) or 1
-        return unit * numpy.asarray(self.operator.matvec((x / unit).astype(self.operator.dtype)), self.system.dtype)
+        y = numpy.asarray(self.operator.matvec((x / unit).astype(self.operator.dtype)))
+        return unit * y.astype(numpy.promote_types(y.dtype, x.dtype))
 
     def product(self, x: Array) -> Array:
         """A real operator, such as a real spilu, may refuse complex vectors."""
