@@ -127,7 +127,7 @@ PetscErrorCode ColumnRead(Input *input, PetscInt length, Entries *entries)
     commas         = 0;
   }
   fault->line = entries->count > n || commas > 1 ? wide : 0;
-  Require(commas < 2 && (!commas || entries->count == n), fault, "this may be a decimal comma, or two columns. Save one column, with decimal points");
+  Require(commas < 2 && (!commas || entries->count == n), fault, "this may be a decimal comma, or two columns. Save one column, with decimal points%s", header);
   Require(entries->count, fault, "no numbers: this is neither a column of them, nor Matrix Market, nor PETSc binary");
   Require(entries->count == n, fault, "the file has %zu numbers, and the matrix %zu rows%s", entries->count, n,
           fault->line               ? ". Save one column, with decimal points and no thousands separators"
