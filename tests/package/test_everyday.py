@@ -178,3 +178,8 @@ def test_an_imaginary_spectrum(A):
     assert products(petscscg.solve, A) <= 2 * products(gmres, A)
     for M in None, "jacobi", "sor", sp.eye(900):
         solved(A, ONES, M=M, x0="Mb", maxiter=30)
+
+
+def test_a_cycle_may_be_longer_than_the_size():
+    A = sp.diags([-1.4, 2.0, -0.6], [-1, 0, 1], (40, 40))
+    solved(A, np.ones(40), window=2, restart=1000, maxiter=1)

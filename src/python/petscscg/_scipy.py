@@ -158,12 +158,14 @@ def solve(
         raise ValueError(f"rtol and atol are {relative} and {absolute}, but neither may be negative")
     restart, maxiter = count("restart", restrt if restart is None else restart, 1), count("maxiter", maxiter, 1)
     system = System(PETSc, A, M, b, x0, plain=not options)
-    cycle = min(restart, max(system.size, 1)) if restart else CYCLE
+    cycle = restart or CYCLE
     unit = 1 if callback is not None and callback_type in (None, "legacy") else cycle
     huge = float(numpy.finfo(PETSc.RealType).max) / 4
-    most = min(maxiter * unit if maxiter else max(10 * system.size * unit, MOST_STEPS), 2**31 - 1)
+    default = max(10 * system.size * min(unit, system.size), MOST_STEPS)
+    most = min(maxiter * unit if maxiter else default, 2**31 - 1)
+    restart = restart and min(restart, max(system.size, MOST_STEPS))  # as PETSc's integers can hold it
 
-    settings = method_options(method, window, restart and cycle) | {"ksp_swi_recycle": len(system.b) > 1}
+    settings = method_options(method, window, restart) | {"ksp_swi_recycle": len(system.b) > 1}
     waived = any("accept_floor" in name for name in options or {})
     reasons = PETSc.KSP.ConvergedReason
     columns, infos, overruled = [], [0], ""
