@@ -183,3 +183,9 @@ def test_an_imaginary_spectrum(A):
 def test_a_cycle_may_be_longer_than_the_size():
     A = sp.diags([-1.4, 2.0, -0.6], [-1, 0, 1], (40, 40))
     solved(A, np.ones(40), window=2, restart=1000, maxiter=1)
+
+
+@pytest.mark.parametrize(("unit", "size"), [(1e-10, 1e300), (1e20, 1e-300)])
+def test_an_x_out_of_range_is_no_success(unit, size):
+    with pytest.warns(RuntimeWarning, match="beyond a float's range"):
+        assert petscscg.solve(unit * flow(), size * ONES)[1] < 0

@@ -194,9 +194,13 @@ def solve(
             start = system.precondition(ksp, rhs) if guess is None else guess
             x, reason, steps, figures = solve_column(system, ksp, rhs, start, waived)
             overruled = overruled or figures
-            columns.append(scale * x)
+            with numpy.errstate(all="ignore"):
+                columns.append(scale * x)
+                if scale != 1 and not norm_of(columns[-1] / scale - x) <= numpy.finfo(float).eps * norm_of(x):
+                    columns[-1] = numpy.zeros_like(x)
+                    reason, overruled = reasons.DIVERGED_NANORINF, "x is beyond a float's range"
             if callback is not None and callback_type == "x" and steps % cycle:
-                callback(scale * x)
+                callback(columns[-1].copy())
             infos.append(
                 0 if reason > 0 else max(-(-steps // unit), 1) if reason == reasons.DIVERGED_MAX_IT else reason
             )
