@@ -15,6 +15,7 @@ BANNER = "%%MatrixMarket matrix coordinate real general\n"
 GOOD = BANNER + "2 2 3\n1 1 2.0\n1 2 -1.0\n2 2 4.0\n"
 RHS = "%%MatrixMarket matrix array real general\n2 1\n4\n8\n"
 SYMMETRIC = BANNER.replace("general", "symmetric")
+ROW_SUMS = "-ksp_type preonly -pc_type none -ksp_atol 1e30"  # x = b, under a tolerance that lets it be written
 
 
 def tar(members, mode="w:gz"):
@@ -130,7 +131,7 @@ def test_every_sample_form(build, run, data, tmp_path):
             assert f"{path}:1: complex data" in run("examples/solve", path, status=2)
             continue
         rows = read_dense(path)
-        sums = solution(run, tmp_path, path, "-ksp_type preonly -pc_type none", ranks=1 + k % 3)
+        sums = solution(run, tmp_path, path, ROW_SUMS, ranks=1 + k % 3)
         size = max(abs(value) for row in rows for value in row)
         assert sums == pytest.approx([sum(row) for row in rows], abs=1e-6 * size), path.name
 
@@ -206,7 +207,7 @@ def test_right_hand_side_in_an_archive_or_as_second_file(run, tmp_path):
 )
 def test_symmetry_over_both_triangles(run, tmp_path, symmetry, entries, sums):
     (tmp_path / "A").write_text("\n".join([BANNER.replace("general", symmetry) + f"3 3 {len(entries)}", *entries]))
-    assert solution(run, tmp_path, tmp_path / "A", "-ksp_type preonly -pc_type none") == pytest.approx(sums)
+    assert solution(run, tmp_path, tmp_path / "A", ROW_SUMS) == pytest.approx(sums)
 
 
 @pytest.mark.parametrize("k", range(len(BAD)))
