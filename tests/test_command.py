@@ -158,6 +158,11 @@ def test_an_accepted_floor_is_a_success(run, hollow):
     assert residual_in(run(COMMAND, hollow, hollow.parent / "b", options)) < 1e-10
 
 
+def test_preonly_is_held_to_the_tolerance(run, matrix):
+    assert "above the tolerance" in run(COMMAND, matrix, "-ksp_type preonly -pc_type jacobi", status=1)
+    assert "no effect" not in run(COMMAND, matrix, "-ksp_type preonly -pc_type jacobi -ksp_atol 100")
+
+
 def test_a_failure_leaves_an_earlier_solution(run, hollow, tmp_path):
     (tmp_path / "x.mtx").write_text("good")
     for compare in "", "-compare":

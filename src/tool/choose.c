@@ -26,14 +26,30 @@ static PetscErrorCode PreferTheTrueNorm(KSP ksp)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* preonly reads no tolerance, but its x is held to one too. */
+static PetscErrorCode ReadTolerances(KSP ksp)
+{
+  PetscReal rtol, atol;
+
+  PetscFunctionBeginUser;
+  PetscCall(KSPGetTolerances(ksp, &rtol, &atol, NULL, NULL));
+  PetscCall(PetscOptionsGetReal(NULL, NULL, "-ksp_rtol", &rtol, NULL));
+  PetscCall(PetscOptionsGetReal(NULL, NULL, "-ksp_atol", &atol, NULL));
+  PetscCall(KSPSetTolerances(ksp, rtol, atol, PETSC_DEFAULT, PETSC_DEFAULT));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode SolverCreate(Mat A, KSP *ksp)
 {
+  PetscBool direct;
+
   PetscFunctionBeginUser;
   PetscCall(KSPCreate(PETSC_COMM_WORLD, ksp));
   PetscCall(KSPSetOperators(*ksp, A, A));
   PetscCall(KSPSetType(*ksp, KSPSWI));
   PetscCall(KSPSetFromOptions(*ksp));
-  PetscCall(PreferTheTrueNorm(*ksp));
+  PetscCall(PetscObjectTypeCompare((PetscObject)*ksp, KSPPREONLY, &direct));
+  PetscCall((direct ? ReadTolerances : PreferTheTrueNorm)(*ksp));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
