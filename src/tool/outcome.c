@@ -48,20 +48,24 @@ PetscErrorCode PeakEnd(PetscLogDouble *bytes)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode RelativeResidual(Mat A, Vec b, Vec x, PetscReal *residual)
+static PetscErrorCode Measure(Mat A, Vec b, Vec x, PetscReal *residual, PetscReal *size)
 {
-  Vec       r;
-  PetscReal bnorm;
+  Vec r;
 
   PetscFunctionBeginUser;
   PetscCall(VecDuplicate(b, &r));
   PetscCall(MatMult(A, x, r));
   PetscCall(VecAYPX(r, -1, b));
   PetscCall(VecNorm(r, NORM_2, residual));
-  PetscCall(VecNorm(b, NORM_2, &bnorm));
-  if (bnorm > 0) *residual /= bnorm;
+  PetscCall(VecNorm(b, NORM_2, size));
+  if (*size > 0) *residual /= *size;
   PetscCall(VecDestroy(&r));
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode RelativeResidual(Mat A, Vec b, Vec x, PetscReal *residual)
+{
+  return Measure(A, b, x, residual, &(PetscReal){0});
 }
 
 static PetscErrorCode AcceptsFloor(KSP ksp, PetscBool3 *accepts)
@@ -77,17 +81,19 @@ static PetscErrorCode AcceptsFloor(KSP ksp, PetscBool3 *accepts)
 }
 
 /* A solver may have tested a preconditioned residual, that of a transformed system, or a recurrence that has drifted. */
-static PetscErrorCode Judge(KSP ksp, Vec b, Outcome *outcome)
+static PetscErrorCode Judge(KSP ksp, Vec b, Vec x, Outcome *outcome)
 {
   PetscReal   rtol, atol, size;
   KSPNormType norm;
   PetscBool3  waived = PETSC_BOOL3_FALSE;
+  Mat         A;
 
   PetscFunctionBeginUser;
+  PetscCall(KSPGetOperators(ksp, &A, NULL));
+  PetscCall(Measure(A, b, x, &outcome->residual, &size));
   PetscCall(KSPGetTolerances(ksp, &rtol, &atol, NULL, NULL));
   PetscCall(KSPGetResidualNorm(ksp, &outcome->tested));
   PetscCall(KSPGetNormType(ksp, &norm));
-  PetscCall(VecNorm(b, NORM_2, &size));
   if (outcome->reason == KSP_CONVERGED_HAPPY_BREAKDOWN) PetscCall(AcceptsFloor(ksp, &waived));
   outcome->own    = (PetscBool)(norm == KSP_NORM_PRECONDITIONED || norm == KSP_NORM_NATURAL);
   outcome->solved = (PetscBool)(outcome->reason > 0 && outcome->residual <= (waived == PETSC_BOOL3_TRUE ? 1 : size > 0 ? PetscMax(rtol, atol / size) : atol));
@@ -97,7 +103,6 @@ static PetscErrorCode Judge(KSP ksp, Vec b, Outcome *outcome)
 PetscErrorCode TimedSolve(KSP ksp, Vec b, Vec x, Outcome *outcome)
 {
   PetscLogDouble start, end;
-  Mat            A;
 
   PetscFunctionBeginUser;
   PetscCall(PetscBarrier((PetscObject)ksp));
@@ -111,9 +116,7 @@ PetscErrorCode TimedSolve(KSP ksp, Vec b, Vec x, Outcome *outcome)
   PetscCall(KSPGetConvergedReason(ksp, &outcome->reason));
   PetscCall(KSPGetIterationNumber(ksp, &outcome->steps));
   if (outcome->products < outcome->steps) outcome->products = outcome->steps + 1; /* those with a packed copy pass MatMult() by */
-  PetscCall(KSPGetOperators(ksp, &A, NULL));
-  PetscCall(RelativeResidual(A, b, x, &outcome->residual));
-  PetscCall(Judge(ksp, b, outcome));
+  PetscCall(Judge(ksp, b, x, outcome));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
