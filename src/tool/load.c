@@ -2,12 +2,6 @@
 #include "files.h"
 #include "readers.h"
 
-/* What rank 0 tells the others. */
-typedef struct {
-  PetscInt rows;
-  Contents contents;
-} Findings;
-
 static PetscErrorCode ReadOnOneRank(const char path[], PetscInt length, PetscBool companion, Entries *entries, Contents *contents, Fault *fault)
 {
   Input input;
@@ -27,18 +21,18 @@ static PetscErrorCode ReadOnOneRank(const char path[], PetscInt length, PetscBoo
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Read(MPI_Comm comm, const char path[], PetscInt length, PetscBool companion, Entries *entries, Findings *findings, PetscBool *good)
+static PetscErrorCode Read(MPI_Comm comm, const char path[], PetscInt length, PetscBool companion, Entries *entries, Contents *contents, PetscBool *good)
 {
   Fault       fault = {0};
   PetscMPIInt rank;
 
   PetscFunctionBeginUser;
-  PetscCall(PetscMemzero(findings, sizeof(*findings)));
+  PetscCall(PetscMemzero(contents, sizeof(*contents)));
   PetscCallMPI(MPI_Comm_rank(comm, &rank));
-  if (rank == 0) PetscCall(ReadOnOneRank(path, length, companion, entries, &findings->contents, &fault));
-  findings->rows = entries->rows;
+  if (rank == 0) PetscCall(ReadOnOneRank(path, length, companion, entries, contents, &fault));
+  if (!contents->loadable) contents->rows = entries->rows;
   PetscCall(FaultShare(comm, path, &fault, good));
-  PetscCallMPI(MPI_Bcast(findings, (int)sizeof(*findings), MPI_BYTE, 0, comm));
+  PetscCallMPI(MPI_Bcast(contents, (int)sizeof(*contents), MPI_BYTE, 0, comm));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -56,18 +50,18 @@ static PetscErrorCode CheckBlocks(MPI_Comm comm, PetscInt rows)
 static PetscErrorCode MatrixLoad(MPI_Comm comm, const char path[], Mat *A, PetscBool *vector, PetscBool *loaded)
 {
   Entries     entries = {0};
-  Findings    findings;
+  Contents    contents;
   PetscViewer viewer;
 
   PetscFunctionBeginUser;
-  PetscCall(Read(comm, path, 0, PETSC_FALSE, &entries, &findings, loaded));
-  *vector = findings.contents.vector;
+  PetscCall(Read(comm, path, 0, PETSC_FALSE, &entries, &contents, loaded));
+  *vector = contents.vector;
   if (*loaded) {
-    PetscCall(CheckBlocks(comm, findings.contents.loadable ? findings.contents.rows : findings.rows));
+    PetscCall(CheckBlocks(comm, contents.rows));
     PetscCall(MatCreate(comm, A));
-    if (!findings.contents.loadable) PetscCall(MatSetSizes(*A, PETSC_DECIDE, PETSC_DECIDE, findings.rows, findings.rows));
+    if (!contents.loadable) PetscCall(MatSetSizes(*A, PETSC_DECIDE, PETSC_DECIDE, contents.rows, contents.rows));
     PetscCall(MatSetFromOptions(*A));
-    if (findings.contents.loadable) {
+    if (contents.loadable) {
       PetscCall(PetscViewerBinaryOpen(comm, path, FILE_MODE_READ, &viewer));
       PetscCall(MatLoad(*A, viewer));
       PetscCall(PetscViewerDestroy(&viewer));
@@ -86,12 +80,12 @@ static PetscErrorCode MatrixLoad(MPI_Comm comm, const char path[], Mat *A, Petsc
 static PetscErrorCode VectorLoad(const char path[], PetscBool companion, Vec b, PetscBool *loaded)
 {
   Entries  entries = {0};
-  Findings findings;
+  Contents contents;
   PetscInt n;
 
   PetscFunctionBeginUser;
   PetscCall(VecGetSize(b, &n));
-  PetscCall(Read(PetscObjectComm((PetscObject)b), path, n, companion, &entries, &findings, loaded));
+  PetscCall(Read(PetscObjectComm((PetscObject)b), path, n, companion, &entries, &contents, loaded));
   PetscCall(VecZeroEntries(b));
   for (size_t k = 0; *loaded && k < entries.count; k++) {
     if (entries.rows != n || !entries.j[k]) PetscCall(VecSetValue(b, entries.i[k] + entries.j[k], entries.value[k], ADD_VALUES));

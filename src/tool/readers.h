@@ -13,7 +13,7 @@ typedef enum {
   HERMITIAN
 } Symmetry;
 
-/* What a look at a PETSc binary file finds. */
+/* What a look at a file finds. Rank 0 tells the others. */
 typedef struct {
   PetscBool loadable; /* MatLoad() can take the matrix as it is */
   PetscBool vector;   /* a vector comes with the matrix */
