@@ -1,7 +1,9 @@
 # The package has the library and the command beside its modules, so a wheel needs nothing but its PETSc.
 python.install_sources(
   'petscscg/__init__.py',
+  'petscscg/_arguments.py',
   'petscscg/_command.py',
+  'petscscg/_matrices.py',
   'petscscg/_plugin.py',
   'petscscg/_process.py',
   'petscscg/_scipy.py',

@@ -1,4 +1,4 @@
-"""A user's A, M, b and x0, checked, and as PETSc objects.
+"""A user's system, as PETSc's objects.
 
 A complex system on a real PETSc becomes a real one of twice the size, with the two parts of each unknown side by side.
 Its eigenvalues are then A M's and their conjugates, so it is first turned by the phase that makes their mean real.
@@ -10,42 +10,16 @@ from typing import Any
 
 import numpy
 import scipy.linalg
-import scipy.sparse
-from numpy.typing import NDArray
-from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
-Array = NDArray[Any]
+from ._arguments import Arguments, Array, diagonal_of
+from ._matrices import aij, completed, dense
+
 BY_BLOCKS = ("none", "jacobi", "pbjacobi", "ilu", "lu")  # the preconditioners that take any BAIJ matrix
 
 
 def norm_of(values: Array) -> float:
     """Its squares neither overflow nor vanish."""
     return float(scipy.linalg.norm(values, check_finite=False))
-
-
-def finite(values: Any, name: str) -> Array:
-    array = numpy.asarray(values.toarray() if scipy.sparse.issparse(values) else values)
-    array = array.astype(complex if numpy.iscomplexobj(array) else float, copy=False)
-    if not numpy.isfinite(array).all():
-        raise ValueError(f"{name} has entries that are not finite")
-    return array
-
-
-def as_operator(values: Any, name: str) -> Any:
-    try:
-        return aslinearoperator(numpy.array(values) if isinstance(values, list) else values)
-    except TypeError:
-        kinds = "a SciPy sparse matrix, an array or a LinearOperator"
-        raise TypeError(f"{name} must be {kinds}, not {type(values).__name__}") from None
-
-
-def diagonal_of(M: Any) -> Array | None:
-    """That of a real sparse matrix which has nothing else, if its inverse is finite too."""
-    if not scipy.sparse.issparse(M) or numpy.iscomplexobj(M):
-        return None
-    diagonal: Array = M.diagonal().astype(float)
-    invertible = (numpy.isfinite(diagonal) & (abs(diagonal) >= numpy.finfo(numpy.float32).tiny)).all()
-    return diagonal if invertible and M.count_nonzero() == len(diagonal) else None
 
 
 class Shell:
@@ -89,48 +63,18 @@ class Shell:
     apply = mult
 
 
-class System:
+class System(Arguments):
     def __init__(self, petsc: Any, A: Any, M: Any, b: Any, x0: Any, plain: bool) -> None:
         """It is plain if no options of the user's can change the solver or the preconditioner."""
+        super().__init__(A, M, b, x0)
         self.petsc = petsc
         self.failure: BaseException | None = None
-        self.assembled = scipy.sparse.issparse(A) or isinstance(A, numpy.ndarray | list)
         self.trusted = plain and not self.assembled  # the solver's own check is then the one with the user's A
-        if not self.assembled:
-            self.A = as_operator(A, "A")
-        else:
-            self.A = A if scipy.sparse.issparse(A) else finite(numpy.atleast_2d(A), "A")
-        n = self.A.shape[0]
-        if self.A.shape != (n, n):
-            raise ValueError(f"A has the shape {self.A.shape}, which is not square")
-        if M is None and hasattr(A, "psolve"):
-            M = LinearOperator((n, n), A.psolve, dtype=self.A.dtype)
-        self.M = (M or "none") if isinstance(M, str | None) else as_operator(M, "M")
-        if not isinstance(self.M, str) and self.M.shape != (n, n):
-            raise ValueError(f"M has the shape {self.M.shape}, but the matrix needs {(n, n)}")
         self.diagonal = diagonal_of(M) if plain else None
         self.factored = not plain or (isinstance(self.M, str) and self.M not in ("none", "jacobi"))
-        if isinstance(self.M, str) and self.M != "none" and not self.assembled:
-            raise ValueError(f'M="{M}" needs the entries of A. With a LinearOperator, give M as an operator too')
-
-        rhs = finite(b, "b")
-        if rhs.shape[:1] != (n,) or rhs.ndim > 2 or 0 in rhs.shape[1:]:
-            raise ValueError(f"b has the shape {rhs.shape}, but the matrix needs {(n,)}, or {n} rows")
-        rhs = rhs if rhs.ndim == 2 else rhs[:, None]
-        if isinstance(x0, str) and x0 != "Mb":
-            raise ValueError(f'x0 is "{x0}", but must be a vector or "Mb"')
-        guess = numpy.zeros(n) if x0 is None or isinstance(x0, str) else finite(x0, "x0")
-        if guess.shape not in ((n,), (n, 1), rhs.shape):
-            raise ValueError(f"x0 has the shape {guess.shape}, but the matrix needs {(n,)}")
-        guess = numpy.broadcast_to(guess if guess.ndim == 2 else guess[:, None], rhs.shape)
-
-        parts = (self.A, rhs, guess) if isinstance(self.M, str) else (self.A, rhs, guess, self.M)
-        self.complex = any(numpy.issubdtype(part.dtype, numpy.complexfloating) for part in parts)
         self.doubled = self.complex and not numpy.issubdtype(petsc.ScalarType, numpy.complexfloating)
         self.dtype = numpy.result_type(petsc.ScalarType, numpy.complex64 if self.complex else numpy.float32)
-        self.size = 2 * n if self.doubled else n
-        self.b = list(rhs.T)
-        self.guesses = [None if isinstance(x0, str) else x.astype(complex if self.complex else float) for x in guess.T]
+        self.size = self.A.shape[0] * (1 + self.doubled)
         self.phase = self.turning() if self.doubled else 1
 
     def product(self, x: Array) -> Any:
@@ -212,50 +156,19 @@ class System:
             found = self.array(y)
         return found if numpy.isfinite(found).all() else numpy.zeros_like(found)
 
-    def aij(self, starts: Array, columns: Array, values: Array, block: int = 1) -> Any:
-        petsc, count = self.petsc, int(starts[-1])
-        if count > numpy.iinfo(petsc.IntType).max:
-            raise ValueError(f"A has {count} entries, which needs a petsc4py with 64-bit indices")
-        values = finite(values[:count], "A").astype(petsc.ScalarType, copy=False)
-        indices = (part.astype(petsc.IntType, copy=False) for part in (starts, columns[:count]))
-        return petsc.Mat().createAIJ((self.size, self.size), bsize=block, csr=(*indices, values), comm=petsc.COMM_SELF)
-
-    def dense(self) -> Any:
-        """It shares the user's array. PETSc stores by columns, so one that is stored by rows is its transpose."""
-        petsc, turned = self.petsc, not self.A.flags.f_contiguous
-        values = numpy.require(self.A.T if turned else self.A, petsc.ScalarType, ["F", "A", "W"])
-        stored = petsc.Mat().createDense(self.A.shape, array=values, comm=petsc.COMM_SELF)
-        if not turned:
-            return stored
-        matrix = petsc.Mat().createTranspose(stored)
-        stored.destroy()
-        return matrix
-
-    def completed(self) -> Any:
-        """Every diagonal entry is stored, since factorizations need that."""
-        entries, diagonal = scipy.sparse.coo_matrix(self.A), numpy.arange(self.A.shape[0])
-        i, j = numpy.append(entries.row, diagonal), numpy.append(entries.col, diagonal)
-        values = numpy.append(self.phase * finite(entries.data, "A"), 0 * diagonal)
-        if self.doubled:
-            i, j = (2 * i[:, None] + [0, 0, 1, 1]).ravel(), (2 * j[:, None] + [0, 1, 0, 1]).ravel()
-            values = numpy.stack([values.real, -values.imag, values.imag, values.real], axis=1).ravel()
-        rows = scipy.sparse.coo_matrix((values, (i, j)), shape=(self.size, self.size)).tocsr()
-        rows.sort_indices()
-        return rows
-
     def matrix(self) -> Any:
         petsc, shape = self.petsc, (self.size, self.size)
         if not self.assembled:
             return petsc.Mat().createPython(shape, Shell(self, self.A, "A"), comm=petsc.COMM_SELF).setUp()
         form, ready = getattr(self.A, "format", "dense"), not self.doubled and not self.factored
         if ready and form == "dense" and self.size:
-            return self.dense()
+            return dense(petsc, self.A)
         if ready and form == "csr" and self.A.has_canonical_format:
-            return self.aij(self.A.indptr, self.A.indices, self.A.data)
+            return aij(petsc, self.A.indptr, self.A.indices, self.A.data)
         square = form == "bsr" and len(set(self.A.blocksize)) == 1 and self.M in BY_BLOCKS
         block = self.A.blocksize[0] if square else 1
-        rows = self.completed()
-        matrix = self.aij(rows.indptr, rows.indices, rows.data, block * (1 + self.doubled))
+        rows = completed(self.A, self.phase, self.doubled)
+        matrix = aij(petsc, rows.indptr, rows.indices, rows.data, block * (1 + self.doubled))
         # Pivots of 2 x 2 make these the complex factorizations.
         return matrix.convert("seqbaij") if block > 1 or (self.doubled and self.M in ("ilu", "lu")) else matrix
 
@@ -270,7 +183,7 @@ class System:
             ksp.setOperators(matrix)
             if self.diagonal is not None:  # as Jacobi's for its inverse, it can be packed
                 places = numpy.arange(self.size + 1)
-                inverse = self.aij(places, places[:-1], numpy.repeat(1 / self.diagonal, 1 + self.doubled))
+                inverse = aij(self.petsc, places, places[:-1], numpy.repeat(1 / self.diagonal, 1 + self.doubled))
                 stack.callback(inverse.destroy)
                 ksp.setOperators(matrix, inverse)
             if not self.assembled:  # to look for hidden rows would take products that SciPy does not take
