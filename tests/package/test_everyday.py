@@ -62,16 +62,7 @@ def solved(A, b, rtol=1e-8, **keywords):
 
 
 def view(tmp_path, A, **keywords):
-    """What -ksp_view says, asked for in a way that leaves the call without options."""
-    from petsc4py import PETSc
-
-    from petscscg import _scipy
-
-    number = int(next(_scipy.PREFIXES).removeprefix("petscscg").rstrip("_")) + 1
-    name = f"petscscg{number}_ksp_view"
-    PETSc.Options()[name] = f":{tmp_path / 'view'}"
-    solved(A, np.ones(A.shape[0]), **keywords)
-    del PETSc.Options()[name]
+    solved(A, np.ones(A.shape[0]), options={"ksp_view": f":{tmp_path / 'view'}"}, **keywords)
     return (tmp_path / "view").read_text()
 
 
@@ -97,6 +88,22 @@ def test_success_means_the_true_residual(ratio, M, options):
 def test_an_overruled_success_gives_both_figures():
     with pytest.warns(RuntimeWarning, match=r"its own norm ended at .*, but \|b - A x\| is"):
         assert petscscg.solve(flow(), ONES, M="ilu", options={"ksp_type": "preonly"})[1] < 0
+
+
+@pytest.mark.filterwarnings("ignore:the solve failed")
+def test_tolerances_among_the_options():
+    near = sp.eye(900) + 1e-7 * flow()
+    assert petscscg.solve(near, ONES, options={"ksp_type": "preonly"})[1] == 0
+    assert petscscg.solve(near, ONES, options={"ksp_type": "preonly", "ksp_rtol": 1e-12})[1] < 0
+    x, info = petscscg.solve(flow(), 1e170 * ONES, options={"-ksp_rtol": 0, "-ksp_atol": "3e163"})
+    assert (info, relative(flow(), x / 1e170, ONES) <= 1e-8) == (0, True)
+
+
+def test_options_that_need_the_entries_of_a_dense_array():
+    for options in {"pc_type": "ilu"}, {"ksp_diagonal_scale": None, "ksp_diagonal_scale_fix": None}:
+        A = flow(12).toarray()
+        solved(A, np.ones(144), options=options)
+        assert (flow(12).toarray() == A).all()
 
 
 def test_maxiter_counts_cycles():

@@ -32,13 +32,12 @@ def own_options(petsc: Any, ours: Mapping[str, object], theirs: Mapping[str, obj
     """Puts options into PETSc's database for a while, under a prefix of their own. Warns of the user's unread ones."""
     prefix = next(PREFIXES)
     database = petsc.Options(prefix)
-    given = {name.lstrip("-"): value for name, value in theirs.items()}
-    names = {**ours, **given}
+    names = {**ours, **theirs}
     try:
         for name, value in names.items():
             database[name] = value
         yield prefix
-        for name in given:
+        for name in theirs:
             used = ctypes.c_int(0)  # older petsc4py has no call for this
             ctypes.CDLL(petsc.__file__).PetscOptionsUsed(None, f"{prefix}{name}".encode(), ctypes.byref(used))
             if not used.value:
@@ -152,12 +151,14 @@ def solve(
         raise ValueError("give only one of rtol and tol, and of restart and restrt")
     if callback_type not in (None, "legacy", "pr_norm", "x"):
         raise ValueError(f'callback_type is {callback_type!r}, but must be "x", "pr_norm" or "legacy"')
+    given: dict[str, Any] = {name.lstrip("-"): value for name, value in (options or {}).items()}
+    rtol, atol = given.pop("ksp_rtol", rtol), given.pop("ksp_atol", atol)  # x is held to them whoever reads them
     relative = next(float(value) for value in (rtol, tol, 1e-5) if value is not None)
     absolute = 0.0 if atol is None or atol == "legacy" else float(atol)
     if not (relative >= 0 and absolute >= 0):
         raise ValueError(f"rtol and atol are {relative} and {absolute}, but neither may be negative")
     restart, maxiter = count("restart", restrt if restart is None else restart, 1), count("maxiter", maxiter, 1)
-    system = System(PETSc, A, M, b, x0, plain=not options)
+    system = System(PETSc, A, M, b, x0, given)
     cycle = restart or CYCLE
     unit = 1 if callback is not None and callback_type in (None, "legacy") else cycle
     huge = float(numpy.finfo(PETSc.RealType).max) / 4
@@ -166,10 +167,10 @@ def solve(
     restart = restart and min(restart, max(system.size, MOST_STEPS))  # as PETSc's integers can hold it
 
     settings = method_options(method, window, restart) | {"ksp_swi_recycle": len(system.b) > 1}
-    waived = any("accept_floor" in name for name in options or {})
+    waived = any("accept_floor" in name for name in given)
     reasons = PETSc.KSP.ConvergedReason
     columns, infos, overruled = [], [0], ""
-    with own_options(PETSc, settings, options or {}) as prefix, system.solver(prefix) as ksp:
+    with own_options(PETSc, settings, given) as prefix, system.solver(prefix) as ksp:
 
         def report(step: int, norm: float) -> None:
             if callback is not None and callback_type != "x":

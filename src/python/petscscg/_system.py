@@ -5,7 +5,8 @@ Its eigenvalues are then A M's and their conjugates, so it is first turned by th
 """
 
 import contextlib
-from collections.abc import Callable, Iterator
+import re
+from collections.abc import Callable, Collection, Iterator
 from typing import Any
 
 import numpy
@@ -14,6 +15,7 @@ import scipy.linalg
 from ._arguments import Arguments, Array, diagonal_of
 from ._matrices import aij, completed, dense
 
+OF_THE_SOLVER = re.compile("ksp_(?!diagonal_scale|view_)")
 BY_BLOCKS = ("none", "jacobi", "pbjacobi", "ilu", "lu")  # the preconditioners that take any BAIJ matrix
 
 
@@ -64,12 +66,13 @@ class Shell:
 
 
 class System(Arguments):
-    def __init__(self, petsc: Any, A: Any, M: Any, b: Any, x0: Any, plain: bool) -> None:
-        """It is plain if no options of the user's can change the solver or the preconditioner."""
+    def __init__(self, petsc: Any, A: Any, M: Any, b: Any, x0: Any, options: Collection[str]) -> None:
+        """Of the user's options, any may change the norm that is tested, and some may need the entries of A."""
         super().__init__(A, M, b, x0)
         self.petsc = petsc
         self.failure: BaseException | None = None
-        self.trusted = plain and not self.assembled  # the solver's own check is then the one with the user's A
+        self.trusted = not options and not self.assembled  # the solver's own check is then the one with the user's A
+        plain = all(map(OF_THE_SOLVER.match, options))
         self.diagonal = diagonal_of(M) if plain else None
         self.factored = not plain or (isinstance(self.M, str) and self.M not in ("none", "jacobi"))
         self.doubled = self.complex and not numpy.issubdtype(petsc.ScalarType, numpy.complexfloating)
