@@ -117,6 +117,14 @@ def test_a_preconditioner_in_single_precision(dtype):
     solved(flow(), 1e-60 * ONES, 1e-10, M=M)
 
 
+@pytest.mark.parametrize("dtype", [np.float64, np.float32])
+def test_a_pyamg_cycle(dtype):
+    pyamg, norms = pytest.importorskip("pyamg"), []
+    M = pyamg.ruge_stuben_solver(flow(60).astype(dtype)).aspreconditioner()
+    solved(flow(60), np.ones(3600), 1e-10, M=M, callback=norms.append)
+    assert len(norms) < 30
+
+
 @pytest.mark.parametrize("M", [None, "jacobi", "ilu"])
 @pytest.mark.parametrize("order", "CF")
 def test_a_dense_array(tmp_path, order, M):
