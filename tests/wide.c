@@ -102,7 +102,15 @@ static PetscErrorCode TakesTheStepsOfCG(void)
   PetscCall(SystemModel((Model){.grid = 100}, &system));
   PetscCall(SystemModel((Model){.grid = 100, .wind = 100}, &windy));
   PetscCall(StepsOf(&system, "-pc_type bjacobi -ksp_type cg -ksp_norm_type unpreconditioned", &theirs));
-  PetscCall(Configure(&system, "-pc_type bjacobi -ksp_swi_latency 0 -ksp_swi_fused 0")); /* a packed polynomial is cheaper still */
+  /* A packed polynomial is cheaper still. It takes more steps, but fewer true products. */
+  PetscCall(CountProducts(system.A));
+  PetscCall(Configure(&system, "-pc_type bjacobi -ksp_swi_latency 0"));
+  for (int solve = 0; solve < 2; solve++) {
+    products = 0;
+    PetscCall(ExpectSolved(&system, 1));
+  }
+  Expect(products <= theirs + 3, "%" PetscInt_FMT " products against %" PetscInt_FMT ", and two that check x", products, theirs);
+  PetscCall(Configure(&system, "-pc_type bjacobi -ksp_swi_latency 0 -ksp_swi_fused 0"));
   for (int solve = 0; solve < 2; solve++) {
     PetscCall(ExpectSolved(&system, 1));
     PetscCall(ExpectView(system.ksp, "ended narrow", NULL));

@@ -128,6 +128,16 @@ def test_complex_pivots(M):
     assert steps(sp.diags(1j * np.arange(1, 50)), np.ones(49), M=M) == 1
 
 
+def true_products(A, b):
+    from petsc4py import PETSc
+
+    PETSc.Log.begin()
+    event = PETSc.Log.Event("MatMult")
+    before = event.getPerfInfo()["count"]
+    steps(A, b, M="ilu")
+    return event.getPerfInfo()["count"] - before
+
+
 def test_columns_are_recycled():
     A = flow(60) + flow(60).T
     B = np.random.default_rng(0).standard_normal((3600, 6))
@@ -135,6 +145,7 @@ def test_columns_are_recycled():
     unpacked = {"M": "ilu", "options": {"ksp_swi_fused": False}}  # a copy's cheap products count as steps too
     assert steps(A, B, **unpacked) < 0.9 * sum(steps(A, b, **unpacked) for b in B.T)
     assert steps(A, B, M="ilu") < sum(steps(A, b, M="ilu") for b in B.T)
+    assert true_products(A, B) < 0.9 * sum(true_products(A, b) for b in B.T)
     assert petscscg.solve(A, np.c_[B, 0 * B], maxiter=4)[1] == 4
 
 
@@ -250,9 +261,11 @@ def test_scipy_example():
 
 
 def dolfinx_steps(ranks, options=""):
-    output = run(sys.executable, ROOT / "examples" / "dolfinx_supg.py", ranks=ranks, PETSC_OPTIONS=options)
+    program = ROOT / "examples" / "dolfinx_supg.py"
+    output = run(sys.executable, program, ranks=ranks, PETSC_OPTIONS=f"-log_view {options}")
     found = {kind: (int(n), float(r)) for kind, n, r in re.findall(r"(\w+) +(\d+) steps, residual (\S+)", output)}
     assert found["swi"][1] <= 1e-8
+    assert int(re.search(r"^MatMult +(\d+)", output, re.MULTILINE)[1]) < 2 * found["gmres"][0]  # of both solvers
     return found["swi"][0] / found["gmres"][0]
 
 
