@@ -142,6 +142,43 @@ static PetscErrorCode Guesses(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The steps of time stepping with a source that moves. */
+static PetscErrorCode StepsOfASequence(System *system, const char options[], PetscInt *steps)
+{
+  PetscInt n, first, end;
+
+  PetscFunctionBeginUser;
+  *steps = 0;
+  PetscCall(VecGetSize(system->b, &n));
+  PetscCall(VecGetOwnershipRange(system->b, &first, &end));
+  PetscCall(Configure(system, "-pc_type bjacobi -ksp_rtol %g %s", SINGLE ? 1e-3 : 1e-5, options));
+  for (PetscInt k = 0; k < 16; k++) {
+    for (PetscInt i = first; i < end; i++) PetscCall(VecSetValue(system->b, i, PetscExpReal(-10 * PetscSqr((PetscReal)i / (PetscReal)n - (PetscReal)k / 100)), INSERT_VALUES));
+    PetscCall(VecAssemblyBegin(system->b));
+    PetscCall(VecAssemblyEnd(system->b));
+    PetscCall(ExpectSolved(system, 1));
+    *steps += system->steps;
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode GuessesShortenASequence(void)
+{
+  const char *const options[] = {"-ksp_guess_type fischer", "-ksp_guess_type pod", "-ksp_guess_type fischer -ksp_swi_recycle"};
+  PetscInt          plain, guessed;
+  System            system;
+
+  PetscFunctionBeginUser;
+  PetscCall(SystemModel((Model){.wind = 20, .shift = 0.2}, &system));
+  PetscCall(StepsOfASequence(&system, "", &plain));
+  for (PetscInt k = 0; k < LENGTH(options) - !variant.swi; k++) {
+    PetscCall(StepsOfASequence(&system, options[k], &guessed));
+    Expect(2 * guessed < plain, "%" PetscInt_FMT " steps with %s, and %" PetscInt_FMT " without", guessed, options[k], plain);
+  }
+  PetscCall(SystemDestroy(&system));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode ManyRightHandSides(void)
 {
   System system;
@@ -345,8 +382,9 @@ static PetscErrorCode ChangingPreconditioner(void)
 int main(int argc, char **argv)
 {
   const Case cases[] = {
-    CASE(Preconditioners, BOTH),      CASE(Eisenstat, BOTH), CASE(InnerRoles, BOTH),          CASE(NestedFields, BOTH),           CASE(Guesses, BOTH), CASE(ManyRightHandSides, BOTH), CASE(Transposes, BOTH), CASE(DiagonalScaling, BOTH),
-    CASE(ShellWithAnotherPmat, BOTH), CASE(Singular, BOTH),  CASE(MonitorsSeeTheTruth, BOTH), CASE(ChangingPreconditioner, BOTH),
+    CASE(Preconditioners, BOTH),        CASE(Eisenstat, BOTH),  CASE(InnerRoles, BOTH),      CASE(NestedFields, BOTH),         CASE(Guesses, BOTH),  CASE(GuessesShortenASequence, BOTH),
+    CASE(ManyRightHandSides, BOTH),     CASE(Transposes, BOTH), CASE(DiagonalScaling, BOTH), CASE(ShellWithAnotherPmat, BOTH), CASE(Singular, BOTH), CASE(MonitorsSeeTheTruth, BOTH),
+    CASE(ChangingPreconditioner, BOTH),
   };
 
   return RunCases(argc, argv, cases, LENGTH(cases));
