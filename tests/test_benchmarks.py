@@ -29,7 +29,7 @@ def test_benchmarks_write_tables_and_plots(build, tmp_path):
     names = ["suite", "paper", "histories", "headline", "scaling", "flows", "sequences", "families", "grids", "latency"]
     names += ["defaults", "plateaus", "saddles", "costs", "windows", "large", "stages", "sizes"]
     settings = ["--build", build.path, "--data", tmp_path, "--out", tmp_path, "--size", "tiny", "--repeats", "1"]
-    subprocess.run([sys.executable, "-m", "scgbench", *names, *settings], cwd=ROOT / "bench", check=True)
+    subprocess.run([sys.executable, "-m", "scgbench", *names, "picture", *settings], cwd=ROOT / "bench", check=True)
     rows = list(csv.DictReader((tmp_path / "headline.csv").read_text().splitlines()))
     assert [row["solver"] for row in rows] == ["gmres(30)", "swi", "swi(10)", "swi(10), any degree"]
     assert all(float(row["residual"]) <= 1e-6 and int(row["products"]) >= int(row["steps"]) > 0 for row in rows)

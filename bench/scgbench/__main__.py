@@ -13,6 +13,7 @@ from .large import large
 from .latency import latency
 from .launch import ROOT, Build, data_folder
 from .paper import paper
+from .picture import picture
 from .report import Run
 from .robustness import harder, random, suite, unseen
 from .sequences import sequences
@@ -27,6 +28,7 @@ EVERYDAY = (
     saddles,
     flows,
     grids,
+    picture,
     windows,
     latency,
     families,

@@ -17,7 +17,7 @@ from .report import Run, Scores
 
 TOLERANCE = 1e-8
 NEWTON = 1e-5  # PETSc's default tolerance, which the tutorials keep too
-NAMES = ("swi", "swi(10)", "swi(10), any degree", "fgmres(30)", "bcgs", "idr")
+NAMES = ("swi", "swi(10)", "swi(10), any degree", "gmres(30)", "fgmres(30)", "bcgs", "idr")
 CAVITY = "-lidvelocity 100 -grashof 1e3"
 BLOCKS = "-mat_type baij -mat_block_size"
 SCHUR = (
@@ -112,6 +112,7 @@ def cases(run: Run, half: str) -> Iterator[Case]:
         for system in (meshes.supg(8, 2), meshes.volumes(5, 3), meshes.euler(8, 2), meshes.upwind_dg(8)):
             yield "tiny", 1, TOLERANCE, from_system(run, system, 1, ("", f"-ksp_rtol {TOLERANCE}"), chosen)
         return
+    as_shipped = chosen | solvers.choose(run.build, "gmres(30)")  # on the left, since Newton's method is the judge
     for source, ranks, options in PROGRAMS[half]:
         if run.build.tutorial(source).exists():
             name = f"{source.replace('tutorials/', '').removesuffix('.c')} {options}"
@@ -119,7 +120,7 @@ def cases(run: Run, half: str) -> Iterator[Case]:
                 name,
                 ranks,
                 NEWTON,
-                from_program(run, run.build.compile(run.build.tutorial(source)), ranks, options, chosen),
+                from_program(run, run.build.compile(run.build.tutorial(source)), ranks, options, as_shipped),
             )
     for name, (make, ranks, matrix, pc) in MESHES[half].items():
         common = f"-pc_type {pc} -ksp_rtol {TOLERANCE}"
@@ -133,9 +134,9 @@ def cases(run: Run, half: str) -> Iterator[Case]:
 def score(run: Run, half: str) -> None:
     scores = Scores()
     for name, ranks, tolerance, results in cases(run, half):
-        run.record_all({"run": name, "ranks": ranks}, results)
+        run.record_all({"run": name, "ranks": ranks, "rtol": tolerance}, results)
         scores.add(results, tolerance)
-    scores.summarize(f"The {half} half", "fgmres(30)", "bcgs", "idr", "swi(10)")
+    scores.summarize(f"The {half} half", "gmres(30)", "fgmres(30)", "bcgs", "idr", "swi(10)")
 
 
 def defaults(run: Run) -> None:

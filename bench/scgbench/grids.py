@@ -1,7 +1,6 @@
 """Large grid problems with a weak preconditioner, against the same one and against the best set-up of PETSc's."""
 
 from . import solvers
-from .flows import draw
 from .report import Run, Scores
 
 TOLERANCE = 1e-8
@@ -32,19 +31,17 @@ def grids(run: Run) -> None:
         for name in ("swi", "gmres(30)", "bcgs")
     }
     weak = {k: f"{v} -ksp_max_it {PRODUCTS // (2 if k == 'bcgs' else 1)}" for k, v in weak.items()}
-    cases = cases_of(run)
     scores, lines = Scores(), []
-    for name, (options, pc) in cases.items():
+    for name, (options, pc) in cases_of(run).items():
         chosen = weak if "idr" in weak else weak | strong  # the strong ones say nothing new on a second PETSc
         results = run.build.compare([options], chosen, solvers.common(pc, TOLERANCE), 2, run.repeats)
-        run.record_all({"grid": name}, results)
+        run.record_all({"grid": name, "rtol": TOLERANCE}, results)
         scores.add({k: results[k] for k in weak}, TOLERANCE)
         solved = sorted((r.seconds, k) for k, r in results.items() if r.converged and r.residual <= 2 * TOLERANCE)
         best = (next((f"{k} {t:.2f} s" for t, k in solved if ("swi" in k) == ours), "none") for ours in (True, False))
         lines.append(f"  {name}: {' against '.join(best)}")
     scores.summarize("With the same weak preconditioner", "gmres(30)", "bcgs", "idr")
     print("\nOur fastest run, and PETSc's", *lines, sep="\n")
-    draw(run, list(cases), scores)
 
 
 def windows(run: Run) -> None:
