@@ -47,7 +47,7 @@ def costs(run: Run) -> None:
         for name, (make, matrix) in MATRICES.items():
             with tempfile.TemporaryDirectory() as folder:
                 systems.write(run.build, path := Path(folder) / "system", make(rows))
-                for pc, window in RUNS:
+                for pc, window in RUNS * run.repeats:
                     options = f"{matrix} {WIDE} -pc_type {pc} -ksp_swi_max_window {window} -ksp_max_it {window + 50}"
                     for part, modelled, seconds in run.build.results("bench/costs", "-f", path, options, ranks=1):
                         label = f"{part}, {name}, {pc}" if part == "product" else f"{part}, window {window}"

@@ -50,6 +50,6 @@ def sizes(run: Run) -> None:
     for pc, nodes in itertools.product(("none", "bjacobi"), (8,) if run.size == "tiny" else (58, 126, 272)):
         problem = f"-problem helix -nodes {nodes} -peclet 100"
         options = f"-pc_type {pc} -ksp_max_it 300 -ksp_convergence_test skip"
-        swi, n = run.build.compare([problem], {"swi": "-ksp_type swi"}, options, 2)["swi"], nodes**3
+        swi, n = run.build.compare([problem], {"swi": "-ksp_type swi"}, options, 2, run.repeats)["swi"], nodes**3
         each = {"ns": 1e9 * swi.seconds / swi.steps / n, "bytes": swi.peak_bytes / n}
         run.record({"pc": pc, "n": n, "steps": swi.steps, **each})
