@@ -116,9 +116,9 @@ def test_advice_fits_the_reason(run, hollow, options, advice, compare):
     assert "nan" not in output
 
 
-def write_flow(path, row_of=lambda i: i, unit_of=lambda i: 1, n=20):
+def write_flow(path, row_of=lambda i: i, unit_of=lambda i: 1, n=20, wind=0.4):
     """A flow on a square grid, whose rows may be moved and scaled."""
-    stencil = {(0, 0): 4, (-1, 0): -1.4, (1, 0): -0.6, (0, -1): -1.4, (0, 1): -0.6}
+    stencil = {(0, 0): 4, (-1, 0): -1 - wind, (1, 0): -1 + wind, (0, -1): -1 - wind, (0, 1): -1 + wind}
     lines = [
         f"{row_of(x * n + y) + 1} {(x + dx) * n + y + dy + 1} {unit_of(x * n + y) * value}"
         for x, y, ((dx, dy), value) in itertools.product(range(n), range(n), stencil.items())
@@ -139,6 +139,13 @@ def residual_in(output):
 def test_the_residual_chooses_the_preconditioner(run, tmp_path, options):
     swapped = write_flow(tmp_path / "A.mtx", row_of=lambda i: {0: 210, 210: 0}.get(i, i))
     assert residual_in(run(COMMAND, swapped, options)) <= 1e-5
+
+
+@pytest.mark.usefixtures("double")
+@pytest.mark.parametrize("solver", ["bcgsl", "bicg", "cg", "cgs", "cr", "gcr", "pgmres", "richardson", "tfqmr"])
+def test_the_norm_that_we_choose_suits_the_solver(run, tmp_path, solver):
+    symmetric = write_flow(tmp_path / "A.mtx", wind=0)
+    assert residual_in(run(COMMAND, symmetric, "-pc_type ilu -ksp_type", solver)) <= 1e-5
 
 
 @pytest.mark.usefixtures("double")

@@ -13,15 +13,18 @@ static const char *const candidates[][2] = {
   {"-pc_type lu -pc_factor_shift_type nonzero", "-pc_type redundant -redundant_pc_factor_shift_type nonzero"},
 };
 
-/* The residual decides the status, so any solver that can tests that one, unless the user chose a side or a norm. Ours do anyway. */
+/*
+  The residual decides the status, so any solver that can tests that one, unless the user chose a side or a norm. Ours do anyway.
+  Two offer it but get it wrong, in PETSc 3.18 to 3.26: KSPBCGSL leaves the preconditioner off its answer, and KSPCR updates r with the wrong sign.
+*/
 static PetscErrorCode PreferTheTrueNorm(KSP ksp)
 {
   const PetscInt *sides = ksp->normsupporttable[KSP_NORM_UNPRECONDITIONED];
-  PetscBool       ours;
+  PetscBool       exempt;
 
   PetscFunctionBeginUser;
-  PetscCall(PetscObjectTypeCompareAny((PetscObject)ksp, &ours, KSPSWI, KSPSCG, ""));
-  if (ours || ksp->pc_side_set != PC_SIDE_DEFAULT || ksp->normtype_set != KSP_NORM_DEFAULT || ksp->normtype == KSP_NORM_NONE) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscObjectTypeCompareAny((PetscObject)ksp, &exempt, KSPSWI, KSPSCG, KSPBCGSL, KSPCR, ""));
+  if (exempt || ksp->pc_side_set != PC_SIDE_DEFAULT || ksp->normtype_set != KSP_NORM_DEFAULT || ksp->normtype == KSP_NORM_NONE) PetscFunctionReturn(PETSC_SUCCESS);
   if (sides[PC_LEFT] || sides[PC_RIGHT]) PetscCall(KSPSetNormType(ksp, KSP_NORM_UNPRECONDITIONED));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
