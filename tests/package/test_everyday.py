@@ -85,9 +85,16 @@ def test_success_means_the_true_residual(ratio, M, options):
     assert info == 0 or ratio > 1e3 or "preonly" in options.values()
 
 
-def test_an_overruled_success_gives_both_figures():
+@pytest.mark.parametrize("name", ["preonly", "none"])
+def test_an_overruled_success_gives_both_figures(name):
     with pytest.warns(RuntimeWarning, match=r"its own norm ended at .*, but \|b - A x\| is"):
-        assert petscscg.solve(flow(), ONES, M="ilu", options={"ksp_type": "preonly"})[1] < 0
+        assert petscscg.solve(flow(), ONES, M="ilu", options={"ksp_type": name})[1] < 0
+
+
+@pytest.mark.parametrize("name", ["preonly", "none"])
+def test_a_direct_solve_passes_a_guess_by(name):
+    x, info = petscscg.solve(flow(), ONES, x0=ONES, M="lu", options={"ksp_type": name})
+    assert (info, relative(flow(), x, ONES) <= 1e-5) == (0, True)
 
 
 @pytest.mark.filterwarnings("ignore:the solve failed")

@@ -21,6 +21,7 @@ PREFIXES = (f"petscscg{number}_" for number in itertools.count())
 MOST_STEPS = 10000  # by default, where SciPy would take fewer
 ROUNDS = 4  # of a solver whose own norm keeps passing while the residual does not
 CYCLE = 20  # steps, as in SciPy
+DIRECT = ("preonly", "none")  # PETSc's two names for applying M once, which takes no guess
 HINTS = {
     "_PC": 'for a zero pivot, try options={"pc_factor_shift_type": "nonzero"}',
     "BREAKDOWN": 'if rounding is the cause, loosen rtol, or accept x with options={"ksp_swi_accept_floor": True}',
@@ -67,7 +68,7 @@ def attempt(system: System, ksp: Any, b: NDArray[Any], x: NDArray[Any]) -> tuple
     """Gives x, PETSc's reason and the steps. After a failure that leaves no finite x, the guess comes back."""
     import numpy
 
-    ksp.setInitialGuessNonzero(bool(x.any() and b.any()))
+    ksp.setInitialGuessNonzero(bool(x.any() and b.any()) and ksp.getType() not in DIRECT)
     with system.vector(b, system.phase) as rhs, system.vector(x) as solution:
         ksp.solve(rhs, solution)
         found = system.array(solution)
@@ -93,7 +94,7 @@ def solve_column(
         return x, reason, steps, ""
     tested, residual = ksp.getResidualNorm(), system.residual(b, x)
     for _ in range(ROUNDS):
-        if not residual > bound or steps >= most or ksp.getType() == "preonly":
+        if not residual > bound or steps >= most or ksp.getType() in DIRECT:
             break
         rtol, atol = (tolerance * bound / residual / 2 for tolerance in (rtol, atol))
         ksp.setTolerances(rtol=rtol, atol=atol, max_it=most - steps)
