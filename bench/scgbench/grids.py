@@ -1,5 +1,8 @@
 """Large grid problems with a weak preconditioner, against the same one and against the best set-up of PETSc's."""
 
+import math
+from collections.abc import Mapping
+
 from . import solvers
 from .report import Run, Scores
 
@@ -22,6 +25,11 @@ def cases_of(run: Run) -> dict[str, tuple[str, str]]:
     return {"3D cube": ("-problem cube -nodes 8", "none")} if run.size == "tiny" else GRIDS
 
 
+def fastest(seconds: Mapping[str, float]) -> list[str]:
+    """Our fastest set-up, and PETSc's."""
+    return [min((k for k in seconds if ("swi" in k) == ours), key=seconds.__getitem__) for ours in (True, False)]
+
+
 def grids(run: Run) -> None:
     """2D and 3D grids of 250,000 to 2 million unknowns on two ranks, with none or Jacobi, and PETSc's best."""
     weak = solvers.choose(run.build, "swi", "gmres(30)", "bcgs", "idr")
@@ -37,8 +45,8 @@ def grids(run: Run) -> None:
         results = run.build.compare([options], chosen, solvers.common(pc, TOLERANCE), 2, run.repeats)
         run.record_all({"grid": name, "rtol": TOLERANCE}, results)
         scores.add({k: results[k] for k in weak}, TOLERANCE)
-        solved = sorted((r.seconds, k) for k, r in results.items() if r.converged and r.residual <= 2 * TOLERANCE)
-        best = (next((f"{k} {t:.2f} s" for t, k in solved if ("swi" in k) == ours), "none") for ours in (True, False))
+        times = {k: r.seconds if r.meets(TOLERANCE) else math.inf for k, r in results.items()}
+        best = (f"{k} {times[k]:.2f} s" if times[k] < math.inf else "none" for k in fastest(times))
         lines.append(f"  {name}: {' against '.join(best)}")
     scores.summarize("With the same weak preconditioner", "gmres(30)", "bcgs", "idr")
     print("\nOur fastest run, and PETSc's", *lines, sep="\n")

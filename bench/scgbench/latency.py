@@ -35,7 +35,7 @@ def latency(run: Run) -> None:
             common = f"{solvers.common(pc, TOLERANCE)} -ksp_max_it {PRODUCTS}"
             results = run.build.compare([options, f"-delay {delay} -second"], chosen, common, 2, run.repeats)
             run.record_all({"delay": delay, "flow": options, "pc": pc.split()[0]}, results)
-            solved = {k: r.seconds for k, r in results.items() if r.converged and r.residual <= 2 * TOLERANCE}
+            solved = {k: r.seconds for k, r in results.items() if r.meets(TOLERANCE)}
             best = min((seconds for name, seconds in solved.items() if name in PEERS), default=None)
             for name in ratios.keys() & solved.keys() if best else ():
                 ratios[name].append(solved[name] / (best or 1))

@@ -54,6 +54,10 @@ class Result:
     def converged(self) -> bool:
         return self.reason.startswith("CONVERGED")
 
+    def meets(self, tolerance: float) -> bool:
+        """A peer stops on its recurrence, so the recomputed residual may be somewhat larger."""
+        return self.converged and self.residual <= 2 * tolerance
+
 
 class Build:
     """A Meson build directory."""

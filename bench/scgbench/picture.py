@@ -2,8 +2,10 @@
 
 import csv
 import math
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, get_type_hints
 
+from .grids import fastest
+from .launch import Result
 from .report import Run, new_figure
 
 if TYPE_CHECKING:
@@ -22,9 +24,9 @@ def read(run: Run, name: str) -> Times:
         raise SystemExit(f"There is no {path}. Run bench/run {name} first.")
     times: Times = {}
     for row in csv.DictReader(path.read_text().splitlines()):
-        solved = row["reason"].startswith("CONVERGED") and float(row["residual"]) <= 2 * float(row["rtol"])
+        result = Result(**{field: kind(row[field]) for field, kind in get_type_hints(Result).items()})
         case = next(iter(row.values())).split(" -")[0]
-        times.setdefault(case, {})[row["solver"]] = float(row["seconds"]) if solved else math.inf
+        times.setdefault(case, {})[row["solver"]] = result.seconds if result.meets(float(row["rtol"])) else math.inf
     return times
 
 
@@ -32,8 +34,8 @@ def panel(axes: "Axes", title: str, times: Times) -> None:
     for place, case in enumerate(times.values()):
         ratios = {GMRES: case["gmres(30)"] / case["swi"], BICGSTAB: case["bcgs"] / case["swi"]}
         if "swi, block ILU" in case:
-            ours, theirs = (min(t for name, t in case.items() if ("swi" in name) == own) for own in (True, False))
-            ratios[FASTEST] = theirs / ours
+            ours, theirs = fastest(case)
+            ratios[FASTEST] = case[theirs] / case[ours]
         for label, ratio in ratios.items():
             mark, colour = MARKS[label]
             axes.plot(FAILED if ratio == math.inf else ratio, place, mark, color=colour, ms=5, label=label)

@@ -73,8 +73,7 @@ class Scores:
 
     def add(self, results: Mapping[str, Result], tolerance: float) -> None:
         for solver, result in results.items():
-            solved = result.converged and result.residual <= 2 * tolerance
-            self.results.setdefault(solver, []).append(result if solved else None)
+            self.results.setdefault(solver, []).append(result if result.meets(tolerance) else None)
 
     def ratios(self, solver: str, reference: str, measure: str = "seconds") -> list[float]:
         """Over the cases that both solve."""
