@@ -64,7 +64,8 @@ typedef PetscErrorCodeFn *SCGOperation;
 #endif
 
 #if !SCG_PETSC_BEFORE(26)
-  #define PCGetDiagonalScale(pc, flag) (*(flag) = PETSC_FALSE, PETSC_SUCCESS)
+  #define PCGetDiagonalScale(pc, flag)     (*(flag) = PETSC_FALSE, PETSC_SUCCESS)
+  #define KSPSetDiagonalScaleFix(ksp, fix) PETSC_SUCCESS
 #endif
 
 #if defined(KSPIDR)

@@ -159,6 +159,25 @@ def test_the_residual_decides_the_status(run, tmp_path, options):
 
 
 @pytest.mark.usefixtures("double")
+@pytest.mark.parametrize("ranks", [1, 2])
+@pytest.mark.parametrize("compare", ["", "-compare"])
+def test_a_scaled_solve_answers_the_system_in_the_file(run, tmp_path, compare, ranks):
+    flow, x = write_flow(tmp_path / "A.mtx"), tmp_path / "x.mtx"
+    assert "trying" not in run(COMMAND, flow, "-ksp_diagonal_scale -ksp_rtol 1e-9 -o", x, compare, ranks=ranks)
+    assert [float(line.split()[0]) for line in x.read_text().splitlines()[-400:]] == pytest.approx([1] * 400)
+
+
+@pytest.mark.parametrize("ranks", [1, 2])
+@pytest.mark.parametrize("options", ["-pc_type ksp -ksp_ksp_diagonal_scale", "-pc_type bjacobi -sub_ksp_diagonal_scale"])
+def test_an_option_that_changes_the_matrix_is_refused(run, matrix, tmp_path, options, ranks):
+    if "ksp_diagonal_scale" not in run(COMMAND, "-help"):
+        pytest.skip("this PETSc scales no matrix")
+    output = run(COMMAND, matrix, options, "-ksp_max_it 50 -o", tmp_path / "x.mtx", ranks=ranks, status=2)
+    assert output.count("an option has changed the matrix") == 1
+    assert not (tmp_path / "x.mtx").exists()
+
+
+@pytest.mark.usefixtures("double")
 def test_an_accepted_floor_is_a_success(run, hollow):
     (hollow.parent / "b").write_text("0.3\n" * 19 + "0.7")
     options = "-pc_type none -ksp_rtol 1e-30 -ksp_max_it 300 -ksp_swi_accept_floor"

@@ -51,6 +51,7 @@ PetscErrorCode SolverCreate(Mat A, KSP *ksp)
   PetscCall(KSPSetOperators(*ksp, A, A));
   PetscCall(KSPSetType(*ksp, KSPSWI));
   PetscCall(KSPSetFromOptions(*ksp));
+  PetscCall(KSPSetDiagonalScaleFix(*ksp, PETSC_TRUE)); /* or -ksp_diagonal_scale would leave A and b scaled */
   PetscCall(PetscObjectTypeCompare((PetscObject)*ksp, KSPPREONLY, &direct));
   PetscCall((direct ? ReadTolerances : PreferTheTrueNorm)(*ksp));
   PetscFunctionReturn(PETSC_SUCCESS);

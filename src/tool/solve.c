@@ -71,12 +71,25 @@ static PetscErrorCode SolveOnce(Mat A, Vec b, Vec x, History *history, Outcome *
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* An inner solver's option can change A in place, and x would then be judged by another system. The residual of b as a guess shows that. */
+static PetscErrorCode CheckUnchanged(Mat A, Vec b, PetscReal before)
+{
+  PetscReal after;
+
+  PetscFunctionBeginUser;
+  PetscCall(RelativeResidual(A, b, b, &after));
+  PetscCheck(!(PetscAbsReal(after - before) > PETSC_SQRT_MACHINE_EPSILON * (1 + before)), PETSC_COMM_WORLD, PETSC_ERR_ARG_WRONGSTATE,
+             "an option has changed the matrix, so these results are not of your system. Leave out any inner ksp_diagonal_scale");
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* An x is of use if it solves the system, or is at least better than zero. */
 static PetscErrorCode Run(Path paths[PATHS], PetscBool compare, int argc, char *argv[], int *status)
 {
   History   history = {0};
   Outcome   outcome = {0};
   PetscBool good;
+  PetscReal before;
   Vec       b, x = NULL;
   Mat       A;
 
@@ -84,7 +97,9 @@ static PetscErrorCode Run(Path paths[PATHS], PetscBool compare, int argc, char *
   PetscCall(SystemLoad(PETSC_COMM_WORLD, paths[MATRIX], paths[RHS], &A, &b, &good));
   if (good) {
     PetscCall(MatCreateVecs(A, &x, NULL));
+    PetscCall(RelativeResidual(A, b, b, &before));
     PetscCall(compare ? Compare(A, b, x, &history, argc, argv, &outcome) : SolveOnce(A, b, x, &history, &outcome));
+    PetscCall(CheckUnchanged(A, b, before));
     PetscCall(ArgumentsWarnUnused(argc, argv));
   }
   if (good && paths[CSV][0]) PetscCall(HistorySave(&history, paths[CSV], &good));
