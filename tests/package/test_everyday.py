@@ -85,6 +85,23 @@ def test_success_means_the_true_residual(ratio, M, options):
     assert info == 0 or ratio > 1e3 or "preonly" in options.values()
 
 
+@pytest.mark.parametrize(
+    ("M", "options"),
+    [
+        ("ilu", {"ksp_type": "gmres"}),
+        ("ilu", {"ksp_type": "bcgs"}),
+        ("ilu", {"ksp_pc_side": "left"}),
+        ("eisenstat", {}),
+    ],
+)
+@pytest.mark.parametrize("ratio", [1, 30, 1e3])
+def test_another_norm_is_followed_to_any_tolerance(ratio, M, options):
+    A = sp.diags(np.repeat([ratio, 1], 450)) @ flow()
+    for rtol in np.logspace(-2, -9, 20):
+        x, info = petscscg.solve(A, ONES, rtol=rtol, M=M, options=options)
+        assert (info, relative(A, x, ONES) <= rtol) == (0, True), rtol
+
+
 @pytest.mark.parametrize("name", ["preonly", "none"])
 def test_an_overruled_success_gives_both_figures(name):
     with pytest.warns(RuntimeWarning, match=r"its own norm ended at .*, but \|b - A x\| is"):

@@ -81,7 +81,8 @@ def solve_column(
 ) -> tuple[NDArray[Any], int, int, str]:
     """As attempt(), but a success is held to the user's own A. The last result tells of one that was overruled.
 
-    A preconditioner or an option may have the solver test another norm. It then goes on with a tighter tolerance.
+    A preconditioner or an option may have the solver test another norm. It then goes on, until that norm has fallen by
+    twice what the residual lacks.
     """
     from ._system import norm_of
 
@@ -93,16 +94,17 @@ def solve_column(
     if reason < 0 or system.trusted or (waived and reason == reasons.CONVERGED_HAPPY_BREAKDOWN):
         return x, reason, steps, ""
     tested, residual = ksp.getResidualNorm(), system.residual(b, x)
-    for _ in range(ROUNDS):
-        if not residual > bound or steps >= most or ksp.getType() in DIRECT:
+    rounds, last, aim = [(residual, tested, x)], reason, bound
+    for _ in range(0 if ksp.getType() in DIRECT else ROUNDS):
+        if not (residual > bound and last > 0 and steps < most):
             break
-        rtol, atol = (tolerance * bound / residual / 2 for tolerance in (rtol, atol))
-        ksp.setTolerances(rtol=rtol, atol=atol, max_it=most - steps)
-        better, _, more = attempt(system, ksp, b, x)
+        aim = (tested or aim) * bound / residual / 2  # ibcgs, for one, leaves its norm at 0
+        ksp.setTolerances(rtol=0, atol=aim, max_it=most - steps)
+        x, last, more = attempt(system, ksp, b, x)
         steps += more
-        if not (left := system.residual(b, better)) < residual:
-            break
-        x, tested, residual = better, ksp.getResidualNorm(), left
+        tested, residual = ksp.getResidualNorm(), system.residual(b, x)
+        rounds.append((residual, tested, x))
+    residual, tested, x = min(rounds, key=operator.itemgetter(0))  # the residual may rise while the other norm falls
     if residual <= bound:
         return x, reason, steps, ""
     figures = f"its own norm ended at {tested:.1e}, but |b - A x| is {residual:.1e}, above {bound:.1e}"
