@@ -148,14 +148,33 @@ def test_the_norm_that_we_choose_suits_the_solver(run, tmp_path, solver):
     assert residual_in(run(COMMAND, symmetric, "-pc_type ilu -ksp_type", solver)) <= 1e-5
 
 
-@pytest.mark.usefixtures("double")
-@pytest.mark.parametrize("options", ["-pc_type eisenstat", "-pc_type jacobi -ksp_type gmres -ksp_pc_side left"])
-def test_the_residual_decides_the_status(run, tmp_path, options):
-    scaled = write_flow(tmp_path / "A.mtx", unit_of=lambda i: 1e9 if i < 200 else 1)
+@pytest.fixture
+def two_units(tmp_path):
     (tmp_path / "b").write_text("1\n" * 400)
-    output = run(COMMAND, scaled, tmp_path / "b", options, status=1)
+    return write_flow(tmp_path / "A.mtx", unit_of=lambda i: 1e9 if i < 200 else 1), tmp_path / "b"
+
+
+@pytest.mark.usefixtures("double")
+@pytest.mark.parametrize(
+    "options",
+    [
+        "-pc_type eisenstat -ksp_pc_side right",
+        "-pc_type eisenstat -ksp_max_it 40",
+        "-pc_type jacobi -ksp_type gmres -ksp_pc_side left",
+    ],
+)
+def test_the_residual_decides_the_status(run, two_units, options):
+    output = run(COMMAND, *two_units, options, status=1)
     assert residual_in(output) > 1e-5
     assert "the solver's own norm ended at" in output
+
+
+@pytest.mark.usefixtures("double")
+@pytest.mark.parametrize("options", ["-pc_type eisenstat", "-pc_type eisenstat -ksp_type gmres"])
+def test_a_norm_that_nobody_chose_is_tightened(run, two_units, tmp_path, options):
+    assert residual_in(run(COMMAND, *two_units, options, "-csv", tmp_path / "h.csv")) <= 1e-5
+    steps = [int(row["step"]) for row in csv.DictReader((tmp_path / "h.csv").read_text().splitlines())]
+    assert steps == sorted(steps)
 
 
 @pytest.mark.usefixtures("double")
@@ -168,7 +187,9 @@ def test_a_scaled_solve_answers_the_system_in_the_file(run, tmp_path, compare, r
 
 
 @pytest.mark.parametrize("ranks", [1, 2])
-@pytest.mark.parametrize("options", ["-pc_type ksp -ksp_ksp_diagonal_scale", "-pc_type bjacobi -sub_ksp_diagonal_scale"])
+@pytest.mark.parametrize(
+    "options", ["-pc_type ksp -ksp_ksp_diagonal_scale", "-pc_type bjacobi -sub_ksp_diagonal_scale"]
+)
 def test_an_option_that_changes_the_matrix_is_refused(run, matrix, tmp_path, options, ranks):
     if "ksp_diagonal_scale" not in run(COMMAND, "-help"):
         pytest.skip("this PETSc scales no matrix")

@@ -57,6 +57,41 @@ PetscErrorCode SolverCreate(Mat A, KSP *ksp)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/*
+  A solver may pass on a norm that the user did not choose, as under PCEISENSTAT, and leave a residual above the tolerance.
+  It then solves again, until that norm is lower by twice what the residual lacked. The first x stays unless the second will do.
+*/
+static PetscErrorCode Tighten(KSP ksp, Vec b, Vec x, History *history, Outcome *outcome)
+{
+  const PetscBool passed = (PetscBool)(outcome->reason == KSP_CONVERGED_RTOL || outcome->reason == KSP_CONVERGED_ATOL);
+  PetscBool       side, norm;
+  PetscReal       rtol;
+  PetscInt        most;
+  Outcome         second;
+  Vec             other;
+
+  PetscFunctionBeginUser;
+  PetscCall(PetscOptionsHasName(NULL, NULL, "-ksp_pc_side", &side));
+  PetscCall(PetscOptionsHasName(NULL, NULL, "-ksp_norm_type", &norm));
+  if (side || norm || !passed || outcome->solved || PetscIsInfOrNanReal(outcome->residual) || !(outcome->tested > 0)) PetscFunctionReturn(PETSC_SUCCESS);
+  rtol = PetscMin(outcome->tested / history->reference, 1) * outcome->bound / outcome->residual / 2;
+  PetscCall(KSPGetTolerances(ksp, NULL, NULL, NULL, &most));
+  PetscCall(KSPSetTolerances(ksp, rtol, 0, PETSC_DEFAULT, PetscMax(most - outcome->steps, 0)));
+  PetscCall(VecDuplicate(x, &other));
+  PetscCall(VecZeroEntries(other));
+  history->count = 0;
+  PetscCall(HistorySolve(history, history->name, ksp, b, other, &second));
+  if (second.reason > 0 && second.residual <= outcome->bound) {
+    second.steps += outcome->steps;
+    second.seconds += outcome->seconds;
+    second.solved = PETSC_TRUE;
+    *outcome      = second;
+    PetscCall(VecCopy(other, x));
+  }
+  PetscCall(VecDestroy(&other));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Replaces the samples of an earlier attempt. With no options of its own, it notes the type that PETSc took. */
 static PetscErrorCode Try(Mat A, Vec b, Vec x, PetscInt steps, History *history, Attempt *attempt)
 {
@@ -75,6 +110,7 @@ static PetscErrorCode Try(Mat A, Vec b, Vec x, PetscInt steps, History *history,
   PetscCall(KSPGetType(ksp, &type));
   PetscCall(PetscStrncpy(attempt->type, type, sizeof(attempt->type)));
   PetscCall(HistorySolve(history, type, ksp, b, x, &attempt->outcome));
+  PetscCall(Tighten(ksp, b, x, history, &attempt->outcome));
   PetscCall(Advise(ksp, &attempt->outcome, attempt->advice));
   PetscCall(KSPGetPC(ksp, &pc));
   PetscCall(PCGetType(pc, &name));

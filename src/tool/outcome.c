@@ -96,7 +96,8 @@ static PetscErrorCode Judge(KSP ksp, Vec b, Vec x, Outcome *outcome)
   PetscCall(KSPGetNormType(ksp, &norm));
   if (outcome->reason == KSP_CONVERGED_HAPPY_BREAKDOWN) PetscCall(AcceptsFloor(ksp, &waived));
   outcome->own    = (PetscBool)(norm == KSP_NORM_PRECONDITIONED || norm == KSP_NORM_NATURAL);
-  outcome->solved = (PetscBool)(outcome->reason > 0 && outcome->residual <= (waived == PETSC_BOOL3_TRUE ? 1 : size > 0 ? PetscMax(rtol, atol / size) : atol));
+  outcome->bound  = size > 0 ? PetscMax(rtol, atol / size) : atol;
+  outcome->solved = (PetscBool)(outcome->reason > 0 && outcome->residual <= (waived == PETSC_BOOL3_TRUE ? 1 : outcome->bound));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -8,6 +8,7 @@ typedef struct {
   PetscInt           steps;
   PetscInt           products; /* with a matrix that CountProducts() was given */
   PetscReal          residual; /* |b - A x| / |b|, or |A x| where b = 0 */
+  PetscReal          bound;    /* what the tolerances allow it */
   PetscLogDouble     seconds;  /* of KSPSolve(), with any set-up that it does; the same on all ranks */
   PetscReal          tested;   /* the solver's own norm at its end */
   PetscBool          own;      /* which is not that of b - A x */
