@@ -130,6 +130,12 @@ def test_options_that_need_the_entries_of_a_dense_array():
         assert (flow(12).toarray() == A).all()
 
 
+@pytest.mark.parametrize("phase", [1, 1j])
+def test_uneven_rows_need_no_restart(phase):
+    A = phase * sp.diags(10 ** np.random.default_rng(0).uniform(-2, 2, 900)) @ flow()
+    solved(A, ONES, M=LinearOperator(A.shape, lambda v: v / A.diagonal(), dtype=A.dtype))
+
+
 def test_maxiter_counts_cycles():
     solved(flow(60), np.ones(3600), maxiter=50)
     assert petscscg.solve(flow(60), np.ones(3600), maxiter=2)[1] == 2
