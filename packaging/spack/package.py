@@ -1,4 +1,4 @@
-"""A Spack recipe. docs/installing.md says how to use it."""
+"""A recipe for Spack 1.0, which has not been run. Its place is packages/petsc_scg/ in your own Spack repository."""
 
 from spack.package import depends_on, license, version
 from spack_repo.builtin.build_systems.meson import MesonPackage
