@@ -194,7 +194,7 @@ def test_an_option_that_changes_the_matrix_is_refused(run, matrix, tmp_path, opt
     if "ksp_diagonal_scale" not in run(COMMAND, "-help"):
         pytest.skip("this PETSc scales no matrix")
     output = run(COMMAND, matrix, options, "-ksp_max_it 50 -o", tmp_path / "x.mtx", ranks=ranks, status=2)
-    assert output.count("an option has changed the matrix") == 1
+    assert len(re.findall("an option has changed the matrix|locked for read-only", output)) == 1  # PETSc 3.22's refusal
     assert not (tmp_path / "x.mtx").exists()
 
 
