@@ -98,6 +98,13 @@ def test_a_preconditioner_is_found(run, hollow, ranks):
     assert "The fastest is" in run(COMMAND, hollow, "-compare", ranks=ranks)
 
 
+@pytest.mark.parametrize("ranks", [1, 2])
+@pytest.mark.parametrize("compare", ["", "-compare"])
+def test_no_option_of_ours_is_left_over(run, matrix, hollow, compare, ranks):
+    for path in matrix, hollow:
+        assert "There are no unused options" in run(COMMAND, path, compare, "-ksp_rtol 1e-3 -options_left", ranks=ranks)
+
+
 @pytest.mark.usefixtures("double")
 @pytest.mark.parametrize("compare", ["", "-compare"])
 @pytest.mark.parametrize(

@@ -173,7 +173,9 @@ PetscErrorCode SolveSomehow(Mat A, Vec b, Vec x, History *history, Attempt *atte
     PetscCall(VecCopy(other, x));
   }
   PetscCall(VecDestroy(&other));
-  PetscCall(PetscOptionsInsertString(NULL, attempt->options));
-  if (!named && !final && attempt->outcome.steps == TRIAL_STEPS) PetscCall(Try(A, b, x, PETSC_INT_MAX, history, attempt));
+  if (!named && !final && attempt->outcome.steps == TRIAL_STEPS) {
+    PetscCall(PetscOptionsInsertString(NULL, attempt->options));
+    PetscCall(Try(A, b, x, PETSC_INT_MAX, history, attempt));
+  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -52,7 +52,7 @@ PetscErrorCode Advise(KSP ksp, const Outcome *outcome, char advice[ADVICE_LENGTH
 typedef struct {
   Outcome outcome;
   char    type[32];
-  char    options[256]; /* of the preconditioner, if it was chosen here; they are in the database */
+  char    options[256]; /* of the preconditioner, if it was chosen here */
   char    advice[ADVICE_LENGTH];
 } Attempt;
 

@@ -87,6 +87,7 @@ static PetscErrorCode FindPreconditioner(Mat A, Vec b, Vec x, History *history, 
   PetscCall(PetscOptionsSetValue(NULL, "-ksp_type", KSPSWI));
   if (named) PetscCall(PetscSNPrintf(attempt->options, sizeof(attempt->options), "-pc_type %s", name));
   else PetscCall(SolveSomehow(A, b, x, history, attempt));
+  PetscCall(PetscOptionsInsertString(NULL, attempt->options));
   history->count = 0;
   PetscCall(PetscPrintf(PETSC_COMM_WORLD, "preconditioner: %s\n", attempt->options));
   PetscFunctionReturn(PETSC_SUCCESS);
