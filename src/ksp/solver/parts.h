@@ -132,18 +132,18 @@ typedef struct SCGSolver {
 PetscErrorCode SCGIterateStart(KSP ksp, SCGSolver *solver, PetscBool carry, SCGSummary *summary);
 PetscErrorCode SCGIterate(KSP ksp, SCGSolver *solver, SCGEvent *event);
 
-/* solve.c, verify.c and appeal.c */
-KSPConvergedReason SCGReason(KSP ksp, const SCGSolver *solver, SCGEvent event);
-PetscErrorCode     SCGRecompute(KSP ksp, SCGSolver *solver);
-PetscErrorCode     SCGVerify(KSP ksp, SCGSolver *solver, SCGEvent *event);
-PetscErrorCode     SCGStartOver(KSP ksp, SCGSolver *solver, const char cause[]);
-PetscErrorCode     SCGAppeal(KSP ksp, SCGSolver *solver, SCGEvent *event);
+/* verify.c and appeal.c */
+PetscErrorCode SCGRecompute(KSP ksp, SCGSolver *solver);
+PetscErrorCode SCGVerify(KSP ksp, SCGSolver *solver, SCGEvent *event);
+PetscErrorCode SCGStartOver(KSP ksp, SCGSolver *solver, const char cause[]);
+PetscErrorCode SCGAppeal(KSP ksp, SCGSolver *solver, SCGEvent *event);
 
 /* report.c */
-PetscReal      SCGShown(KSP ksp, const SCGSolver *solver);
-PetscErrorCode SCGAsk(KSP ksp, SCGSolver *solver, SCGEvent *event);
-PetscErrorCode SCGAnnounce(KSP ksp, const char news[]);
-PetscErrorCode SCGReport(KSP ksp, SCGSolver *solver, PetscBool moved, SCGEvent *event);
+KSPConvergedReason SCGReason(KSP ksp, const SCGSolver *solver, SCGEvent event);
+PetscReal          SCGShown(KSP ksp, const SCGSolver *solver);
+PetscErrorCode     SCGAsk(KSP ksp, SCGSolver *solver, SCGEvent *event);
+PetscErrorCode     SCGAnnounce(KSP ksp, const char news[]);
+PetscErrorCode     SCGReport(KSP ksp, SCGSolver *solver, PetscBool moved, SCGEvent *event);
 
 /* context.c: the life cycle and the hooks */
 PetscErrorCode SCGSolverReserve(KSP ksp, PetscInt limit);

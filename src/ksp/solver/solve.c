@@ -21,26 +21,6 @@ static const char *const remarks[] = {
     "the pivot of each new direction vanishes, or its step gains nothing, so the operator is singular or indefinite. Try -ksp_type swi with its defaults, or a stronger preconditioner. For a singular matrix, call MatSetNullSpace() and MatSetTransposeNullSpace()",
 };
 
-/* The reason that an ending deserves. If that stops short, x must be settled. */
-KSPConvergedReason SCGReason(KSP ksp, const SCGSolver *solver, SCGEvent event)
-{
-  const SCGResidual *residual = &solver->answer.residual;
-  const SCGGoal     *goal     = &solver->ending.goal;
-  const PetscReal    shown    = SCGShown(ksp, solver);
-  PetscBool          accepted;
-
-  if (event == SCG_TESTED) return solver->check.said;
-  if (event == SCG_OUT_OF_STEPS) return KSP_DIVERGED_ITS;
-  if (event == SCG_NOT_FINITE) return KSP_DIVERGED_NANORINF;
-  if (residual->plain == 0) return KSP_CONVERGED_ATOL;
-  if (!SCGHasTolerance(ksp)) accepted = (PetscBool)(goal->nested || residual->norm <= PETSC_SQRT_MACHINE_EPSILON * goal->reference);
-  else if (ksp->converged == KSPConvergedDefault && shown <= ksp->ttol) return shown < ksp->abstol ? KSP_CONVERGED_ATOL : KSP_CONVERGED_RTOL;
-  else if (event == SCG_FLOOR && solver->op.weights && residual->plain <= ksp->ttol && SCGEndingHalfway(&solver->ending, residual->norm)) return KSP_CONVERGED_RTOL;
-  else if (event == SCG_OUT_OF_RANGE) return solver->check.free ? KSP_CONVERGED_RTOL : KSP_DIVERGED_BREAKDOWN;
-  else accepted = (PetscBool)(event == SCG_FLOOR && SCGEndingAcceptsFloor(&solver->ending, shown));
-  return accepted ? KSP_CONVERGED_HAPPY_BREAKDOWN : KSP_DIVERGED_BREAKDOWN;
-}
-
 /* Takes the first residual, and puts it to the test as step 0. */
 static PetscErrorCode Start(KSP ksp, SCGSolver *solver, SCGEvent *event)
 {
