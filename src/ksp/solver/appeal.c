@@ -27,17 +27,18 @@ PetscErrorCode SCGStartOver(KSP ksp, SCGSolver *solver, const char cause[])
   have half of their digits come along with the others in a few more steps. They may take as many as a restart could cost,
   for as long as x keeps up with the recurrence.
 */
-static PetscErrorCode CheckRows(KSP ksp, SCGSolver *solver, SCGEvent *event)
+static PetscErrorCode CheckRows(KSP ksp, SCGSolver *solver, SCGEvent ending, PetscBool *overruled)
 {
   const SCGResidual       *residual  = &solver->answer.residual;
   const PetscReal          reference = solver->ending.goal.reference;
-  const KSPConvergedReason reason    = SCGReason(ksp, solver, *event);
+  const KSPConvergedReason reason    = SCGReason(ksp, solver, ending);
   const PetscBool          relative  = (PetscBool)(reason == KSP_CONVERGED_RTOL || (reason == KSP_CONVERGED_ATOL && ksp->rnorm <= ksp->rtol * ksp->rnorm0));
   SCGCheck                *check     = &solver->check;
   PetscReal                enough, even;
   PetscBool                coming;
 
   PetscFunctionBegin;
+  *overruled = PETSC_FALSE;
   if ((!relative && reason != KSP_CONVERGED_HAPPY_BREAKDOWN) || !SCGLooksAtRows(ksp, solver)) PetscFunctionReturn(PETSC_SUCCESS);
   if (!SCGIdle(&solver->window) || !residual->vector) PetscCall(SCGRecompute(ksp, solver));
   if (solver->answer.lost || residual->norm == 0) PetscFunctionReturn(PETSC_SUCCESS);
@@ -46,7 +47,7 @@ static PetscErrorCode CheckRows(KSP ksp, SCGSolver *solver, SCGEvent *event)
   if (even <= enough) PetscFunctionReturn(PETSC_SUCCESS);
   if (!check->alarm) check->alarm = ksp->its;
   coming = (PetscBool)(ksp->its - check->alarm < check->alarm && residual->norm / 2 <= check->target);
-  if (*event == SCG_TESTED && coming && SCGEndingHalfway(&solver->ending, even * reference)) {
+  if (ending == SCG_TESTED && coming && SCGEndingHalfway(&solver->ending, even * reference)) {
     if (ksp->its == check->alarm) PetscCall(SCGAnnounce(ksp, "The tolerance is met, but not yet by the small rows"));
     check->target = residual->norm * (enough / even);
     PetscCall(SCGWindowRetake(&solver->window, ksp->vec_sol));
@@ -56,18 +57,18 @@ static PetscErrorCode CheckRows(KSP ksp, SCGSolver *solver, SCGEvent *event)
     PetscCall(SCGRowsWeigh(&solver->rows, &solver->op, reference));
     PetscCall(SCGStartOver(ksp, solver, "Large rows hide the others. The norm has weights on the rows from here on, and is larger than the true one"));
   }
-  *event = SCG_GO_ON;
+  *overruled = PETSC_TRUE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* No x can change what is out of range. If this one has, the proof was false. */
-static PetscErrorCode CheckRange(KSP ksp, SCGSolver *solver, SCGEvent *event)
+static PetscErrorCode CheckRange(KSP ksp, SCGSolver *solver, PetscBool *overruled)
 {
   const PetscReal before = solver->ending.goal.outside, now = solver->answer.residual.outside;
 
   PetscFunctionBegin;
-  if (!solver->op.projected || PetscAbsReal(now - before) <= PetscMax(ksp->ttol, (PetscReal)SCG_AGREEMENT * before)) PetscFunctionReturn(PETSC_SUCCESS);
-  *event               = SCG_GO_ON;
+  *overruled = (PetscBool)(solver->op.projected && PetscAbsReal(now - before) > PetscMax(ksp->ttol, (PetscReal)SCG_AGREEMENT * before));
+  if (!*overruled) PetscFunctionReturn(PETSC_SUCCESS);
   solver->op.projected = PETSC_FALSE;
   PetscCall(SCGStartOver(ksp, solver, "b may be in the range after all. The whole residual counts again"));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -75,43 +76,51 @@ static PetscErrorCode CheckRange(KSP ksp, SCGSolver *solver, SCGEvent *event)
 
 /*
   A failure by our own rules, or by divergence, may be the fault of an aid: a polynomial, narrow steps that the user did not ask
-  for, or Ritz vectors. Then plain steps go on from the best x. The type hears of it as a breakdown.
+  for, or Ritz vectors. Then plain steps go on from the best x.
 */
-static PetscErrorCode CheckAids(KSP ksp, SCGSolver *solver, SCGEvent *event)
+static PetscErrorCode CheckAids(KSP ksp, SCGSolver *solver, SCGEvent ending, PetscBool *overruled)
 {
   SCGCourse      *course  = &solver->course;
-  const PetscBool ours    = (PetscBool)(*event >= SCG_NOT_FINITE && *event != SCG_OUT_OF_RANGE && SCGReason(ksp, solver, *event) < 0);
-  const PetscBool failed  = (PetscBool)(ours || (*event == SCG_TESTED && solver->check.peak > 0));
-  const PetscBool rounded = (PetscBool)(*event == SCG_FLOOR && solver->answer.residual.norm <= SCG_ROUNDING * PETSC_MACHINE_EPSILON * solver->ending.goal.reference);
+  const PetscBool ours    = (PetscBool)(ending >= SCG_NOT_FINITE && ending != SCG_OUT_OF_RANGE && SCGReason(ksp, solver, ending) < 0);
+  const PetscBool failed  = (PetscBool)(ours || (ending == SCG_TESTED && solver->check.peak > 0));
+  const PetscBool rounded = (PetscBool)(ending == SCG_FLOOR && solver->answer.residual.norm <= SCG_ROUNDING * PETSC_MACHINE_EPSILON * solver->ending.goal.reference);
   const PetscBool planned = (PetscBool)(course->plan.degree > 1 || solver->polynomial.degree > 1 || (!course->plan.wide && !course->plan.paper));
-  const PetscBool ritz    = (PetscBool)(SCGUsesRitzVectors(course) && *event != SCG_WORSE_OFF);
+  const PetscBool ritz    = (PetscBool)(SCGUsesRitzVectors(course) && ending != SCG_WORSE_OFF);
 
   PetscFunctionBegin;
-  if (!ksp->its || !failed || rounded || !(planned || ritz)) PetscFunctionReturn(PETSC_SUCCESS);
+  *overruled = (PetscBool)(ksp->its && failed && !rounded && (planned || ritz));
+  if (!*overruled) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(SCGAnswerSettle(&solver->answer, &solver->op, &solver->window, PETSC_TRUE));
   if (!planned) course->forgetful = PETSC_TRUE;
-  course->news          = (SCGNews){.any = PETSC_TRUE, .breakdown = PETSC_TRUE};
   solver->answer.lost   = PETSC_FALSE;
   solver->ending.futile = 0;
-  *event                = SCG_GO_ON;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Afterwards the event is an ending that stands, or there is none. */
-PetscErrorCode SCGAppeal(KSP ksp, SCGSolver *solver, SCGEvent *event)
+/* An x that is not finite, or that is exact, leaves no step to take. A dead end below the tolerance is the floor. */
+static SCGEvent Classify(const SCGSolver *solver, SCGEvent event)
+{
+  const PetscBool exact = (PetscBool)(SCGIdle(&solver->window) && solver->answer.residual.norm == 0);
+
+  if (solver->answer.lost) return SCG_NOT_FINITE;
+  if (event == SCG_DEAD_END || (exact && !SCGEnds(event))) return solver->ending.parted ? SCG_FLOOR : SCG_DEAD_END;
+  return event;
+}
+
+/* The outcome is an ending that stands, or an event that the inner loop can go on from. */
+PetscErrorCode SCGAppeal(KSP ksp, SCGSolver *solver, SCGEvent event, SCGEvent *outcome)
 {
   SCGAnswer *answer = &solver->answer;
+  PetscBool  anew = PETSC_FALSE, blamed = PETSC_FALSE;
 
   PetscFunctionBegin;
-  if (answer->lost) *event = SCG_NOT_FINITE;
-  if (!*event && SCGIdle(&solver->window) && answer->residual.norm == 0) *event = SCG_DEAD_END;
-  if (*event == SCG_DEAD_END && solver->ending.parted) *event = SCG_FLOOR;
-  if (SCGStopsShort(*event)) PetscCall(SCGAnswerSettle(answer, &solver->op, &solver->window, SCGVerifies(ksp, &solver->op)));
-  if (SCGStopsShort(*event) && !answer->lost) PetscCall(CheckRange(ksp, solver, event));
-  PetscCall(CheckAids(ksp, solver, event));
-  if (*event && !answer->lost) PetscCall(CheckRows(ksp, solver, event));
+  event = Classify(solver, event);
+  if (SCGStopsShort(event)) PetscCall(SCGAnswerSettle(answer, &solver->op, &solver->window, SCGVerifies(ksp, &solver->op)));
+  if (SCGStopsShort(event) && !answer->lost) PetscCall(CheckRange(ksp, solver, &anew));
+  if (!anew) PetscCall(CheckAids(ksp, solver, event, &blamed));
+  if (SCGEnds(event) && !anew && !blamed && !answer->lost) PetscCall(CheckRows(ksp, solver, event, &anew));
   solver->rows.queued = PETSC_FALSE;
-  if (answer->lost) *event = SCG_NOT_FINITE;
-  else if (!*event && ksp->its >= ksp->max_it) *event = SCG_OUT_OF_STEPS;
+  if (anew || blamed) event = blamed ? SCG_BREAKDOWN : ksp->its ? SCG_STEPPED : SCG_READY;
+  *outcome = answer->lost ? SCG_NOT_FINITE : !SCGEnds(event) && ksp->its >= ksp->max_it ? SCG_OUT_OF_STEPS : event;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

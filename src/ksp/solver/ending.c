@@ -39,7 +39,7 @@ PetscBool SCGEndingAcceptsFloor(const SCGEnding *ending, PetscReal norm)
 }
 
 /* Takes in the norm of a step. A stall is as many steps without progress as came before it. */
-SCGEvent SCGEndingWatch(SCGEnding *ending, PetscInt step, PetscReal norm)
+PetscBool SCGEndingStalls(SCGEnding *ending, PetscInt step, PetscReal norm)
 {
   const PetscBool progress = (PetscBool)(norm < (PetscReal)PROGRESS * ending->record);
   const PetscBool stall    = (PetscBool)(!progress && step - ending->when > PetscMax(ending->when, STALL_STEPS));
@@ -49,7 +49,7 @@ SCGEvent SCGEndingWatch(SCGEnding *ending, PetscInt step, PetscReal norm)
     ending->record = PetscMin(norm, ending->record);
     ending->when   = step;
   }
-  return stall ? SCG_STALL : SCG_GO_ON;
+  return stall;
 }
 
 /*
@@ -65,5 +65,5 @@ SCGEvent SCGEndingMiss(SCGEnding *ending, PetscBool met, PetscReal claimed, Pets
   ending->missed = ending->missed > 0 ? PetscMin(ending->missed, norm) : norm;
   ending->noise  = PetscMin(PETSC_MACHINE_EPSILON * ending->goal.first, norm / 10);
   if (ending->parted && (ending->futile || noisy) && SCGEndingAcceptsFloor(ending, ending->missed)) return SCG_FLOOR;
-  return norm > 0 && ending->futile < PATIENCE ? SCG_GO_ON : ending->parted ? SCG_FLOOR : SCG_DEAD_END;
+  return norm > 0 && ending->futile < PATIENCE ? SCG_STEPPED : ending->parted ? SCG_FLOOR : SCG_DEAD_END;
 }

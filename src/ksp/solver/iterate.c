@@ -112,54 +112,55 @@ static PetscErrorCode Step(KSP ksp, SCGSolver *solver, PetscInt degree, SCGStep 
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Counts and reports steps that do not move x. */
-static PetscErrorCode Rest(KSP ksp, SCGSolver *solver, PetscInt steps, SCGEvent *event)
+/* Counts and reports steps that do not move x, until one of them interrupts the loop. */
+static PetscErrorCode Rest(KSP ksp, SCGSolver *solver, PetscInt steps, SCGEvent *outcome)
 {
+  SCGEvent event = SCG_STEPPED;
+
   PetscFunctionBegin;
-  for (PetscInt k = 0; k < steps && !*event; k++) {
+  for (PetscInt k = 0; k < steps && !SCGInterrupts(event); k++) {
     ksp->its++;
-    PetscCall(SCGReport(ksp, solver, PETSC_FALSE, event));
+    PetscCall(SCGReport(ksp, solver, PETSC_FALSE, &event));
   }
+  *outcome = event;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* Each product is a step, though x moves only with the last. The others are reported first, as the test may end the solve. */
-static PetscErrorCode Direction(KSP ksp, SCGSolver *solver, SCGEvent *event)
+static PetscErrorCode Direction(KSP ksp, SCGSolver *solver, SCGEvent *outcome)
 {
   const PetscInt degree = ksp->max_it - ksp->its < solver->polynomial.degree ? 1 : solver->polynomial.degree; /* the last steps are plain */
   SCGStep        step;
 
   PetscFunctionBegin;
-  solver->course.news.any = PETSC_TRUE;
-  PetscCall(Rest(ksp, solver, degree - 1, event));
-  if (*event) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(Rest(ksp, solver, degree - 1, outcome));
+  if (SCGInterrupts(*outcome)) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(Step(ksp, solver, degree, &step));
-  if (step == SCG_STEP_TAKEN) PetscCall(SCGReport(ksp, solver, PETSC_TRUE, event));
-  else if (step == SCG_STEP_DEPENDENT) *event = SCG_NO_STEP;
-  else *event = SCG_NOT_FINITE;
+  if (step == SCG_STEP_TAKEN) PetscCall(SCGReport(ksp, solver, PETSC_TRUE, outcome));
+  else *outcome = step == SCG_STEP_DEPENDENT ? SCG_NO_STEP : SCG_NOT_FINITE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* If the copy that the plan counts on fails, the type thinks again first. */
-static PetscErrorCode Probe(KSP ksp, SCGSolver *solver, SCGEvent *event)
+static PetscErrorCode Probe(KSP ksp, SCGSolver *solver, SCGEvent *outcome)
 {
-  SCGCourse *course = &solver->course;
-  SCGRitz   *ritz   = &solver->polynomial.ritz;
+  const SCGPlan *plan  = &solver->course.plan;
+  SCGEvent       event = SCG_UNFIT;
 
   PetscFunctionBegin;
-  PetscCall(Prepare(solver, course->plan.degree));
-  if (course->plan.packed) PetscCall(SCGWindowTrim(&solver->window, course->plan.window));
-  if (course->plan.packed) PetscCall(SCGPolynomialPack(&solver->polynomial, &solver->op, PETSC_FALSE));
-  course->news.any = course->news.unfit = (PetscBool)(course->plan.packed && !solver->polynomial.packed);
-  if (course->news.unfit) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(SCGProbe(&solver->polynomial, &solver->op, &solver->window, course->plan.window));
-  course->news = (SCGNews){.any = PETSC_TRUE, .probed = ritz->steps, .breakdown = (PetscBool)!ritz->count};
-  PetscCall(Rest(ksp, solver, ritz->steps, event));
+  PetscCall(Prepare(solver, plan->degree));
+  if (plan->packed) PetscCall(SCGWindowTrim(&solver->window, plan->window));
+  if (plan->packed) PetscCall(SCGPolynomialPack(&solver->polynomial, &solver->op, PETSC_FALSE));
+  if (!plan->packed || solver->polynomial.packed) {
+    PetscCall(SCGProbe(&solver->polynomial, &solver->op, &solver->window, plan->window));
+    PetscCall(Rest(ksp, solver, solver->polynomial.ritz.steps, &event));
+  }
+  *outcome = event == SCG_STEPPED ? SCG_PROBED : event;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* Makes room in a wide window, and changes the degree as the plan says. A probe needs the window idle. */
-static PetscErrorCode Compress(KSP ksp, SCGSolver *solver, SCGEvent *event)
+static PetscErrorCode Compress(KSP ksp, SCGSolver *solver, SCGEvent *outcome)
 {
   const SCGPlan *plan    = &solver->course.plan;
   const PetscInt version = solver->op.version;
@@ -173,57 +174,66 @@ static PetscErrorCode Compress(KSP ksp, SCGSolver *solver, SCGEvent *event)
     PetscCall(Fit(solver));
     if (!ok) PetscCall(PetscInfo(ksp, "The window could not be compressed at step %" PetscInt_FMT "; going on from the best iterate\n", ksp->its));
   }
-  if (!ok) *event = SCG_ANEW;
+  *outcome = ok ? SCG_READY : SCG_ANEW;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Tells the type the news, and does as it says. An idle window has nothing to compress or to renew. */
-static PetscErrorCode Steer(KSP ksp, SCGSolver *solver, SCGEvent *event)
+/* What the type is told after this event. */
+static SCGProgress Progress(KSP ksp, const SCGSolver *solver, SCGEvent event)
 {
+  const SCGCourse *course = &solver->course;
+  const SCGWindow *window = &solver->window;
+  const SCGRitz   *ritz   = &solver->polynomial.ritz;
+  const PetscInt   probed = event == SCG_PROBED ? ritz->steps : 0;
+  const SCGGauge  *gauge  = &window->gauge;
+  const PetscBool  idle   = SCGIdle(window);
+
+  return (SCGProgress){.steps      = ksp->its,
+                       .allowed    = ksp->max_it - ksp->its,
+                       .cycle      = course->cycle,
+                       .held       = window->n,
+                       .kept       = window->wide.kept,
+                       .degree     = solver->polynomial.degree,
+                       .norm       = SCGAnswerNorm(&solver->answer, window),
+                       .best       = idle ? solver->answer.residual.norm : gauge->best,
+                       .goal       = SCGHasTolerance(ksp) ? PetscMax(ksp->ttol, solver->ending.noise) : 0,
+                       .loss       = gauge->loss,
+                       .move       = gauge->move,
+                       .cost       = course->cost,
+                       .uncounted  = course->uncounted,
+                       .pack       = solver->polynomial.copy.quote,
+                       .packed     = (PetscBool)(solver->polynomial.packed != NULL),
+                       .indefinite = gauge->indefinite,
+                       .hermitian  = gauge->hermitian,
+                       .full       = (PetscBool)(!idle && SCGWindowFull(window)),
+                       .probe      = ritz->count ? 0 : SCG_PROBE_STEPS,
+                       .probed     = probed,
+                       .fresh      = (PetscBool)(idle && !probed),
+                       .unfit      = (PetscBool)(event == SCG_UNFIT),
+                       .breakdown  = (PetscBool)(event == SCG_BREAKDOWN || (event == SCG_PROBED && !ritz->count))};
+}
+
+/* Tells the type of the event, and does as it says. An idle window has nothing to compress or to renew. */
+static PetscErrorCode Steer(KSP ksp, SCGSolver *solver, SCGEvent event, SCGEvent *outcome)
+{
+  const SCGProgress progress = Progress(ksp, solver, event);
   SCGCourse        *course   = &solver->course;
   SCGWindow        *window   = &solver->window;
-  const SCGGauge   *gauge    = &window->gauge;
-  const PetscBool   idle     = SCGIdle(window);
   SCGPlan          *plan     = &course->plan;
-  const SCGProgress progress = {.steps      = ksp->its,
-                                .allowed    = ksp->max_it - ksp->its,
-                                .cycle      = course->cycle,
-                                .held       = window->n,
-                                .kept       = window->wide.kept,
-                                .degree     = solver->polynomial.degree,
-                                .norm       = SCGAnswerNorm(&solver->answer, window),
-                                .best       = idle ? solver->answer.residual.norm : gauge->best,
-                                .goal       = SCGHasTolerance(ksp) ? PetscMax(ksp->ttol, solver->ending.noise) : 0,
-                                .loss       = gauge->loss,
-                                .move       = gauge->move,
-                                .cost       = course->cost,
-                                .uncounted  = course->uncounted,
-                                .pack       = solver->polynomial.copy.quote,
-                                .packed     = (PetscBool)(solver->polynomial.packed != NULL),
-                                .indefinite = gauge->indefinite,
-                                .hermitian  = gauge->hermitian,
-                                .full       = (PetscBool)(!idle && SCGWindowFull(window)),
-                                .probe      = solver->polynomial.ritz.count ? 0 : SCG_PROBE_STEPS,
-                                .probed     = course->news.probed,
-                                .fresh      = (PetscBool)(idle && !course->news.probed),
-                                .unfit      = course->news.unfit,
-                                .breakdown  = course->news.breakdown};
 
   PetscFunctionBegin;
-  course->news = (SCGNews){0};
+  *outcome     = SCG_READY;
   plan->action = progress.breakdown ? SCG_GIVE_UP : progress.full ? SCG_COMPRESS : SCG_CONTINUE;
   PetscCall(course->steer(ksp, &progress, plan));
   if (progress.breakdown) SCGPolynomialLimit(&solver->polynomial, 1); /* it can take the blame only once */
-  if (idle && !progress.breakdown) PetscFunctionReturn(PETSC_SUCCESS);
+  if (SCGIdle(window) && !progress.breakdown) PetscFunctionReturn(PETSC_SUCCESS);
   if (plan->wide && window->shape.wide) window->shape.size = plan->window;
   window->prices = plan->prices;
-  if (plan->action == SCG_COMPRESS) PetscCall(Compress(ksp, solver, event));
-  else if (plan->action == SCG_RENEW) *event = SCG_ANEW;
-  else if (plan->action == SCG_GIVE_UP) *event = SCG_DEAD_END;
+  if (plan->action == SCG_COMPRESS) PetscCall(Compress(ksp, solver, outcome));
   else if (plan->action == SCG_RESTART) {
     PetscCall(SCGWindowRestart(window));
     course->cycle = 0;
-  }
+  } else if (plan->action != SCG_CONTINUE) *outcome = plan->action == SCG_RENEW ? SCG_ANEW : SCG_DEAD_END;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -245,8 +255,7 @@ PetscErrorCode SCGIterateStart(KSP ksp, SCGSolver *solver, PetscBool carry, SCGS
     PetscCall(SCGPolynomialRecheck(&solver->polynomial, op));
   }
   if (solver->polynomial.ritz.count && plan->packed) PetscCall(SCGPolynomialPack(&solver->polynomial, op, PETSC_TRUE));
-  solver->course.news.unfit = (PetscBool)((plan->fitted || window->n) && NeedsProbe(&solver->polynomial, plan));
-  if (solver->course.news.unfit) PetscCall(Steer(ksp, solver, &(SCGEvent){SCG_GO_ON}));
+  if ((plan->fitted || window->n) && NeedsProbe(&solver->polynomial, plan)) PetscCall(Steer(ksp, solver, SCG_UNFIT, &(SCGEvent){SCG_READY}));
   for (PetscInt j = 0; op->nullspace && j < window->n; j++) PetscCall(MatNullSpaceRemove(op->nullspace, window->P.vec[j]));
   solver->course.kept = (PetscBool)(window->n > 0);
   summary->carried    = window->n;
@@ -255,15 +264,18 @@ PetscErrorCode SCGIterateStart(KSP ksp, SCGSolver *solver, PetscBool carry, SCGS
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Goes on until there is an event. It recomputes no residual, and leaves the weights and the projection as they are. */
-PetscErrorCode SCGIterate(KSP ksp, SCGSolver *solver, SCGEvent *event)
+/* Goes on from the last event until one interrupts it. It recomputes no residual, and leaves the weights and the projection as they are. */
+PetscErrorCode SCGIterate(KSP ksp, SCGSolver *solver, SCGEvent last, SCGEvent *outcome)
 {
+  SCGEvent event = last;
+
   PetscFunctionBegin;
-  while (!*event) {
-    if (solver->course.news.any) PetscCall(Steer(ksp, solver, event));
-    else if (!SCGIdle(&solver->window)) PetscCall(Direction(ksp, solver, event));
-    else if (NeedsProbe(&solver->polynomial, &solver->course.plan)) PetscCall(Probe(ksp, solver, event));
+  while (!SCGInterrupts(event)) {
+    if (event != SCG_READY) PetscCall(Steer(ksp, solver, event, &event));
+    else if (!SCGIdle(&solver->window)) PetscCall(Direction(ksp, solver, &event));
+    else if (NeedsProbe(&solver->polynomial, &solver->course.plan)) PetscCall(Probe(ksp, solver, &event));
     else PetscCall(Begin(ksp, solver, PETSC_FALSE));
   }
+  *outcome = event;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -8,21 +8,40 @@
 #define SCG_ROUNDING  1000 /* units in the last place that a window may cost */
 #define SCG_AGREEMENT 1e-3 /* between two measures of one norm */
 
-/* Why the inner loop has stopped, or why the solve ends. */
+/* What has just happened. A function that has an outcome gives one of these, and its caller acts on it. */
 typedef enum {
-  SCG_GO_ON,
-  SCG_DUE,          /* the recurrence says that the solve is done, or can say no more; the step is yet to be reported */
-  SCG_STALL,        /* there has long been no progress */
-  SCG_NO_STEP,      /* the pivot of the new direction vanishes */
-  SCG_ANEW,         /* the plan needs a recomputed residual */
-  SCG_TESTED,       /* The rest end the solve, unless the outer loop overrules them: the KSP's test has spoken, */
-  SCG_OUT_OF_STEPS, /* max_it is spent, */
-  SCG_NOT_FINITE,   /* a norm or a pivot is NaN or Inf, */
-  SCG_FLOOR,        /* the recurrence met the tolerance, and x cannot, */
-  SCG_OUT_OF_RANGE, /* all is solved but a part of b that no x can give, */
-  SCG_WORSE_OFF,    /* x has lost ground since a stall, */
-  SCG_DEAD_END      /* or no step can be taken */
+  /* The inner loop goes on. It tells the KSP's type of all but the first. */
+  SCG_READY,     /* the next direction can be taken */
+  SCG_STEPPED,   /* a direction has been taken */
+  SCG_PROBED,    /* a probe has been taken */
+  SCG_UNFIT,     /* the planned polynomial cannot be had */
+  SCG_BREAKDOWN, /* no step could be taken, or what the plan added to plain steps has failed */
+
+  /* The inner loop stops, and verify.c looks at x. */
+  SCG_DUE,     /* the recurrence says that the solve is done, or can say no more; the step is yet to be reported */
+  SCG_STALL,   /* there has long been no progress */
+  SCG_NO_STEP, /* the pivot of the new direction vanishes */
+  SCG_ANEW,    /* the plan needs a recomputed residual */
+
+  /* The solve ends, unless appeal.c overrules that. */
+  SCG_TESTED,       /* the KSP's test has given a reason */
+  SCG_OUT_OF_STEPS, /* max_it is spent */
+  SCG_NOT_FINITE,   /* a norm or a pivot is NaN or Inf */
+  SCG_FLOOR,        /* the recurrence met the tolerance, and x cannot */
+  SCG_OUT_OF_RANGE, /* all is solved but a part of b that no x can give */
+  SCG_WORSE_OFF,    /* x has lost ground since a stall */
+  SCG_DEAD_END      /* no step can be taken */
 } SCGEvent;
+
+static inline PetscBool SCGInterrupts(SCGEvent event)
+{
+  return (PetscBool)(event >= SCG_DUE);
+}
+
+static inline PetscBool SCGEnds(SCGEvent event)
+{
+  return (PetscBool)(event >= SCG_TESTED);
+}
 
 /* answer.c: the iterate that is handed out, and its recomputed residual */
 typedef struct {
@@ -63,7 +82,7 @@ PetscBool SCGEndingOutOfRange(const SCGEnding *ending, PetscReal norm, PetscReal
 PetscBool SCGEndingSpent(const SCGEnding *ending, PetscReal norm);
 PetscBool SCGEndingHalfway(const SCGEnding *ending, PetscReal norm);
 PetscBool SCGEndingAcceptsFloor(const SCGEnding *ending, PetscReal norm);
-SCGEvent  SCGEndingWatch(SCGEnding *ending, PetscInt step, PetscReal norm);
+PetscBool SCGEndingStalls(SCGEnding *ending, PetscInt step, PetscReal norm);
 SCGEvent  SCGEndingMiss(SCGEnding *ending, PetscBool met, PetscReal claimed, PetscReal norm);
 
 /* spectrum.c: the Hessenberg matrix of the first steps, for estimates */
@@ -97,12 +116,7 @@ typedef struct {
   const char        *remark;    /* on an ending that needs one */
 } SCGCheck;
 
-/* The plan, and what its type has yet to hear */
-typedef struct {
-  PetscBool any, unfit, breakdown;
-  PetscInt  probed;
-} SCGNews;
-
+/* The plan, and what the steps have shown beside their norms */
 typedef struct {
   SCGPlan     plan;
   SCGSteerFn *steer;
@@ -113,7 +127,6 @@ typedef struct {
   PetscReal   start;     /* the norm that the window last started from */
   PetscBool   kept;      /* the window has had Ritz vectors, of this solve or the last, */
   PetscBool   forgetful; /* and may have no more */
-  SCGNews     news;
 } SCGCourse;
 
 typedef struct SCGSolver {
@@ -130,20 +143,20 @@ typedef struct SCGSolver {
 
 /* iterate.c */
 PetscErrorCode SCGIterateStart(KSP ksp, SCGSolver *solver, PetscBool carry, SCGSummary *summary);
-PetscErrorCode SCGIterate(KSP ksp, SCGSolver *solver, SCGEvent *event);
+PetscErrorCode SCGIterate(KSP ksp, SCGSolver *solver, SCGEvent last, SCGEvent *outcome);
 
 /* verify.c and appeal.c */
 PetscErrorCode SCGRecompute(KSP ksp, SCGSolver *solver);
-PetscErrorCode SCGVerify(KSP ksp, SCGSolver *solver, SCGEvent *event);
+PetscErrorCode SCGVerify(KSP ksp, SCGSolver *solver, SCGEvent cause, SCGEvent *outcome);
 PetscErrorCode SCGStartOver(KSP ksp, SCGSolver *solver, const char cause[]);
-PetscErrorCode SCGAppeal(KSP ksp, SCGSolver *solver, SCGEvent *event);
+PetscErrorCode SCGAppeal(KSP ksp, SCGSolver *solver, SCGEvent event, SCGEvent *outcome);
 
 /* report.c */
-KSPConvergedReason SCGReason(KSP ksp, const SCGSolver *solver, SCGEvent event);
 PetscReal          SCGShown(KSP ksp, const SCGSolver *solver);
-PetscErrorCode     SCGAsk(KSP ksp, SCGSolver *solver, SCGEvent *event);
-PetscErrorCode     SCGAnnounce(KSP ksp, const char news[]);
-PetscErrorCode     SCGReport(KSP ksp, SCGSolver *solver, PetscBool moved, SCGEvent *event);
+KSPConvergedReason SCGReason(KSP ksp, const SCGSolver *solver, SCGEvent event);
+PetscErrorCode     SCGAsk(KSP ksp, SCGSolver *solver);
+PetscErrorCode     SCGAnnounce(KSP ksp, const char change[]);
+PetscErrorCode     SCGReport(KSP ksp, SCGSolver *solver, PetscBool moved, SCGEvent *outcome);
 
 /* context.c: the life cycle and the hooks */
 PetscErrorCode SCGSolverReserve(KSP ksp, PetscInt limit);

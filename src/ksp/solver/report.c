@@ -33,8 +33,8 @@ KSPConvergedReason SCGReason(KSP ksp, const SCGSolver *solver, SCGEvent event)
   return accepted ? KSP_CONVERGED_HAPPY_BREAKDOWN : KSP_DIVERGED_BREAKDOWN;
 }
 
-/* Logs ksp->rnorm, calls the test, and overrules it where it cannot be right. */
-PetscErrorCode SCGAsk(KSP ksp, SCGSolver *solver, SCGEvent *event)
+/* Logs ksp->rnorm, calls the test, and overrules it where it cannot be right. The verdict is left in check.said. */
+PetscErrorCode SCGAsk(KSP ksp, SCGSolver *solver)
 {
   SCGCheck *check = &solver->check;
   PetscBool high, early;
@@ -55,19 +55,18 @@ PetscErrorCode SCGAsk(KSP ksp, SCGSolver *solver, SCGEvent *event)
   if (high && (ksp->its ? check->peak <= PEAK_STEPS : check->free)) check->said = KSP_CONVERGED_ITERATING;
   early = (PetscBool)(ksp->rnorm > check->target && !SCGIdle(&solver->window));
   if (early && (check->said == KSP_CONVERGED_RTOL || check->said == KSP_CONVERGED_ATOL)) check->said = KSP_CONVERGED_ITERATING;
-  *event = check->said ? SCG_TESTED : SCG_GO_ON;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* Tells the monitors that print, which PETSc's options give a viewer as their context, that the norm has changed its meaning. */
-PetscErrorCode SCGAnnounce(KSP ksp, const char news[])
+PetscErrorCode SCGAnnounce(KSP ksp, const char change[])
 {
   const PetscInt tabs = ((PetscObject)ksp)->tablevel;
   PetscViewer    told = NULL;
   PetscBool      ascii;
 
   PetscFunctionBegin;
-  PetscCall(PetscInfo(ksp, "Step %" PetscInt_FMT ": %s\n", ksp->its, news));
+  PetscCall(PetscInfo(ksp, "Step %" PetscInt_FMT ": %s\n", ksp->its, change));
   for (PetscInt k = 0; k < ksp->numbermonitors; k++) {
     const PetscViewerAndFormat *context = (PetscViewerAndFormat *)ksp->monitorcontext[k];
 
@@ -76,7 +75,7 @@ PetscErrorCode SCGAnnounce(KSP ksp, const char news[])
     if (!ascii) continue;
     told = context->viewer;
     PetscCall(PetscViewerASCIIAddTab(told, tabs));
-    PetscCall(PetscViewerASCIIPrintf(told, "    %s\n", news));
+    PetscCall(PetscViewerASCIIPrintf(told, "    %s\n", change));
     PetscCall(PetscViewerASCIISubtractTab(told, tabs));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -91,8 +90,16 @@ static PetscBool Due(KSP ksp, const SCGSolver *solver, PetscReal claimed)
   return (PetscBool)((tested && ksp->rnorm <= PetscMin(ksp->ttol, solver->check.target)) || claimed <= solver->ending.noise || rest);
 }
 
+/* What follows a step that the test has let pass. */
+static SCGEvent Watch(KSP ksp, SCGEnding *ending, PetscBool moved, PetscReal claimed)
+{
+  if (claimed <= PetscSqr(PETSC_MACHINE_EPSILON) * ending->goal.first) return SCG_FLOOR;
+  if (SCGHasTolerance(ksp) && moved && SCGEndingStalls(ending, ksp->its, claimed)) return SCG_STALL;
+  return ksp->its >= ksp->max_it ? SCG_OUT_OF_STEPS : SCG_STEPPED;
+}
+
 /* Reports step ksp->its, at which x may have moved, unless that has to wait for a recomputed residual. */
-PetscErrorCode SCGReport(KSP ksp, SCGSolver *solver, PetscBool moved, SCGEvent *event)
+PetscErrorCode SCGReport(KSP ksp, SCGSolver *solver, PetscBool moved, SCGEvent *outcome)
 {
   SCGEnding      *ending  = &solver->ending;
   const PetscReal claimed = SCGAnswerNorm(&solver->answer, &solver->window);
@@ -100,12 +107,11 @@ PetscErrorCode SCGReport(KSP ksp, SCGSolver *solver, PetscBool moved, SCGEvent *
   PetscFunctionBegin;
   ksp->rnorm = SCGShown(ksp, solver);
   if (ksp->its == 1 && SCG_HIDDEN * claimed < ending->goal.reference) solver->check.leapt = PETSC_TRUE;
-  if (PetscIsInfOrNanReal(claimed)) *event = SCG_NOT_FINITE;
-  else if (SCGVerifies(ksp, &solver->op) && (Due(ksp, solver, claimed) || (solver->check.overruled && moved))) *event = SCG_DUE;
-  else PetscCall(SCGAsk(ksp, solver, event));
-  if (*event) PetscFunctionReturn(PETSC_SUCCESS);
-  if (claimed <= PetscSqr(PETSC_MACHINE_EPSILON) * ending->goal.first) *event = SCG_FLOOR;
-  else if (SCGHasTolerance(ksp) && moved) *event = SCGEndingWatch(ending, ksp->its, claimed);
-  if (!*event && ksp->its >= ksp->max_it) *event = SCG_OUT_OF_STEPS;
+  if (PetscIsInfOrNanReal(claimed)) *outcome = SCG_NOT_FINITE;
+  else if (SCGVerifies(ksp, &solver->op) && (Due(ksp, solver, claimed) || (solver->check.overruled && moved))) *outcome = SCG_DUE;
+  else {
+    PetscCall(SCGAsk(ksp, solver));
+    *outcome = solver->check.said ? SCG_TESTED : Watch(ksp, ending, moved, claimed);
+  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -22,7 +22,7 @@ static const char *const remarks[] = {
 };
 
 /* Takes the first residual, and puts it to the test as step 0. */
-static PetscErrorCode Start(KSP ksp, SCGSolver *solver, SCGEvent *event)
+static PetscErrorCode Start(KSP ksp, SCGSolver *solver, SCGEvent *outcome)
 {
   const SCGPlan     *plan     = &solver->course.plan;
   SCGOperator       *op       = &solver->op;
@@ -40,7 +40,8 @@ static PetscErrorCode Start(KSP ksp, SCGSolver *solver, SCGEvent *event)
   PetscCall(SCGAnswerStart(&solver->answer, op, &solver->window, ksp->guess_zero, guarded));
   PetscCall(SCGRowsStart(&solver->rows, op));
   ksp->rnorm = SCGShown(ksp, solver);
-  if (!solver->answer.lost) PetscCall(SCGAsk(ksp, solver, event));
+  if (!solver->answer.lost) PetscCall(SCGAsk(ksp, solver));
+  *outcome = check->said ? SCG_TESTED : SCG_READY;
 
   goal.tolerance = ksp->ttol;
   goal.first     = residual->norm;
@@ -50,12 +51,12 @@ static PetscErrorCode Start(KSP ksp, SCGSolver *solver, SCGEvent *event)
   check->leapt = (PetscBool)(SCG_HIDDEN * goal.first < goal.reference);
   if (check->said < 0 || solver->answer.lost) PetscFunctionReturn(PETSC_SUCCESS);
   check->own = (PetscBool)(!ksp->guess_zero && goal.reference == goal.first);
-  if (!*event && ksp->rnorm >= ksp->divtol * goal.reference && goal.first > 0) PetscCall(SCGStartOver(ksp, solver, "The guess is far worse than zero, which takes its place"));
+  if (!check->said && ksp->rnorm >= ksp->divtol * goal.reference && goal.first > 0) PetscCall(SCGStartOver(ksp, solver, "The guess is far worse than zero, which takes its place"));
   if (check->rows && check->own) PetscCall(SCGRowsRefer(&solver->rows, residual->vector));
-  if (!*event && op->doubtful) PetscCall(SCGRangeOutside(op, residual->vector, PetscMax(ksp->ttol / 2, solver->ending.noise), &solver->ending.goal.outside));
+  if (!check->said && op->doubtful) PetscCall(SCGRangeOutside(op, residual->vector, PetscMax(ksp->ttol / 2, solver->ending.noise), &solver->ending.goal.outside));
   op->projected = (PetscBool)(solver->ending.goal.outside > 0);
   if (op->projected) PetscCall(SCGStartOver(ksp, solver, "A part of b is outside the range. The norm keeps it, and the solve ends when the rest meets the tolerance"));
-  if (!*event && SCGEndingOutOfRange(&solver->ending, residual->norm, residual->outside)) *event = SCG_OUT_OF_RANGE;
+  if (!check->said && SCGEndingOutOfRange(&solver->ending, residual->norm, residual->outside)) *outcome = SCG_OUT_OF_RANGE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -86,7 +87,7 @@ PetscErrorCode SCGSolve(KSP ksp, PetscInt limit, const SCGPlan *plan, SCGSteerFn
 {
   SCGSolver      *solver = SCGSolverOf(ksp);
   const PetscBool carry  = (PetscBool)(plan->carry && solver->op.transposed == ksp->transpose_solve);
-  SCGEvent        event  = SCG_GO_ON;
+  SCGEvent        event;
 
   PetscFunctionBegin;
   *summary       = (SCGSummary){0};
@@ -98,12 +99,12 @@ PetscErrorCode SCGSolve(KSP ksp, PetscInt limit, const SCGPlan *plan, SCGSteerFn
   SCGSpectrumStart(&solver->spectrum, 0, ksp->calc_sings ? PetscMax(plan->window, SPECTRUM_STEPS) : 0);
 
   PetscCall(Start(ksp, solver, &event));
-  PetscCall(SCGAppeal(ksp, solver, &event));
-  if (!event) PetscCall(SCGIterateStart(ksp, solver, carry, summary));
-  while (!event) {
-    PetscCall(SCGIterate(ksp, solver, &event));
-    PetscCall(SCGVerify(ksp, solver, &event));
-    PetscCall(SCGAppeal(ksp, solver, &event));
+  PetscCall(SCGAppeal(ksp, solver, event, &event));
+  if (!SCGEnds(event)) PetscCall(SCGIterateStart(ksp, solver, carry, summary));
+  while (!SCGEnds(event)) {
+    PetscCall(SCGIterate(ksp, solver, event, &event));
+    PetscCall(SCGVerify(ksp, solver, event, &event));
+    PetscCall(SCGAppeal(ksp, solver, event, &event));
   }
   PetscCall(Conclude(ksp, solver, event));
 

@@ -33,66 +33,66 @@ static PetscErrorCode WorseOff(KSP ksp, SCGSolver *solver, PetscBool *worse)
 }
 
 /* On a residual that was just recomputed, and that the test has not accepted. */
-static PetscErrorCode Judge(KSP ksp, SCGSolver *solver, PetscBool met, PetscReal claimed, SCGEvent *event)
+static PetscErrorCode Judge(KSP ksp, SCGSolver *solver, PetscBool met, PetscReal claimed, SCGEvent *outcome)
 {
   const SCGResidual *residual = &solver->answer.residual;
   PetscBool          worse;
 
   PetscFunctionBegin;
   PetscCall(WorseOff(ksp, solver, &worse));
-  if (SCGEndingOutOfRange(&solver->ending, residual->norm, residual->outside)) *event = SCG_OUT_OF_RANGE;
-  else *event = worse ? SCG_WORSE_OFF : SCGEndingMiss(&solver->ending, met, claimed, residual->norm);
-  if (!*event) PetscCall(SCGAnswerRemember(&solver->answer, ksp->vec_sol));
+  *outcome = SCGEndingOutOfRange(&solver->ending, residual->norm, residual->outside) ? SCG_OUT_OF_RANGE : worse ? SCG_WORSE_OFF : SCGEndingMiss(&solver->ending, met, claimed, residual->norm);
+  if (!SCGEnds(*outcome)) PetscCall(SCGAnswerRemember(&solver->answer, ksp->vec_sol));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* A user's test has accepted a norm from the recurrence. It is asked once a step, so its verdict stands only if that norm was true. */
-static PetscErrorCode Confirm(KSP ksp, SCGSolver *solver, PetscReal claimed, SCGEvent *event)
+static PetscErrorCode Confirm(KSP ksp, SCGSolver *solver, PetscReal claimed, SCGEvent *outcome)
 {
   const PetscReal bound = ksp->rnorm <= ksp->ttol ? ksp->ttol : (1 + (PetscReal)SCG_AGREEMENT) * ksp->rnorm;
   SCGCheck       *check = &solver->check;
 
   PetscFunctionBegin;
+  *outcome = SCG_TESTED;
   if (check->said < 0 || check->said == KSP_CONVERGED_ITS || SCGIdle(&solver->window) || !SCGVerifies(ksp, &solver->op)) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(SCGRecompute(ksp, solver));
   check->overruled = (PetscBool)(check->said != KSP_CONVERGED_STEP_LENGTH && ksp->rnorm > bound);
-  if (check->overruled) PetscCall(Judge(ksp, solver, PETSC_TRUE, claimed, event));
+  if (check->overruled) PetscCall(Judge(ksp, solver, PETSC_TRUE, claimed, outcome));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* A stall may come from a recurrence that has lost touch with x. A narrow window must be emptied to tell. */
-static PetscErrorCode LookInto(KSP ksp, SCGSolver *solver, SCGEvent *event)
+static PetscErrorCode LookInto(KSP ksp, SCGSolver *solver, SCGEvent *outcome)
 {
   SCGAnswer *answer = &solver->answer;
-  PetscBool  worse;
+  PetscBool  worse  = PETSC_FALSE;
 
   PetscFunctionBegin;
   if (SCGVerifies(ksp, &solver->op) && solver->window.shape.wide) {
     PetscCall(SCGAnswerRecompute(answer, &solver->op, &solver->window));
     PetscCall(WorseOff(ksp, solver, &worse));
-    if (worse) *event = SCG_WORSE_OFF;
-    else if (!solver->check.audited || 2 * answer->residual.norm < answer->verified.norm) PetscCall(SCGAnswerRemember(answer, ksp->vec_sol));
+    if (!worse && (!solver->check.audited || 2 * answer->residual.norm < answer->verified.norm)) PetscCall(SCGAnswerRemember(answer, ksp->vec_sol));
     if (answer->residual.norm <= 2 * solver->window.gauge.norm) PetscCall(SCGWindowRetake(&solver->window, ksp->vec_sol));
     solver->check.audited = PETSC_TRUE;
   } else if (SCGVerifies(ksp, &solver->op) && SCGEndingSpent(&solver->ending, solver->ending.record)) {
     PetscCall(SCGRecompute(ksp, solver));
     PetscCall(SCGAnswerRemember(answer, ksp->vec_sol));
   }
+  *outcome = worse ? SCG_WORSE_OFF : SCG_STEPPED;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* A vanishing pivot is no breakdown if r has shrunk to rounding errors, or so suddenly that B took it for zero.
    With no safeguard to turn to, a restart is all that is left to try. */
-static PetscErrorCode Excuse(KSP ksp, SCGSolver *solver, PetscReal claimed, SCGEvent *event)
+static PetscErrorCode Excuse(KSP ksp, SCGSolver *solver, PetscReal claimed, SCGEvent *outcome)
 {
   const PetscBool spent = SCGEndingSpent(&solver->ending, claimed);
 
   PetscFunctionBegin;
-  if (spent && !SCGHasTolerance(ksp)) *event = SCG_FLOOR;
+  if (spent && !SCGHasTolerance(ksp)) *outcome = SCG_FLOOR;
   else if (solver->course.cycle && (spent || solver->window.gauge.faint || !solver->course.plan.guarded)) {
     PetscCall(SCGRecompute(ksp, solver));
-    PetscCall(Judge(ksp, solver, PETSC_FALSE, claimed, event));
-  } else solver->course.news.breakdown = PETSC_TRUE;
+    PetscCall(Judge(ksp, solver, PETSC_FALSE, claimed, outcome));
+  } else *outcome = SCG_BREAKDOWN;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -105,23 +105,31 @@ static PetscBool Spoilt(KSP ksp, const SCGSolver *solver)
   return (PetscBool)(aided && SCGIdle(&solver->window) && SCGVerifies(ksp, &solver->op) && answer->verified.norm > 0 && answer->residual.norm * PETSC_SQRT_MACHINE_EPSILON > solver->ending.goal.first);
 }
 
-/* Afterwards the event is an ending, or there is none. */
-PetscErrorCode SCGVerify(KSP ksp, SCGSolver *solver, SCGEvent *event)
+/* Reports a step whose norm had to be recomputed first. */
+static PetscErrorCode ReportTruly(KSP ksp, SCGSolver *solver, PetscReal claimed, SCGEvent *outcome)
+{
+  PetscFunctionBegin;
+  *outcome = SCG_TESTED;
+  PetscCall(SCGRecompute(ksp, solver));
+  if (solver->answer.lost) PetscFunctionReturn(PETSC_SUCCESS);
+  solver->check.overruled = PETSC_FALSE;
+  PetscCall(SCGAsk(ksp, solver));
+  if (!solver->check.said) PetscCall(Judge(ksp, solver, PETSC_TRUE, claimed, outcome));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The outcome is an ending, or an event that the inner loop can go on from. */
+PetscErrorCode SCGVerify(KSP ksp, SCGSolver *solver, SCGEvent cause, SCGEvent *outcome)
 {
   const PetscReal claimed = SCGAnswerNorm(&solver->answer, &solver->window);
-  const SCGEvent  cause   = *event;
+  SCGEvent        event   = cause == SCG_ANEW ? SCG_READY : cause;
 
   PetscFunctionBegin;
-  if (cause < SCG_TESTED) *event = SCG_GO_ON;
   if (cause == SCG_ANEW) PetscCall(SCGAnswerRecompute(&solver->answer, &solver->op, &solver->window));
-  if (cause == SCG_DUE) PetscCall(SCGRecompute(ksp, solver));
-  if (cause == SCG_DUE && !solver->answer.lost) {
-    solver->check.overruled = PETSC_FALSE;
-    PetscCall(SCGAsk(ksp, solver, event));
-    if (!*event) PetscCall(Judge(ksp, solver, PETSC_TRUE, claimed, event));
-  } else if (cause == SCG_TESTED) PetscCall(Confirm(ksp, solver, claimed, event));
-  else if (cause == SCG_STALL) PetscCall(LookInto(ksp, solver, event));
-  else if (cause == SCG_NO_STEP) PetscCall(Excuse(ksp, solver, claimed, event));
-  if (!*event && Spoilt(ksp, solver)) *event = SCG_DEAD_END;
+  else if (cause == SCG_DUE) PetscCall(ReportTruly(ksp, solver, claimed, &event));
+  else if (cause == SCG_TESTED) PetscCall(Confirm(ksp, solver, claimed, &event));
+  else if (cause == SCG_STALL) PetscCall(LookInto(ksp, solver, &event));
+  else if (cause == SCG_NO_STEP) PetscCall(Excuse(ksp, solver, claimed, &event));
+  *outcome = !SCGEnds(event) && Spoilt(ksp, solver) ? SCG_DEAD_END : event;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
