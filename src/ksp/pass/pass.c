@@ -129,28 +129,29 @@ PetscErrorCode SCGPassSquare(SCGPass *pass, Vec weights, Vec x, PetscScalar *val
 PetscErrorCode SCGPassRide(SCGPass *pass, PetscInt count, PetscScalar values[])
 {
   PetscFunctionBegin;
-  PetscCheck(!pass->riders, PETSC_COMM_SELF, PETSC_ERR_PLIB, "Other numbers ride with this pass already");
-  pass->rider  = values;
-  pass->riders = count;
+  PetscCheck(pass->riders < SCG_PASS_RIDERS, PETSC_COMM_SELF, PETSC_ERR_PLIB, "Too many riders in one pass");
+  pass->rider[pass->riders++] = (SCGRider){.count = count, .values = values};
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* The reduction is our own: an outer solver may have one of PETSc's split reductions open on this communicator. */
 static PetscErrorCode Run(const SCGPass *pass, SCGBackend *backend)
 {
-  PetscInt     products = pass->dots, done;
-  PetscScalar *sums     = NULL, *next;
+  PetscInt     products = pass->dots, riding = 0, done;
+  PetscScalar *sums = NULL, *next;
   PetscMPIInt  count;
 
   PetscFunctionBegin;
   for (const SCGSweep *sweep = pass->sweep; sweep < pass->sweep + SCG_PASS_SWEEPS; sweep++) products += sweep->n * (!!sweep->w[0] + !!sweep->w[1]);
-  PetscCall(SCGScratchGet(&backend->sums, (size_t)(products + pass->riders + 1) * sizeof(*sums), &sums));
+  for (PetscInt k = 0; k < pass->riders; k++) riding += pass->rider[k].count;
+  PetscCall(SCGScratchGet(&backend->sums, (size_t)(products + riding + 1) * sizeof(*sums), &sums));
   PetscCall(PetscArrayzero(sums, products));
   PetscCall(backend->run(backend, pass, sums));
-  PetscCall(PetscArraycpy(sums + products, pass->rider, pass->riders));
+  next = sums + products;
+  for (PetscInt k = 0; k < pass->riders; next += pass->rider[k++].count) PetscCall(PetscArraycpy(next, pass->rider[k].values, pass->rider[k].count));
 
   done = backend->blocking ? products : 0;
-  PetscCall(PetscMPIIntCast(products + pass->riders - done, &count));
+  PetscCall(PetscMPIIntCast(products + riding - done, &count));
   if (count) PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, sums + done, count, MPIU_SCALAR, MPIU_SUM, backend->comm));
 
   for (PetscInt k = 0; k < pass->dots; k++) *pass->dot[k].value = sums[k];
@@ -158,7 +159,7 @@ static PetscErrorCode Run(const SCGPass *pass, SCGBackend *backend)
   for (const SCGSweep *sweep = pass->sweep; sweep < pass->sweep + SCG_PASS_SWEEPS; sweep++) {
     for (int k = 0; k < 2 && sweep->w[k]; k++, next += sweep->n) PetscCall(PetscArraycpy(sweep->dots[k], next, sweep->n));
   }
-  PetscCall(PetscArraycpy(pass->rider, next, pass->riders));
+  for (PetscInt k = 0; k < pass->riders; next += pass->rider[k++].count) PetscCall(PetscArraycpy(pass->rider[k].values, next, pass->rider[k].count));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

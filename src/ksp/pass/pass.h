@@ -9,6 +9,7 @@
 #define SCG_PASS_SWEEPS  2
 #define SCG_PASS_UPDATES 4
 #define SCG_PASS_DOTS    10
+#define SCG_PASS_RIDERS  2
 
 /* One reading of n columns X: y = b y + X c unless y is NULL, and dots[k] = X^H w[k] for each w that is given. */
 typedef struct {
@@ -34,12 +35,18 @@ typedef struct {
   PetscScalar *value;
 } SCGDot;
 
+/* Numbers that ride in the reduction: each is replaced by its sum over the ranks. */
 typedef struct {
-  SCGSweep     sweep[SCG_PASS_SWEEPS]; /* unused where n = 0 */
-  SCGUpdate    update[SCG_PASS_UPDATES];
-  SCGDot       dot[SCG_PASS_DOTS];
-  PetscScalar *rider; /* numbers that ride in the reduction: each is replaced by its sum over the ranks */
-  PetscInt     updates, dots, riders;
+  PetscInt     count;
+  PetscScalar *values;
+} SCGRider;
+
+typedef struct {
+  SCGSweep  sweep[SCG_PASS_SWEEPS]; /* unused where n = 0 */
+  SCGUpdate update[SCG_PASS_UPDATES];
+  SCGDot    dot[SCG_PASS_DOTS];
+  SCGRider  rider[SCG_PASS_RIDERS];
+  PetscInt  updates, dots, riders;
 } SCGPass;
 
 /* Memory that grows on demand, and stays for the next solve. */
