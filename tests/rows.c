@@ -24,7 +24,7 @@ static PetscErrorCode PenaltyRows(void)
       PetscCall(ExpectReason(&system, KSP_CONVERGED_RTOL));
       PetscCall(ExpectClose(system.x, exact, 100 * LOOSE));
       if (w >= 3) PetscCall(ExpectOwnNorm(&system));
-      if (w < 3) PetscCall(ExpectView(system.ksp, "put weights on the rows", NULL));
+      if (w < 3) PetscCall(ExpectView(system.ksp, k / 2 == 2 ? "put weights on the rows" : "tested the preconditioned norm and the plain one", NULL));
       PetscCall(KSPGetPCSide(system.ksp, &side));
       Expect(side == PC_RIGHT && system.reported == system.steps + 1, "the KSP's own side, and one entry a step");
     }
@@ -222,7 +222,7 @@ static PetscErrorCode MildlyUnevenRows(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The weighted norm is larger than the one before it, and the monitor says why. */
+/* The monitor says that the norm is no longer the plain one. */
 static PetscErrorCode MonitorIsTold(void)
 {
   char   text[8192] = "";
@@ -236,7 +236,7 @@ static PetscErrorCode MonitorIsTold(void)
   PetscCall(Solve(&system));
   PetscCall(PetscViewerASCIISetFILE(PETSC_VIEWER_STDOUT_WORLD, before));
   Expect(!fclose(file), "room for the lines");
-  Expect(rank || strstr(text, "The norm has weights on the rows from here on, and is larger than the true one\n  2 KSP"), "%s", text);
+  Expect(rank || strstr(text, "From here on the norm is |B r| |b| / |B b|\n  1 KSP"), "%s", text);
   PetscCall(SystemDestroy(&system));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

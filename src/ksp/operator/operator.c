@@ -89,15 +89,19 @@ PetscErrorCode SCGOperatorStart(SCGOperator *op, KSP ksp, SCGBackend *backend)
   PetscCall(PCGetOperators(ksp->pc, &op->A, NULL));
   PetscCall((ksp->transpose_solve ? MatGetTransposeNullSpace : MatGetNullSpace)(op->A, &op->nullspace));
   PetscCall(PetscObjectTypeCompareAny((PetscObject)op->A, &op->inexact, MATMFFD, MATSCHURCOMPLEMENT, ""));
+  PetscCall(PetscObjectTypeCompare((PetscObject)op->A, MATMFFD, &op->differences));
   PetscCall(PetscObjectTypeCompareAny((PetscObject)ksp->pc, &op->diagonal, PCNONE, PCJACOBI, ""));
   PetscCall(PetscObjectTypeCompare((PetscObject)ksp->pc, PCNONE, &op->none));
   op->left      = (PetscBool)(ksp->pc_side == PC_LEFT && !Identity(op));
-  op->projected = PETSC_FALSE;
-  op->weights = op->scaling = NULL;
-  op->flops[FLOPS_B]        = 0;
+  op->projected = op->turned = PETSC_FALSE;
+  op->weights = op->scaling = op->inverse = NULL;
+  op->flops[FLOPS_B]                      = 0;
   SCGOperatorResolve(op);
   PetscCall(FindRightHandSide(op));
   PetscCall(SCGPassRide(&op->pass, 1, &op->nested));
+  PetscCall(PetscArrayzero(op->doubts, SCG_DOUBTS));
+  PetscCall(SCGPreconditionerDoubts(ksp->pc, op->doubts));
+  PetscCall(SCGPassRide(&op->pass, SCG_DOUBTS, op->doubts));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -129,7 +133,7 @@ static PetscErrorCode Clean(const SCGOperator *op, Vec y)
   PCFailedReason failed;
 
   PetscFunctionBegin;
-  if (op->nullspace && !op->left) PetscCall(MatNullSpaceRemove(op->nullspace, y));
+  if (op->nullspace && op->ksp->pc_side != PC_LEFT) PetscCall(MatNullSpaceRemove(op->nullspace, y));
   if (op->nullspace) PetscCall(MatNullSpaceRemove(op->nullspace, y));
   PetscCall(PCGetFailedReason(op->ksp->pc, &failed));
   PetscCall(Flag(y, (PetscBool)(failed != PC_NOERROR)));
@@ -227,33 +231,80 @@ PetscErrorCode SCGOperatorDirection(SCGOperator *op, PetscInt cycle, Vec source,
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* |r|, and in the same reduction its norm with each row divided by its size. */
+static PetscErrorCode TwoNorms(SCGOperator *op, Vec r, PetscReal *norm, PetscReal *scaled)
+{
+  PetscScalar square = 0;
+
+  PetscFunctionBegin;
+  if (op->inverse) PetscCall(SCGPassSquare(&op->pass, op->inverse, r, &square));
+  PetscCall(SCGBackendNorm(op->backend, &op->pass, r, norm));
+  *scaled = op->inverse ? PetscSqrtReal(PetscRealPart(square)) : PETSC_MAX_REAL;
+  if (op->inverse && *norm > 0 && !SCGInRange(PetscRealPart(square))) PetscCall(SCGBackendWeightedNorm(op->backend, &op->pass, op->inverse, r, scaled));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Takes a residual from the plain norm to the one that evens the rows out, if there is one. */
+PetscErrorCode SCGOperatorEvenOut(SCGOperator *op, Vec room, SCGResidual *residual)
+{
+  Vec r = residual->vector;
+
+  PetscFunctionBegin;
+  if (op->weights) {
+    PetscCall(VecPointwiseMult(room, r, op->weights));
+    residual->norm = residual->scaled;
+  } else if (op->turned) {
+    if (r == room) PetscCall(SCGOperatorWork(op, 0, &r));
+    PetscCall(VecCopy(residual->vector, r));
+    PetscCall(Precondition(op, r, room));
+    PetscCall(SCGBackendNorm(op->backend, &op->pass, room, &residual->norm));
+  }
+  if (SCGEvensRows(op)) residual->vector = room;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Forms the residual in `room`, unless it is b itself. A NULL x stands for zero. */
 PetscErrorCode SCGOperatorResidual(SCGOperator *op, Vec x, Vec room, SCGResidual *residual)
 {
-  SCGPass  *pass = &op->pass;
-  Vec       r    = x ? room : op->b;
-  PetscReal plain, norm, outside = 0;
+  const PetscBool chosen = (PetscBool)(op->left && !op->turned); /* then the preconditioned norm is the KSP's own */
+  SCGPass        *pass   = &op->pass;
+  PetscScalar     square = 0;
+  Vec             r      = room;
 
   PetscFunctionBegin;
-  if (x && op->left) PetscCall(SCGOperatorWork(op, 0, &r));
+  if (op->left) PetscCall(SCGOperatorWork(op, 0, &r));
   if (x) PetscCall(KSP_MatMult(op->ksp, op->A, x, r));
-  if (op->left) {
-    if (x) PetscCall(VecAYPX(r, -1, op->b));
-    PetscCall(Precondition(op, r, room));
-    r = room;
-  } else if (x) PetscCall(SCGPassUpdate(pass, r, 1, op->b, -1));
-  PetscCall(SCGBackendNorm(op->backend, pass, r, &plain));
-  norm = plain;
-  if (op->projected) {
-    PetscCall(MatNullSpaceRemove(op->nullspace, r));
-    PetscCall(SCGBackendNorm(op->backend, pass, r, &norm));
-    if (norm < plain) outside = plain * PetscSqrtReal(1 - PetscSqr(norm / plain));
-  }
-  if (op->weights) {
-    PetscCall(VecPointwiseMult(r, r, op->weights));
-    PetscCall(SCGBackendNorm(op->backend, pass, r, &norm));
-  }
-  *residual = (SCGResidual){.vector = r, .norm = norm, .outside = outside, .plain = plain};
+  if (x) PetscCall(chosen ? VecAYPX(r, -1, op->b) : SCGPassUpdate(pass, r, 1, op->b, -1));
+  else if (op->projected) PetscCall(VecCopy(op->b, r));
+  else r = op->b;
+  if (chosen) PetscCall(Precondition(op, r, room));
+  if (chosen) r = room;
+  if (x) PetscCall(SCGPassDot(pass, x, x, &square));
+  PetscCall(TwoNorms(op, r, &residual->plain, &residual->scaled));
+  residual->inside = residual->plain;
+  if (op->projected) PetscCall(MatNullSpaceRemove(op->nullspace, r));
+  if (op->projected) PetscCall(TwoNorms(op, r, &residual->inside, &residual->scaled));
+  residual->outside  = residual->inside < residual->plain ? residual->plain * PetscSqrtReal(1 - PetscSqr(residual->inside / residual->plain)) : 0;
+  residual->solution = PetscSqrtReal(PetscRealPart(square));
+  residual->norm     = residual->inside;
+  residual->vector   = r;
+  PetscCall(SCGOperatorEvenOut(op, room, residual));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* |B u|, for the u of about this size that v is with any weights undone. B gets a unit vector, lest an inner solver take it for zero. */
+PetscErrorCode SCGOperatorPreconditionedNorm(SCGOperator *op, Vec v, Vec weights, PetscReal size, PetscReal *norm)
+{
+  Vec unit = NULL, z = NULL;
+
+  PetscFunctionBegin;
+  PetscCall(SCGOperatorWork(op, 0, &unit));
+  PetscCall(SCGOperatorWork(op, 1, &z));
+  PetscCall(VecAXPBY(unit, 1 / SCGUnit(size), 0, v));
+  if (weights) PetscCall(VecPointwiseDivide(unit, unit, weights));
+  PetscCall(Precondition(op, unit, z));
+  PetscCall(SCGBackendNorm(op->backend, &op->pass, z, norm));
+  *norm *= SCGUnit(size);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -276,7 +327,24 @@ static PetscErrorCode Roughen(unsigned seed, Vec rough)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Gives such a vector and its norm, in `room` if that is on the host. Other vectors may be on a device, where one is made once and kept. */
+/* Gives each entry of v the sign of x's, or its phase, and makes it zero where x's is. */
+static PetscErrorCode CopySigns(Vec x, Vec v)
+{
+  const PetscScalar *model;
+  PetscScalar       *entries;
+  PetscInt           n;
+
+  PetscFunctionBegin;
+  PetscCall(VecGetLocalSize(x, &n));
+  PetscCall(VecGetArrayRead(x, &model));
+  PetscCall(VecGetArray(v, &entries));
+  for (PetscInt i = 0; i < n; i++) entries[i] = model[i] == 0 ? 0 : PetscAbsScalar(entries[i]) * (model[i] / PetscAbsScalar(model[i]));
+  PetscCall(VecRestoreArray(v, &entries));
+  PetscCall(VecRestoreArrayRead(x, &model));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Gives a rough vector and its norm, in `room` if that is on the host. Other vectors may be on a device, where one is made once and kept. */
 PetscErrorCode SCGOperatorRough(SCGOperator *op, Vec room, Vec *rough, PetscReal *norm)
 {
   const PetscBool host = (PetscBool)!op->backend->device;
@@ -292,7 +360,10 @@ PetscErrorCode SCGOperatorRough(SCGOperator *op, Vec room, Vec *rough, PetscReal
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The product of A with a rough vector, whose entries are multiplied by those of `scale` unless that is NULL. */
+/*
+  The product of A with a rough vector, whose entries are multiplied by those of `scale` unless that is NULL. Where A takes
+  differences, each entry has the sign of x's, and is zero where that is: the function is then defined wherever it is along x.
+*/
 PetscErrorCode SCGOperatorSample(SCGOperator *op, unsigned seed, Vec scale, Vec product)
 {
   Vec rough;
@@ -301,6 +372,7 @@ PetscErrorCode SCGOperatorSample(SCGOperator *op, unsigned seed, Vec scale, Vec 
   PetscCall(VecDuplicate(product, &rough));
   PetscCall(Roughen(seed, rough));
   if (scale) PetscCall(VecPointwiseMult(rough, rough, scale));
+  if (op->differences) PetscCall(CopySigns(op->ksp->vec_sol, rough));
   PetscCall(op->applyA(op, rough, product));
   PetscCall(VecDestroy(&rough));
   PetscFunctionReturn(PETSC_SUCCESS);

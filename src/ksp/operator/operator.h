@@ -10,6 +10,15 @@ typedef PetscErrorCode SCGDestroyFn(void *argument);
 typedef struct SCGOperator SCGOperator;
 typedef PetscErrorCode     SCGApplyFn(SCGOperator *op, Vec x, Vec y);
 
+/* preconditioner.c: what B may be known to be */
+enum {
+  SCG_FIXED,      /* one linear operator, which the left side needs */
+  SCG_TRANSPOSES, /* fit for PCApplyTranspose() */
+  SCG_DOUBTS
+};
+
+PetscErrorCode SCGPreconditionerDoubts(PC pc, PetscScalar doubts[SCG_DOUBTS]);
+
 /* operator.c */
 struct SCGOperator {
   KSP          ksp;
@@ -18,19 +27,23 @@ struct SCGOperator {
   Mat          A;
   Vec          b;
   MatNullSpace nullspace;
-  PetscBool    doubtful;  /* there is one, and nothing has taken b into the range */
-  PetscBool    none;      /* there is no preconditioner */
-  PetscBool    diagonal;  /* B is Jacobi's, or none */
-  PetscBool    left;      /* B acts on the products, and not on the directions */
-  PetscBool    inexact;   /* A's products are known to carry more than rounding error */
-  Vec          scaling;   /* with no preconditioner, a polynomial may have this diagonal one */
-  PetscBool    projected; /* residuals and products lose their part in the null space, */
-  Vec          weights;   /* and then have their rows multiplied by these, if there are any */
-  SCGApplyFn  *applyA;    /* all of that, as SCGOperatorResolve() has worked it out, */
-  SCGApplyFn  *applyB;    /* which is NULL where a source is its own direction */
-  PetscInt     version;   /* moves whenever either may have changed */
-  PetscScalar  nested;    /* not 0 if another solver has called this one; it is known once the first residual has been taken */
-  PetscScalar  flops[2];  /* of the last product with A, and with B */
+  PetscBool    doubtful;           /* there is one, and nothing has taken b into the range */
+  PetscBool    none;               /* there is no preconditioner */
+  PetscBool    diagonal;           /* B is Jacobi's, or none */
+  PetscBool    left;               /* B acts on the products, and not on the directions */
+  PetscBool    turned;             /* the solver chose that side, and the KSP's own norm is still the plain one */
+  PetscBool    inexact;            /* A's products are known to carry more than rounding error */
+  PetscBool    differences;        /* they are differences of a function, which may be defined only in some directions */
+  Vec          scaling;            /* with no preconditioner, a polynomial may have this diagonal one */
+  PetscBool    projected;          /* residuals and products lose their part in the null space, */
+  Vec          weights;            /* and then have their rows multiplied by these, if there are any */
+  SCGApplyFn  *applyA;             /* all of that, as SCGOperatorResolve() has worked it out, */
+  SCGApplyFn  *applyB;             /* which is NULL where a source is its own direction */
+  PetscInt     version;            /* moves whenever either may have changed */
+  PetscScalar  nested;             /* not 0 if another solver has called this one; it is known once the first residual has been taken */
+  PetscScalar  doubts[SCG_DOUBTS]; /* 0 for each property that B has on all ranks; they are known then too */
+  Vec          inverse;            /* of the size of each row, once that is known */
+  PetscScalar  flops[2];           /* of the last product with A, and with B */
   PetscBool    transposed;
   Vec          work[2], copy, rough;
   struct {
@@ -40,12 +53,15 @@ struct SCGOperator {
   } modifypc;
 };
 
-/* A recomputed residual. The three norms differ only where the system is projected or has weights. */
+/* A recomputed residual. Its norms differ only where the system is projected, has weights or was turned to the left side. */
 typedef struct {
-  Vec       vector;  /* as the window sees it; NULL once it has been overwritten */
-  PetscReal norm;    /* of that */
-  PetscReal outside; /* of the part that was projected away */
-  PetscReal plain;   /* the KSP's own norm */
+  Vec       vector;   /* as the window sees it; NULL once it has been overwritten */
+  PetscReal norm;     /* of that */
+  PetscReal inside;   /* of the part that the projection left, with no weights */
+  PetscReal outside;  /* of the part that was projected away */
+  PetscReal plain;    /* the KSP's own norm */
+  PetscReal scaled;   /* `inside` with each row divided by its size; infinite if the sizes are not known */
+  PetscReal solution; /* |x| */
 } SCGResidual;
 
 PetscErrorCode SCGOperatorStart(SCGOperator *op, KSP ksp, SCGBackend *backend);
@@ -53,6 +69,8 @@ void           SCGOperatorResolve(SCGOperator *op);
 PetscErrorCode SCGOperatorWork(SCGOperator *op, int which, Vec *work);
 PetscErrorCode SCGOperatorDirection(SCGOperator *op, PetscInt cycle, Vec source, Vec spare, Vec *z);
 PetscErrorCode SCGOperatorResidual(SCGOperator *op, Vec x, Vec room, SCGResidual *residual);
+PetscErrorCode SCGOperatorEvenOut(SCGOperator *op, Vec room, SCGResidual *residual);
+PetscErrorCode SCGOperatorPreconditionedNorm(SCGOperator *op, Vec v, Vec weights, PetscReal size, PetscReal *norm);
 PetscErrorCode SCGOperatorRough(SCGOperator *op, Vec room, Vec *rough, PetscReal *norm);
 PetscErrorCode SCGOperatorSample(SCGOperator *op, unsigned seed, Vec scale, Vec product);
 PetscErrorCode SCGOperatorFlops(const SCGOperator *op, PetscScalar flops[2]);
@@ -60,31 +78,33 @@ PetscErrorCode SCGOperatorCost(const SCGOperator *op, const PetscScalar flops[2]
 PetscErrorCode SCGCopyEntries(Vec from, Vec to);
 PetscErrorCode SCGOperatorReset(SCGOperator *op);
 
-/* rows.c: large rows that hide the others */
-#define SCG_HIDDEN 10 /* times the tolerance that the residual may have with its rows scaled */
+static inline PetscBool SCGEvensRows(const SCGOperator *op)
+{
+  return (PetscBool)(op->turned || op->weights);
+}
 
-/* Nothing but the storage outlives a solve. */
+/* rows.c: the sizes of the rows, and the norms that give all rows a say. Nothing but the storage outlives a solve. */
 typedef struct {
-  Vec         inverse;    /* of the size of each row; 0 for an empty row */
-  PetscBool   known;      /* that has been measured */
-  PetscBool3  even;       /* and the rows are all of about one size */
-  PetscBool   entries;    /* those of A can be read; otherwise the sizes take products, */
-  PetscBool   opaque;     /* which may cost far more than B does */
-  Vec         reference;  /* what the tolerance is relative to: b, or a copy of the first residual */
-  PetscReal   scaled;     /* its norm with the rows scaled, at the last check */
-  PetscScalar stretch[2]; /* the squared norms of a multiple of that, and of B times it, if the first direction gave them */
-  PetscScalar squares[3]; /* of a scaled residual, the scaled reference and x, */
-  PetscBool   queued;     /* which came with the latest residual */
-  Vec         weights;
+  Mat         entries;        /* that give the sizes; if it is NULL, products with A do */
+  PetscBool3  even;           /* the rows are all of about one size */
+  Vec         reference;      /* what the tolerance is relative to: b, or a copy of the first residual */
+  PetscReal   norm;           /* of the reference */
+  PetscReal   preconditioned; /* the norm of B times the reference; 0 until it is known */
+  PetscReal   typical;        /* the size of the rows that the reference lives on; 0 until it is known */
+  PetscReal   above;          /* the root mean square of each row's size over the typical one */
+  PetscReal   below;          /* the root mean square of the typical size over each row's */
+  PetscScalar sums[2];        /* of the squares of the sizes, and of their inverses */
+  PetscScalar scaled;         /* |D^-1 b|^2, if that came with the first residual */
+  PetscScalar stretch[2];     /* |u|^2 and |B u|^2 for a multiple u of the reference, if the first direction gave them */
+  Vec         inverse, copy;
 } SCGRows;
 
-PetscErrorCode SCGRowsStart(SCGRows *rows, const SCGOperator *op);
-PetscErrorCode SCGRowsRefer(SCGRows *rows, Vec residual);
-PetscErrorCode SCGRowsOverhear(SCGRows *rows, SCGPass *pass, Vec source, Vec z);
-PetscErrorCode SCGRowsQueue(SCGRows *rows, SCGOperator *op, Vec room);
-PetscErrorCode SCGRowsCheck(SCGRows *rows, SCGOperator *op, const SCGResidual *residual, PetscReal reference, PetscReal enough, PetscReal *even);
-PetscErrorCode SCGRowsWeigh(SCGRows *rows, SCGOperator *op, PetscReal reference);
+PetscErrorCode SCGRowsStart(SCGRows *rows, SCGOperator *op, PetscBool ahead);
+PetscErrorCode SCGRowsMeasure(SCGRows *rows, SCGOperator *op, PetscBool anew);
+PetscErrorCode SCGRowsRefer(SCGRows *rows, SCGOperator *op, Vec residual, PetscReal norm);
 PetscErrorCode SCGRowsScaling(SCGRows *rows, SCGOperator *op, Vec *scaling);
+PetscErrorCode SCGRowsNoteDirection(SCGRows *rows, SCGPass *pass, Vec source, Vec z);
+PetscErrorCode SCGRowsPrecondition(SCGRows *rows, SCGOperator *op);
 
 /* range.c: a b outside the range of a singular matrix */
 PetscErrorCode SCGRangeOutside(SCGOperator *op, Vec residual, PetscReal tolerance, PetscReal *outside);

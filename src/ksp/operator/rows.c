@@ -1,181 +1,136 @@
 /*
-  Large rows, as of a penalty, hide the others in |b - A x|. With D the sizes of the rows and c = |b| / |D^-1 b|, the norm
-  c |D^-1 r| gives all rows an equal say, in the units of the tolerance. Where it is too large, the weights W = I + c D^-1 give one
-  norm |W r| that bounds both.
+  The sizes of the rows, and the norms that give all rows a say.
 
-  On a system of several fields that norm raises false alarms. So a preconditioner has the last word, by |B r| / |B b| as in GMRES,
-  unless |D^-1 r|, which bounds the error from below, is too large beside x itself.
+  Large rows, as of a penalty, hide the others in |r|. Let D have the size of each row, and let c = |b| / |D^-1 b| be the typical
+  size. The scaled norm is c |D^-1 r|, and the preconditioned one is |B r| |b| / |B b|. b has the same length in all three norms, so
+  one tolerance serves them all.
 */
 #include "operator.h"
 
-#define UNEVEN  4   /* a ratio of sizes that costs a polynomial half of its effect */
-#define SAMPLES 3   /* products that stand in for the entries; with fewer, some row is apt to cancel in all */
-#define LONGEST 100 /* times |x|: no row of a sparse D^-1 A adds up to a larger D^-1 b */
+#define EVEN    4 /* a ratio of sizes that costs a polynomial half of its effect */
+#define SAMPLES 3 /* products that stand in for the entries; with fewer, some row is apt to cancel in all */
 
-enum {
-  RESIDUAL,
-  REFERENCE,
-  SOLUTION
-};
-
-PetscErrorCode SCGRowsStart(SCGRows *rows, const SCGOperator *op)
-{
-  PetscFunctionBegin;
-  *rows = (SCGRows){.inverse = rows->inverse, .weights = rows->weights, .even = PETSC_BOOL3_UNKNOWN, .reference = op->b};
-  if (!op->transposed) PetscCall(PetscObjectBaseTypeCompareAny((PetscObject)op->A, &rows->entries, MATSEQAIJ, MATMPIAIJ, MATSEQBAIJ, MATMPIBAIJ, MATSEQDENSE, ""));
-  PetscCall(PetscObjectTypeCompareAny((PetscObject)op->A, &rows->opaque, MATSHELL, MATPYTHON, ""));
-  rows->opaque = (PetscBool)((rows->opaque || op->inexact) && !op->none);
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* sizes = max(sizes, |A g|) for a rough g, through the arrays, since VECNEST has no such operation. */
-static PetscErrorCode Enlarge(SCGOperator *op, unsigned seed, Vec sizes)
+/* The largest product of each row with a few rough vectors. It goes through the arrays, since VECNEST has no such operation. */
+static PetscErrorCode Sample(SCGOperator *op, PetscInt n, Vec sizes)
 {
   const PetscScalar *entries;
   PetscScalar       *largest;
-  PetscInt           n;
-  Vec                sample;
+  PetscReal          least = PETSC_MAX_REAL;
+  Vec                product;
 
   PetscFunctionBegin;
-  PetscCall(SCGOperatorWork(op, 0, &sample));
-  PetscCall(SCGOperatorSample(op, seed, NULL, sample));
-  PetscCall(VecGetLocalSize(sizes, &n));
-  PetscCall(VecGetArrayRead(sample, &entries));
+  PetscCall(SCGOperatorWork(op, 0, &product));
   PetscCall(VecGetArray(sizes, &largest));
-  for (PetscInt i = 0; i < n; i++) largest[i] = PetscMax(seed ? PetscRealPart(largest[i]) : 0, PetscAbsScalar(entries[i]));
+  for (unsigned seed = 0; seed < SAMPLES; seed++) {
+    PetscCall(SCGOperatorSample(op, seed, NULL, product));
+    PetscCall(VecGetArrayRead(product, &entries));
+    for (PetscInt i = 0; i < n; i++) largest[i] = PetscMax(seed ? PetscRealPart(largest[i]) : 0, PetscAbsScalar(entries[i]));
+    PetscCall(VecRestoreArrayRead(product, &entries));
+  }
+  if (op->differences) { /* a row that x has not reached looks empty, and may be as small as any */
+    for (PetscInt i = 0; i < n; i++) least = largest[i] == 0 ? least : PetscMin(least, PetscRealPart(largest[i]));
+    PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &least, 1, MPIU_REAL, MPIU_MIN, op->backend->comm));
+    for (PetscInt i = 0; i < n; i++) largest[i] = PetscMax(least, PetscRealPart(largest[i]));
+  }
   PetscCall(VecRestoreArray(sizes, &largest));
-  PetscCall(VecRestoreArrayRead(sample, &entries));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The size of a row is its largest entry, or else its largest product with a few rough vectors. MatGetRowMaxAbs() needs a standard Vec. */
-static PetscErrorCode Measure(SCGRows *rows, SCGOperator *op)
+/* Inverts the sizes. An empty row gets a tiny inverse, since weights must be undone. The sums of the squares ride with the next reduction. */
+static PetscErrorCode Invert(SCGRows *rows, SCGOperator *op, PetscInt n, Vec sizes)
+{
+  PetscReal    sums[2] = {0};
+  PetscScalar *entries;
+
+  PetscFunctionBegin;
+  PetscCall(VecGetArray(sizes, &entries));
+  for (PetscInt i = 0; i < n; i++) {
+    const PetscReal size = PetscRealPart(entries[i]), inverse = size > 0 ? 1 / size : PETSC_REAL_MIN;
+
+    sums[0] += size * size;
+    sums[1] += inverse * inverse;
+    entries[i] = inverse;
+  }
+  PetscCall(VecRestoreArray(sizes, &entries));
+  for (int k = 0; k < 2; k++) rows->sums[k] = sums[k];
+  PetscCall(SCGPassRide(&op->pass, 2, rows->sums));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The size of a row is its largest entry, or else a sample of that. MatGetRowMaxAbs() needs a standard Vec. */
+static PetscErrorCode FindSizes(SCGRows *rows, SCGOperator *op)
 {
   PetscBool standard;
   PetscInt  local, size;
   Vec       sizes;
 
   PetscFunctionBegin;
-  if (rows->known) PetscFunctionReturn(PETSC_SUCCESS);
+  if (op->inverse) PetscFunctionReturn(PETSC_SUCCESS);
   if (!rows->inverse) PetscCall(VecDuplicate(op->ksp->vec_sol, &rows->inverse));
-  sizes = rows->inverse;
+  op->inverse = sizes = rows->inverse;
   PetscCall(PetscObjectTypeCompareAny((PetscObject)sizes, &standard, VECSEQ, VECMPI, ""));
   PetscCall(VecGetLocalSize(sizes, &local));
   PetscCall(VecGetSize(sizes, &size));
   if (!standard) PetscCall(VecCreateMPI(op->backend->comm, local, size, &sizes));
-  if (rows->entries) PetscCall(MatGetRowMaxAbs(op->A, sizes, NULL));
-  for (unsigned k = 0; k < SAMPLES && !rows->entries; k++) PetscCall(Enlarge(op, k, sizes));
-  PetscCall(VecReciprocal(sizes)); /* zeros stay */
+  PetscCall(rows->entries ? MatGetRowMaxAbs(rows->entries, sizes, NULL) : Sample(op, local, sizes));
+  PetscCall(Invert(rows, op, local, sizes));
   if (!standard) PetscCall(SCGCopyEntries(sizes, rows->inverse));
   if (!standard) PetscCall(VecDestroy(&sizes));
-  rows->known = PETSC_TRUE;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* The tolerance is relative to this first residual, and not to b. */
-PetscErrorCode SCGRowsRefer(SCGRows *rows, Vec residual)
-{
-  PetscFunctionBegin;
-  if (!rows->weights) PetscCall(VecDuplicate(residual, &rows->weights));
-  rows->reference = rows->weights;
-  PetscCall(VecCopy(residual, rows->reference));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* The source is a multiple of the reference, and z is B times that. Their norms ride with the pass, and may save applying B. */
-PetscErrorCode SCGRowsOverhear(SCGRows *rows, SCGPass *pass, Vec source, Vec z)
-{
-  PetscFunctionBegin;
-  for (int k = 0; k < 2 && rows->opaque; k++) PetscCall(SCGPassDot(pass, k ? z : source, k ? z : source, &rows->stretch[k]));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* Lets the norms ride with the residual that is about to be recomputed into `room`. */
-PetscErrorCode SCGRowsQueue(SCGRows *rows, SCGOperator *op, Vec room)
-{
-  PetscFunctionBegin;
-  rows->queued = (PetscBool)(!rows->opaque && !op->projected);
-  if (!rows->queued) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(Measure(rows, op));
-  PetscCall(SCGPassSquare(&op->pass, rows->inverse, room, &rows->squares[RESIDUAL]));
-  PetscCall(SCGPassSquare(&op->pass, rows->inverse, rows->reference, &rows->squares[REFERENCE]));
-  PetscCall(SCGPassDot(&op->pass, op->ksp->vec_sol, op->ksp->vec_sol, &rows->squares[SOLUTION]));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* One of the three norms, which is taken now unless it has come with the residual. */
-static PetscErrorCode Norm(SCGRows *rows, SCGOperator *op, int which, Vec v, PetscReal *norm)
-{
-  PetscFunctionBegin;
-  if (which != SOLUTION) PetscCall(Measure(rows, op));
-  if (rows->queued && SCGInRange(PetscRealPart(rows->squares[which]))) *norm = PetscSqrtReal(PetscRealPart(rows->squares[which]));
-  else if (which == SOLUTION) PetscCall(SCGBackendNorm(op->backend, &op->pass, v, norm));
-  else PetscCall(SCGBackendWeightedNorm(op->backend, &op->pass, rows->inverse, v, norm));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* |B v|, for a v of this norm. B gets a unit vector, lest an inner solver take it for zero. */
-static PetscErrorCode Preconditioned(SCGOperator *op, Vec v, PetscReal size, PetscReal *norm)
-{
-  Vec unit, z;
-
-  PetscFunctionBegin;
-  PetscCall(SCGOperatorWork(op, 0, &unit));
-  PetscCall(SCGOperatorWork(op, 1, &z));
-  PetscCall(VecAXPBY(unit, 1 / SCGUnit(size), 0, v));
-  PetscCall(op->applyB(op, unit, z));
-  PetscCall(SCGBackendNorm(op->backend, &op->pass, z, norm));
-  *norm *= SCGUnit(size);
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* |B r| over |B b|, or over this bound on it. */
-static PetscErrorCode AskPreconditioner(SCGRows *rows, SCGOperator *op, const SCGResidual *residual, PetscReal reference, PetscReal bound, PetscReal *ratio)
-{
-  PetscReal Br, Bb;
-
-  PetscFunctionBegin;
-  PetscCall(Preconditioned(op, residual->vector, residual->norm, &Br));
-  if (SCGInRange(PetscRealPart(rows->stretch[1]))) Bb = reference * PetscSqrtReal(PetscRealPart(rows->stretch[1] / rows->stretch[0]));
-  else PetscCall(Preconditioned(op, rows->reference, reference, &Bb));
-  *ratio = Br < PetscMin(Bb, bound) ? Br / PetscMin(Bb, bound) : PETSC_MAX_REAL;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /*
-  Gives the relative residual with the rows evened out. It takes no more pains once that is known to be within `enough`.
-  `reference` is the norm of rows->reference. A B that is blind to the large rows makes B b far larger than x.
+  Before the first residual. With `ahead` it finds the sizes now, unless they would take products that may be costly.
+  An operator that has no entries borrows those of Pmat, where PETSc builds B from them as from a likeness of A.
 */
-PetscErrorCode SCGRowsCheck(SCGRows *rows, SCGOperator *op, const SCGResidual *residual, PetscReal reference, PetscReal enough, PetscReal *even)
+PetscErrorCode SCGRowsStart(SCGRows *rows, SCGOperator *op, PetscBool ahead)
 {
-  PetscReal r, x, preconditioned = PETSC_MAX_REAL;
+  PetscBool opaque, unlike, readable;
+  Mat       A = op->A;
 
   PetscFunctionBegin;
-  PetscCall(Norm(rows, op, SOLUTION, op->ksp->vec_sol, &x));
-  if (rows->opaque) PetscCall(AskPreconditioner(rows, op, residual, reference, x, &preconditioned));
-  *even = preconditioned;
-  if (*even <= enough) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(Norm(rows, op, REFERENCE, rows->reference, &rows->scaled));
-  if (rows->entries && rows->scaled > LONGEST * x) { /* the products may not be those of the entries */
-    rows->entries = rows->known = rows->queued = PETSC_FALSE;
-    PetscCall(Norm(rows, op, REFERENCE, rows->reference, &rows->scaled));
-  }
-  PetscCall(Norm(rows, op, RESIDUAL, residual->vector, &r));
-  *even = rows->scaled > 0 ? r / rows->scaled : 0;
-  if (*even > enough && !op->none && !rows->opaque && r <= enough * x) PetscCall(AskPreconditioner(rows, op, residual, reference, PETSC_MAX_REAL, &preconditioned));
-  *even = PetscMin(*even, preconditioned);
+  PetscCall(PetscObjectTypeCompareAny((PetscObject)A, &opaque, MATSHELL, MATPYTHON, MATMFFD, MATSCHURCOMPLEMENT, ""));
+  PetscCall(PetscObjectTypeCompareAny((PetscObject)op->ksp->pc, &unlike, PCNONE, PCMAT, PCSHELL, PCPYTHON, PCEISENSTAT, ""));
+  if (opaque && !unlike) PetscCall(PCGetOperators(op->ksp->pc, NULL, &A));
+  PetscCall(PetscObjectBaseTypeCompareAny((PetscObject)A, &readable, MATSEQAIJ, MATMPIAIJ, MATSEQBAIJ, MATMPIBAIJ, MATSEQDENSE, ""));
+  *rows = (SCGRows){.entries = readable && !op->transposed ? A : NULL, .inverse = rows->inverse, .copy = rows->copy, .even = PETSC_BOOL3_UNKNOWN, .reference = op->b};
+  if (!ahead || (opaque && !rows->entries)) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(FindSizes(rows, op));
+  PetscCall(SCGPassSquare(&op->pass, rows->inverse, op->b, &rows->scaled));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* After a check that found rows hidden: gives the operator its weights. */
-PetscErrorCode SCGRowsWeigh(SCGRows *rows, SCGOperator *op, PetscReal reference)
+/* Finds the typical size, and how far the others lie from it. With `anew` the sizes come from products, whatever was known. */
+PetscErrorCode SCGRowsMeasure(SCGRows *rows, SCGOperator *op, PetscBool anew)
+{
+  PetscReal scaled = PetscSqrtReal(PetscRealPart(rows->scaled));
+  PetscInt  size;
+
+  PetscFunctionBegin;
+  if (rows->typical > 0 && !anew) PetscFunctionReturn(PETSC_SUCCESS);
+  if (anew) rows->entries = NULL;
+  if (anew) op->inverse = NULL;
+  PetscCall(FindSizes(rows, op));
+  if (anew || !SCGInRange(scaled * scaled)) PetscCall(SCGBackendWeightedNorm(op->backend, &op->pass, rows->inverse, rows->reference, &scaled));
+  PetscCall(VecGetSize(rows->inverse, &size));
+  rows->typical = scaled > 0 ? rows->norm / scaled : 1;
+  rows->above   = PetscSqrtReal(PetscRealPart(rows->sums[0]) / (PetscReal)size) / rows->typical;
+  rows->below   = PetscSqrtReal(PetscRealPart(rows->sums[1]) / (PetscReal)size) * rows->typical;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The tolerance is relative to a vector of this norm: the first residual if it is given, and otherwise b. */
+PetscErrorCode SCGRowsRefer(SCGRows *rows, SCGOperator *op, Vec residual, PetscReal norm)
 {
   PetscFunctionBegin;
-  if (!rows->weights) PetscCall(VecDuplicate(rows->inverse, &rows->weights));
-  PetscCall(VecSet(rows->weights, 1));
-  PetscCall(VecAXPY(rows->weights, reference / rows->scaled, rows->inverse));
-  op->weights = rows->weights;
-  op->scaling = NULL;
+  rows->norm = norm;
+  if (residual) {
+    if (!rows->copy) PetscCall(VecDuplicate(residual, &rows->copy));
+    rows->reference = rows->copy;
+    rows->scaled    = 0;
+    PetscCall(VecCopy(residual, rows->copy));
+  }
+  if (op->inverse) PetscCall(SCGRowsMeasure(rows, op, PETSC_FALSE));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -187,12 +142,29 @@ PetscErrorCode SCGRowsScaling(SCGRows *rows, SCGOperator *op, Vec *scaling)
   PetscFunctionBegin;
   *scaling = NULL;
   if (!op->none || op->left || op->weights || !rows->entries) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(Measure(rows, op));
+  PetscCall(FindSizes(rows, op));
   if (rows->even == PETSC_BOOL3_UNKNOWN) {
     PetscCall(VecMin(rows->inverse, NULL, &least));
     PetscCall(VecMax(rows->inverse, NULL, &largest));
-    rows->even = least > 0 && largest / UNEVEN > least ? PETSC_BOOL3_FALSE : PETSC_BOOL3_TRUE;
+    rows->even = least > PETSC_REAL_MIN && largest / EVEN > least ? PETSC_BOOL3_FALSE : PETSC_BOOL3_TRUE;
   }
   if (rows->even == PETSC_BOOL3_FALSE) *scaling = rows->inverse;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The source is a multiple of the reference, and z is B times that. Their norms ride with the pass. */
+PetscErrorCode SCGRowsNoteDirection(SCGRows *rows, SCGPass *pass, Vec source, Vec z)
+{
+  PetscFunctionBegin;
+  for (int k = 0; k < 2; k++) PetscCall(SCGPassDot(pass, k ? z : source, k ? z : source, &rows->stretch[k]));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Finds |B b|. It applies B only if neither an earlier call nor the first direction has. */
+PetscErrorCode SCGRowsPrecondition(SCGRows *rows, SCGOperator *op)
+{
+  PetscFunctionBegin;
+  if (SCGInRange(PetscRealPart(rows->stretch[1]))) rows->preconditioned = rows->norm * PetscSqrtReal(PetscRealPart(rows->stretch[1] / rows->stretch[0]));
+  if (rows->preconditioned == 0) PetscCall(SCGOperatorPreconditionedNorm(op, rows->reference, NULL, rows->norm, &rows->preconditioned));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

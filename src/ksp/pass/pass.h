@@ -9,7 +9,7 @@
 #define SCG_PASS_SWEEPS  2
 #define SCG_PASS_UPDATES 4
 #define SCG_PASS_DOTS    10
-#define SCG_PASS_RIDERS  2
+#define SCG_PASS_RIDERS  3
 
 /* One reading of n columns X: y = b y + X c unless y is NULL, and dots[k] = X^H w[k] for each w that is given. */
 typedef struct {

@@ -12,7 +12,7 @@ static PetscErrorCode Direction(SCGPolynomial *polynomial, SCGOperator *op, Pets
 
   PetscFunctionBegin;
   PetscCall(SCGOperatorDirection(op, cycle, u, spare, &Bu));
-  PetscCall(SCGPackApply(pack, polynomial->degree - 1, polynomial->table, Bu == u || (op->none && !op->scaling) ? 1 : pack->largest, Bu, z));
+  PetscCall(SCGPackApply(pack, polynomial->degree - 1, polynomial->table, Bu == u || op->weights || (op->none && !op->scaling) ? 1 : pack->largest, Bu, z));
   if (op->nullspace) PetscCall(MatNullSpaceRemove(op->nullspace, z));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

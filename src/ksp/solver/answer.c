@@ -19,16 +19,33 @@ static PetscErrorCode Release(const SCGOperator *op, SCGWindow *window)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Takes x, which may be known to be zero, as the guess. If guarded, the solve returns none that is worse. */
+/* Forgets every other iterate. If guarded, the solve returns none that is worse than this one. */
+static PetscErrorCode Adopt(SCGAnswer *answer, Vec x, PetscBool zero, PetscBool guarded)
+{
+  PetscFunctionBegin;
+  answer->lost     = PetscIsInfOrNanReal(answer->residual.norm);
+  answer->verified = guarded && zero ? answer->residual : (SCGResidual){0};
+  answer->zero     = zero;
+  if (guarded && !zero) PetscCall(SCGAnswerRemember(answer, x));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Takes x, which may be known to be zero, as the guess. */
 PetscErrorCode SCGAnswerStart(SCGAnswer *answer, SCGOperator *op, SCGWindow *window, PetscBool zero, PetscBool guarded)
 {
   PetscFunctionBegin;
   if (!SCGIdle(window)) SCGWindowAbandon(window); /* an error has cut the last solve short */
-  answer->lost = PETSC_FALSE;
   PetscCall(Measure(answer, op, window, zero ? NULL : op->ksp->vec_sol));
-  answer->verified = guarded && zero ? answer->residual : (SCGResidual){0};
-  answer->zero     = zero;
-  if (guarded && !zero) PetscCall(SCGAnswerRemember(answer, op->ksp->vec_sol));
+  PetscCall(Adopt(answer, op->ksp->vec_sol, zero, guarded));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Takes the guess's plain residual into the norm that now evens the rows out, which needs no product. */
+PetscErrorCode SCGAnswerEvenOut(SCGAnswer *answer, SCGOperator *op, SCGWindow *window)
+{
+  PetscFunctionBegin;
+  PetscCall(SCGOperatorEvenOut(op, window->r, &answer->residual));
+  PetscCall(Adopt(answer, op->ksp->vec_sol, op->ksp->guess_zero, PETSC_TRUE));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -61,7 +78,7 @@ PetscErrorCode SCGAnswerSettle(SCGAnswer *answer, SCGOperator *op, SCGWindow *wi
   PetscFunctionBegin;
   if (!SCGIdle(window)) {
     PetscCall(Release(op, window));
-    answer->residual = (SCGResidual){.norm = window->gauge.norm, .plain = window->gauge.norm};
+    answer->residual = (SCGResidual){.norm = window->gauge.norm, .inside = window->gauge.norm, .plain = window->gauge.norm, .scaled = PETSC_MAX_REAL};
     if (PetscIsInfOrNanReal(window->gauge.norm)) answer->lost = PETSC_TRUE;
     else if (recompute) PetscCall(Measure(answer, op, window, ksp->vec_sol));
   }

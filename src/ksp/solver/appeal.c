@@ -1,63 +1,26 @@
 /* An ending stands unless plain steps, or another operator, could do better. */
 #include "parts.h"
 
-/* Goes on from x on an operator that may have changed, with norms, Ritz values and estimates that start over. */
-PetscErrorCode SCGStartOver(KSP ksp, SCGSolver *solver, const char cause[])
-{
-  SCGGoal goal = solver->ending.goal;
-
-  PetscFunctionBegin;
-  PetscCall(SCGAnnounce(ksp, cause));
-  solver->check.audited = PETSC_FALSE;
-  SCGOperatorResolve(&solver->op);
-  PetscCall(SCGAnswerStart(&solver->answer, &solver->op, &solver->window, PETSC_FALSE, PETSC_TRUE));
-  if (!solver->check.own && solver->answer.residual.norm > 2 * goal.reference) { /* zero is better, even under weights */
-    PetscCall(VecZeroEntries(ksp->vec_sol));
-    PetscCall(SCGAnswerStart(&solver->answer, &solver->op, &solver->window, PETSC_FALSE, PETSC_TRUE));
-  }
-  goal.first = solver->answer.residual.norm;
-  SCGEndingStart(&solver->ending, &goal, ksp->its);
-  SCGPolynomialForget(&solver->polynomial);
-  SCGSpectrumStart(&solver->spectrum, ksp->its, solver->spectrum.limit);
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 /*
-  A success stands unless large rows have hidden others. One that rests on the absolute tolerance alone stands anyway. Rows that
-  have half of their digits come along with the others in a few more steps. They may take as many as a restart could cost,
-  for as long as x keeps up with the recurrence.
+  An x that stops short is held to all norms too. If it fails, uneven rows may be why, and the next norm takes over. A stall is
+  enough for the preconditioned norm to go, since an unstable B distorts that.
 */
-static PetscErrorCode CheckRows(KSP ksp, SCGSolver *solver, SCGEvent ending, PetscBool *overruled)
+static PetscErrorCode CheckRows(KSP ksp, SCGSolver *solver, SCGEvent event, PetscBool *overruled)
 {
-  const SCGResidual       *residual  = &solver->answer.residual;
-  const PetscReal          reference = solver->ending.goal.reference;
-  const KSPConvergedReason reason    = SCGReason(ksp, solver, ending);
-  const PetscBool          relative  = (PetscBool)(reason == KSP_CONVERGED_RTOL || (reason == KSP_CONVERGED_ATOL && ksp->rnorm <= ksp->rtol * ksp->rnorm0));
-  SCGCheck                *check     = &solver->check;
-  PetscReal                enough, even;
-  PetscBool                coming;
+  SCGOperator   *op   = &solver->op;
+  const SCGRows *rows = &solver->rows;
 
   PetscFunctionBegin;
   *overruled = PETSC_FALSE;
-  if ((!relative && reason != KSP_CONVERGED_HAPPY_BREAKDOWN) || !SCGLooksAtRows(ksp, solver)) PetscFunctionReturn(PETSC_SUCCESS);
-  if (!SCGIdle(&solver->window) || !residual->vector) PetscCall(SCGRecompute(ksp, solver));
-  if (solver->answer.lost || residual->norm == 0) PetscFunctionReturn(PETSC_SUCCESS);
-  enough = SCG_HIDDEN * (PetscMax(ksp->ttol, residual->norm) / reference);
-  PetscCall(SCGRowsCheck(&solver->rows, &solver->op, residual, reference, enough, &even));
-  if (even <= enough) PetscFunctionReturn(PETSC_SUCCESS);
-  if (!check->alarm) check->alarm = ksp->its;
-  coming = (PetscBool)(ksp->its - check->alarm < check->alarm && residual->norm / 2 <= check->target);
-  if (ending == SCG_TESTED && coming && SCGEndingHalfway(&solver->ending, even * reference)) {
-    if (ksp->its == check->alarm) PetscCall(SCGAnnounce(ksp, "The tolerance is met, but not yet by the small rows"));
-    check->target = residual->norm * (enough / even);
-    PetscCall(SCGWindowRetake(&solver->window, ksp->vec_sol));
-  } else {
-    check->rows   = PETSC_FALSE;
-    check->target = PETSC_MAX_REAL;
-    PetscCall(SCGRowsWeigh(&solver->rows, &solver->op, reference));
-    PetscCall(SCGStartOver(ksp, solver, "Large rows hide the others. The norm has weights on the rows from here on, and is larger than the true one"));
+  if (!solver->check.rows || !SCGVerifies(ksp, solver) || (event == SCG_STALL && !op->turned)) PetscFunctionReturn(PETSC_SUCCESS);
+  if (event != SCG_STALL) {
+    if (!solver->answer.residual.vector) PetscCall(SCGAnswerRecompute(&solver->answer, op, &solver->window));
+    PetscCall(SCGNormCheck(ksp, solver, overruled));
+    if (*overruled || op->weights || SCGReason(ksp, solver, event) > 0) PetscFunctionReturn(PETSC_SUCCESS);
   }
-  *overruled = PETSC_TRUE;
+  PetscCall(SCGRowsMeasure(&solver->rows, op, PETSC_FALSE));
+  *overruled = (PetscBool)(op->turned || PetscMax(rows->above, rows->below) > SCG_ALIKE);
+  if (*overruled) PetscCall(SCGNormChange(ksp, solver, PETSC_FALSE));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -70,7 +33,8 @@ static PetscErrorCode CheckRange(KSP ksp, SCGSolver *solver, PetscBool *overrule
   *overruled = (PetscBool)(solver->op.projected && PetscAbsReal(now - before) > PetscMax(ksp->ttol, (PetscReal)SCG_AGREEMENT * before));
   if (!*overruled) PetscFunctionReturn(PETSC_SUCCESS);
   solver->op.projected = PETSC_FALSE;
-  PetscCall(SCGStartOver(ksp, solver, "b may be in the range after all. The whole residual counts again"));
+  PetscCall(SCGAnnounce(ksp, "b may be in the range after all. The whole residual counts again"));
+  PetscCall(SCGStartOver(ksp, solver, PETSC_FALSE));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -115,12 +79,11 @@ PetscErrorCode SCGAppeal(KSP ksp, SCGSolver *solver, SCGEvent event, SCGEvent *o
 
   PetscFunctionBegin;
   event = Classify(solver, event);
-  if (SCGStopsShort(event)) PetscCall(SCGAnswerSettle(answer, &solver->op, &solver->window, SCGVerifies(ksp, &solver->op)));
+  if (SCGStopsShort(event)) PetscCall(SCGAnswerSettle(answer, &solver->op, &solver->window, SCGVerifies(ksp, solver)));
   if (SCGStopsShort(event) && !answer->lost) PetscCall(CheckRange(ksp, solver, &anew));
   if (!anew) PetscCall(CheckAids(ksp, solver, event, &blamed));
-  if (SCGEnds(event) && !anew && !blamed && !answer->lost) PetscCall(CheckRows(ksp, solver, event, &anew));
-  solver->rows.queued = PETSC_FALSE;
-  if (anew || blamed) event = blamed ? SCG_BREAKDOWN : ksp->its ? SCG_STEPPED : SCG_READY;
+  if ((SCGStopsShort(event) || event == SCG_STALL) && !anew && !blamed && !answer->lost) PetscCall(CheckRows(ksp, solver, event, &anew));
+  if (anew || blamed || event == SCG_STALL) event = blamed ? SCG_BREAKDOWN : ksp->its ? SCG_STEPPED : SCG_READY;
   *outcome = answer->lost ? SCG_NOT_FINITE : !SCGEnds(event) && ksp->its >= ksp->max_it ? SCG_OUT_OF_STEPS : event;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -23,7 +23,7 @@ static PetscErrorCode KSPReset_SCGSolver(KSP ksp)
   PetscCall(SCGSpectrumReset(&solver->spectrum));
   PetscCall(SCGOperatorReset(&solver->op));
   PetscCall(VecDestroy(&solver->rows.inverse));
-  PetscCall(VecDestroy(&solver->rows.weights));
+  PetscCall(VecDestroy(&solver->rows.copy));
   PetscCall(VecDestroy(&solver->answer.fallback));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -13,7 +13,7 @@ void SCGEndingStart(SCGEnding *ending, const SCGGoal *goal, PetscInt step)
 /* The projected residual has met the tolerance, and what was projected away cannot. */
 PetscBool SCGEndingOutOfRange(const SCGEnding *ending, PetscReal norm, PetscReal outside)
 {
-  return (PetscBool)(outside > ending->goal.tolerance && norm <= ending->goal.tolerance);
+  return (PetscBool)(outside > ending->goal.unit * ending->goal.tolerance && norm <= ending->goal.tolerance);
 }
 
 /* A recurrence that has come down to this norm has lost half of its digits. */
@@ -53,16 +53,18 @@ PetscBool SCGEndingStalls(SCGEnding *ending, PetscInt step, PetscReal norm)
 }
 
 /*
-  A recomputed norm falls short, where the recurrence had met the tolerance or could go no further. The solve goes on for as long
-  as that helps. Where the floor would be a success it needs less proof, and none if most of the norm is an operator's known noise.
+  A recomputed norm falls short, where the recurrence had met the tolerance or could go no further. What counts is `excess` times
+  that norm. The solve goes on for as long as that helps. Where the floor would be a success it needs less proof, and none if most of the
+  norm is an operator's known noise.
 */
-SCGEvent SCGEndingMiss(SCGEnding *ending, PetscBool met, PetscReal claimed, PetscReal norm)
+SCGEvent SCGEndingMiss(SCGEnding *ending, PetscBool met, PetscReal claimed, PetscReal norm, PetscReal excess)
 {
-  const PetscBool noisy = (PetscBool)(ending->goal.inexact && norm > 2 * claimed);
+  const PetscReal tested = excess * norm;
+  const PetscBool noisy  = (PetscBool)(ending->goal.inexact && norm > 2 * claimed);
 
   ending->parted = (PetscBool)(ending->parted || met);
-  ending->futile = ending->missed > 0 && norm > (PetscReal)PROGRESS * ending->missed ? ending->futile + 1 : 0;
-  ending->missed = ending->missed > 0 ? PetscMin(ending->missed, norm) : norm;
+  ending->futile = ending->missed > 0 && tested > (PetscReal)PROGRESS * ending->missed ? ending->futile + 1 : 0;
+  ending->missed = ending->missed > 0 ? PetscMin(ending->missed, tested) : tested;
   ending->noise  = PetscMin(PETSC_MACHINE_EPSILON * ending->goal.first, norm / 10);
   if (ending->parted && (ending->futile || noisy) && SCGEndingAcceptsFloor(ending, ending->missed)) return SCG_FLOOR;
   return norm > 0 && ending->futile < PATIENCE ? SCG_STEPPED : ending->parted ? SCG_FLOOR : SCG_DEAD_END;

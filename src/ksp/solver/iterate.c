@@ -81,7 +81,7 @@ static PetscErrorCode Expand(KSP ksp, SCGSolver *solver, PetscInt degree)
   PetscCall(SCGWindowOpen(window, &source, &z, &v));
   PetscCall(SCGPolynomialApply(degree > 1 ? &solver->polynomial : NULL, &solver->op, course->cycle, source, z, v));
   if (!window->shape.wide && Observing(ksp, &solver->spectrum)) PetscCall(SCGSpectrumObserve(&solver->spectrum, source, v));
-  if (!ksp->its && !window->n && ksp->guess_zero) PetscCall(SCGRowsOverhear(&solver->rows, &window->pass, source, z));
+  if (!ksp->its && !window->n && ksp->guess_zero && solver->check.rows && !solver->op.none && !solver->op.inverse) PetscCall(SCGRowsNoteDirection(&solver->rows, &window->pass, source, z));
   if (weigh) {
     PetscCall(SCGOperatorFlops(&solver->op, sums));
     if (survey) PetscCall(SCGPolynomialSurvey(&solver->polynomial, &solver->op, &sums[2]));
@@ -196,7 +196,7 @@ static SCGProgress Progress(KSP ksp, const SCGSolver *solver, SCGEvent event)
                        .degree     = solver->polynomial.degree,
                        .norm       = SCGAnswerNorm(&solver->answer, window),
                        .best       = idle ? solver->answer.residual.norm : gauge->best,
-                       .goal       = SCGHasTolerance(ksp) ? PetscMax(ksp->ttol, solver->ending.noise) : 0,
+                       .goal       = SCGHasTolerance(ksp) ? PetscMax(solver->ending.goal.tolerance / solver->check.excess, solver->ending.noise) : 0,
                        .loss       = gauge->loss,
                        .move       = gauge->move,
                        .cost       = course->cost,

@@ -6,6 +6,7 @@
 #include "window.h"
 
 #define SCG_ROUNDING  1000 /* units in the last place that a window may cost */
+#define SCG_ALIKE     2    /* rows whose sizes, or norms, are within this factor count as one group */
 #define SCG_AGREEMENT 1e-3 /* between two measures of one norm */
 
 /* What has just happened. A function that has an outcome gives one of these, and its caller acts on it. */
@@ -53,6 +54,7 @@ typedef struct {
 } SCGAnswer;
 
 PetscErrorCode SCGAnswerStart(SCGAnswer *answer, SCGOperator *op, SCGWindow *window, PetscBool zero, PetscBool guarded);
+PetscErrorCode SCGAnswerEvenOut(SCGAnswer *answer, SCGOperator *op, SCGWindow *window);
 PetscErrorCode SCGAnswerRecompute(SCGAnswer *answer, SCGOperator *op, SCGWindow *window);
 PetscErrorCode SCGAnswerRemember(SCGAnswer *answer, Vec x);
 PetscErrorCode SCGAnswerSettle(SCGAnswer *answer, SCGOperator *op, SCGWindow *window, PetscBool recompute);
@@ -61,6 +63,7 @@ PetscErrorCode SCGAnswerSettle(SCGAnswer *answer, SCGOperator *op, SCGWindow *wi
 typedef struct {
   PetscReal  tolerance; /* of PETSc's test; 0 if that is not in use */
   PetscReal  reference; /* what the tolerance is relative to */
+  PetscReal  unit;      /* the test is shown this multiple of the norm that the steps work in, which all else here is in */
   PetscReal  first;     /* the norm that the steps started from */
   PetscReal  outside;   /* the part of its residual that is proved to be out of range; 0 if there is none */
   PetscBool3 floor;     /* whether the floor is a success, if the user has said */
@@ -83,7 +86,7 @@ PetscBool SCGEndingSpent(const SCGEnding *ending, PetscReal norm);
 PetscBool SCGEndingHalfway(const SCGEnding *ending, PetscReal norm);
 PetscBool SCGEndingAcceptsFloor(const SCGEnding *ending, PetscReal norm);
 PetscBool SCGEndingStalls(SCGEnding *ending, PetscInt step, PetscReal norm);
-SCGEvent  SCGEndingMiss(SCGEnding *ending, PetscBool met, PetscReal claimed, PetscReal norm);
+SCGEvent  SCGEndingMiss(SCGEnding *ending, PetscBool met, PetscReal claimed, PetscReal norm, PetscReal excess);
 
 /* spectrum.c: the Hessenberg matrix of the first steps, for estimates */
 typedef struct {
@@ -101,17 +104,15 @@ PetscErrorCode SCGSpectrumSingularValues(const SCGSpectrum *spectrum, PetscInt s
 PetscErrorCode SCGSpectrumEigenvalues(const SCGSpectrum *spectrum, PetscInt steps, PetscInt room, PetscReal real[], PetscReal imaginary[], PetscInt *found);
 PetscErrorCode SCGSpectrumReset(SCGSpectrum *spectrum);
 
-/* What the convergence test has said, and what is checked beside it */
+/* What the convergence test is shown, and what it has said */
 typedef struct {
   KSPConvergedReason said;      /* by the test, at the last step */
+  PetscReal          excess;    /* the largest norm that a success must meet, over the one that the steps work in, when last recomputed */
   PetscBool          free;      /* the user chose neither side nor norm */
   PetscBool          own;       /* the tolerance is relative to the guess's own residual, and not to b */
-  PetscBool          rows;      /* hidden rows are looked for */
-  PetscBool          leapt;     /* the guess or the first step cut the residual as if rows were hidden */
+  PetscBool          rows;      /* no rows may be hidden */
   PetscBool          overruled; /* the test's last verdict rested on a false norm */
   PetscBool          audited;   /* the fallback is from a stall */
-  PetscInt           alarm;     /* the step at which they were first found behind, */
-  PetscReal          target;    /* and the norm at which they should have caught up; infinite if they are not */
   PetscInt           peak;      /* steps in a row above the divergence tolerance */
   const char        *remark;    /* on an ending that needs one */
 } SCGCheck;
@@ -145,15 +146,20 @@ typedef struct SCGSolver {
 PetscErrorCode SCGIterateStart(KSP ksp, SCGSolver *solver, PetscBool carry, SCGSummary *summary);
 PetscErrorCode SCGIterate(KSP ksp, SCGSolver *solver, SCGEvent last, SCGEvent *outcome);
 
+/* norm.c */
+PetscErrorCode SCGStartOver(KSP ksp, SCGSolver *solver, PetscBool zero);
+PetscErrorCode SCGNormChoose(KSP ksp, SCGSolver *solver);
+PetscErrorCode SCGNormChange(KSP ksp, SCGSolver *solver, PetscBool zero);
+PetscErrorCode SCGNormCheck(KSP ksp, SCGSolver *solver, PetscBool *changed);
+
 /* verify.c and appeal.c */
-PetscErrorCode SCGRecompute(KSP ksp, SCGSolver *solver);
 PetscErrorCode SCGVerify(KSP ksp, SCGSolver *solver, SCGEvent cause, SCGEvent *outcome);
-PetscErrorCode SCGStartOver(KSP ksp, SCGSolver *solver, const char cause[]);
 PetscErrorCode SCGAppeal(KSP ksp, SCGSolver *solver, SCGEvent event, SCGEvent *outcome);
 
 /* report.c */
 PetscReal          SCGShown(KSP ksp, const SCGSolver *solver);
 KSPConvergedReason SCGReason(KSP ksp, const SCGSolver *solver, SCGEvent event);
+PetscBool          SCGScaledRowsSuffice(KSP ksp, const SCGSolver *solver);
 PetscErrorCode     SCGAsk(KSP ksp, SCGSolver *solver);
 PetscErrorCode     SCGAnnounce(KSP ksp, const char change[]);
 PetscErrorCode     SCGReport(KSP ksp, SCGSolver *solver, PetscBool moved, SCGEvent *outcome);
@@ -183,9 +189,15 @@ static inline PetscReal SCGAnswerNorm(const SCGAnswer *answer, const SCGWindow *
 }
 
 /* A recurrence that is in another norm than the KSP's is always checked. */
-static inline PetscBool SCGVerifies(KSP ksp, const SCGOperator *op)
+static inline PetscBool SCGVerifies(KSP ksp, const SCGSolver *solver)
 {
-  return (PetscBool)(SCGHasTolerance(ksp) && (SCGFlagOf(ksp, SCG_VERIFY) || op->weights || op->projected));
+  return (PetscBool)(SCGHasTolerance(ksp) && (SCGFlagOf(ksp, SCG_VERIFY) || SCGEvensRows(&solver->op) || solver->op.projected));
+}
+
+/* The test has found its tolerance met, where it might have stopped the solve for a cause of its own. */
+static inline PetscBool SCGToleranceMet(KSP ksp, const SCGCheck *check)
+{
+  return (PetscBool)((check->said == KSP_CONVERGED_RTOL || check->said == KSP_CONVERGED_ATOL) && ksp->rnorm <= ksp->ttol);
 }
 
 /* The window has had Ritz vectors, which have yet to take the blame for a failure. */
@@ -198,10 +210,4 @@ static inline PetscBool SCGUsesRitzVectors(const SCGCourse *course)
 static inline PetscBool SCGStopsShort(SCGEvent event)
 {
   return (PetscBool)(event >= SCG_FLOOR);
-}
-
-/* A user who has turned the check off pays for a look at the rows only where there is a cause. */
-static inline PetscBool SCGLooksAtRows(KSP ksp, const SCGSolver *solver)
-{
-  return (PetscBool)(solver->check.rows && (solver->check.leapt || SCGFlagOf(ksp, SCG_VERIFY)));
 }

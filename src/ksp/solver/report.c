@@ -3,14 +3,20 @@
 
 #define PEAK_STEPS 10 /* that a passing peak may spend above the divergence tolerance */
 
-/* What monitors and the test see. Under weights it bounds the KSP's own norm, and gives way to that once the solve is done. */
+/* What monitors and the test see. */
 PetscReal SCGShown(KSP ksp, const SCGSolver *solver)
 {
-  const SCGResidual *residual = &solver->answer.residual;
-
   if (ksp->normtype == KSP_NORM_NONE) return 0;
-  if (SCGIdle(&solver->window) && residual->plain <= ksp->ttol && residual->norm <= SCG_HIDDEN * ksp->ttol) return residual->plain;
-  return PetscHypotReal(SCGAnswerNorm(&solver->answer, &solver->window), residual->outside);
+  return PetscHypotReal(solver->ending.goal.unit * solver->check.excess * SCGAnswerNorm(&solver->answer, &solver->window), solver->answer.residual.outside);
+}
+
+/* Large rows may hold the plain norm at its floor, and the scaled rows still meet the tolerance. */
+PetscBool SCGScaledRowsSuffice(KSP ksp, const SCGSolver *solver)
+{
+  const SCGResidual *residual = &solver->answer.residual;
+  const PetscBool    known    = (PetscBool)(solver->check.rows && solver->rows.typical > 0 && residual->scaled < PETSC_MAX_REAL);
+
+  return (PetscBool)(known && solver->ending.goal.floor != PETSC_BOOL3_FALSE && solver->rows.typical * residual->scaled <= ksp->ttol);
 }
 
 /* The reason that an ending deserves. If that stops short, x must be settled. */
@@ -29,7 +35,7 @@ KSPConvergedReason SCGReason(KSP ksp, const SCGSolver *solver, SCGEvent event)
   else if (ksp->converged == KSPConvergedDefault && shown <= ksp->ttol) return shown < ksp->abstol ? KSP_CONVERGED_ATOL : KSP_CONVERGED_RTOL;
   else if (event == SCG_FLOOR && solver->op.weights && residual->plain <= ksp->ttol && SCGEndingHalfway(&solver->ending, residual->norm)) return KSP_CONVERGED_RTOL;
   else if (event == SCG_OUT_OF_RANGE) return solver->check.free ? KSP_CONVERGED_RTOL : KSP_DIVERGED_BREAKDOWN;
-  else accepted = (PetscBool)(event == SCG_FLOOR && SCGEndingAcceptsFloor(&solver->ending, shown));
+  else accepted = (PetscBool)(event == SCG_FLOOR && (SCGScaledRowsSuffice(ksp, solver) || SCGEndingAcceptsFloor(&solver->ending, shown / goal->unit)));
   return accepted ? KSP_CONVERGED_HAPPY_BREAKDOWN : KSP_DIVERGED_BREAKDOWN;
 }
 
@@ -37,7 +43,7 @@ KSPConvergedReason SCGReason(KSP ksp, const SCGSolver *solver, SCGEvent event)
 PetscErrorCode SCGAsk(KSP ksp, SCGSolver *solver)
 {
   SCGCheck *check = &solver->check;
-  PetscBool high, early;
+  PetscBool high;
 
   PetscFunctionBegin;
   PetscCall(KSPLogResidualHistory(ksp, ksp->rnorm));
@@ -51,10 +57,8 @@ PetscErrorCode SCGAsk(KSP ksp, SCGSolver *solver)
   }
   /* A norm has diverged only if it stays far above the one that the window started from, which a recomputation may have raised. */
   high        = (PetscBool)(check->said == KSP_DIVERGED_DTOL && ksp->rnorm0 > 0 && ksp->rnorm >= ksp->divtol * ksp->rnorm0);
-  check->peak = high && ksp->its && ksp->rnorm >= ksp->divtol * PetscMax(ksp->rnorm0, solver->course.start) ? check->peak + 1 : 0;
+  check->peak = high && ksp->its && ksp->rnorm >= ksp->divtol * PetscMax(ksp->rnorm0, solver->ending.goal.unit * check->excess * solver->course.start) ? check->peak + 1 : 0;
   if (high && (ksp->its ? check->peak <= PEAK_STEPS : check->free)) check->said = KSP_CONVERGED_ITERATING;
-  early = (PetscBool)(ksp->rnorm > check->target && !SCGIdle(&solver->window));
-  if (early && (check->said == KSP_CONVERGED_RTOL || check->said == KSP_CONVERGED_ATOL)) check->said = KSP_CONVERGED_ITERATING;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -85,9 +89,9 @@ PetscErrorCode SCGAnnounce(KSP ksp, const char change[])
 static PetscBool Due(KSP ksp, const SCGSolver *solver, PetscReal claimed)
 {
   const PetscBool tested = (PetscBool)(ksp->converged == KSPConvergedDefault && ksp->its > ksp->chknorm && ksp->its >= SCGMinimumSteps(ksp));
-  const PetscBool rest   = SCGEndingOutOfRange(&solver->ending, claimed, solver->answer.residual.outside);
+  const PetscBool rest   = SCGEndingOutOfRange(&solver->ending, solver->check.excess * claimed, solver->answer.residual.outside);
 
-  return (PetscBool)((tested && ksp->rnorm <= PetscMin(ksp->ttol, solver->check.target)) || claimed <= solver->ending.noise || rest);
+  return (PetscBool)((tested && ksp->rnorm <= ksp->ttol) || claimed <= solver->ending.noise || rest);
 }
 
 /* What follows a step that the test has let pass. */
@@ -106,9 +110,8 @@ PetscErrorCode SCGReport(KSP ksp, SCGSolver *solver, PetscBool moved, SCGEvent *
 
   PetscFunctionBegin;
   ksp->rnorm = SCGShown(ksp, solver);
-  if (ksp->its == 1 && SCG_HIDDEN * claimed < ending->goal.reference) solver->check.leapt = PETSC_TRUE;
   if (PetscIsInfOrNanReal(claimed)) *outcome = SCG_NOT_FINITE;
-  else if (SCGVerifies(ksp, &solver->op) && (Due(ksp, solver, claimed) || (solver->check.overruled && moved))) *outcome = SCG_DUE;
+  else if (SCGVerifies(ksp, solver) && (Due(ksp, solver, claimed) || (solver->check.overruled && moved))) *outcome = SCG_DUE;
   else {
     PetscCall(SCGAsk(ksp, solver));
     *outcome = solver->check.said ? SCG_TESTED : Watch(ksp, ending, moved, claimed);

@@ -105,13 +105,23 @@ PetscErrorCode SCGSolverSetFromOptions(KSP ksp, SCGOptionItems PetscOptionsObjec
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static const char *TestedNorm(KSP ksp, const SCGSolver *solver)
+{
+  const SCGOperator *op = &solver->op;
+
+  if (!SCGHasTolerance(ksp)) return "no norm";
+  if (op->turned) return "the preconditioned norm and the plain one, since the rows differ in size";
+  if (op->weights) return op->none ? "the scaled and the plain norm, and put weights on the rows" : "the scaled, the preconditioned and the plain norm, and put weights on the rows";
+  if (op->left) return "the preconditioned norm alone";
+  return solver->check.rows && SCGVerifies(ksp, solver) ? "the plain norm, and that it hid no rows" : "the plain norm alone";
+}
+
 /* For an ASCII viewer. */
 PetscErrorCode SCGSolverView(KSP ksp, PetscViewer viewer)
 {
   const SCGSolver *solver = SCGSolverOf(ksp);
   const char      *kernel = solver->window.backend.name;
-  const PetscInt   vectors =
-    SCGWindowVectors(&solver->window) + !!solver->op.work[0] + !!solver->op.work[1] + !!solver->op.copy + !!solver->op.rough + !!solver->rows.inverse + !!solver->rows.weights + !!solver->answer.fallback + solver->spectrum.V.held;
+  const PetscInt vectors  = SCGWindowVectors(&solver->window) + !!solver->op.work[0] + !!solver->op.work[1] + !!solver->op.copy + !!solver->op.rough + !!solver->rows.inverse + !!solver->rows.copy + !!solver->answer.fallback + solver->spectrum.V.held;
   const PetscBool3 accept = ((SCGBase *)ksp->data)->floor;
 
   PetscFunctionBegin;
@@ -121,8 +131,8 @@ PetscErrorCode SCGSolverView(KSP ksp, PetscViewer viewer)
   PetscCall(PetscViewerASCIIPrintf(viewer, "  vectors held: %" PetscInt_FMT "\n", vectors));
   PetscCall(SCGPolynomialView(&solver->polynomial, viewer));
   if (solver->op.scaling) PetscCall(PetscViewerASCIIPrintf(viewer, "  the polynomial of the last solve scaled the rows\n"));
-  if (solver->op.weights) PetscCall(PetscViewerASCIIPrintf(viewer, "  the last solve put weights on the rows, since large ones hid the others\n"));
+  if (ksp->reason) PetscCall(PetscViewerASCIIPrintf(viewer, "  the last solve tested %s\n", TestedNorm(ksp, solver)));
   if (ksp->reason == KSP_DIVERGED_ITS && solver->op.doubtful && !solver->op.projected) PetscCall(PetscViewerASCIIPrintf(viewer, "  b may be outside the range; MatSetTransposeNullSpace() has PETSc project it\n"));
-  if (solver->check.remark) PetscCall(PetscViewerASCIIPrintf(viewer, "  the last solve stopped short: %s\n", solver->check.remark));
+  if (solver->check.remark) PetscCall(PetscViewerASCIIPrintf(viewer, "  the last solve %s: %s\n", ksp->reason > 0 ? "converged" : "stopped short", solver->check.remark));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

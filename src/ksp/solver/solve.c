@@ -21,43 +21,86 @@ static const char *const remarks[] = {
     "the pivot of each new direction vanishes, or its step gains nothing, so the operator is singular or indefinite. Try -ksp_type swi with its defaults, or a stronger preconditioner. For a singular matrix, call MatSetNullSpace() and MatSetTransposeNullSpace()",
 };
 
-/* Takes the first residual, and puts it to the test as step 0. */
-static PetscErrorCode Start(KSP ksp, SCGSolver *solver, SCGEvent *outcome)
+/*
+  The rows are looked at where the user chose neither side nor norm. The paper's methods keep the paper's stopping rule if there is no
+  preconditioner. So do differences of a function, whose rows only other directions than the solve's could show.
+*/
+static PetscBool LooksAtRows(const SCGSolver *solver)
 {
-  const SCGPlan     *plan     = &solver->course.plan;
-  SCGOperator       *op       = &solver->op;
-  SCGCheck          *check    = &solver->check;
-  const SCGResidual *residual = &solver->answer.residual;
-  const PetscBool    guarded  = (PetscBool)((plan->guarded || SCGFlagOf(ksp, SCG_SMOOTH)) && (ksp->guess_zero || SCGVerifies(ksp, op)));
-  SCGGoal            goal     = {.floor = ((SCGBase *)ksp->data)->floor, .inexact = op->inexact};
+  const SCGOperator *op = &solver->op;
+
+  return (PetscBool)(solver->check.free && !op->left && !(op->none && (solver->course.plan.paper || op->differences)));
+}
+
+/* Takes the first residual, and puts it to the test as step 0. That tells the tolerance, unless the test has none of PETSc's. */
+static PetscErrorCode TestGuess(KSP ksp, SCGSolver *solver)
+{
+  SCGOperator *op    = &solver->op;
+  SCGCheck    *check = &solver->check;
+  SCGGoal      goal  = {.unit = 1, .floor = ((SCGBase *)ksp->data)->floor, .inexact = op->inexact};
+  PetscBool    guarded;
 
   PetscFunctionBegin;
   ksp->its    = 0;
   ksp->rnorm0 = ksp->ttol = 0;                       /* PETSc's test sets both, also where a user's test calls it */
   ksp->reason             = KSP_CONVERGED_ITERATING; /* a failed set-up has marked some ranks only; applying B tells them all */
-  *check                  = (SCGCheck){.target = PETSC_MAX_REAL, .free = (PetscBool)(ksp->pc_side_set == PC_SIDE_DEFAULT && ksp->normtype_set == KSP_NORM_DEFAULT && SCGHasTolerance(ksp))};
-  check->rows             = (PetscBool)(check->free && !op->left && !(plan->paper && op->none));
+  *check                  = (SCGCheck){.excess = 1, .free = (PetscBool)(ksp->pc_side_set == PC_SIDE_DEFAULT && ksp->normtype_set == KSP_NORM_DEFAULT && SCGHasTolerance(ksp))};
+  guarded                 = (PetscBool)((solver->course.plan.guarded || SCGFlagOf(ksp, SCG_SMOOTH)) && (ksp->guess_zero || SCGVerifies(ksp, solver)));
+  SCGEndingStart(&solver->ending, &goal, 0);
+  PetscCall(SCGRowsStart(&solver->rows, op, (PetscBool)(LooksAtRows(solver) && !op->none)));
   PetscCall(SCGAnswerStart(&solver->answer, op, &solver->window, ksp->guess_zero, guarded));
-  PetscCall(SCGRowsStart(&solver->rows, op));
   ksp->rnorm = SCGShown(ksp, solver);
   if (!solver->answer.lost) PetscCall(SCGAsk(ksp, solver));
-  *outcome = check->said ? SCG_TESTED : SCG_READY;
 
   goal.tolerance = ksp->ttol;
-  goal.first     = residual->norm;
+  goal.first     = solver->answer.residual.norm;
   goal.reference = ksp->rnorm0 > 0 ? ksp->rnorm0 : goal.first;
   goal.nested    = (PetscBool)(op->nested != 0);
   SCGEndingStart(&solver->ending, &goal, 0);
-  check->leapt = (PetscBool)(SCG_HIDDEN * goal.first < goal.reference);
-  if (check->said < 0 || solver->answer.lost) PetscFunctionReturn(PETSC_SUCCESS);
-  check->own = (PetscBool)(!ksp->guess_zero && goal.reference == goal.first);
-  if (!check->said && ksp->rnorm >= ksp->divtol * goal.reference && goal.first > 0) PetscCall(SCGStartOver(ksp, solver, "The guess is far worse than zero, which takes its place"));
-  if (check->rows && check->own) PetscCall(SCGRowsRefer(&solver->rows, residual->vector));
-  if (!check->said && op->doubtful) PetscCall(SCGRangeOutside(op, residual->vector, PetscMax(ksp->ttol / 2, solver->ending.noise), &solver->ending.goal.outside));
-  op->projected = (PetscBool)(solver->ending.goal.outside > 0);
-  if (op->projected) PetscCall(SCGStartOver(ksp, solver, "A part of b is outside the range. The norm keeps it, and the solve ends when the rest meets the tolerance"));
-  if (!check->said && SCGEndingOutOfRange(&solver->ending, residual->norm, residual->outside)) *outcome = SCG_OUT_OF_RANGE;
+  check->own  = (PetscBool)(!ksp->guess_zero && goal.reference == goal.first);
+  check->rows = (PetscBool)(LooksAtRows(solver) && ksp->ttol > 0 && goal.first > 0);
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Tests the guess, and sets the operator up for the steps. */
+static PetscErrorCode Start(KSP ksp, SCGSolver *solver, SCGEvent *outcome)
+{
+  SCGOperator       *op       = &solver->op;
+  SCGCheck          *check    = &solver->check;
+  SCGGoal           *goal     = &solver->ending.goal;
+  const SCGResidual *residual = &solver->answer.residual;
+  PetscBool          met, changed;
+
+  PetscFunctionBegin;
+  PetscCall(TestGuess(ksp, solver));
+  met      = SCGToleranceMet(ksp, check);
+  *outcome = SCG_TESTED;
+  if (solver->answer.lost || (check->said && !(met && check->rows))) PetscFunctionReturn(PETSC_SUCCESS);
+  if (check->rows) PetscCall(SCGRowsRefer(&solver->rows, op, check->own ? residual->vector : NULL, goal->reference));
+  if (!met && !check->own && ksp->rnorm >= ksp->divtol * goal->reference) {
+    PetscCall(SCGAnnounce(ksp, "The guess is far worse than zero, which takes its place"));
+    PetscCall(SCGStartOver(ksp, solver, PETSC_TRUE));
+  }
+  if (!met && op->doubtful) PetscCall(SCGRangeOutside(op, residual->vector, PetscMax(ksp->ttol / 2, solver->ending.noise), &goal->outside));
+  op->projected = (PetscBool)(goal->outside > 0);
+  if (op->projected) {
+    PetscCall(SCGAnnounce(ksp, "A part of b is outside the range. The norm keeps it, and the solve ends when the rest meets the tolerance"));
+    PetscCall(SCGStartOver(ksp, solver, ksp->guess_zero));
+  }
+  PetscCall(SCGNormChoose(ksp, solver));
+  if (residual->norm <= goal->tolerance) PetscCall(SCGNormCheck(ksp, solver, &changed));
+  ksp->rnorm = SCGShown(ksp, solver);
+  *outcome   = met && ksp->rnorm <= ksp->ttol ? SCG_TESTED : SCGEndingOutOfRange(&solver->ending, check->excess * residual->norm, residual->outside) ? SCG_OUT_OF_RANGE : SCG_READY;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* What a user needs to know of an ending, beside its reason; or NULL. */
+static const char *Remark(KSP ksp, const SCGSolver *solver, SCGEvent event)
+{
+  if (ksp->reason < 0 || event == SCG_OUT_OF_RANGE) return SCGStopsShort(event) ? remarks[event] : NULL;
+  if (ksp->reason != KSP_CONVERGED_HAPPY_BREAKDOWN || ksp->rnorm <= ksp->ttol) return NULL;
+  if (SCGScaledRowsSuffice(ksp, solver)) return "the scaled rows meet the tolerance, and large rows hold the plain norm at its floor";
+  return SCGStopsShort(event) ? "the residual is at its floor, above the tolerance, and that was accepted" : NULL;
 }
 
 /* Leaves the answer, its norm and the reason. A failure gets a recomputed norm, except where an outer solver just counts steps. */
@@ -65,8 +108,8 @@ static PetscErrorCode Conclude(KSP ksp, SCGSolver *solver, SCGEvent event)
 {
   const KSPConvergedReason reason  = SCGReason(ksp, solver, event);
   const PetscBool          counted = (PetscBool)(solver->ending.goal.nested && reason == KSP_DIVERGED_ITS);
-  const PetscBool          failed  = (PetscBool)(SCGVerifies(ksp, &solver->op) && reason < 0 && !counted);
-  const PetscBool          altered = (PetscBool)(solver->op.weights || solver->op.projected);
+  const PetscBool          failed  = (PetscBool)(SCGVerifies(ksp, solver) && reason < 0 && !counted);
+  const PetscBool          altered = (PetscBool)(SCGEvensRows(&solver->op) || solver->op.projected);
   const PetscScalar        nan     = (PetscReal)NAN;
 
   PetscFunctionBegin;
@@ -75,10 +118,10 @@ static PetscErrorCode Conclude(KSP ksp, SCGSolver *solver, SCGEvent event)
   ksp->reason = reason;
   if (reason < 0 || solver->answer.lost) SCGWindowAbandon(&solver->window);
   if (event == SCG_NOT_FINITE || solver->answer.lost) KSPCheckDot(ksp, nan); /* B may have failed; then PETSc makes x Inf */
-  if (!SCGStopsShort(event) || (reason > 0 && ksp->rnorm <= ksp->ttol)) PetscFunctionReturn(PETSC_SUCCESS);
-  solver->check.remark = remarks[event];
-  PetscCall(PetscInfo(ksp, "Stopping at step %" PetscInt_FMT " with a residual norm of %g: %s\n", ksp->its, (double)solver->answer.residual.plain, remarks[event]));
-  PetscCheck(reason > 0 || !ksp->errorifnotconverged, PetscObjectComm((PetscObject)ksp), PETSC_ERR_NOT_CONVERGED, "KSPSolve has not converged, reason %s: %s", KSPConvergedReasons[reason], remarks[event]);
+  solver->check.remark = Remark(ksp, solver, event);
+  if (!solver->check.remark) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscInfo(ksp, "Stopping at step %" PetscInt_FMT " with a residual norm of %g: %s\n", ksp->its, (double)solver->answer.residual.plain, solver->check.remark));
+  PetscCheck(reason > 0 || !ksp->errorifnotconverged, PetscObjectComm((PetscObject)ksp), PETSC_ERR_NOT_CONVERGED, "KSPSolve has not converged, reason %s: %s", KSPConvergedReasons[reason], solver->check.remark);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -112,6 +155,6 @@ PetscErrorCode SCGSolve(KSP ksp, PetscInt limit, const SCGPlan *plan, SCGSteerFn
   summary->wide   = solver->course.plan.wide;
   summary->degree = PetscMax(solver->polynomial.degree, 1);
   summary->fall   = solver->answer.residual.norm > 0 ? PetscLogReal(solver->ending.goal.first / solver->answer.residual.norm) : 0;
-  summary->needed = ksp->ttol > 0 && summary->fall > 0 ? PetscClipInterval(PetscLogReal(solver->ending.goal.first / ksp->ttol) / summary->fall, 0, 1) : 1;
+  summary->needed = ksp->ttol > 0 && summary->fall > 0 ? PetscClipInterval(PetscLogReal(solver->ending.goal.first / solver->ending.goal.tolerance) / summary->fall, 0, 1) : 1;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

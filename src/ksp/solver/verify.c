@@ -1,14 +1,9 @@
 /* Holds what stopped the inner loop to a residual that is recomputed from x. */
 #include "parts.h"
 
-/* The norms for a look at the rows come with it. */
-PetscErrorCode SCGRecompute(KSP ksp, SCGSolver *solver)
+static PetscErrorCode Recompute(SCGSolver *solver)
 {
-  PetscFunctionBegin;
-  if (SCGLooksAtRows(ksp, solver)) PetscCall(SCGRowsQueue(&solver->rows, &solver->op, solver->window.r));
-  PetscCall(SCGAnswerRecompute(&solver->answer, &solver->op, &solver->window));
-  ksp->rnorm = SCGShown(ksp, solver);
-  PetscFunctionReturn(PETSC_SUCCESS);
+  return SCGAnswerRecompute(&solver->answer, &solver->op, &solver->window);
 }
 
 /*
@@ -32,31 +27,37 @@ static PetscErrorCode WorseOff(KSP ksp, SCGSolver *solver, PetscBool *worse)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* On a residual that was just recomputed, and that the test has not accepted. */
+/* On a residual that was just recomputed, and that the test has not accepted. If only another norm lags, the window goes on as it was. */
 static PetscErrorCode Judge(KSP ksp, SCGSolver *solver, PetscBool met, PetscReal claimed, SCGEvent *outcome)
 {
   const SCGResidual *residual = &solver->answer.residual;
+  const PetscReal    excess   = solver->check.excess;
+  const PetscBool    lags     = (PetscBool)(met && excess > 1 && residual->norm <= PetscMin(2 * claimed, solver->ending.goal.tolerance));
   PetscBool          worse;
 
   PetscFunctionBegin;
   PetscCall(WorseOff(ksp, solver, &worse));
-  *outcome = SCGEndingOutOfRange(&solver->ending, residual->norm, residual->outside) ? SCG_OUT_OF_RANGE : worse ? SCG_WORSE_OFF : SCGEndingMiss(&solver->ending, met, claimed, residual->norm);
-  if (!SCGEnds(*outcome)) PetscCall(SCGAnswerRemember(&solver->answer, ksp->vec_sol));
+  if (SCGEndingOutOfRange(&solver->ending, excess * residual->norm, residual->outside)) *outcome = SCG_OUT_OF_RANGE;
+  else *outcome = worse ? SCG_WORSE_OFF : SCGEndingMiss(&solver->ending, (PetscBool)(met && !lags), claimed, residual->norm, excess);
+  if (!SCGEnds(*outcome)) PetscCall(lags && !solver->ending.futile ? SCGWindowRetake(&solver->window, ksp->vec_sol) : SCGAnswerRemember(&solver->answer, ksp->vec_sol));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* A user's test has accepted a norm from the recurrence. It is asked once a step, so its verdict stands only if that norm was true. */
 static PetscErrorCode Confirm(KSP ksp, SCGSolver *solver, PetscReal claimed, SCGEvent *outcome)
 {
-  const PetscReal bound = ksp->rnorm <= ksp->ttol ? ksp->ttol : (1 + (PetscReal)SCG_AGREEMENT) * ksp->rnorm;
-  SCGCheck       *check = &solver->check;
+  SCGCheck       *check   = &solver->check;
+  const PetscReal bound   = ksp->rnorm <= ksp->ttol ? ksp->ttol : (1 + (PetscReal)SCG_AGREEMENT) * ksp->rnorm;
+  PetscBool       changed = PETSC_FALSE;
 
   PetscFunctionBegin;
   *outcome = SCG_TESTED;
-  if (check->said < 0 || check->said == KSP_CONVERGED_ITS || SCGIdle(&solver->window) || !SCGVerifies(ksp, &solver->op)) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(SCGRecompute(ksp, solver));
-  check->overruled = (PetscBool)(check->said != KSP_CONVERGED_STEP_LENGTH && ksp->rnorm > bound);
-  if (check->overruled) PetscCall(Judge(ksp, solver, PETSC_TRUE, claimed, outcome));
+  if (check->said < 0 || check->said == KSP_CONVERGED_ITS || SCGIdle(&solver->window) || !SCGVerifies(ksp, solver)) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(Recompute(solver));
+  if (SCGToleranceMet(ksp, check)) PetscCall(SCGNormCheck(ksp, solver, &changed));
+  check->overruled = (PetscBool)(check->said != KSP_CONVERGED_STEP_LENGTH && SCGShown(ksp, solver) > bound);
+  if (check->overruled && changed) *outcome = SCG_STEPPED;
+  else if (check->overruled) PetscCall(Judge(ksp, solver, PETSC_TRUE, claimed, outcome));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -67,17 +68,17 @@ static PetscErrorCode LookInto(KSP ksp, SCGSolver *solver, SCGEvent *outcome)
   PetscBool  worse  = PETSC_FALSE;
 
   PetscFunctionBegin;
-  if (SCGVerifies(ksp, &solver->op) && solver->window.shape.wide) {
-    PetscCall(SCGAnswerRecompute(answer, &solver->op, &solver->window));
+  if (SCGVerifies(ksp, solver) && solver->window.shape.wide) {
+    PetscCall(Recompute(solver));
     PetscCall(WorseOff(ksp, solver, &worse));
     if (!worse && (!solver->check.audited || 2 * answer->residual.norm < answer->verified.norm)) PetscCall(SCGAnswerRemember(answer, ksp->vec_sol));
     if (answer->residual.norm <= 2 * solver->window.gauge.norm) PetscCall(SCGWindowRetake(&solver->window, ksp->vec_sol));
     solver->check.audited = PETSC_TRUE;
-  } else if (SCGVerifies(ksp, &solver->op) && SCGEndingSpent(&solver->ending, solver->ending.record)) {
-    PetscCall(SCGRecompute(ksp, solver));
+  } else if (SCGVerifies(ksp, solver) && SCGEndingSpent(&solver->ending, solver->ending.record)) {
+    PetscCall(Recompute(solver));
     PetscCall(SCGAnswerRemember(answer, ksp->vec_sol));
   }
-  *outcome = worse ? SCG_WORSE_OFF : SCG_STEPPED;
+  *outcome = worse ? SCG_WORSE_OFF : SCG_STALL;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -90,7 +91,7 @@ static PetscErrorCode Excuse(KSP ksp, SCGSolver *solver, PetscReal claimed, SCGE
   PetscFunctionBegin;
   if (spent && !SCGHasTolerance(ksp)) *outcome = SCG_FLOOR;
   else if (solver->course.cycle && (spent || solver->window.gauge.faint || !solver->course.plan.guarded)) {
-    PetscCall(SCGRecompute(ksp, solver));
+    PetscCall(Recompute(solver));
     PetscCall(Judge(ksp, solver, PETSC_FALSE, claimed, outcome));
   } else *outcome = SCG_BREAKDOWN;
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -102,30 +103,33 @@ static PetscBool Spoilt(KSP ksp, const SCGSolver *solver)
   const SCGAnswer *answer = &solver->answer;
   const PetscBool  aided  = (PetscBool)(solver->polynomial.degree > 1 || SCGUsesRitzVectors(&solver->course));
 
-  return (PetscBool)(aided && SCGIdle(&solver->window) && SCGVerifies(ksp, &solver->op) && answer->verified.norm > 0 && answer->residual.norm * PETSC_SQRT_MACHINE_EPSILON > solver->ending.goal.first);
+  return (PetscBool)(aided && SCGIdle(&solver->window) && SCGVerifies(ksp, solver) && answer->verified.norm > 0 && answer->residual.norm * PETSC_SQRT_MACHINE_EPSILON > solver->ending.goal.first);
 }
 
 /* Reports a step whose norm had to be recomputed first. */
 static PetscErrorCode ReportTruly(KSP ksp, SCGSolver *solver, PetscReal claimed, SCGEvent *outcome)
 {
+  PetscBool changed;
+
   PetscFunctionBegin;
-  *outcome = SCG_TESTED;
-  PetscCall(SCGRecompute(ksp, solver));
-  if (solver->answer.lost) PetscFunctionReturn(PETSC_SUCCESS);
   solver->check.overruled = PETSC_FALSE;
-  PetscCall(SCGAsk(ksp, solver));
-  if (!solver->check.said) PetscCall(Judge(ksp, solver, PETSC_TRUE, claimed, outcome));
+  PetscCall(Recompute(solver));
+  PetscCall(SCGNormCheck(ksp, solver, &changed));
+  if (!solver->answer.lost) PetscCall(SCGAsk(ksp, solver));
+  if (solver->answer.lost || solver->check.said) *outcome = SCG_TESTED;
+  else if (changed) *outcome = SCG_STEPPED;
+  else PetscCall(Judge(ksp, solver, PETSC_TRUE, claimed, outcome));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The outcome is an ending, or an event that the inner loop can go on from. */
+/* The outcome is an ending, a stall that stands, or an event that the inner loop can go on from. */
 PetscErrorCode SCGVerify(KSP ksp, SCGSolver *solver, SCGEvent cause, SCGEvent *outcome)
 {
   const PetscReal claimed = SCGAnswerNorm(&solver->answer, &solver->window);
   SCGEvent        event   = cause == SCG_ANEW ? SCG_READY : cause;
 
   PetscFunctionBegin;
-  if (cause == SCG_ANEW) PetscCall(SCGAnswerRecompute(&solver->answer, &solver->op, &solver->window));
+  if (cause == SCG_ANEW) PetscCall(Recompute(solver));
   else if (cause == SCG_DUE) PetscCall(ReportTruly(ksp, solver, claimed, &event));
   else if (cause == SCG_TESTED) PetscCall(Confirm(ksp, solver, claimed, &event));
   else if (cause == SCG_STALL) PetscCall(LookInto(ksp, solver, &event));
