@@ -71,6 +71,7 @@ libpetscscg = shared_library(
   'ksp/solver/norm.c',
   'ksp/solver/report.c',
   'ksp/solver/settings.c',
+  'ksp/solver/singular.c',
   'ksp/solver/solve.c',
   'ksp/solver/spectrum.c',
   'ksp/solver/verify.c',

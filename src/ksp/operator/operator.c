@@ -92,8 +92,9 @@ PetscErrorCode SCGOperatorStart(SCGOperator *op, KSP ksp, SCGBackend *backend)
   PetscCall(PetscObjectTypeCompare((PetscObject)op->A, MATMFFD, &op->differences));
   PetscCall(PetscObjectTypeCompareAny((PetscObject)ksp->pc, &op->diagonal, PCNONE, PCJACOBI, ""));
   PetscCall(PetscObjectTypeCompare((PetscObject)ksp->pc, PCNONE, &op->none));
-  op->left      = (PetscBool)(ksp->pc_side == PC_LEFT && !Identity(op));
-  op->projected = op->turned = PETSC_FALSE;
+  op->left       = (PetscBool)(ksp->pc_side == PC_LEFT && !Identity(op));
+  op->turned     = PETSC_FALSE;
+  op->projection = NULL;
   op->weights = op->scaling = op->inverse = NULL;
   op->flops[FLOPS_B]                      = 0;
   SCGOperatorResolve(op);
@@ -182,7 +183,7 @@ static PetscErrorCode Multiply(SCGOperator *op, Vec x, Vec y)
   PetscCall(Lap(&mark, NULL));
   PetscCall(KSP_MatMult(op->ksp, op->A, x, y));
   PetscCall(Lap(&mark, &op->flops[FLOPS_A]));
-  if (op->projected) PetscCall(MatNullSpaceRemove(op->nullspace, y));
+  if (op->projection) PetscCall(MatNullSpaceRemove(op->projection, y));
   if (op->weights) PetscCall(VecPointwiseMult(y, y, op->weights));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -275,15 +276,15 @@ PetscErrorCode SCGOperatorResidual(SCGOperator *op, Vec x, Vec room, SCGResidual
   if (op->left) PetscCall(SCGOperatorWork(op, 0, &r));
   if (x) PetscCall(KSP_MatMult(op->ksp, op->A, x, r));
   if (x) PetscCall(chosen ? VecAYPX(r, -1, op->b) : SCGPassUpdate(pass, r, 1, op->b, -1));
-  else if (op->projected) PetscCall(VecCopy(op->b, r));
+  else if (op->projection) PetscCall(VecCopy(op->b, r));
   else r = op->b;
   if (chosen) PetscCall(Precondition(op, r, room));
   if (chosen) r = room;
   if (x) PetscCall(SCGPassDot(pass, x, x, &square));
   PetscCall(TwoNorms(op, r, &residual->plain, &residual->scaled));
   residual->inside = residual->plain;
-  if (op->projected) PetscCall(MatNullSpaceRemove(op->nullspace, r));
-  if (op->projected) PetscCall(TwoNorms(op, r, &residual->inside, &residual->scaled));
+  if (op->projection) PetscCall(MatNullSpaceRemove(op->projection, r));
+  if (op->projection) PetscCall(TwoNorms(op, r, &residual->inside, &residual->scaled));
   residual->outside  = residual->inside < residual->plain ? residual->plain * PetscSqrtReal(1 - PetscSqr(residual->inside / residual->plain)) : 0;
   residual->solution = PetscSqrtReal(PetscRealPart(square));
   residual->norm     = residual->inside;
@@ -360,20 +361,40 @@ PetscErrorCode SCGOperatorRough(SCGOperator *op, Vec room, Vec *rough, PetscReal
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/*
-  The product of A with a rough vector, whose entries are multiplied by those of `scale` unless that is NULL. Where A takes
-  differences, each entry has the sign of x's, and is zero where that is: the function is then defined wherever it is along x.
-*/
-PetscErrorCode SCGOperatorSample(SCGOperator *op, unsigned seed, Vec scale, Vec product)
+/* A new rough vector. Where A takes differences it has the signs and the zeros of x, so that the function is defined wherever it is along x. */
+static PetscErrorCode CreateRough(const SCGOperator *op, unsigned seed, Vec *rough)
+{
+  PetscFunctionBegin;
+  PetscCall(VecDuplicate(op->ksp->vec_sol, rough));
+  PetscCall(Roughen(seed, *rough));
+  if (op->differences) PetscCall(CopySigns(op->ksp->vec_sol, *rough));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The product of A alone with a rough vector. */
+PetscErrorCode SCGOperatorSample(SCGOperator *op, unsigned seed, Vec product)
 {
   Vec rough;
 
   PetscFunctionBegin;
-  PetscCall(VecDuplicate(product, &rough));
-  PetscCall(Roughen(seed, rough));
-  if (scale) PetscCall(VecPointwiseMult(rough, rough, scale));
-  if (op->differences) PetscCall(CopySigns(op->ksp->vec_sol, rough));
+  PetscCall(CreateRough(op, seed, &rough));
+  PetscCall(KSP_MatMult(op->ksp, op->A, rough, product));
+  PetscCall(VecDestroy(&rough));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* About the norm of |A| |x|, as the window sees it. The rounding errors of a residual are in proportion to that. */
+PetscErrorCode SCGOperatorMagnitude(SCGOperator *op, PetscReal *magnitude)
+{
+  Vec rough, product = NULL;
+
+  PetscFunctionBegin;
+  PetscCall(SCGOperatorWork(op, 1, &product));
+  PetscCall(CreateRough(op, 0, &rough));
+  if (op->differences) PetscCall(VecAbs(rough));
+  PetscCall(VecPointwiseMult(rough, rough, op->ksp->vec_sol));
   PetscCall(op->applyA(op, rough, product));
+  PetscCall(SCGBackendNorm(op->backend, &op->pass, product, magnitude));
   PetscCall(VecDestroy(&rough));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

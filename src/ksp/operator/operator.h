@@ -35,7 +35,7 @@ struct SCGOperator {
   PetscBool    inexact;            /* A's products are known to carry more than rounding error */
   PetscBool    differences;        /* they are differences of a function, which may be defined only in some directions */
   Vec          scaling;            /* with no preconditioner, a polynomial may have this diagonal one */
-  PetscBool    projected;          /* residuals and products lose their part in the null space, */
+  MatNullSpace projection;         /* residuals and products lose their part in this space, if there is one, */
   Vec          weights;            /* and then have their rows multiplied by these, if there are any */
   SCGApplyFn  *applyA;             /* all of that, as SCGOperatorResolve() has worked it out, */
   SCGApplyFn  *applyB;             /* which is NULL where a source is its own direction */
@@ -72,7 +72,8 @@ PetscErrorCode SCGOperatorResidual(SCGOperator *op, Vec x, Vec room, SCGResidual
 PetscErrorCode SCGOperatorEvenOut(SCGOperator *op, Vec room, SCGResidual *residual);
 PetscErrorCode SCGOperatorPreconditionedNorm(SCGOperator *op, Vec v, Vec weights, PetscReal size, PetscReal *norm);
 PetscErrorCode SCGOperatorRough(SCGOperator *op, Vec room, Vec *rough, PetscReal *norm);
-PetscErrorCode SCGOperatorSample(SCGOperator *op, unsigned seed, Vec scale, Vec product);
+PetscErrorCode SCGOperatorSample(SCGOperator *op, unsigned seed, Vec product);
+PetscErrorCode SCGOperatorMagnitude(SCGOperator *op, PetscReal *magnitude);
 PetscErrorCode SCGOperatorFlops(const SCGOperator *op, PetscScalar flops[2]);
 PetscErrorCode SCGOperatorCost(const SCGOperator *op, const PetscScalar flops[2], PetscReal *cost, PetscBool *uncounted);
 PetscErrorCode SCGCopyEntries(Vec from, Vec to);
@@ -106,8 +107,18 @@ PetscErrorCode SCGRowsScaling(SCGRows *rows, SCGOperator *op, Vec *scaling);
 PetscErrorCode SCGRowsNoteDirection(SCGRows *rows, SCGPass *pass, Vec source, Vec z);
 PetscErrorCode SCGRowsPrecondition(SCGRows *rows, SCGOperator *op);
 
-/* range.c: a b outside the range of a singular matrix */
-PetscErrorCode SCGRangeOutside(SCGOperator *op, Vec residual, PetscReal tolerance, PetscReal *outside);
+/* range.c: the null space Y of the transpose, where only A's own is attached */
+typedef struct {
+  MatNullSpace space;      /* Y, if a search has found it; it outlives a solve that needed it */
+  PetscReal    bound;      /* on |A^H y| in the last search, or 0 */
+  PetscInt     steps;      /* of this solve's searches */
+  PetscBool    asymmetric; /* Y is known not to be A's own null space */
+} SCGRange;
+
+PetscErrorCode SCGRangePart(SCGOperator *op, MatNullSpace space, Vec x, PetscReal *whole, PetscReal *part);
+PetscErrorCode SCGRangeIsSymmetric(SCGOperator *op, PetscBool *symmetric);
+PetscErrorCode SCGRangeSearch(SCGRange *range, SCGOperator *op, PetscReal bound);
+PetscErrorCode SCGRangeReset(SCGRange *range);
 
 static inline PetscBool SCGHasTolerance(KSP ksp)
 {

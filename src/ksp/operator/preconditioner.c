@@ -1,43 +1,49 @@
-/* What the type of a preconditioner tells of it. PETSc has no call that asks whether one is linear, or whether its parts have transposes. */
+/* What the type of a preconditioner tells of it. PETSc has no call that asks whether one is linear, or whether all its parts have transposes. */
 #include "operator.h"
+#include <petsc/private/pcimpl.h>
 
+/* Of a preconditioner that holds no solvers. SOR has one only for a symmetric matrix, and hypre's ignores most smoothers. */
 static PetscErrorCode HasTranspose(PC pc, PetscBool *transposes)
 {
-  PetscBool factors, sweeps;
+  PetscBool factors, simple;
   Mat       F;
 
   PetscFunctionBegin;
+  *transposes = PETSC_FALSE;
   PetscCall(PetscObjectTypeCompareAny((PetscObject)pc, &factors, PCILU, PCLU, ""));
-  PetscCall(PetscObjectTypeCompare((PetscObject)pc, PCSOR, &sweeps));
-  PetscCall(PCApplyTransposeExists(pc, transposes));
+  PetscCall(PetscObjectTypeCompareAny((PetscObject)pc, &simple, PCNONE, PCJACOBI, PCPBJACOBI, PCICC, PCCHOLESKY, PCSVD, PCSHELL, ""));
   if (factors) PetscCall(PCFactorGetMatrix(pc, &F));
   if (factors) PetscCall(MatHasOperation(F, MATOP_SOLVE_TRANSPOSE, transposes));
-  if (sweeps) *transposes = PETSC_FALSE; /* PETSc applies the same sweep, or refuses */
+  if (simple) PetscCall(PCApplyTransposeExists(pc, transposes));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Adds 1 to each count in `doubts` for each part of B on this rank that is not known to have that property. */
-PetscErrorCode SCGPreconditionerDoubts(PC pc, PetscScalar doubts[SCG_DOUBTS]) /* NOLINT(misc-no-recursion): as deep as the subdomains are nested */
+/* Adds 1 to a count in `doubts` for each part of B on this rank that is not known to have that property. */
+PetscErrorCode SCGPreconditionerDoubts(PC pc, PetscScalar doubts[SCG_DOUBTS]) /* NOLINT(misc-no-recursion): as deep as the solvers are nested */
 {
-  PetscBool blocks, overlapping, fixed, transposes = PETSC_FALSE;
-  PetscInt  count = 0;
-  KSP      *inner;
+  PetscBool blocks, overlapping, multigrid, fixed, transposes = PETSC_TRUE;
+  PetscInt  count      = 0;
+  KSP      *subdomains = NULL, inner;
+  PC        part;
 
   PetscFunctionBegin;
   PetscCall(PetscObjectTypeCompare((PetscObject)pc, PCBJACOBI, &blocks));
   PetscCall(PetscObjectTypeCompare((PetscObject)pc, PCASM, &overlapping));
-  if (blocks || overlapping) PetscCall((blocks ? PCBJacobiGetSubKSP : PCASMGetSubKSP)(pc, &count, NULL, &inner));
-  else {
-    PetscCall(PetscObjectTypeCompareAny((PetscObject)pc, &fixed, PCNONE, PCJACOBI, PCPBJACOBI, PCSOR, PCILU, PCICC, PCLU, PCCHOLESKY, ""));
-    if (fixed) PetscCall(HasTranspose(pc, &transposes));
-    doubts[SCG_FIXED] += !fixed;
-    doubts[SCG_TRANSPOSES] += !transposes;
-  }
+  PetscCall(PetscObjectTypeCompare((PetscObject)pc, PCGAMG, &multigrid));
+  PetscCall(PetscObjectTypeCompareAny((PetscObject)pc, &fixed, PCNONE, PCJACOBI, PCPBJACOBI, PCSOR, PCILU, PCICC, PCLU, PCCHOLESKY, PCBJACOBI, PCASM, ""));
+  if (!pc->setupcalled) fixed = transposes = PETSC_FALSE;
+  else if (blocks || overlapping) PetscCall((blocks ? PCBJacobiGetSubKSP : PCASMGetSubKSP)(pc, &count, NULL, &subdomains));
+  else if (multigrid) PetscCall(PCMGGetLevels(pc, &count));
+  else PetscCall(HasTranspose(pc, &transposes));
+  doubts[SCG_FIXED] += !fixed;
+  doubts[SCG_TRANSPOSES] += !transposes;
   for (PetscInt k = 0; k < count; k++) {
-    PetscCall(PetscObjectTypeCompare((PetscObject)inner[k], KSPPREONLY, &fixed));
+    if (subdomains) inner = subdomains[k];
+    else PetscCall(PCMGGetSmoother(pc, k, &inner));
+    PetscCall(PetscObjectTypeCompare((PetscObject)inner, KSPPREONLY, &fixed));
     doubts[SCG_FIXED] += !fixed;
-    PetscCall(KSPGetPC(inner[k], &pc));
-    PetscCall(SCGPreconditionerDoubts(pc, doubts));
+    PetscCall(KSPGetPC(inner, &part));
+    PetscCall(SCGPreconditionerDoubts(part, doubts));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -22,7 +22,7 @@ static PetscErrorCode Sample(SCGOperator *op, PetscInt n, Vec sizes)
   PetscCall(SCGOperatorWork(op, 0, &product));
   PetscCall(VecGetArray(sizes, &largest));
   for (unsigned seed = 0; seed < SAMPLES; seed++) {
-    PetscCall(SCGOperatorSample(op, seed, NULL, product));
+    PetscCall(SCGOperatorSample(op, seed, product));
     PetscCall(VecGetArrayRead(product, &entries));
     for (PetscInt i = 0; i < n; i++) largest[i] = PetscMax(seed ? PetscRealPart(largest[i]) : 0, PetscAbsScalar(entries[i]));
     PetscCall(VecRestoreArrayRead(product, &entries));

@@ -24,20 +24,6 @@ static PetscErrorCode CheckRows(KSP ksp, SCGSolver *solver, SCGEvent event, Pets
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* No x can change what is out of range. If this one has, the proof was false. */
-static PetscErrorCode CheckRange(KSP ksp, SCGSolver *solver, PetscBool *overruled)
-{
-  const PetscReal before = solver->ending.goal.outside, now = solver->answer.residual.outside;
-
-  PetscFunctionBegin;
-  *overruled = (PetscBool)(solver->op.projected && PetscAbsReal(now - before) > PetscMax(ksp->ttol, (PetscReal)SCG_AGREEMENT * before));
-  if (!*overruled) PetscFunctionReturn(PETSC_SUCCESS);
-  solver->op.projected = PETSC_FALSE;
-  PetscCall(SCGAnnounce(ksp, "b may be in the range after all. The whole residual counts again"));
-  PetscCall(SCGStartOver(ksp, solver, PETSC_FALSE));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 /*
   A failure by our own rules, or by divergence, may be the fault of an aid: a polynomial, narrow steps that the user did not ask
   for, or Ritz vectors. Then plain steps go on from the best x.
@@ -75,14 +61,15 @@ static SCGEvent Classify(const SCGSolver *solver, SCGEvent event)
 PetscErrorCode SCGAppeal(KSP ksp, SCGSolver *solver, SCGEvent event, SCGEvent *outcome)
 {
   SCGAnswer *answer = &solver->answer;
-  PetscBool  anew = PETSC_FALSE, blamed = PETSC_FALSE;
+  PetscBool  anew = PETSC_FALSE, blamed = PETSC_FALSE, stuck;
 
   PetscFunctionBegin;
   event = Classify(solver, event);
+  stuck = (PetscBool)(SCGStopsShort(event) || event == SCG_STALL);
   if (SCGStopsShort(event)) PetscCall(SCGAnswerSettle(answer, &solver->op, &solver->window, SCGVerifies(ksp, solver)));
-  if (SCGStopsShort(event) && !answer->lost) PetscCall(CheckRange(ksp, solver, &anew));
+  if (stuck && !answer->lost) PetscCall(SCGSingularCheck(ksp, solver, event, &anew));
   if (!anew) PetscCall(CheckAids(ksp, solver, event, &blamed));
-  if ((SCGStopsShort(event) || event == SCG_STALL) && !anew && !blamed && !answer->lost) PetscCall(CheckRows(ksp, solver, event, &anew));
+  if (stuck && !anew && !blamed && !answer->lost) PetscCall(CheckRows(ksp, solver, event, &anew));
   if (anew || blamed || event == SCG_STALL) event = blamed ? SCG_BREAKDOWN : ksp->its ? SCG_STEPPED : SCG_READY;
   *outcome = answer->lost ? SCG_NOT_FINITE : !SCGEnds(event) && ksp->its >= ksp->max_it ? SCG_OUT_OF_STEPS : event;
   PetscFunctionReturn(PETSC_SUCCESS);

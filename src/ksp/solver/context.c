@@ -21,6 +21,7 @@ static PetscErrorCode KSPReset_SCGSolver(KSP ksp)
   PetscCall(SCGWindowReset(&solver->window));
   PetscCall(SCGPolynomialReset(&solver->polynomial));
   PetscCall(SCGSpectrumReset(&solver->spectrum));
+  PetscCall(SCGRangeReset(&solver->range));
   PetscCall(SCGOperatorReset(&solver->op));
   PetscCall(VecDestroy(&solver->rows.inverse));
   PetscCall(VecDestroy(&solver->rows.copy));

@@ -1,9 +1,8 @@
 /* The rules on when a solve ends, as verdicts on norms. docs/endings.md states them in words. */
 #include "parts.h"
 
-#define PROGRESS    0.9 /* a fall that counts as progress */
-#define PATIENCE    3   /* recomputed norms without progress before a solve fails */
-#define STALL_STEPS 60  /* the fewest without progress that are a stall */
+#define PROGRESS 0.9 /* a fall that counts as progress */
+#define PATIENCE 3   /* recomputed norms without progress before a solve fails */
 
 void SCGEndingStart(SCGEnding *ending, const SCGGoal *goal, PetscInt step)
 {
@@ -38,11 +37,11 @@ PetscBool SCGEndingAcceptsFloor(const SCGEnding *ending, PetscReal norm)
   return (PetscBool)(goal->nested && SCGEndingHalfway(ending, norm));
 }
 
-/* Takes in the norm of a step. A stall is as many steps without progress as came before it. */
-PetscBool SCGEndingStalls(SCGEnding *ending, PetscInt step, PetscReal norm)
+/* Takes in the norm of a step. A stall is as many steps without progress as came before it; or, for an eager caller, a third as many. */
+PetscBool SCGEndingStalls(SCGEnding *ending, PetscInt step, PetscReal norm, PetscBool eager)
 {
   const PetscBool progress = (PetscBool)(norm < (PetscReal)PROGRESS * ending->record);
-  const PetscBool stall    = (PetscBool)(!progress && step - ending->when > PetscMax(ending->when, STALL_STEPS));
+  const PetscBool stall    = (PetscBool)(!progress && step - ending->when > (eager ? ending->when / 3 + 1 : PetscMax(ending->when, SCG_STALL_STEPS)));
 
   ending->noise = PetscMax(ending->noise, PETSC_MACHINE_EPSILON * norm);
   if (progress || stall) {

@@ -19,7 +19,7 @@ static PetscErrorCode Rebase(KSP ksp, SCGSolver *solver)
   PetscReal    unit = op->weights ? rows->typical : 1;
 
   PetscFunctionBegin;
-  if (op->turned && solver->answer.zero && !op->projected) rows->preconditioned = solver->answer.residual.norm;
+  if (op->turned && solver->answer.zero && !op->projection) rows->preconditioned = solver->answer.residual.norm;
   if (op->turned) PetscCall(SCGRowsPrecondition(rows, op));
   if (op->turned && rows->preconditioned > 0 && rows->preconditioned <= PETSC_MAX_REAL) unit = rows->norm / rows->preconditioned;
   goal.reference *= goal.unit / unit;

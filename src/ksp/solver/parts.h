@@ -5,9 +5,10 @@
 #include "solver.h"
 #include "window.h"
 
-#define SCG_ROUNDING  1000 /* units in the last place that a window may cost */
-#define SCG_ALIKE     2    /* rows whose sizes, or norms, are within this factor count as one group */
-#define SCG_AGREEMENT 1e-3 /* between two measures of one norm */
+#define SCG_ROUNDING    1000 /* units in the last place that a window may cost */
+#define SCG_ALIKE       2    /* rows whose sizes, or norms, are within this factor count as one group */
+#define SCG_STALL_STEPS 60   /* the fewest without progress that are a stall */
+#define SCG_AGREEMENT   1e-3 /* between two measures of one norm */
 
 /* What has just happened. A function that has an outcome gives one of these, and its caller acts on it. */
 typedef enum {
@@ -85,7 +86,7 @@ PetscBool SCGEndingOutOfRange(const SCGEnding *ending, PetscReal norm, PetscReal
 PetscBool SCGEndingSpent(const SCGEnding *ending, PetscReal norm);
 PetscBool SCGEndingHalfway(const SCGEnding *ending, PetscReal norm);
 PetscBool SCGEndingAcceptsFloor(const SCGEnding *ending, PetscReal norm);
-PetscBool SCGEndingStalls(SCGEnding *ending, PetscInt step, PetscReal norm);
+PetscBool SCGEndingStalls(SCGEnding *ending, PetscInt step, PetscReal norm, PetscBool eager);
 SCGEvent  SCGEndingMiss(SCGEnding *ending, PetscBool met, PetscReal claimed, PetscReal norm, PetscReal excess);
 
 /* spectrum.c: the Hessenberg matrix of the first steps, for estimates */
@@ -134,6 +135,7 @@ typedef struct SCGSolver {
   SCGWindow     window;
   SCGOperator   op;
   SCGRows       rows;
+  SCGRange      range;
   SCGPolynomial polynomial;
   SCGAnswer     answer;
   SCGEnding     ending;
@@ -151,6 +153,10 @@ PetscErrorCode SCGStartOver(KSP ksp, SCGSolver *solver, PetscBool zero);
 PetscErrorCode SCGNormChoose(KSP ksp, SCGSolver *solver);
 PetscErrorCode SCGNormChange(KSP ksp, SCGSolver *solver, PetscBool zero);
 PetscErrorCode SCGNormCheck(KSP ksp, SCGSolver *solver, PetscBool *changed);
+
+/* singular.c */
+PetscErrorCode SCGSingularStart(KSP ksp, SCGSolver *solver);
+PetscErrorCode SCGSingularCheck(KSP ksp, SCGSolver *solver, SCGEvent event, PetscBool *overruled);
 
 /* verify.c and appeal.c */
 PetscErrorCode SCGVerify(KSP ksp, SCGSolver *solver, SCGEvent cause, SCGEvent *outcome);
@@ -191,7 +197,7 @@ static inline PetscReal SCGAnswerNorm(const SCGAnswer *answer, const SCGWindow *
 /* A recurrence that is in another norm than the KSP's is always checked. */
 static inline PetscBool SCGVerifies(KSP ksp, const SCGSolver *solver)
 {
-  return (PetscBool)(SCGHasTolerance(ksp) && (SCGFlagOf(ksp, SCG_VERIFY) || SCGEvensRows(&solver->op) || solver->op.projected));
+  return (PetscBool)(SCGHasTolerance(ksp) && (SCGFlagOf(ksp, SCG_VERIFY) || SCGEvensRows(&solver->op) || solver->op.projection));
 }
 
 /* The test has found its tolerance met, where it might have stopped the solve for a cause of its own. */

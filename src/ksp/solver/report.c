@@ -94,18 +94,21 @@ static PetscBool Due(KSP ksp, const SCGSolver *solver, PetscReal claimed)
   return (PetscBool)((tested && ksp->rnorm <= ksp->ttol) || claimed <= solver->ending.noise || rest);
 }
 
-/* What follows a step that the test has let pass. */
-static SCGEvent Watch(KSP ksp, SCGEnding *ending, PetscBool moved, PetscReal claimed)
+/* What follows a step that the test has let pass. A level norm is looked into early while b may be out of range. */
+static SCGEvent Watch(KSP ksp, SCGSolver *solver, PetscBool moved, PetscReal claimed)
 {
+  const SCGOperator *op     = &solver->op;
+  const PetscBool    eager  = (PetscBool)(op->doubtful && !op->projection && !op->turned && solver->window.shape.wide && SCGVerifies(ksp, solver));
+  SCGEnding         *ending = &solver->ending;
+
   if (claimed <= PetscSqr(PETSC_MACHINE_EPSILON) * ending->goal.first) return SCG_FLOOR;
-  if (SCGHasTolerance(ksp) && moved && SCGEndingStalls(ending, ksp->its, claimed)) return SCG_STALL;
+  if (SCGHasTolerance(ksp) && moved && SCGEndingStalls(ending, ksp->its, claimed, eager)) return SCG_STALL;
   return ksp->its >= ksp->max_it ? SCG_OUT_OF_STEPS : SCG_STEPPED;
 }
 
 /* Reports step ksp->its, at which x may have moved, unless that has to wait for a recomputed residual. */
 PetscErrorCode SCGReport(KSP ksp, SCGSolver *solver, PetscBool moved, SCGEvent *outcome)
 {
-  SCGEnding      *ending  = &solver->ending;
   const PetscReal claimed = SCGAnswerNorm(&solver->answer, &solver->window);
 
   PetscFunctionBegin;
@@ -114,7 +117,7 @@ PetscErrorCode SCGReport(KSP ksp, SCGSolver *solver, PetscBool moved, SCGEvent *
   else if (SCGVerifies(ksp, solver) && (Due(ksp, solver, claimed) || (solver->check.overruled && moved))) *outcome = SCG_DUE;
   else {
     PetscCall(SCGAsk(ksp, solver));
-    *outcome = solver->check.said ? SCG_TESTED : Watch(ksp, ending, moved, claimed);
+    *outcome = solver->check.said ? SCG_TESTED : Watch(ksp, solver, moved, claimed);
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -65,7 +65,6 @@ static PetscErrorCode TestGuess(KSP ksp, SCGSolver *solver)
 /* Tests the guess, and sets the operator up for the steps. */
 static PetscErrorCode Start(KSP ksp, SCGSolver *solver, SCGEvent *outcome)
 {
-  SCGOperator       *op       = &solver->op;
   SCGCheck          *check    = &solver->check;
   SCGGoal           *goal     = &solver->ending.goal;
   const SCGResidual *residual = &solver->answer.residual;
@@ -76,17 +75,12 @@ static PetscErrorCode Start(KSP ksp, SCGSolver *solver, SCGEvent *outcome)
   met      = SCGToleranceMet(ksp, check);
   *outcome = SCG_TESTED;
   if (solver->answer.lost || (check->said && !(met && check->rows))) PetscFunctionReturn(PETSC_SUCCESS);
-  if (check->rows) PetscCall(SCGRowsRefer(&solver->rows, op, check->own ? residual->vector : NULL, goal->reference));
+  if (check->rows) PetscCall(SCGRowsRefer(&solver->rows, &solver->op, check->own ? residual->vector : NULL, goal->reference));
   if (!met && !check->own && ksp->rnorm >= ksp->divtol * goal->reference) {
     PetscCall(SCGAnnounce(ksp, "The guess is far worse than zero, which takes its place"));
     PetscCall(SCGStartOver(ksp, solver, PETSC_TRUE));
   }
-  if (!met && op->doubtful) PetscCall(SCGRangeOutside(op, residual->vector, PetscMax(ksp->ttol / 2, solver->ending.noise), &goal->outside));
-  op->projected = (PetscBool)(goal->outside > 0);
-  if (op->projected) {
-    PetscCall(SCGAnnounce(ksp, "A part of b is outside the range. The norm keeps it, and the solve ends when the rest meets the tolerance"));
-    PetscCall(SCGStartOver(ksp, solver, ksp->guess_zero));
-  }
+  if (!met) PetscCall(SCGSingularStart(ksp, solver));
   PetscCall(SCGNormChoose(ksp, solver));
   if (residual->norm <= goal->tolerance) PetscCall(SCGNormCheck(ksp, solver, &changed));
   ksp->rnorm = SCGShown(ksp, solver);
@@ -109,7 +103,7 @@ static PetscErrorCode Conclude(KSP ksp, SCGSolver *solver, SCGEvent event)
   const KSPConvergedReason reason  = SCGReason(ksp, solver, event);
   const PetscBool          counted = (PetscBool)(solver->ending.goal.nested && reason == KSP_DIVERGED_ITS);
   const PetscBool          failed  = (PetscBool)(SCGVerifies(ksp, solver) && reason < 0 && !counted);
-  const PetscBool          altered = (PetscBool)(SCGEvensRows(&solver->op) || solver->op.projected);
+  const PetscBool          altered = (PetscBool)(SCGEvensRows(&solver->op) || solver->op.projection);
   const PetscScalar        nan     = (PetscReal)NAN;
 
   PetscFunctionBegin;
@@ -133,8 +127,9 @@ PetscErrorCode SCGSolve(KSP ksp, PetscInt limit, const SCGPlan *plan, SCGSteerFn
   SCGEvent        event;
 
   PetscFunctionBegin;
-  *summary       = (SCGSummary){0};
-  solver->course = (SCGCourse){.plan = *plan, .steer = steer};
+  *summary            = (SCGSummary){0};
+  solver->range.steps = 0;
+  solver->course      = (SCGCourse){.plan = *plan, .steer = steer};
   PetscCall(SCGCite());
   PetscCall(VecGetSize(ksp->vec_sol, &solver->course.size));
   PetscCall(SCGSolverReserve(ksp, limit));

@@ -11,19 +11,15 @@ static PetscErrorCode Recompute(SCGSolver *solver)
   with rounding errors and a huge x. So a stalled solve remembers its x, and ends if it later finds itself worse off, by no more
   than rounding that huge x explains. A larger residual is one that further steps can refine.
 */
-static PetscErrorCode WorseOff(KSP ksp, SCGSolver *solver, PetscBool *worse)
+static PetscErrorCode WorseOff(SCGSolver *solver, PetscBool *worse)
 {
-  SCGOperator *op = &solver->op;
-  PetscReal    size;
-  Vec          product;
+  PetscReal magnitude;
 
   PetscFunctionBegin;
   *worse = (PetscBool)(solver->check.audited && solver->answer.residual.norm > 2 * solver->answer.verified.norm);
   if (!*worse) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(SCGOperatorWork(op, 1, &product));
-  PetscCall(SCGOperatorSample(op, 0, ksp->vec_sol, product));
-  PetscCall(SCGBackendNorm(op->backend, &op->pass, product, &size));
-  *worse = (PetscBool)(solver->answer.residual.norm <= SCG_ROUNDING * PETSC_MACHINE_EPSILON * size);
+  PetscCall(SCGOperatorMagnitude(&solver->op, &magnitude));
+  *worse = (PetscBool)(solver->answer.residual.norm <= SCG_ROUNDING * PETSC_MACHINE_EPSILON * magnitude);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -36,7 +32,7 @@ static PetscErrorCode Judge(KSP ksp, SCGSolver *solver, PetscBool met, PetscReal
   PetscBool          worse;
 
   PetscFunctionBegin;
-  PetscCall(WorseOff(ksp, solver, &worse));
+  PetscCall(WorseOff(solver, &worse));
   if (SCGEndingOutOfRange(&solver->ending, excess * residual->norm, residual->outside)) *outcome = SCG_OUT_OF_RANGE;
   else *outcome = worse ? SCG_WORSE_OFF : SCGEndingMiss(&solver->ending, (PetscBool)(met && !lags), claimed, residual->norm, excess);
   if (!SCGEnds(*outcome)) PetscCall(lags && !solver->ending.futile ? SCGWindowRetake(&solver->window, ksp->vec_sol) : SCGAnswerRemember(&solver->answer, ksp->vec_sol));
@@ -70,7 +66,7 @@ static PetscErrorCode LookInto(KSP ksp, SCGSolver *solver, SCGEvent *outcome)
   PetscFunctionBegin;
   if (SCGVerifies(ksp, solver) && solver->window.shape.wide) {
     PetscCall(Recompute(solver));
-    PetscCall(WorseOff(ksp, solver, &worse));
+    PetscCall(WorseOff(solver, &worse));
     if (!worse && (!solver->check.audited || 2 * answer->residual.norm < answer->verified.norm)) PetscCall(SCGAnswerRemember(answer, ksp->vec_sol));
     if (answer->residual.norm <= 2 * solver->window.gauge.norm) PetscCall(SCGWindowRetake(&solver->window, ksp->vec_sol));
     solver->check.audited = PETSC_TRUE;

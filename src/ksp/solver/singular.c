@@ -1,0 +1,98 @@
+/*
+  A b outside the range of a singular matrix keeps |b - A x| up. Once the null space Y of the transpose is known, the operator
+  projects it away, and the solve ends when the rest meets the tolerance. The proof is a Y whose part of b no x has changed.
+*/
+#include "parts.h"
+
+/* Projects the space away if b has more than this much in it. */
+static PetscErrorCode Project(KSP ksp, SCGSolver *solver, MatNullSpace space, PetscReal least, PetscBool *projected)
+{
+  SCGOperator *op    = &solver->op;
+  PetscReal    whole = 0, outside = 0;
+
+  PetscFunctionBegin;
+  if (space) PetscCall(SCGRangePart(op, space, op->b, &whole, &outside));
+  *projected = (PetscBool)(outside > least && outside > PETSC_MACHINE_EPSILON * whole);
+  if (!*projected) PetscFunctionReturn(PETSC_SUCCESS);
+  op->projection              = space;
+  solver->ending.goal.outside = outside;
+  PetscCall(SCGAnnounce(ksp, "A part of b is outside the range. The norm keeps it, and the solve ends when the rest meets the tolerance"));
+  PetscCall(SCGStartOver(ksp, solver, (PetscBool)(!ksp->its && ksp->guess_zero)));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Before the first step, Y is known if it is A's own null space, or if the last solve had to search for it. */
+PetscErrorCode SCGSingularStart(KSP ksp, SCGSolver *solver)
+{
+  SCGOperator *op    = &solver->op;
+  SCGRange    *range = &solver->range;
+  PetscReal    whole, part;
+  PetscBool    symmetric = PETSC_FALSE, projected = PETSC_FALSE;
+
+  PetscFunctionBegin;
+  if (op->doubtful && range->space) PetscCall(SCGRangeSearch(range, op, range->bound));
+  else if (op->doubtful && !op->differences) {
+    PetscCall(SCGRangePart(op, op->nullspace, op->b, &whole, &part));
+    if (part > ksp->ttol / 2) PetscCall(SCGRangeIsSymmetric(op, &symmetric));
+  }
+  if (op->doubtful) PetscCall(Project(ksp, solver, symmetric ? op->nullspace : range->space, ksp->ttol / 2, &projected));
+  if (!projected) PetscCall(SCGRangeReset(range));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A stall that comes early is worth a search only if most of the residual has gone into the null space, which Y tends to be near. */
+static PetscErrorCode IsWorthSearching(KSP ksp, SCGSolver *solver, SCGEvent event, PetscBool *worth)
+{
+  PetscReal whole, part;
+
+  PetscFunctionBegin;
+  *worth = (PetscBool)(event != SCG_STALL || ksp->its > SCG_STALL_STEPS);
+  if (*worth) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(SCGRangePart(&solver->op, solver->op.nullspace, solver->answer.residual.vector, &whole, &part));
+  *worth = (PetscBool)(2 * part > whole);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*
+  Looks for Y where the steps can do no more. It must be so accurate that no x of this size moves the part in it by the tolerance.
+  Where the small rows have a norm of their own, any part of b in Y may be what holds that up.
+*/
+static PetscErrorCode Search(KSP ksp, SCGSolver *solver, SCGEvent event, PetscBool *projected)
+{
+  SCGOperator    *op        = &solver->op;
+  SCGRange       *range     = &solver->range;
+  const PetscReal least     = SCGEvensRows(op) || solver->check.excess > 1 ? 0 : ksp->ttol / 2;
+  PetscBool       symmetric = PETSC_FALSE, worth = PETSC_FALSE;
+  PetscReal       x;
+
+  PetscFunctionBegin;
+  *projected = PETSC_FALSE;
+  PetscCall(SCGBackendNorm(op->backend, &op->pass, ksp->vec_sol, &x));
+  if (!range->asymmetric && x > 0) PetscCall(SCGRangeIsSymmetric(op, &symmetric));
+  range->asymmetric = (PetscBool)(range->asymmetric || (x > 0 && !symmetric));
+  if (range->asymmetric && x > 0 && (range->bound == 0 || range->bound * x > ksp->ttol)) PetscCall(IsWorthSearching(ksp, solver, event, &worth));
+  if (worth) PetscCall(SCGRangeSearch(range, op, ksp->ttol / x / 2));
+  if (!worth && !symmetric) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(Project(ksp, solver, symmetric ? op->nullspace : range->space, symmetric && event == SCG_STALL ? ksp->ttol / 2 : least, projected));
+  op->doubtful = (PetscBool)(*projected || !(symmetric || range->space));
+  if (worth && !range->space) range->bound = PETSC_REAL_MIN; /* there is no second search */
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* At a stall, or an ending that stops short. No x can change what is out of range: if this one has, the proof was false. */
+PetscErrorCode SCGSingularCheck(KSP ksp, SCGSolver *solver, SCGEvent event, PetscBool *overruled)
+{
+  SCGOperator    *op     = &solver->op;
+  const PetscReal before = solver->ending.goal.outside, now = solver->answer.residual.outside;
+  const PetscBool moved = (PetscBool)(PetscAbsReal(now - before) > PetscMax(ksp->ttol, (PetscReal)SCG_AGREEMENT * before));
+
+  PetscFunctionBegin;
+  *overruled = (PetscBool)(op->projection && event != SCG_STALL && moved);
+  if (*overruled) {
+    solver->range.asymmetric = PETSC_TRUE;
+    op->projection           = NULL;
+    PetscCall(SCGAnnounce(ksp, "b may be in the range after all. The whole residual counts again"));
+    PetscCall(SCGStartOver(ksp, solver, PETSC_FALSE));
+  } else if (op->doubtful && !op->projection && ksp->ttol > 0 && (event == SCG_STALL || SCGReason(ksp, solver, event) < 0)) PetscCall(Search(ksp, solver, event, overruled));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
