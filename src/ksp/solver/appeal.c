@@ -3,23 +3,24 @@
 
 /*
   An x that stops short is held to all norms too. If it fails, uneven rows may be why, and the next norm takes over. A stall is
-  enough for the preconditioned norm to go, since an unstable B distorts that.
+  enough where rows lag, and in the preconditioned norm, which an unstable B distorts.
 */
 static PetscErrorCode CheckRows(KSP ksp, SCGSolver *solver, SCGEvent event, PetscBool *overruled)
 {
-  SCGOperator   *op   = &solver->op;
-  const SCGRows *rows = &solver->rows;
+  SCGOperator    *op   = &solver->op;
+  const SCGRows  *rows = &solver->rows;
+  const PetscBool lags = (PetscBool)(solver->check.excess > 1);
 
   PetscFunctionBegin;
   *overruled = PETSC_FALSE;
-  if (!solver->check.rows || !SCGVerifies(ksp, solver) || (event == SCG_STALL && !op->turned)) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!solver->check.rows || !SCGVerifies(ksp, solver) || (event == SCG_STALL && (op->weights || !(op->turned || lags)))) PetscFunctionReturn(PETSC_SUCCESS);
   if (event != SCG_STALL) {
     if (!solver->answer.residual.vector) PetscCall(SCGAnswerRecompute(&solver->answer, op, &solver->window));
     PetscCall(SCGNormCheck(ksp, solver, overruled));
     if (*overruled || op->weights || SCGReason(ksp, solver, event) > 0) PetscFunctionReturn(PETSC_SUCCESS);
   }
   PetscCall(SCGRowsMeasure(&solver->rows, op, PETSC_FALSE));
-  *overruled = (PetscBool)(op->turned || PetscMax(rows->above, rows->below) > SCG_ALIKE);
+  *overruled = (PetscBool)(op->turned || lags || PetscMax(rows->above, rows->below) > SCG_ALIKE);
   if (*overruled) PetscCall(SCGNormChange(ksp, solver, PETSC_FALSE));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -150,6 +150,7 @@ PetscErrorCode SCGNormCheck(KSP ksp, SCGSolver *solver, PetscBool *changed)
   }
   if (*changed) PetscCall(SCGNormChange(ksp, solver, (PetscBool)(ksp->guess_zero && !op->turned)));
   if (*changed) other = 0;
+  if (looks && op->turned && (ksp->its > solver->course.cycle || solver->course.kept)) other = solver->rows.typical * residual->scaled;
   if (looks && op->weights && !op->none && residual->norm <= goal->tolerance && residual->inside <= ksp->ttol) PetscCall(PreconditionedNorm(solver, &other));
   solver->check.excess = looks && residual->norm > 0 ? PetscMax(PetscMax(residual->inside, other) / goal->unit / residual->norm, 1) : 1;
   ksp->rnorm           = SCGShown(ksp, solver);

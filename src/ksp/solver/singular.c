@@ -46,7 +46,7 @@ static PetscErrorCode IsWorthSearching(KSP ksp, SCGSolver *solver, SCGEvent even
   PetscReal whole, part;
 
   PetscFunctionBegin;
-  *worth = (PetscBool)(event != SCG_STALL || ksp->its > SCG_STALL_STEPS);
+  *worth = (PetscBool)(event != SCG_STALL || ksp->its > SCG_STALL_STEPS || solver->check.excess > 1);
   if (*worth) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(SCGRangePart(&solver->op, solver->op.nullspace, solver->answer.residual.vector, &whole, &part));
   *worth = (PetscBool)(2 * part > whole);
@@ -54,28 +54,33 @@ static PetscErrorCode IsWorthSearching(KSP ksp, SCGSolver *solver, SCGEvent even
 }
 
 /*
-  Looks for Y where the steps can do no more. It must be so accurate that no x of this size moves the part in it by the tolerance.
-  Where the small rows have a norm of their own, any part of b in Y may be what holds that up.
+  Looks for Y where the steps can do no more. It must be so accurate that an x of this size moves the part in it by far less than the
+  tolerance, even a loose one. Where the small rows have a norm of their own, any part of b in Y may be what holds that up.
 */
 static PetscErrorCode Search(KSP ksp, SCGSolver *solver, SCGEvent event, PetscBool *projected)
 {
   SCGOperator    *op        = &solver->op;
   SCGRange       *range     = &solver->range;
   const PetscReal least     = SCGEvensRows(op) || solver->check.excess > 1 ? 0 : ksp->ttol / 2;
+  const PetscReal move      = PetscMin((PetscReal)SCG_AGREEMENT * ksp->ttol, PETSC_SQRT_MACHINE_EPSILON * ksp->rnorm0);
   PetscBool       symmetric = PETSC_FALSE, worth = PETSC_FALSE;
   PetscReal       x;
 
   PetscFunctionBegin;
   *projected = PETSC_FALSE;
   PetscCall(SCGBackendNorm(op->backend, &op->pass, ksp->vec_sol, &x));
-  if (!range->asymmetric && x > 0) PetscCall(SCGRangeIsSymmetric(op, &symmetric));
-  range->asymmetric = (PetscBool)(range->asymmetric || (x > 0 && !symmetric));
-  if (range->asymmetric && x > 0 && (range->bound == 0 || range->bound * x > ksp->ttol)) PetscCall(IsWorthSearching(ksp, solver, event, &worth));
-  if (worth) PetscCall(SCGRangeSearch(range, op, ksp->ttol / x / 2));
-  if (!worth && !symmetric) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(Project(ksp, solver, symmetric ? op->nullspace : range->space, symmetric && event == SCG_STALL ? ksp->ttol / 2 : least, projected));
-  op->doubtful = (PetscBool)(*projected || !(symmetric || range->space));
-  if (worth && !range->space) range->bound = PETSC_REAL_MIN; /* there is no second search */
+  if (!(x > 0)) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!range->asymmetric) PetscCall(SCGRangeIsSymmetric(op, &symmetric));
+  range->asymmetric = (PetscBool)!symmetric;
+  if (symmetric) {
+    PetscCall(Project(ksp, solver, op->nullspace, event == SCG_STALL ? ksp->ttol / 2 : least, projected));
+    op->doubtful = *projected;
+  } else if (range->bound == 0 || (range->space && range->bound > 2 * move / x)) PetscCall(IsWorthSearching(ksp, solver, event, &worth));
+  if (worth) {
+    PetscCall(SCGRangeSearch(range, op, move / x));
+    PetscCall(Project(ksp, solver, range->space, least, projected));
+    op->doubtful = (PetscBool)(*projected || !range->space);
+  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -84,7 +89,8 @@ PetscErrorCode SCGSingularCheck(KSP ksp, SCGSolver *solver, SCGEvent event, Pets
 {
   SCGOperator    *op     = &solver->op;
   const PetscReal before = solver->ending.goal.outside, now = solver->answer.residual.outside;
-  const PetscBool moved = (PetscBool)(PetscAbsReal(now - before) > PetscMax(ksp->ttol, (PetscReal)SCG_AGREEMENT * before));
+  const PetscReal noise = op->inexact ? ksp->ttol : PetscMin(ksp->ttol, PETSC_SQRT_MACHINE_EPSILON * ksp->rnorm0);
+  const PetscBool moved = (PetscBool)(PetscAbsReal(now - before) > PetscMax(noise, (PetscReal)SCG_AGREEMENT * before));
 
   PetscFunctionBegin;
   *overruled = (PetscBool)(op->projection && event != SCG_STALL && moved);

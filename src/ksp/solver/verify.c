@@ -23,19 +23,25 @@ static PetscErrorCode WorseOff(SCGSolver *solver, PetscBool *worse)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* On a residual that was just recomputed, and that the test has not accepted. If only another norm lags, the window goes on as it was. */
+/*
+  On a residual that was just recomputed, and that the test has not accepted. If only another norm lags, the window goes on as it was.
+  Its steps still gain, so it is no more than a stall if that norm does not.
+*/
 static PetscErrorCode Judge(KSP ksp, SCGSolver *solver, PetscBool met, PetscReal claimed, SCGEvent *outcome)
 {
   const SCGResidual *residual = &solver->answer.residual;
+  SCGEnding         *ending   = &solver->ending;
   const PetscReal    excess   = solver->check.excess;
-  const PetscBool    lags     = (PetscBool)(met && excess > 1 && residual->norm <= PetscMin(2 * claimed, solver->ending.goal.tolerance));
+  const PetscBool    lags     = (PetscBool)(met && excess > 1 && residual->norm <= PetscMin(2 * claimed, ending->goal.tolerance));
   PetscBool          worse;
 
   PetscFunctionBegin;
   PetscCall(WorseOff(solver, &worse));
-  if (SCGEndingOutOfRange(&solver->ending, excess * residual->norm, residual->outside)) *outcome = SCG_OUT_OF_RANGE;
-  else *outcome = worse ? SCG_WORSE_OFF : SCGEndingMiss(&solver->ending, (PetscBool)(met && !lags), claimed, residual->norm, excess);
-  if (!SCGEnds(*outcome)) PetscCall(lags && !solver->ending.futile ? SCGWindowRetake(&solver->window, ksp->vec_sol) : SCGAnswerRemember(&solver->answer, ksp->vec_sol));
+  if (SCGEndingOutOfRange(ending, excess * residual->norm, residual->outside)) *outcome = SCG_OUT_OF_RANGE;
+  else if (worse) *outcome = SCG_WORSE_OFF;
+  else *outcome = SCGEndingMiss(ending, (PetscBool)(met && !lags), claimed, residual->norm, excess);
+  if (lags && *outcome == SCG_DEAD_END) *outcome = SCG_STALL;
+  if (!SCGEnds(*outcome)) PetscCall(lags ? SCGWindowRetake(&solver->window, ksp->vec_sol) : SCGAnswerRemember(&solver->answer, ksp->vec_sol));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
