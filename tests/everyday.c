@@ -17,6 +17,7 @@ static PetscErrorCode FloorOfRounding(void)
   Expect(alone < 300, "%" PetscInt_FMT " steps to find the floor", alone);
   PetscCall(Nest(&system));
   PetscCall(ExpectReason(&system, KSP_CONVERGED_HAPPY_BREAKDOWN));
+  PetscCall(ExpectView(system.ksp, "converged: the residual is at its floor", NULL));
   PetscCall(ExpectOwnNorm(&system));
   Expect(system.steps < alone && system.residual < 1000 * PETSC_MACHINE_EPSILON, "%" PetscInt_FMT " steps to %g", system.steps, (double)system.residual);
   for (int accept = 0; accept < 2; accept++) {

@@ -98,6 +98,7 @@ PetscErrorCode SystemDestroy(System *system);
 /* A new solver of the variant, with no preconditioner and RTOL unless the options say otherwise. */
 PetscErrorCode Configure(System *system, const char format[], ...) PETSC_ATTRIBUTE_FORMAT(2, 3);
 PetscErrorCode Solve(System *system);
+PetscErrorCode SolveByNewton(System *system);
 PetscErrorCode ExpectSolved(System *system, PetscReal slack);
 PetscErrorCode ExpectReason(System *system, KSPConvergedReason reason);
 PetscErrorCode ExpectOwnNorm(System *system);
@@ -127,6 +128,7 @@ PetscErrorCode SystemModel(Model model, System *system);
 PetscErrorCode ScaleRows(System *system, PetscReal factor, PetscBool randomly);
 PetscErrorCode SetSmooth(Vec x);
 PetscErrorCode MakeSimilar(System *system, PetscReal decades);
+PetscErrorCode CreateWindward(const Model *model, const System *system, MatNullSpace *space);
 PetscErrorCode AddPenalty(Mat A, PetscInt rows, PetscReal weight);
 PetscErrorCode SystemGraded(PetscInt n, PetscReal decades, System *system);
 PetscErrorCode SystemRotations(PetscInt pairs, System *system);

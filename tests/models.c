@@ -126,6 +126,25 @@ PetscErrorCode MakeSimilar(System *system, PetscReal decades)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The null space of the transpose of a Neumann model: each line of the grid has a geometric sequence. */
+PetscErrorCode CreateWindward(const Model *model, const System *system, MatNullSpace *space)
+{
+  const PetscReal w = model->wind / (PetscReal)(model->grid - 1);
+  PetscInt        first, end;
+  Vec             y;
+
+  PetscFunctionBeginUser;
+  PetscCall(VecDuplicate(system->b, &y));
+  PetscCall(VecGetOwnershipRange(y, &first, &end));
+  for (PetscInt i = first; i < end; i++) PetscCall(VecSetValue(y, i, PetscPowRealInt(1 + w, -(i % model->grid)) * PetscPowRealInt(1 + w / 2, -(i / model->grid)), INSERT_VALUES));
+  PetscCall(VecAssemblyBegin(y));
+  PetscCall(VecAssemblyEnd(y));
+  PetscCall(VecNormalize(y, NULL));
+  PetscCall(MatNullSpaceCreate(PETSC_COMM_WORLD, PETSC_FALSE, 1, &y, space));
+  PetscCall(VecDestroy(&y));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* On the diagonal of the first rows. On several ranks, this call leaves the state of an AIJ matrix as it was. */
 PetscErrorCode AddPenalty(Mat A, PetscInt rows, PetscReal weight)
 {

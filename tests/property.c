@@ -1,12 +1,13 @@
 /*
   Drawn systems, forms, guesses, preconditioners and sides, in short sequences on one KSP, against exact solutions and PETSc's own
-  solvers. -trials N and -first K choose the draws; -keep_going lists every fault; -with '...' gives our solvers more options.
+  solvers. The second case adds units, every tolerance and Newton's method. -trials N and -first K choose the draws; -keep_going lists every fault; -with '...' gives our solvers more options.
 */
 #include "harness.h"
 
 #define MODEST 100  /* ten for the scaled residual, and ten for what a residual leaves open of the error */
 #define STEPS  1000 /* that the peers may take; plain swi has three times as many */
 #define SOLVES 3
+#define WIND   3
 
 typedef enum {
   RANDOM_ROWS,
@@ -20,7 +21,7 @@ typedef enum {
   SIMILAR,
   INCONSISTENT, /* and symmetric, */
   DECLARED,     /* with both null spaces attached, */
-  WINDY,        /* with a wind, where nothing proves it, */
+  WINDY,        /* with a wind, where only a transposed solve proves it, */
   UNDECLARED,   /* or with no null space attached */
   KINDS
 } Kind;
@@ -34,6 +35,16 @@ typedef enum {
   CHANGES
 } Change;
 
+/* Half of the unknowns may be in other units. */
+typedef enum {
+  SAME_UNITS,
+  COLUMNS,    /* A C */
+  CONGRUENT,  /* C A C */
+  SIMILARITY, /* C^-1 A C */
+  UNIT_ROWS,  /* or the inner rows are, among rows of the identity */
+  UNITS
+} Units;
+
 enum {
   GMRES,
   FGMRES,
@@ -46,9 +57,12 @@ typedef struct {
   Kind        kind;
   Form        form;
   PetscInt    grid, solves, guess, solution;
-  PetscReal   rtol, size;
+  Units       units;
+  PetscReal   rtol, size, ratio;
   const char *pc, *side, *other;
-  PetscBool   nested, recycle;
+  PetscBool   nested, recycle, extended;
+  PetscBool   direct; /* a direct solve gives the solution */
+  PetscBool   newton; /* A x - b is the function of a SNES, with the tolerances of Eisenstat and Walker */
   Change      change[SOLVES];
 } Draw;
 
@@ -91,16 +105,56 @@ static Draw Choose(PetscInt trial)
   return draw;
 }
 
+static void Extend(Draw *draw)
+{
+  const double    loose[] = {0.5, 0.3, 0.1, 0.05};
+  const PetscInt  digits  = RandomBelow(LENGTH(loose) + (SINGLE ? 3 : 11)) - LENGTH(loose);
+  const PetscBool grid    = (PetscBool)(draw->kind <= FLOW);
+
+  draw->rtol     = digits < 0 ? (PetscReal)loose[-1 - digits] : PetscPowReal(10, (PetscReal)(-2 - digits));
+  draw->units    = grid ? (Units)RandomBelow(UNITS) : SAME_UNITS;
+  draw->ratio    = PetscPowReal(10, (PetscReal)(RandomBelow(SINGLE ? 5 : 13) - (SINGLE ? 2 : 6)));
+  draw->direct   = grid;
+  draw->extended = PETSC_TRUE;
+  draw->newton   = (PetscBool)(grid && !SINGLE && draw->form != AS_NESTED_VECTORS && !RandomBelow(4));
+  if (draw->units == UNIT_ROWS && draw->kind == PENALTY) draw->units = SAME_UNITS;
+  if (draw->newton) draw->rtol = (PetscReal)1e-8;
+  if (draw->newton) draw->guess = 0;
+  if (draw->newton) draw->solves = 1;
+}
+
+/* The ratio in the first half of the entries, and 1 in the rest; or their reciprocals. */
+static PetscErrorCode CreateUnits(const Draw *draw, const System *system, PetscBool reciprocal, Vec *units)
+{
+  PetscInt n, first, end;
+
+  PetscFunctionBeginUser;
+  PetscCall(VecDuplicate(system->x, units));
+  PetscCall(VecGetSize(*units, &n));
+  PetscCall(VecGetOwnershipRange(*units, &first, &end));
+  for (PetscInt i = first; i < end; i++) PetscCall(VecSetValue(*units, i, 2 * i >= n ? 1 : reciprocal ? 1 / draw->ratio : draw->ratio, INSERT_VALUES));
+  PetscCall(VecAssemblyBegin(*units));
+  PetscCall(VecAssemblyEnd(*units));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscBool ScalesColumns(const Draw *draw)
+{
+  return (PetscBool)(draw->units != SAME_UNITS && draw->units != UNIT_ROWS);
+}
+
 static PetscErrorCode Build(const Draw *draw, System *system)
 {
   const Kind      kind  = draw->kind;
   const PetscReal units = !RandomBelow(4) ? -1 : RandomBelow(2) ? draw->size : 1 / draw->size;
   Model           model = {.grid = draw->grid, .penalty = kind == PENALTY ? draw->size : 0, .neumann = (PetscBool)(kind >= SINGULAR)};
   MatNullSpace    constants;
+  Vec             columns = NULL, rows = NULL;
 
   PetscFunctionBeginUser;
-  model.wind  = (PetscReal)(kind < SINGULAR ? RandomBelow(40) : kind == SINGULAR ? RandomBelow(4) : kind == WINDY ? 3 : 0);
+  model.wind  = (PetscReal)(kind < SINGULAR ? RandomBelow(40) : kind == SINGULAR ? RandomBelow(4) : kind == WINDY ? WIND : 0);
   model.shift = kind < SINGULAR ? (PetscReal)RandomBelow(3) / 2 : 0;
+  if (draw->units == UNIT_ROWS) model.stiffness = PetscSqr(draw->ratio);
   if (kind == DIAGONAL) PetscCall(SystemGraded(draw->grid * draw->grid, (PetscReal)(1 + RandomBelow(SINGLE ? 3 : 6)), system));
   else if (kind == SKEW) PetscCall(SystemRotations(3 + RandomBelow(40), system));
   else if (kind == TINY) PetscCall(SystemRandom(1 + RandomBelow(8), 3, system));
@@ -108,6 +162,11 @@ static PetscErrorCode Build(const Draw *draw, System *system)
   if (kind == RANDOM_ROWS) PetscCall(ScaleRows(system, PetscAbsReal(units), PETSC_TRUE));
   if (kind == TWO_UNITS || (kind == SINGULAR && RandomBelow(3))) PetscCall(ScaleRows(system, units, PETSC_FALSE));
   if (kind == SIMILAR) PetscCall(MakeSimilar(system, (PetscReal)(RandomBelow(9) - 4) / (SINGLE ? 2 : 1)));
+  if (ScalesColumns(draw)) PetscCall(CreateUnits(draw, system, PETSC_FALSE, &columns));
+  if (draw->units == CONGRUENT || draw->units == SIMILARITY) PetscCall(CreateUnits(draw, system, (PetscBool)(draw->units == SIMILARITY), &rows));
+  if (columns) PetscCall(MatDiagonalScale(system->A, rows, columns));
+  PetscCall(VecDestroy(&columns));
+  PetscCall(VecDestroy(&rows));
   PetscCall(MatGetNullSpace(system->A, &constants));
   if (kind == DECLARED) PetscCall(MatSetTransposeNullSpace(system->A, constants));
   if (kind == UNDECLARED) PetscCall(MatSetNullSpace(system->A, NULL));
@@ -122,6 +181,7 @@ static PetscErrorCode Pose(const Draw *draw, System *system, Vec exact)
   PetscInt n, first, end;
   KSP      direct;
   PC       pc;
+  Vec      units;
 
   PetscFunctionBeginUser;
   PetscCall(VecGetSize(exact, &n));
@@ -133,15 +193,22 @@ static PetscErrorCode Pose(const Draw *draw, System *system, Vec exact)
   }
   PetscCall(VecAssemblyBegin(exact));
   PetscCall(VecAssemblyEnd(exact));
+  if (ScalesColumns(draw) && RandomBelow(2)) { /* the solution is in those units too */
+    PetscCall(CreateUnits(draw, system, PETSC_TRUE, &units));
+    PetscCall(VecPointwiseMult(exact, exact, units));
+    PetscCall(VecDestroy(&units));
+  }
   PetscCall(MatMult(system->A, exact, system->b));
   if (draw->kind >= INCONSISTENT) PetscCall(VecShift(system->b, PetscPowReal(10, (PetscReal)-RandomBelow(SINGLE ? 3 : 6))));
-  if (draw->solution == 2) {
-    PetscCall(VecSet(system->b, 1));
+  if (draw->solution == 2) PetscCall(VecSet(system->b, 1));
+  if (draw->solution == 2 || draw->direct) {
     PetscCall(KSPCreate(PETSC_COMM_WORLD, &direct));
     PetscCall(KSPSetOperators(direct, system->A, system->A));
     PetscCall(KSPSetType(direct, KSPPREONLY));
     PetscCall(KSPGetPC(direct, &pc));
     PetscCall(PCSetType(pc, draw->kind == SKEW ? PCNONE : PCREDUNDANT));
+    PetscCall(KSPSetOptionsPrefix(direct, "direct_"));
+    PetscCall(KSPSetFromOptions(direct));
     PetscCall(KSPSolve(direct, system->b, exact));
     PetscCall(KSPDestroy(&direct));
   }
@@ -154,11 +221,11 @@ static PetscErrorCode Pose(const Draw *draw, System *system, Vec exact)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Where the constants are known to be out of range, the residual is taken without them. */
+/* The residual is taken without the part that is known to be out of range. */
 static PetscErrorCode Measure(const Draw *draw, System *system, Vec exact, Result *result)
 {
   PetscReal    b, scaled_b, x, largest, size;
-  MatNullSpace nullspace;
+  MatNullSpace nullspace, windward = NULL;
   Vec          r, rows;
 
   PetscFunctionBeginUser;
@@ -169,6 +236,9 @@ static PetscErrorCode Measure(const Draw *draw, System *system, Vec exact, Resul
   PetscCall(MatGetRowMaxAbs(system->A, rows, NULL));
   PetscCall(MatResidual(system->A, system->b, system->x, r));
   if (draw->kind == INCONSISTENT || draw->kind == DECLARED) PetscCall(MatNullSpaceRemove(nullspace, r));
+  if (draw->kind == WINDY) PetscCall(CreateWindward(&(Model){.wind = WIND, .grid = draw->grid}, system, &windward));
+  if (windward) PetscCall(MatNullSpaceRemove(windward, r));
+  PetscCall(MatNullSpaceDestroy(&windward));
   PetscCall(VecNorm(r, NORM_2, &result->residual));
   PetscCall(VecPointwiseDivide(r, r, rows));
   PetscCall(VecNorm(r, NORM_2, &result->scaled));
@@ -216,10 +286,10 @@ static PetscErrorCode Run(const Draw *draw, int solver, Result results[])
   PetscFunctionBeginUser;
   PetscCall(Build(draw, &system));
   PetscCall(VecDuplicate(system.x, &exact));
-  PetscCall(Configure(&system, "-ksp_max_it %d -ksp_rtol %g -pc_type %s -sub_pc_factor_shift_type nonzero -ksp_initial_guess_nonzero %d -ksp_swi_recycle %d %s %s %s",
-                      solver == PLAIN && draw->kind < WINDY ? 3 * STEPS
-                      : draw->kind < WINDY                  ? STEPS
-                                                            : STEPS / 3,
+  PetscCall(Configure(&system, "-direct_redundant_pc_factor_zeropivot 0 -ksp_max_it %d -ksp_rtol %g -pc_type %s -sub_pc_factor_shift_type nonzero -ksp_initial_guess_nonzero %d -ksp_swi_recycle %d %s %s %s",
+                      solver == PLAIN && draw->kind <= WINDY ? 3 * STEPS
+                      : draw->kind < WINDY                   ? STEPS
+                                                             : STEPS / 3,
                       (double)draw->rtol, draw->pc, draw->guess > 1, (int)draw->recycle, draw->side, types[solver], solver >= PLAIN ? with : ""));
   if (draw->nested) PetscCall(Nest(&system));
   if (!strcmp(draw->pc, "fieldsplit")) PetscCall(SplitInHalves(&system));
@@ -232,7 +302,7 @@ static PetscErrorCode Run(const Draw *draw, int solver, Result results[])
     PetscCall(KSPSetOperators(system.ksp, A, P ? P : draw->form == AS_BAIJ && strcmp(draw->pc, "sor") != 0 ? A : system.A));
     PetscCall(MatDestroy(&P));
     PetscCall(Pose(draw, &system, exact));
-    PetscCall(SolveInForm(&system, draw->form));
+    PetscCall(draw->newton ? SolveByNewton(&system) : SolveInForm(&system, draw->form));
     PetscCall(Measure(draw, &system, exact, &results[k]));
   }
   PetscCall(MatDestroy(&A));
@@ -243,30 +313,49 @@ static PetscErrorCode Run(const Draw *draw, int solver, Result results[])
 
 static PetscBool Solved(const Draw *draw, const Result *result)
 {
-  return (PetscBool)(result->reason > 0 && result->error <= MODEST * draw->rtol);
+  return (PetscBool)(result->reason > 0 && result->error <= PetscMin(MODEST * draw->rtol, (PetscReal)0.1));
 }
 
-/* What is wrong with a result of ours, or NULL. */
-static const char *Fault(const Draw *draw, int solver, const Result *ours, const Result *gmres, const Result *fgmres)
+/* The residual of every group of rows meets the tolerance. Rows whose norms are within a factor of 2 are one group, and sizes from products are as rough. */
+static PetscBool NoRowsLag(const Draw *draw, const Result *result, PetscReal tolerance)
+{
+  const PetscReal slack = (PetscReal)(draw->form >= AS_NEST ? 2 : SINGLE ? 1.2 : 1.01);
+
+  return (PetscBool)(result->scaled <= slack * PetscMax(tolerance, 2 * result->residual));
+}
+
+/* What is wrong with a success of ours, or NULL. */
+static const char *FaultOfSuccess(const Draw *draw, int solver, const Result *ours, const Result *gmres)
 {
   const PetscBool left = (PetscBool)(strstr(draw->side, "left") != NULL), known = (PetscBool)(draw->kind < WINDY && (draw->kind != SKEW || draw->solution < 2));
-  const PetscReal allowed  = ours->reason == KSP_CONVERGED_HAPPY_BREAKDOWN && draw->nested ? PetscSqrtReal(draw->rtol) : draw->rtol;
-  const PetscBool refused  = (PetscBool)(draw->kind == INCONSISTENT && draw->side[0]);                                     /* as it is for a user who chose the side */
-  const PetscBool hopeless = (PetscBool)(draw->size * PETSC_MACHINE_EPSILON > 1e-3 && (ours->none || draw->kind == FLOW)); /* nothing tames such a penalty */
-  const PetscReal slack    = draw->side[0] ? MODEST * MODEST : MODEST;                                                     /* in a norm that the user chose, rows may hide */
+  const PetscBool looks   = (PetscBool)(!draw->side[0] && (solver == PLAIN || !ours->none));
+  const PetscReal allowed = ours->reason == KSP_CONVERGED_HAPPY_BREAKDOWN && draw->nested ? PetscSqrtReal(draw->rtol) : draw->rtol;
+  const PetscReal slack   = draw->side[0] ? MODEST * MODEST : MODEST; /* in a norm that the user chose, rows may hide */
 
-  if (ours->reason > 0) {
-    if (!left && !(ours->residual <= (SINGLE ? 1.2 : 1.01) * allowed || ours->backward < 1)) return "a success with too large a residual";
-    if (known && gmres->reason > 0 && !(ours->error <= slack * PetscMax(allowed, gmres->error) || ours->scaled <= 10 * allowed)) return "a success with a far larger error than GMRES's";
-    if (solver == PLAIN && ours->none && !draw->side[0] && !(ours->scaled <= MODEST * allowed)) return "a success with hidden rows";
-  } else if (solver == PLAIN && draw->kind < WINDY && !refused) {
-    if (ours->reason != KSP_DIVERGED_ITS && !left && !hopeless && gmres->reason != KSP_DIVERGED_PC_FAILED && !(ours->backward <= 10 * MODEST) && (ours->steps || !draw->side[0])) return "it gave up short of the floor";
-    if (Solved(draw, gmres) && Solved(draw, fgmres) && fgmres->residual <= draw->rtol && !(ours->backward <= 10)) return "a failure where both peers succeed";
-  }
+  if (!left && !(ours->residual <= (SINGLE || draw->kind == WINDY ? 1.2 : 1.01) * allowed || ours->backward < 1)) return "a success with too large a residual";
+  if (draw->newton) return looks && gmres->reason > 0 && !(ours->error <= 3 * gmres->error || ours->scaled <= PetscSqrtReal(allowed)) ? "Newton's method ended with rows unsolved" : NULL;
+  if (known && gmres->reason > 0 && !(ours->error <= slack * PetscMax(allowed, gmres->error) || ours->scaled <= 10 * allowed) && (looks || !draw->extended)) return "a success with a far larger error than GMRES's";
+  if (known && looks && solver == PLAIN && gmres->reason > 0 && !(ours->error <= 3 * gmres->error || NoRowsLag(draw, ours, allowed) || ours->backward < 1)) return "a success with rows that lag, and over 3 times GMRES's error";
+  if (looks && ours->none && !(ours->scaled <= MODEST * allowed)) return "a success with hidden rows";
   return NULL;
 }
 
-static PetscErrorCode EndingsAreTrue(void)
+/* What is wrong with a failure of plain swi, or NULL. */
+static const char *FaultOfFailure(const Draw *draw, const Result *ours, const Result *gmres, const Result *fgmres)
+{
+  const PetscBool left     = (PetscBool)(strstr(draw->side, "left") != NULL);
+  const PetscBool refused  = (PetscBool)(draw->kind >= INCONSISTENT && draw->kind != DECLARED && draw->side[0]); /* as it is for a user who chose the side */
+  const PetscBool penalty  = (PetscBool)(draw->size * PETSC_MACHINE_EPSILON > 1e-3 && (ours->none || draw->kind == FLOW));
+  const PetscBool hopeless = (PetscBool)(penalty || (draw->units == UNIT_ROWS && draw->side[0] && gmres->reason < 0)); /* nothing tames such a penalty, nor the plain norm such rows */
+
+  if (refused || draw->kind == UNDECLARED) return NULL;
+  if (draw->kind == WINDY) return gmres->reason > 0 && draw->form != AS_SHELL && draw->rtol > 1e5 * PETSC_MACHINE_EPSILON ? "no proof that b is out of range, where GMRES converges" : NULL;
+  if (ours->reason != KSP_DIVERGED_ITS && !left && !hopeless && gmres->reason != KSP_DIVERGED_PC_FAILED && !(ours->backward <= 10 * MODEST) && (ours->steps || !draw->side[0])) return "it gave up short of the floor";
+  if (Solved(draw, gmres) && Solved(draw, fgmres) && fgmres->residual <= draw->rtol && !(ours->backward <= 10)) return "a failure where both peers succeed";
+  return NULL;
+}
+
+static PetscErrorCode JudgeDraws(PetscBool extended)
 {
   PetscInt  first = 0, trials = 10 * KINDS / ranks, successes = 0, faults = 0;
   PetscBool going = PETSC_FALSE;
@@ -283,17 +372,19 @@ static PetscErrorCode EndingsAreTrue(void)
 
     Seed(seed);
     draw = Choose(trial);
+    if (extended) Extend(&draw);
     for (int solver = 0; solver < SOLVERS; solver++) {
       Seed(seed + 1);
       PetscCall(Run(&draw, solver, results[solver]));
       for (PetscInt k = 0; k < draw.solves && solver >= PLAIN; k++) {
         const Result *ours = &results[solver][k], *gmres = &results[GMRES][k], *fgmres = &results[FGMRES][k];
-        const char   *fault = Fault(&draw, solver, ours, gmres, fgmres);
+        const char   *fault = ours->reason > 0 ? FaultOfSuccess(&draw, solver, ours, gmres) : solver == PLAIN ? FaultOfFailure(&draw, ours, gmres, fgmres) : NULL;
 
         successes += ours->reason > 0;
         if (!fault) continue;
         faults++;
-        PetscCall(PetscPrintf(PETSC_COMM_WORLD, "trial %d, solve %d, kind %d, form %d, %s %s %s: %s\n", (int)trial, (int)k, (int)draw.kind, (int)draw.form, draw.pc, draw.side, solver == OTHER ? draw.other : "", fault));
+        PetscCall(PetscPrintf(PETSC_COMM_WORLD, "trial %d, solve %d, kind %d, form %d, units %d, newton %d, %s %s %s: %s\n", (int)trial, (int)k, (int)draw.kind, (int)draw.form, (int)draw.units, (int)draw.newton, draw.pc, draw.side,
+                              solver == OTHER ? draw.other : "", fault));
         for (const Result *const *each = (const Result *[]){ours, gmres, fgmres, NULL}; *each; each++)
           PetscCall(PetscPrintf(PETSC_COMM_WORLD, "    %s at step %d of rtol %g: residual %.2g, scaled %.2g, error %.2g, backward %.2g\n", KSPConvergedReasons[(*each)->reason], (int)(*each)->steps, (double)draw.rtol, (double)(*each)->residual,
                                 (double)(*each)->scaled, (double)(*each)->error, (double)(*each)->backward));
@@ -305,9 +396,19 @@ static PetscErrorCode EndingsAreTrue(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode EndingsAreTrue(void)
+{
+  return JudgeDraws(PETSC_FALSE);
+}
+
+static PetscErrorCode EndingsAreTrueInAnyUnits(void)
+{
+  return JudgeDraws(PETSC_TRUE);
+}
+
 int main(int argc, char **argv)
 {
-  const Case cases[] = {CASE(EndingsAreTrue, ONCE)};
+  const Case cases[] = {CASE(EndingsAreTrue, ONCE), CASE(EndingsAreTrueInAnyUnits, ONCE)};
 
   return RunCases(argc, argv, cases, LENGTH(cases));
 }

@@ -204,7 +204,7 @@ static PetscErrorCode PenaltyAndAPoorGuess(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Rows that are only a little behind catch up without weights, and so without a restart. */
+/* Such rows cost no more steps than they cost GMRES. */
 static PetscErrorCode MildlyUnevenRows(void)
 {
   PetscInt theirs[2], weights;
@@ -218,6 +218,205 @@ static PetscErrorCode MildlyUnevenRows(void)
   PetscCall(ExpectSolved(&system, 1));
   PetscCall(ViewFind(system.ksp, "put weights", &weights));
   Expect(weights < 0 && system.steps > theirs[1] && system.steps <= 1.1 * theirs[0], "%" PetscInt_FMT " steps against %" PetscInt_FMT " and %" PetscInt_FMT, system.steps, theirs[0], theirs[1]);
+  PetscCall(SystemDestroy(&system));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Error(System *system, Vec exact, PetscReal *error)
+{
+  PetscFunctionBeginUser;
+  PetscCall(VecAXPY(system->x, -1, exact));
+  PetscCall(VecNorm(system->x, NORM_2, error));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The shell has no entries, and nor has the Pmat of its preconditioner. */
+static PetscErrorCode ConfigurePenalty(System *system, Mat shell, const char pc[], const char options[], PetscReal rtol)
+{
+  PetscFunctionBeginUser;
+  PetscCall(Configure(system, "-pc_type %s -ksp_rtol %g %s", pc, (double)rtol, options));
+  if (strcmp(pc, "shell") != 0) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(KSPSetOperators(system->ksp, shell, shell));
+  PetscCall(PCShellSetApply(system->pc, DivideByDiagonal));
+  PetscCall(PCShellSetContext(system->pc, system->A));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static const char *const penalty_pcs[] = {"bjacobi", "jacobi", "gamg", "shell"};
+
+static PetscErrorCode LooseTolerances(void)
+{
+  const PetscReal tolerances[] = {0.5, 0.1, 0.05, 0.01};
+  System          system;
+  Mat             shell;
+  Vec             exact;
+
+  PetscFunctionBeginUser;
+  PetscCall(SystemModel((Model){.wind = 20, .penalty = SINGLE ? 1e12 : 1e30}, &system));
+  PetscCall(SolveDirectly(&system, &exact));
+  PetscCall(ShellAround(system.A, &shell));
+  for (PetscInt k = 0; k < LENGTH(tolerances) * LENGTH(penalty_pcs); k++) {
+    const char *pc = penalty_pcs[k % LENGTH(penalty_pcs)];
+    PetscReal   errors[2];
+
+    for (int ours = 0; ours < 2; ours++) {
+      PetscCall(ConfigurePenalty(&system, shell, pc, ours ? "" : "-ksp_type gmres", tolerances[k / LENGTH(penalty_pcs)]));
+      PetscCall(ExpectReason(&system, KSP_CONVERGED_RTOL));
+      PetscCall(Error(&system, exact, &errors[ours]));
+    }
+    Expect(errors[1] <= 3 * errors[0], "an error of %g against %g with %s in case %" PetscInt_FMT, (double)errors[1], (double)errors[0], pc, k);
+  }
+  PetscCall(MatDestroy(&shell));
+  PetscCall(VecDestroy(&exact));
+  PetscCall(SystemDestroy(&system));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Newton's method sees the penalty rows alone, so the others must keep up with them in each solve. */
+static PetscErrorCode InexactNewton(void)
+{
+  System system;
+  Mat    shell;
+  Vec    exact;
+
+  PetscFunctionBeginUser;
+  SkipIf(SINGLE, "Newton's tolerance is beyond single precision");
+  PetscCall(SystemModel((Model){.wind = 20, .penalty = 1e30}, &system));
+  PetscCall(SolveDirectly(&system, &exact));
+  PetscCall(ShellAround(system.A, &shell));
+  for (PetscInt k = 0; k < LENGTH(penalty_pcs); k++) {
+    PetscCall(ConfigurePenalty(&system, shell, penalty_pcs[k], "", LOOSE));
+    PetscCall(SolveByNewton(&system));
+    Expect(system.reason > 0, "Newton's method with %s", penalty_pcs[k]);
+    PetscCall(ExpectClose(system.x, exact, 1e-5));
+  }
+  PetscCall(MatDestroy(&shell));
+  PetscCall(VecDestroy(&exact));
+  PetscCall(SystemDestroy(&system));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* b lives on rows of the identity. Rounding in the far larger rows among them is above the tolerance. */
+static PetscErrorCode LargeRowsAtTheirFloor(void)
+{
+  PetscFunctionBeginUser;
+  for (PetscInt k = 0; k < 2 * LENGTH(penalty_pcs); k++) {
+    System system;
+    Mat    shell;
+    Vec    exact;
+
+    PetscCall(SystemModel((Model){.wind = 20, .stiffness = SINGLE ? 1e5 : k % 2 ? 1e16 : 1e11}, &system));
+    PetscCall(SolveDirectly(&system, &exact));
+    PetscCall(ShellAround(system.A, &shell));
+    PetscCall(ConfigurePenalty(&system, shell, penalty_pcs[k / 2], "", LOOSE));
+    PetscCall(ExpectReason(&system, KSP_CONVERGED_HAPPY_BREAKDOWN));
+    PetscCall(ExpectClose(system.x, exact, 100 * LOOSE));
+    PetscCall(ExpectView(system.ksp, "converged: the scaled rows meet the tolerance", NULL));
+    if (k == 0) {
+      PetscCall(ConfigurePenalty(&system, shell, penalty_pcs[0], "-ksp_$_accept_floor 0", LOOSE));
+      PetscCall(ExpectReason(&system, KSP_DIVERGED_BREAKDOWN));
+      PetscCall(ConfigurePenalty(&system, shell, penalty_pcs[0], "", PETSC_MACHINE_EPSILON / 100));
+      PetscCall(ExpectReason(&system, KSP_DIVERGED_BREAKDOWN));
+    }
+    PetscCall(MatDestroy(&shell));
+    PetscCall(VecDestroy(&exact));
+    PetscCall(SystemDestroy(&system));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode TestOfTheUser(PETSC_UNUSED KSP ksp, PetscInt step, PetscReal rnorm, KSPConvergedReason *reason, void *ctx)
+{
+  if (!step) *(PetscReal *)ctx = rnorm;
+  *reason = rnorm < LOOSE * *(PetscReal *)ctx ? KSP_CONVERGED_RTOL : KSP_CONVERGED_ITERATING;
+  return PETSC_SUCCESS;
+}
+
+/* Such a test still has PETSc's tolerance, as that of SNESNEWTONTR does. */
+static PetscErrorCode TestThatAsksPETSc(KSP ksp, PetscInt step, PetscReal rnorm, KSPConvergedReason *reason, void *ctx)
+{
+  return KSPConvergedDefault(ksp, step, rnorm, reason, ctx);
+}
+
+static PetscErrorCode TheUsersChoiceStays(void)
+{
+  const char *const runs[][2] = {{"-ksp_pc_side right", "the plain norm alone"}, {"-ksp_norm_type unpreconditioned", "the plain norm alone"}, {"", "the plain norm alone"}, {"-ksp_pc_side left", "the preconditioned norm alone"}};
+  PetscReal         first;
+  System            system;
+  Vec               exact;
+  void             *ctx;
+
+  PetscFunctionBeginUser;
+  PetscCall(SystemModel((Model){.wind = 20, .penalty = 1e12}, &system));
+  PetscCall(SolveDirectly(&system, &exact));
+  for (PetscInt k = 0; k < LENGTH(runs); k++) {
+    PetscCall(Configure(&system, "-pc_type jacobi -ksp_rtol %g %s", LOOSE, runs[k][0]));
+    if (k == 2) PetscCall(KSPSetConvergenceTest(system.ksp, TestOfTheUser, &first, NULL));
+    PetscCall(ExpectReason(&system, KSP_CONVERGED_RTOL));
+    PetscCall(ExpectView(system.ksp, runs[k][1], NULL));
+    Expect((system.steps == 1) == (k < 3), "%" PetscInt_FMT " steps in case %" PetscInt_FMT, system.steps, k);
+  }
+  PetscCall(Configure(&system, "-pc_type jacobi -ksp_rtol %g", LOOSE));
+  PetscCall(KSPConvergedDefaultCreate(&ctx));
+  PetscCall(KSPSetConvergenceTest(system.ksp, TestThatAsksPETSc, ctx, KSPConvergedDefaultDestroy));
+  PetscCall(ExpectSolved(&system, 1));
+  PetscCall(ExpectClose(system.x, exact, 100 * LOOSE));
+  PetscCall(VecDestroy(&exact));
+  PetscCall(SystemDestroy(&system));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+typedef struct {
+  Mat      A;
+  PetscInt calls, outside;
+} Domain;
+
+/* A u, for a function that is defined only where u >= 0. */
+static PetscErrorCode OnItsDomain(void *ctx, Vec u, Vec f)
+{
+  Domain   *domain = (Domain *)ctx;
+  PetscReal least;
+
+  PetscFunctionBeginUser;
+  PetscCall(VecMin(u, NULL, &least));
+  domain->calls++;
+  domain->outside += least < 0;
+  PetscCall(MatMult(domain->A, u, f));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* u and b are zero on the edge, which has rows of the identity. So is every direction of a Krylov method, with Jacobi too. */
+static PetscErrorCode DifferencesStayInTheirDomain(void)
+{
+  const char *const pcs[] = {"none", "jacobi", "shell"};
+  PetscInt          n;
+  System            system;
+  Mat               J;
+  Vec               base;
+
+  PetscFunctionBeginUser;
+  SkipIf(SINGLE, "differences have too few digits in single precision");
+  PetscCall(SystemModel((Model){.wind = 20, .stiffness = 1}, &system));
+  PetscCall(VecDuplicate(system.b, &base));
+  PetscCall(MatGetDiagonal(system.A, base));
+  PetscCall(VecShift(base, -1));
+  PetscCall(VecCopy(base, system.b));
+  PetscCall(ScaleRows(&system, 1e4, PETSC_FALSE));
+  PetscCall(VecGetLocalSize(base, &n));
+  for (PetscInt k = 0; k < LENGTH(pcs); k++) {
+    Domain domain = {.A = system.A};
+
+    PetscCall(MatCreateMFFD(PETSC_COMM_WORLD, n, n, PETSC_DETERMINE, PETSC_DETERMINE, &J));
+    PetscCall(MatMFFDSetFunction(J, OnItsDomain, &domain));
+    PetscCall(MatMFFDSetBase(J, base, NULL));
+    PetscCall(ConfigurePenalty(&system, J, pcs[k], "", 1e-3));
+    PetscCall(KSPSetOperators(system.ksp, J, k == 1 ? system.A : J));
+    PetscCall(Solve(&system));
+    Expect(system.reason > 0 && !domain.outside, "%s, after %" PetscInt_FMT " calls outside the domain with %s", KSPConvergedReasons[system.reason], domain.outside, pcs[k]);
+    Expect(k == 2 || domain.calls <= system.steps + 6, "%" PetscInt_FMT " calls in %" PetscInt_FMT " steps with %s", domain.calls, system.steps, pcs[k]);
+    PetscCall(MatDestroy(&J));
+  }
+  PetscCall(VecDestroy(&base));
   PetscCall(SystemDestroy(&system));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -290,6 +489,11 @@ int main(int argc, char **argv)
                         CASE(PenaltyInASequence, SWI),
                         CASE(PenaltyAndAPoorGuess, BOTH),
                         CASE(MildlyUnevenRows, BOTH),
+                        CASE(LooseTolerances, SWI),
+                        CASE(InexactNewton, BOTH),
+                        CASE(LargeRowsAtTheirFloor, SWI),
+                        CASE(TheUsersChoiceStays, BOTH),
+                        CASE(DifferencesStayInTheirDomain, BOTH),
                         CASE(MonitorIsTold, BOTH),
                         CASE(WeightsKeepTheKSPAsItWas, ONCE)};
 

@@ -66,19 +66,67 @@ static PetscErrorCode InconsistentRightHandSide(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* With a wind the transpose has another null space, and nothing proves that b is out of range. */
+/* With a wind the transpose has another null space. A shell has no transpose, so nothing proves that b is out of range. */
 static PetscErrorCode InconsistentWithoutProof(void)
 {
   System system;
+  Mat    shell = NULL;
 
   PetscFunctionBeginUser;
   PetscCall(SystemModel((Model){.neumann = PETSC_TRUE, .wind = 3}, &system));
+  PetscCall(Recast(system.A, AS_SHELL, &shell));
   PetscCall(Configure(&system, "-ksp_rtol %g -pc_type sor -ksp_max_it 300 -ksp_scg_smooth", LOOSE / 10));
+  PetscCall(KSPSetOperators(system.ksp, shell, system.A));
   PetscCall(Solve(&system));
   Expect(system.reason < 0, "%s at %g", KSPConvergedReasons[system.reason], (double)system.residual);
   PetscCall(ExpectOwnNorm(&system));
   PetscCall(ExpectBoundedWithoutConstants(system.x));
   PetscCall(ExpectView(system.ksp, "MatSetTransposeNullSpace()", NULL));
+  PetscCall(MatDestroy(&shell));
+  PetscCall(SystemDestroy(&system));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The residual must lie in the null space of the transpose, which makes x the least-squares solution. The second solve keeps that space. */
+static PetscErrorCode ProofByATransposedSolve(void)
+{
+  const char *const pcs[] = {"bjacobi -sub_pc_factor_shift_type nonzero", "jacobi", "sor", "gamg -mg_coarse_pc_type svd"};
+  const Model       model = {.neumann = PETSC_TRUE, .wind = 3, .grid = GRID};
+  MatNullSpace      windward;
+  System            system;
+  Vec               r;
+
+  PetscFunctionBeginUser;
+  SkipIf(SINGLE, "the search needs more digits than single precision has");
+  PetscCall(SystemModel(model, &system));
+  PetscCall(CreateWindward(&model, &system, &windward));
+  PetscCall(VecDuplicate(system.b, &r));
+  for (PetscInt k = 0; k < LENGTH(pcs); k++) {
+    PetscInt  theirs, searched[2];
+    PetscReal rest, size;
+
+    PetscCall(Configure(&system, "-ksp_rtol %g -pc_type %s -ksp_type gmres", LOOSE, pcs[k]));
+    PetscCall(ExpectReason(&system, KSP_CONVERGED_RTOL));
+    theirs = system.steps;
+    PetscCall(Configure(&system, "-ksp_rtol %g -pc_type %s -ksp_swi_degree 1 -ksp_scg_smooth", LOOSE, pcs[k]));
+    for (int solve = 0; solve < 2; solve++) {
+      PetscCall(ExpectReason(&system, KSP_CONVERGED_RTOL));
+      PetscCall(ExpectOwnNorm(&system));
+      PetscCall(ExpectView(system.ksp, "converged: a part of b is outside the range", NULL));
+      PetscCall(ExpectView(system.ksp, "null space of the transpose:", &searched[solve]));
+      PetscCall(MatResidual(system.A, system.b, system.x, r));
+      PetscCall(MatNullSpaceRemove(windward, r));
+      PetscCall(VecNorm(r, NORM_2, &rest));
+      PetscCall(VecNorm(system.b, NORM_2, &size));
+      Expect(rest <= 1.01 * LOOSE * size, "%g beside that space with %s", (double)(rest / size), pcs[k]);
+      Expect(!variant.swi || system.steps <= 2 * theirs + 10, "%" PetscInt_FMT " steps against %" PetscInt_FMT " with %s", system.steps, theirs, pcs[k]);
+    }
+    Expect(searched[1] == 1 && searched[0] > 1, "searches of %" PetscInt_FMT " and %" PetscInt_FMT " steps", searched[0], searched[1]);
+  }
+  PetscCall(Configure(&system, "-ksp_rtol %g -pc_type jacobi -ksp_pc_side right -ksp_scg_smooth", LOOSE));
+  PetscCall(ExpectReason(&system, KSP_DIVERGED_BREAKDOWN));
+  PetscCall(VecDestroy(&r));
+  PetscCall(MatNullSpaceDestroy(&windward));
   PetscCall(SystemDestroy(&system));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -258,6 +306,7 @@ int main(int argc, char **argv)
 {
   const Case cases[] = {CASE(InconsistentRightHandSide, BOTH),
                         CASE(InconsistentWithoutProof, BOTH),
+                        CASE(ProofByATransposedSolve, BOTH),
                         CASE(BothNullSpacesOnAAlone, BOTH),
                         CASE(NullSpacesDiffer, BOTH),
                         CASE(NullSpaceNotAttached, SWI),

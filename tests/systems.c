@@ -1,6 +1,7 @@
 /* Test systems, solving them, and what can be expected of the outcome. */
 #include "harness.h"
 #include <petscdm.h>
+#include <petscsnes.h>
 
 static uint64_t state;
 
@@ -189,6 +190,48 @@ PetscErrorCode Solve(System *system)
   PetscCall(KSPGetIterationNumber(system->ksp, &system->steps));
   PetscCall(KSPGetResidualHistory(system->ksp, &system->history, &system->reported));
   PetscCall(RelativeResidual(system->A, system->b, system->x, &system->residual));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Function(PETSC_UNUSED SNES snes, Vec x, Vec f, void *ctx)
+{
+  const System *system = (System *)ctx;
+
+  PetscFunctionBeginUser;
+  PetscCall(MatMult(system->A, x, f));
+  PetscCall(VecAXPY(f, -1, system->b));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Jacobian(PETSC_UNUSED SNES snes, PETSC_UNUSED Vec x, PETSC_UNUSED Mat A, PETSC_UNUSED Mat P, PETSC_UNUSED void *ctx)
+{
+  return PETSC_SUCCESS;
+}
+
+/* As Solve(), by Newton's method from zero, with the tolerances of Eisenstat and Walker. */
+PetscErrorCode SolveByNewton(System *system)
+{
+  SNESConvergedReason reason;
+  SNES                snes;
+  Mat                 A, P;
+
+  PetscFunctionBeginUser;
+  PetscCall(KSPGetOperators(system->ksp, &A, &P));
+  PetscCall(SNESCreate(PETSC_COMM_WORLD, &snes));
+  PetscCall(SNESSetKSP(snes, system->ksp));
+  PetscCall(SNESSetFunction(snes, NULL, Function, system));
+  PetscCall(SNESSetJacobian(snes, A, P, Jacobian, NULL));
+  PetscCall(SNESKSPSetUseEW(snes, PETSC_TRUE));
+  PetscCall(SNESSetType(snes, SNESNEWTONLS));
+  PetscCall(SNESSetTolerances(snes, 0, (PetscReal)1e-8, 0, 50, 1000));
+  PetscCall(VecZeroEntries(system->x));
+  PetscCall(SNESSolve(snes, NULL, system->x));
+  PetscCall(SNESGetConvergedReason(snes, &reason));
+  PetscCall(SNESGetLinearSolveIterations(snes, &system->steps));
+  system->reason = reason > 0 ? KSP_CONVERGED_RTOL : KSP_DIVERGED_ITS;
+  PetscCall(KSPSetPreSolve(system->ksp, NULL, NULL));
+  PetscCall(KSPSetPostSolve(system->ksp, NULL, NULL));
+  PetscCall(SNESDestroy(&snes));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
