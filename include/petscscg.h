@@ -25,7 +25,8 @@
   Notes:
   The default is `PC_RIGHT` with `KSP_NORM_UNPRECONDITIONED`, and the preconditioner may change from step to step.
   `PC_LEFT` has `KSP_NORM_PRECONDITIONED`. Both sides have `KSP_NORM_NONE`. If neither side nor norm was chosen, large rows
-  may not hide the others, and a b outside the range of a matrix with a null space is projected. `KSPView()` tells of both.
+  may not hide the others: where rows differ in size the preconditioned residual must meet the tolerance too. And
+  a b outside the range of a matrix with a null space is projected. `KSPView()` tells of both.
 
   Without a preconditioner, or with one on the left, the iterates are those of the full orthogonalization method.
 
@@ -117,7 +118,7 @@ PETSCSCG_EXTERN PetscErrorCode KSPSWIGetWindow(KSP ksp, PetscInt *window);
   Level: intermediate
 
   Note:
-  By default the getter gives 30, and the window may grow beyond that; see `KSPSWISetMemory()`.
+  By default the window starts at 30, and may grow beyond that; see `KSPSWISetMemory()`.
 @*/
 PETSCSCG_EXTERN PetscErrorCode KSPSWISetMaxWindow(KSP ksp, PetscInt window);
 PETSCSCG_EXTERN PetscErrorCode KSPSWIGetMaxWindow(KSP ksp, PetscInt *window);
@@ -175,7 +176,7 @@ PETSCSCG_EXTERN PetscErrorCode KSPSWIGetCost(KSP ksp, PetscReal *cost);
 
   Notes:
   By default it is 250 (log2 ranks)^2. A higher one raises the degree of the polynomial, and lets the paper's step take a single
-  reduction unless `KSPSWISetSingleReduction()` was called. `KSPSWIGetLatency()` gives the setting.
+  reduction unless `KSPSWISetSingleReduction()` has decided that. `KSPSWIGetLatency()` gives the setting.
 @*/
 PETSCSCG_EXTERN PetscErrorCode KSPSWISetLatency(KSP ksp, PetscReal latency);
 PETSCSCG_EXTERN PetscErrorCode KSPSWIGetLatency(KSP ksp, PetscReal *latency);
@@ -227,7 +228,7 @@ PETSCSCG_EXTERN PetscErrorCode KSPSWIGetChooseDegree(KSP ksp, PetscBool *flag);
 
   Input Parameters:
 + ksp  - the solver
-- flag - false by default
+- flag - `PETSC_BOOL3_TRUE`, `PETSC_BOOL3_FALSE`, or `PETSC_BOOL3_UNKNOWN` (the default)
 
   Options Database Key:
 . -ksp_swi_recycle bool - the flag
@@ -238,12 +239,12 @@ PETSCSCG_EXTERN PetscErrorCode KSPSWIGetChooseDegree(KSP ksp, PetscBool *flag);
   It helps where solves take over 30 steps and their operators are alike. It needs no more storage, notices by itself
   when the operator has changed, and rests for a while whenever it has not paid. A fixed window does not recycle.
 
-  Until this is called, a solve takes over only the last one's polynomial and what its choices gained. With false, every solve is a first one.
+  By default a solve takes over only the last one's polynomial and what its choices gained. With false, every solve is a first one.
 
   `KSPSWIResetRecycle()` forgets all that earlier solves have shown, so that the next takes the steps of a first one.
 @*/
-PETSCSCG_EXTERN PetscErrorCode KSPSWISetRecycle(KSP ksp, PetscBool flag);
-PETSCSCG_EXTERN PetscErrorCode KSPSWIGetRecycle(KSP ksp, PetscBool *flag);
+PETSCSCG_EXTERN PetscErrorCode KSPSWISetRecycle(KSP ksp, PetscBool3 flag);
+PETSCSCG_EXTERN PetscErrorCode KSPSWIGetRecycle(KSP ksp, PetscBool3 *flag);
 PETSCSCG_EXTERN PetscErrorCode KSPSWIResetRecycle(KSP ksp);
 
 /*@
@@ -333,7 +334,8 @@ PETSCSCG_EXTERN PetscErrorCode KSPSCGGetVerify(KSP ksp, PetscBool *flag);
   At the floor the recurrence has met the tolerance, the recomputed residual has not, and going on does not lower it. The reason
   is `KSP_CONVERGED_HAPPY_BREAKDOWN` if that is accepted, and otherwise `KSP_DIVERGED_BREAKDOWN`.
 
-  By default it is accepted for a `MATMFFD` or a `MATSCHURCOMPLEMENT`, and for a nested `KSP` whose residual has half of the
+  By default it is accepted where large rows hold the residual up, and it meets the tolerance with each row divided by its size.
+  It is also accepted for a `MATMFFD` or a `MATSCHURCOMPLEMENT`, and for a nested `KSP` whose residual has half of the
   digits asked for, or half of the machine's. A `KSP` is nested if its tab level or its nest level is above 0.
 @*/
 PETSCSCG_EXTERN PetscErrorCode KSPSWISetAcceptFloor(KSP ksp, PetscBool3 accept);
@@ -365,7 +367,7 @@ PETSCSCG_EXTERN PetscErrorCode KSPSCGGetFused(KSP ksp, PetscBool *flag);
 
   Input Parameters:
 + ksp  - the solver
-- flag - until it is set the getter gives false, and `KSPSWI` chooses by the latency
+- flag - `PETSC_BOOL3_TRUE`, `PETSC_BOOL3_FALSE`, or `PETSC_BOOL3_UNKNOWN` (the default) for a choice by the latency and the device
 
   Options Database Keys:
 + -ksp_swi_single_reduction bool - the flag
@@ -377,7 +379,7 @@ PETSCSCG_EXTERN PetscErrorCode KSPSCGGetFused(KSP ksp, PetscBool *flag);
   Each step reads half of the window once more, and each solve ends with one unused application of the matrix and the
   preconditioner. The minimizing steps of `KSPSWI` take one reduction either way.
 @*/
-PETSCSCG_EXTERN PetscErrorCode KSPSWISetSingleReduction(KSP ksp, PetscBool flag);
-PETSCSCG_EXTERN PetscErrorCode KSPSWIGetSingleReduction(KSP ksp, PetscBool *flag);
-PETSCSCG_EXTERN PetscErrorCode KSPSCGSetSingleReduction(KSP ksp, PetscBool flag);
-PETSCSCG_EXTERN PetscErrorCode KSPSCGGetSingleReduction(KSP ksp, PetscBool *flag);
+PETSCSCG_EXTERN PetscErrorCode KSPSWISetSingleReduction(KSP ksp, PetscBool3 flag);
+PETSCSCG_EXTERN PetscErrorCode KSPSWIGetSingleReduction(KSP ksp, PetscBool3 *flag);
+PETSCSCG_EXTERN PetscErrorCode KSPSCGSetSingleReduction(KSP ksp, PetscBool3 flag);
+PETSCSCG_EXTERN PetscErrorCode KSPSCGGetSingleReduction(KSP ksp, PetscBool3 *flag);

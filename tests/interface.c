@@ -44,14 +44,11 @@ static PetscErrorCode Flags(void)
     {KSPSCG, "scg_fused", KSPSCGSetFused, KSPSCGGetFused, PETSC_TRUE},
     {KSPSCG, "scg_smooth", KSPSCGSetSmooth, KSPSCGGetSmooth, PETSC_FALSE},
     {KSPSCG, "scg_verify", KSPSCGSetVerify, KSPSCGGetVerify, PETSC_TRUE},
-    {KSPSCG, "scg_single_reduction", KSPSCGSetSingleReduction, KSPSCGGetSingleReduction, PETSC_FALSE},
     {KSPSWI, "swi_fused", KSPSWISetFused, KSPSWIGetFused, PETSC_TRUE},
     {KSPSWI, "swi_smooth", KSPSWISetSmooth, KSPSWIGetSmooth, PETSC_FALSE},
     {KSPSWI, "swi_verify", KSPSWISetVerify, KSPSWIGetVerify, PETSC_TRUE},
-    {KSPSWI, "swi_single_reduction", KSPSWISetSingleReduction, KSPSWIGetSingleReduction, PETSC_FALSE},
     {KSPSWI, "swi_choose_degree", KSPSWISetChooseDegree, KSPSWIGetChooseDegree, PETSC_FALSE},
     {KSPSWI, "swi_safeguard", KSPSWISetSafeguard, KSPSWIGetSafeguard, PETSC_TRUE},
-    {KSPSWI, "swi_recycle", KSPSWISetRecycle, KSPSWIGetRecycle, PETSC_FALSE},
     {KSPSWI, "swi_monitor_window", KSPSWISetMonitorWindow, KSPSWIGetMonitorWindow, PETSC_FALSE},
   };
 
@@ -75,13 +72,76 @@ static PetscErrorCode Flags(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The solver decides on these unless the user has, and the getter says which it is. So setting what it gives changes nothing. */
+static PetscErrorCode Choices(void)
+{
+  const struct {
+    KSPType     type;
+    const char *option;
+    PetscErrorCode (*set)(KSP, PetscBool3);
+    PetscErrorCode (*get)(KSP, PetscBool3 *);
+  } choices[] = {
+    {KSPSCG, "scg_single_reduction", KSPSCGSetSingleReduction, KSPSCGGetSingleReduction},
+    {KSPSWI, "swi_single_reduction", KSPSWISetSingleReduction, KSPSWIGetSingleReduction},
+    {KSPSWI, "swi_recycle", KSPSWISetRecycle, KSPSWIGetRecycle},
+  };
+
+  PetscFunctionBeginUser;
+  for (PetscInt k = 0; k < LENGTH(choices); k++) {
+    PetscBool3 got[4];
+    KSP        ksp;
+
+    PetscCall(Create(choices[k].type, &ksp));
+    PetscCall(choices[k].get(ksp, &got[0]));
+    PetscCall(GiveOption(ksp, choices[k].option, 1));
+    PetscCall(choices[k].get(ksp, &got[1]));
+    PetscCall(choices[k].set(ksp, PETSC_BOOL3_FALSE));
+    PetscCall(choices[k].get(ksp, &got[2]));
+    PetscCall(choices[k].set(ksp, got[0]));
+    PetscCall(choices[k].get(ksp, &got[3]));
+    Expect(got[0] == PETSC_BOOL3_UNKNOWN && got[1] == PETSC_BOOL3_TRUE && got[2] == PETSC_BOOL3_FALSE && got[3] == got[0], "%s", choices[k].option);
+    PetscCall(KSPSetType(ksp, KSPGMRES));
+    PetscCall(choices[k].set(ksp, PETSC_BOOL3_TRUE));
+    ExpectError(choices[k].get(ksp, got), PETSC_ERR_ARG_WRONG, "not gmres");
+    PetscCall(KSPDestroy(&ksp));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Two long solves, whose window grows and whose choices carry over. */
+static PetscErrorCode GettersAndSettersChangeNothing(void)
+{
+  System system[2];
+
+  PetscFunctionBeginUser;
+  for (int k = 0; k < 2; k++) {
+    PetscBool3 choice;
+    PetscInt   bound;
+
+    PetscCall(SystemModel((Model){.grid = 50, .shift = SINGLE ? 0 : -0.05}, &system[k]));
+    PetscCall(Configure(&system[k], "-ksp_rtol %g -ksp_swi_latency 1e6", LOOSE));
+    PetscCall(KSPSWISetSingleReduction(system[k].ksp, PETSC_BOOL3_UNKNOWN));
+    PetscCall(KSPSWIGetMaxWindow(system[k].ksp, &bound));
+    if (k) PetscCall(KSPSWISetMaxWindow(system[k].ksp, bound));
+    PetscCall(KSPSWIGetRecycle(system[k].ksp, &choice));
+    if (k) PetscCall(KSPSWISetRecycle(system[k].ksp, choice));
+    PetscCall(KSPSWIGetSingleReduction(system[k].ksp, &choice));
+    if (k) PetscCall(KSPSWISetSingleReduction(system[k].ksp, choice));
+    for (int solve = 0; solve < 2; solve++) PetscCall(ExpectSolved(&system[k], 1));
+  }
+  Expect(system[0].steps == system[1].steps, "%" PetscInt_FMT " steps against %" PetscInt_FMT, system[1].steps, system[0].steps);
+  PetscCall(ExpectSameHistory(&system[1], &system[0], system[0].reported, CLOSE));
+  for (int k = 0; k < 2; k++) PetscCall(SystemDestroy(&system[k]));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode Counts(void)
 {
   const Count counts[] = {
     {KSPSCG, "scg_restart", KSPSCGSetRestart, KSPSCGGetRestart, PETSC_DECIDE, 0, "Restart 0 is out of range: it must be at least 1"},
     {KSPSWI, "swi_window", KSPSWISetWindow, KSPSWIGetWindow, PETSC_DECIDE, -5, "Window -5 is out of range: it must be at least 0"},
     {KSPSWI, "swi_degree", KSPSWISetDegree, KSPSWIGetDegree, PETSC_DECIDE, 0, "Degree 0 is out of range: it must be at least 1"},
-    {KSPSWI, "swi_max_window", KSPSWISetMaxWindow, KSPSWIGetMaxWindow, 30, -2, "window -2 is out of range: it must be at least 0"},
+    {KSPSWI, "swi_max_window", KSPSWISetMaxWindow, KSPSWIGetMaxWindow, PETSC_DECIDE, -2, "window -2 is out of range: it must be at least 0"},
   };
 
   PetscFunctionBeginUser;
@@ -228,7 +288,7 @@ static PetscErrorCode Changes(void)
 int main(int argc, char **argv)
 {
   const Case cases[] = {
-    CASE(Flags, ONCE), CASE(Counts, ONCE), CASE(SidesAndNorms, BOTH), CASE(NoRitzVectors, BOTH), CASE(Amounts, ONCE), CASE(View, BOTH), CASE(Changes, BOTH),
+    CASE(Flags, ONCE), CASE(Choices, ONCE), CASE(GettersAndSettersChangeNothing, ONCE), CASE(Counts, ONCE), CASE(SidesAndNorms, BOTH), CASE(NoRitzVectors, BOTH), CASE(Amounts, ONCE), CASE(View, BOTH), CASE(Changes, BOTH),
   };
 
   return RunCases(argc, argv, cases, LENGTH(cases));

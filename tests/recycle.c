@@ -74,7 +74,7 @@ static PetscErrorCode OffOrForgottenItRepeats(void)
     PetscCall(Create(&system[1], way ? "-pc_type jacobi -ksp_swi_recycle" : "-pc_type jacobi -ksp_swi_recycle 0"));
     for (int solve = 0; solve < 2; solve++) PetscCall(ExpectSolved(&system[1], 1));
     if (way == 1) PetscCall(KSPSWIResetRecycle(system[1].ksp));
-    if (way == 2) PetscCall(KSPSWISetRecycle(system[1].ksp, PETSC_FALSE));
+    if (way == 2) PetscCall(KSPSWISetRecycle(system[1].ksp, PETSC_BOOL3_FALSE));
     if (way == 3) PetscCall(KSPReset(system[1].ksp));
     PetscCall(KSPSetOperators(system[1].ksp, system[1].A, system[1].A));
     PetscCall(ExpectSolved(&system[1], 1));

@@ -204,7 +204,7 @@ static PetscErrorCode LatencyChoosesASingleReduction(void)
     PetscCall(KSPSetType(system.ksp, KSPSWI));
     PetscCall(KSPSWISetWindow(system.ksp, 10));
     PetscCall(KSPSWISetLatency(system.ksp, k ? 1e6 : 0));
-    if (k == 2) PetscCall(KSPSWISetSingleReduction(system.ksp, PETSC_FALSE));
+    if (k == 2) PetscCall(KSPSWISetSingleReduction(system.ksp, PETSC_BOOL3_FALSE));
     PetscCall(ExpectSolved(&system, 1));
     PetscCall(ViewFind(system.ksp, "one reduction a step", &found));
     Expect((found >= 0) == (k == 1), "a single reduction where the latency is high and the user has not chosen");

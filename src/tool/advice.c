@@ -2,6 +2,8 @@
 #include <petscscg.h>
 #include "command.h"
 
+#define FIRST_WINDOW 30 /* of SWI, unless its bound is set */
+
 #define Say(...) PetscCall(PetscSNPrintf(advice, ADVICE_LENGTH, __VA_ARGS__))
 
 /* The first row, counted from 1, whose diagonal entry is zero; 0 if none is. */
@@ -71,7 +73,7 @@ PetscErrorCode Advise(KSP ksp, const Outcome *outcome, char advice[ADVICE_LENGTH
   if (outcome->reason > 0) Say("the solver's own norm ended at %.1e, but |b - A x| / |b| is %.1e, above the tolerance. Try %s", (double)outcome->tested, residual, outcome->own ? "-ksp_pc_side right" : "another -pc_type or -ksp_type");
   else if (outcome->reason == KSP_DIVERGED_PC_FAILED) PetscCall(OnPreconditioner(pc, advice));
   else if (outcome->reason == KSP_DIVERGED_NANORINF) Say("a value overflowed, most often in an unstable preconditioner. Try another -pc_type, such as jacobi");
-  else if (outcome->reason == KSP_DIVERGED_ITS && ours && outcome->steps > bound) Say("the steps ran out. Try a larger -ksp_max_it, -ksp_swi_max_window 500, or a stronger -pc_type");
+  else if (outcome->reason == KSP_DIVERGED_ITS && ours && outcome->steps > (bound == PETSC_DECIDE ? FIRST_WINDOW : bound)) Say("the steps ran out. Try a larger -ksp_max_it, -ksp_swi_max_window 500, or a stronger -pc_type");
   else if (outcome->reason == KSP_DIVERGED_ITS) Say("the steps ran out. Try a larger -ksp_max_it, or a stronger -pc_type");
   else if (residual < (double)PETSC_SQRT_MACHINE_EPSILON) Say("rounding keeps the residual at %.1e. Try -ksp_rtol %.0e%s", residual, 10 * PetscMax(residual, (double)PETSC_MACHINE_EPSILON), swi ? ", or -ksp_swi_accept_floor" : "");
   else if (ours) Say("no step gains anything: the matrix may be singular, with b outside its range, or the preconditioner unstable. Try another -pc_type");

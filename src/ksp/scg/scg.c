@@ -122,22 +122,22 @@ PetscErrorCode KSPSCGGetVerify(KSP ksp, PetscBool *flag)
   return SCGGetFlag(ksp, KSPSCG, SCG_VERIFY, flag);
 }
 
-PetscErrorCode KSPSCGSetSingleReduction(KSP ksp, PetscBool flag)
+PetscErrorCode KSPSCGSetSingleReduction(KSP ksp, PetscBool3 flag)
 {
-  return SCGSetFlag(ksp, KSPSCG, SCG_SINGLE_REDUCTION, flag);
+  return SCGSetChoice(ksp, KSPSCG, SCG_SINGLE_REDUCTION, flag);
 }
 
-PetscErrorCode KSPSCGGetSingleReduction(KSP ksp, PetscBool *flag)
+PetscErrorCode KSPSCGGetSingleReduction(KSP ksp, PetscBool3 *flag)
 {
-  return SCGGetFlag(ksp, KSPSCG, SCG_SINGLE_REDUCTION, flag);
+  return SCGGetChoice(ksp, KSPSCG, SCG_SINGLE_REDUCTION, flag);
 }
 
 PetscErrorCode KSPSCGSetAcceptFloor(KSP ksp, PetscBool3 accept)
 {
-  return SCGSetFloor(ksp, KSPSCG, accept);
+  return SCGSetChoice(ksp, KSPSCG, SCG_ACCEPT_FLOOR, accept);
 }
 
 PetscErrorCode KSPSCGGetAcceptFloor(KSP ksp, PetscBool3 *accept)
 {
-  return SCGGetFloor(ksp, KSPSCG, accept);
+  return SCGGetChoice(ksp, KSPSCG, SCG_ACCEPT_FLOOR, accept);
 }

@@ -162,7 +162,6 @@ PetscErrorCode SCGSolverCreate(KSP ksp)
   PetscFunctionBegin;
   PetscCall(PetscNew(&base->solver));
   base->flag[SCG_FUSED] = base->flag[SCG_VERIFY] = PETSC_TRUE;
-  base->floor                                    = PETSC_BOOL3_UNKNOWN;
   PetscCall(KSPSetSupportedNorm(ksp, KSP_NORM_UNPRECONDITIONED, PC_RIGHT, 4));
   PetscCall(KSPSetSupportedNorm(ksp, KSP_NORM_PRECONDITIONED, PC_LEFT, 3));
   PetscCall(KSPSetSupportedNorm(ksp, KSP_NORM_NONE, PC_RIGHT, 2));

@@ -8,6 +8,7 @@ static const struct {
   [SCG_SMOOTH]           = {"smooth", "Smooth", "Smooth the iterates, so that the residual never rises"},
   [SCG_VERIFY]           = {"verify", "Verify", "Recompute the residual before reporting convergence"},
   [SCG_SINGLE_REDUCTION] = {"single_reduction", "SingleReduction", "Use one global reduction for the paper's step, with more memory traffic"},
+  [SCG_ACCEPT_FLOOR]     = {"accept_floor", "AcceptFloor", "Count the accuracy floor as converged; if not given, only where the scaled rows meet the tolerance, the operator is inexact or the solve is nested"},
 };
 
 /* For a getter: raises an error unless the KSP has this type. */
@@ -43,7 +44,6 @@ PetscErrorCode SCGSetFlag(KSP ksp, KSPType type, SCGFlag which, PetscBool flag)
   PetscValidLogicalCollectiveBool(ksp, flag, 2);
   PetscCall(PetscObjectTypeCompare((PetscObject)ksp, type, &match));
   if (match) ((SCGBase *)ksp->data)->flag[which] = flag;
-  if (match) ((SCGBase *)ksp->data)->chosen[which] = PETSC_TRUE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -56,24 +56,33 @@ PetscErrorCode SCGGetFlag(KSP ksp, KSPType type, SCGFlag which, PetscBool *flag)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode SCGSetFloor(KSP ksp, KSPType type, PetscBool3 accept)
+/* For a flag that the solver decides on unless the user has. */
+PetscBool3 SCGChoiceOf(KSP ksp, SCGFlag which)
+{
+  const SCGBase *base = (SCGBase *)ksp->data;
+
+  return !base->chosen[which] ? PETSC_BOOL3_UNKNOWN : base->flag[which] ? PETSC_BOOL3_TRUE : PETSC_BOOL3_FALSE;
+}
+
+PetscErrorCode SCGSetChoice(KSP ksp, KSPType type, SCGFlag which, PetscBool3 choice)
 {
   PetscBool match;
 
   PetscFunctionBegin;
   PetscValidHeaderSpecific(ksp, KSP_CLASSID, 1);
-  PetscValidLogicalCollectiveEnum(ksp, accept, 2);
+  PetscValidLogicalCollectiveEnum(ksp, choice, 2);
   PetscCall(PetscObjectTypeCompare((PetscObject)ksp, type, &match));
-  if (match) ((SCGBase *)ksp->data)->floor = accept;
+  if (match) ((SCGBase *)ksp->data)->flag[which] = (PetscBool)(choice == PETSC_BOOL3_TRUE);
+  if (match) ((SCGBase *)ksp->data)->chosen[which] = (PetscBool)(choice != PETSC_BOOL3_UNKNOWN);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode SCGGetFloor(KSP ksp, KSPType type, PetscBool3 *accept)
+PetscErrorCode SCGGetChoice(KSP ksp, KSPType type, SCGFlag which, PetscBool3 *choice)
 {
   PetscFunctionBegin;
   PetscCall(SCGRequireType(ksp, type));
-  PetscAssertPointer(accept, 2);
-  *accept = ((SCGBase *)ksp->data)->floor;
+  PetscAssertPointer(choice, 2);
+  *choice = SCGChoiceOf(ksp, which);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -92,16 +101,14 @@ static PetscErrorCode ReadFlag(SCGOptionItems PetscOptionsObject, const char typ
 /* type is "SCG" or "SWI". */
 PetscErrorCode SCGSolverSetFromOptions(KSP ksp, SCGOptionItems PetscOptionsObject, const char type[])
 {
-  SCGBase  *base   = (SCGBase *)ksp->data;
-  PetscBool accept = (PetscBool)(base->floor == PETSC_BOOL3_TRUE), set;
+  SCGBase  *base = (SCGBase *)ksp->data;
+  PetscBool set;
 
   PetscFunctionBegin;
   for (int k = 0; k < SCG_SHARED_FLAGS; k++) {
     PetscCall(ReadFlag(PetscOptionsObject, type, flags[k].option, flags[k].function, flags[k].help, &base->flag[k], &set));
     if (set) base->chosen[k] = PETSC_TRUE;
   }
-  PetscCall(ReadFlag(PetscOptionsObject, type, "accept_floor", "AcceptFloor", "Count the accuracy floor as converged; if not given, only for an inexact operator or a nested solve", &accept, &set));
-  if (set) base->floor = accept ? PETSC_BOOL3_TRUE : PETSC_BOOL3_FALSE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -120,13 +127,13 @@ static const char *TestedNorm(KSP ksp, const SCGSolver *solver)
 PetscErrorCode SCGSolverView(KSP ksp, PetscViewer viewer)
 {
   const SCGSolver *solver = SCGSolverOf(ksp);
+  const PetscBool3 accept = SCGChoiceOf(ksp, SCG_ACCEPT_FLOOR);
   const char      *kernel = solver->window.backend.name;
   const PetscInt vectors  = SCGWindowVectors(&solver->window) + !!solver->op.work[0] + !!solver->op.work[1] + !!solver->op.copy + !!solver->op.rough + !!solver->rows.inverse + !!solver->rows.copy + !!solver->answer.fallback + solver->spectrum.V.held;
-  const PetscBool3 accept = ((SCGBase *)ksp->data)->floor;
 
   PetscFunctionBegin;
-  for (int k = 0; k < SCG_SHARED_FLAGS; k++) PetscCall(PetscViewerASCIIPrintf(viewer, "  %s: %s\n", flags[k].option, SCGFlagOf(ksp, (SCGFlag)k) ? "on" : "off"));
-  PetscCall(PetscViewerASCIIPrintf(viewer, "  accept_floor: %s\n", accept == PETSC_BOOL3_UNKNOWN ? "for an inexact operator, or a nested solve" : accept == PETSC_BOOL3_TRUE ? "on" : "off"));
+  for (int k = 0; k < SCG_ACCEPT_FLOOR; k++) PetscCall(PetscViewerASCIIPrintf(viewer, "  %s: %s\n", flags[k].option, SCGFlagOf(ksp, (SCGFlag)k) ? "on" : "off"));
+  PetscCall(PetscViewerASCIIPrintf(viewer, "  accept_floor: %s\n", accept == PETSC_BOOL3_UNKNOWN ? "for scaled rows that meet the tolerance, an inexact operator, or a nested solve" : accept == PETSC_BOOL3_TRUE ? "on" : "off"));
   PetscCall(PetscViewerASCIIPrintf(viewer, "  kernel: %s\n", kernel ? kernel : "chosen at the first solve"));
   PetscCall(PetscViewerASCIIPrintf(viewer, "  vectors held: %" PetscInt_FMT "\n", vectors));
   PetscCall(SCGPolynomialView(&solver->polynomial, viewer));

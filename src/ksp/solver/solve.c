@@ -37,7 +37,7 @@ static PetscErrorCode TestGuess(KSP ksp, SCGSolver *solver)
 {
   SCGOperator *op    = &solver->op;
   SCGCheck    *check = &solver->check;
-  SCGGoal      goal  = {.unit = 1, .floor = ((SCGBase *)ksp->data)->floor, .inexact = op->inexact};
+  SCGGoal      goal  = {.unit = 1, .floor = SCGChoiceOf(ksp, SCG_ACCEPT_FLOOR), .inexact = op->inexact};
   PetscBool    guarded;
 
   PetscFunctionBegin;

@@ -13,6 +13,7 @@ typedef enum {
   SCG_SMOOTH,
   SCG_VERIFY,
   SCG_SINGLE_REDUCTION,
+  SCG_ACCEPT_FLOOR,
   SCG_SHARED_FLAGS,
   SWI_SAFEGUARD = SCG_SHARED_FLAGS,
   SWI_MONITOR_WINDOW,
@@ -24,7 +25,6 @@ typedef enum {
 typedef struct {
   PetscBool         flag[SCG_FLAGS];
   PetscBool         chosen[SCG_FLAGS]; /* by the user */
-  PetscBool3        floor;
   struct SCGSolver *solver;
 } SCGBase;
 
@@ -101,7 +101,8 @@ PetscErrorCode SCGRequireType(KSP ksp, KSPType type);
 PetscErrorCode SCGAcceptCount(KSP ksp, KSPType type, const char name[], PetscInt count, PetscInt least, const char decide[], PetscBool *match);
 PetscErrorCode SCGSetFlag(KSP ksp, KSPType type, SCGFlag which, PetscBool flag);
 PetscErrorCode SCGGetFlag(KSP ksp, KSPType type, SCGFlag which, PetscBool *flag);
-PetscErrorCode SCGSetFloor(KSP ksp, KSPType type, PetscBool3 accept);
-PetscErrorCode SCGGetFloor(KSP ksp, KSPType type, PetscBool3 *accept);
+PetscErrorCode SCGSetChoice(KSP ksp, KSPType type, SCGFlag which, PetscBool3 choice);
+PetscErrorCode SCGGetChoice(KSP ksp, KSPType type, SCGFlag which, PetscBool3 *choice);
+PetscBool3     SCGChoiceOf(KSP ksp, SCGFlag which);
 PetscErrorCode SCGSolverView(KSP ksp, PetscViewer viewer);
 PetscErrorCode SCGSolverSetFromOptions(KSP ksp, SCGOptionItems PetscOptionsObject, const char type[]);

@@ -125,7 +125,7 @@ static PetscErrorCode KSPSetFromOptions_SWI(KSP ksp, SCGOptionItems PetscOptions
 {
   KSP_SWI   *swi    = (KSP_SWI *)ksp->data;
   PetscBool *flag   = swi->base.flag;
-  PetscInt   window = swi->window, max_window = swi->max_window == PETSC_DECIDE ? SWI_WINDOW : swi->max_window, degree = swi->degree;
+  PetscInt   window = swi->window, max_window = swi->max_window, degree = swi->degree;
   PetscReal  cost = swi->cost, memory = swi->memory, latency = swi->latency;
   PetscBool  set;
 
@@ -133,8 +133,8 @@ static PetscErrorCode KSPSetFromOptions_SWI(KSP ksp, SCGOptionItems PetscOptions
   PetscOptionsHeadBegin(PetscOptionsObject, "KSP SWI options");
   PetscCall(PetscOptionsInt("-ksp_swi_window", "Directions kept, or -1 for an adaptive window", "KSPSWISetWindow", window, &window, NULL));
   PetscCall(KSPSWISetWindow(ksp, window));
-  PetscCall(PetscOptionsInt("-ksp_swi_max_window", "Bound on the adaptive window, or -1 for one from the memory", "KSPSWISetMaxWindow", max_window, &max_window, &set));
-  if (set) PetscCall(KSPSWISetMaxWindow(ksp, max_window));
+  PetscCall(PetscOptionsInt("-ksp_swi_max_window", "Bound on the adaptive window, or -1 for one from the memory", "KSPSWISetMaxWindow", max_window, &max_window, NULL));
+  PetscCall(KSPSWISetMaxWindow(ksp, max_window));
   PetscCall(PetscOptionsReal("-ksp_swi_memory", "MB on each rank that the window may grow to, unless its bound is set", "KSPSWISetMemory", memory, &memory, NULL));
   PetscCall(KSPSWISetMemory(ksp, memory));
   PetscCall(PetscOptionsReal("-ksp_swi_cost", "Flops for each row of one product with the matrix and the preconditioner, or -1 for an estimate", "KSPSWISetCost", cost, &cost, NULL));
@@ -145,7 +145,7 @@ static PetscErrorCode KSPSetFromOptions_SWI(KSP ksp, SCGOptionItems PetscOptions
   PetscCall(KSPSWISetDegree(ksp, degree));
   PetscCall(PetscOptionsBool("-ksp_swi_safeguard", "Recover from divergence, stalling and breakdown", "KSPSWISetSafeguard", flag[SWI_SAFEGUARD], &flag[SWI_SAFEGUARD], NULL));
   PetscCall(PetscOptionsBool("-ksp_swi_recycle", "Start each solve with the Ritz vectors of the last; if not given, only with its choices", "KSPSWISetRecycle", flag[SWI_RECYCLE], &flag[SWI_RECYCLE], &set));
-  if (set) PetscCall(KSPSWISetRecycle(ksp, flag[SWI_RECYCLE]));
+  if (set) swi->base.chosen[SWI_RECYCLE] = PETSC_TRUE;
   PetscCall(PetscOptionsBool("-ksp_swi_choose_degree", "Let a fixed window take a polynomial where that gains more", "KSPSWISetChooseDegree", flag[SWI_CHOOSE_DEGREE], &flag[SWI_CHOOSE_DEGREE], NULL));
   PetscCall(PetscOptionsBool("-ksp_swi_monitor_window", "Print each change of regime, window or degree, with its cause", "KSPSWISetMonitorWindow", flag[SWI_MONITOR_WINDOW], &flag[SWI_MONITOR_WINDOW], NULL));
   PetscCall(SCGSolverSetFromOptions(ksp, PetscOptionsObject, "SWI"));

@@ -36,7 +36,6 @@ PetscErrorCode KSPSWIGetMaxWindow(KSP ksp, PetscInt *window)
   PetscCall(SCGRequireType(ksp, KSPSWI));
   PetscAssertPointer(window, 2);
   *window = ((KSP_SWI *)ksp->data)->max_window;
-  if (*window == PETSC_DECIDE) *window = SWI_WINDOW;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -138,14 +137,14 @@ PetscErrorCode KSPSWIGetChooseDegree(KSP ksp, PetscBool *flag)
   return SCGGetFlag(ksp, KSPSWI, SWI_CHOOSE_DEGREE, flag);
 }
 
-PetscErrorCode KSPSWISetRecycle(KSP ksp, PetscBool flag)
+PetscErrorCode KSPSWISetRecycle(KSP ksp, PetscBool3 flag)
 {
-  return SCGSetFlag(ksp, KSPSWI, SWI_RECYCLE, flag);
+  return SCGSetChoice(ksp, KSPSWI, SWI_RECYCLE, flag);
 }
 
-PetscErrorCode KSPSWIGetRecycle(KSP ksp, PetscBool *flag)
+PetscErrorCode KSPSWIGetRecycle(KSP ksp, PetscBool3 *flag)
 {
-  return SCGGetFlag(ksp, KSPSWI, SWI_RECYCLE, flag);
+  return SCGGetChoice(ksp, KSPSWI, SWI_RECYCLE, flag);
 }
 
 PetscErrorCode KSPSWIResetRecycle(KSP ksp)
@@ -210,22 +209,22 @@ PetscErrorCode KSPSWIGetVerify(KSP ksp, PetscBool *flag)
   return SCGGetFlag(ksp, KSPSWI, SCG_VERIFY, flag);
 }
 
-PetscErrorCode KSPSWISetSingleReduction(KSP ksp, PetscBool flag)
+PetscErrorCode KSPSWISetSingleReduction(KSP ksp, PetscBool3 flag)
 {
-  return SCGSetFlag(ksp, KSPSWI, SCG_SINGLE_REDUCTION, flag);
+  return SCGSetChoice(ksp, KSPSWI, SCG_SINGLE_REDUCTION, flag);
 }
 
-PetscErrorCode KSPSWIGetSingleReduction(KSP ksp, PetscBool *flag)
+PetscErrorCode KSPSWIGetSingleReduction(KSP ksp, PetscBool3 *flag)
 {
-  return SCGGetFlag(ksp, KSPSWI, SCG_SINGLE_REDUCTION, flag);
+  return SCGGetChoice(ksp, KSPSWI, SCG_SINGLE_REDUCTION, flag);
 }
 
 PetscErrorCode KSPSWISetAcceptFloor(KSP ksp, PetscBool3 accept)
 {
-  return SCGSetFloor(ksp, KSPSWI, accept);
+  return SCGSetChoice(ksp, KSPSWI, SCG_ACCEPT_FLOOR, accept);
 }
 
 PetscErrorCode KSPSWIGetAcceptFloor(KSP ksp, PetscBool3 *accept)
 {
-  return SCGGetFloor(ksp, KSPSWI, accept);
+  return SCGGetChoice(ksp, KSPSWI, SCG_ACCEPT_FLOOR, accept);
 }
