@@ -74,6 +74,15 @@ typedef PetscErrorCodeFn *SCGOperation;
   #define SCG_KSPIDR ""
 #endif
 
+/* In an error handler. The allocator of 3.18 passes its caller's line as the error, and that caller's name as the message. */
+#define SCGOutOfMemory(error, function) ((error) == PETSC_ERR_MEM || (SCG_PETSC_BEFORE(20) && strstr(function, "allocAlign")))
+
+/* Keeps PETSc from viewing the objects that are made meanwhile, as -mat_view and its kin would have it do. */
+#if SCG_PETSC_BEFORE(22)
+  #define PetscOptionsPushCreateViewerOff PetscOptionsPushGetViewerOff
+  #define PetscOptionsPopCreateViewerOff  PetscOptionsPopGetViewerOff
+#endif
+
 #if !defined(PETSC_REAL_MIN)
   #define PETSC_REAL_MIN (4 / PETSC_MAX_REAL)
 #endif

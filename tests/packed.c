@@ -62,7 +62,8 @@ static PetscErrorCode DefaultPreconditioners(void)
 static PetscErrorCode SaysWhyNot(void)
 {
   const char *const cases[][2] = {{"-pc_type bjacobi", "from that copy, which matched"},
-                                  {"-pc_type bjacobi -sub_pc_factor_mat_ordering_type nd", "since a copy did not match them"},
+                                  {"-pc_type bjacobi -sub_pc_factor_mat_ordering_type nd", "since the factors are not in the natural order"},
+                                  {"-pc_type asm -sub_pc_factor_levels 1 -sub_pc_factor_mat_ordering_type rcm", "since the factors are not in the natural order"},
                                   {"-pc_type bjacobi -pc_bjacobi_local_blocks 2", "since a rank has other than one subdomain"},
                                   {"-pc_type bjacobi -sub_ksp_type richardson -sub_ksp_max_it 2", "since a subdomain has a Krylov solver"},
                                   {"-pc_type asm -pc_asm_type basic", "since only restricted ASM"},
@@ -85,6 +86,34 @@ static PetscErrorCode SaysWhyNot(void)
   PetscCall(Configure(&system, "-ksp_swi_degree 9 -pc_type sor"));
   PetscCall(ExpectSolved(&system, 1));
   PetscCall(ExpectView(system.ksp, "since too few of the rows are independent", NULL));
+  PetscCall(SystemDestroy(&system));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The copies of a transpose and of overlapping subdomains assemble matrices of their own. */
+static PetscErrorCode ViewersSeeNoCopy(void)
+{
+  char   text[4096] = "";
+  FILE  *file, *before = PETSC_STDOUT;
+  System system;
+
+  PetscFunctionBeginUser;
+  RequirePacks();
+  file = fmemopen(text, sizeof(text) - 1, "w");
+  PetscCall(SystemModel((Model){.grid = 50, .wind = 10}, &system));
+  for (int k = 0; k < 2; k++) {
+    PetscCall(Configure(&system, "-ksp_swi_degree 9 -pc_type %s", k ? "asm" : "jacobi"));
+    PetscCall(KSPSetUp(system.ksp));
+    PetscCall(KSPSetUpOnBlocks(system.ksp));
+    PetscCall(SetOptions("-mat_view ::ascii_info -is_view -sf_view -vecscatter_view"));
+    PetscCall(PetscViewerASCIISetFILE(PETSC_VIEWER_STDOUT_WORLD, file));
+    PetscCall(PetscViewerASCIISetFILE(PETSC_VIEWER_STDOUT_SELF, file));
+    PetscCall((k ? KSPSolve : KSPSolveTranspose)(system.ksp, system.b, system.x));
+    PetscCall(PetscViewerASCIISetFILE(PETSC_VIEWER_STDOUT_WORLD, before));
+    PetscCall(PetscViewerASCIISetFILE(PETSC_VIEWER_STDOUT_SELF, before));
+    PetscCall(ExpectView(system.ksp, "from that copy", NULL));
+  }
+  Expect(!fclose(file) && !text[0], "%s", text);
   PetscCall(SystemDestroy(&system));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -220,7 +249,7 @@ static PetscErrorCode FollowsTheMatrix(void)
 
 int main(int argc, char **argv)
 {
-  const Case cases[] = {CASE(TakesTheSameSteps, ONCE), CASE(DefaultPreconditioners, ONCE), CASE(SaysWhyNot, ONCE),       CASE(SmallPivots, ONCE),
+  const Case cases[] = {CASE(TakesTheSameSteps, ONCE), CASE(DefaultPreconditioners, ONCE), CASE(SaysWhyNot, ONCE),       CASE(ViewersSeeNoCopy, ONCE), CASE(SmallPivots, ONCE),
                         CASE(NewtonSteps, ONCE),       CASE(BeyondTheRangeOfAFloat, ONCE), CASE(FollowsTheMatrix, ONCE), CASE(AFailedCopyRests, ONCE)};
 
   return RunCases(argc, argv, cases, LENGTH(cases));

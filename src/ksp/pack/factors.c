@@ -41,6 +41,7 @@ static PetscErrorCode FindILU(PC pc, SCGFactors *factors, const char **why)
   PetscFunctionBegin;
   factors->kind = SCG_LU;
   PetscCall(PCFactorGetMatrix(pc, &factors->source));
+  PetscCall(PCGetOperators(pc, NULL, &factors->factored));
   PetscCall(PCFactorGetUseInPlace(pc, &inplace));
   PetscCall(MatFactorGetSolverType(factors->source, &package));
   PetscCall(PetscStrcmp(package, MATSOLVERPETSC, &ours));
@@ -169,11 +170,35 @@ static PetscErrorCode OpenUpper(SCGFactors *factors, const char **why)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* In the natural order, fill never comes before a row's first entry. So each row of L starts where that of the factored matrix does. */
+static PetscErrorCode CheckOrder(SCGFactors *factors)
+{
+  const SCGSparse *lower = &factors->lower;
+  PetscBool        suits;
+  SCGSparse        rows;
+  Mat              own;
+
+  PetscFunctionBegin;
+  PetscCall(SCGMatrixSuits(factors->factored, &suits));
+  if (!suits) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(MatGetDiagonalBlock(factors->factored, &own));
+  PetscCall(SCGSparseOpen(own, &rows));
+  for (PetscInt i = 0; rows.rows == lower->rows && i < rows.rows; i++) {
+    const PetscInt theirs = rows.begin[i] < rows.end[i] ? PetscMin(rows.column[rows.begin[i]], i) : i;
+    const PetscInt ours   = lower->begin[i] < lower->end[i] ? lower->column[lower->begin[i]] : i;
+
+    if (ours != theirs) factors->reordered = PETSC_TRUE;
+  }
+  PetscCall(SCGSparseClose(&rows));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Collective, after SCGFactorsFind(). */
 PetscErrorCode SCGFactorsOpen(const SCGOriginal *original, SCGFactors *factors, const char **why)
 {
   PetscFunctionBegin;
   PetscCall(factors->source ? SCGSparseOpen(factors->source, &factors->lower) : OpenInverses(original, factors));
+  if (factors->kind == SCG_LU) PetscCall(CheckOrder(factors));
   if (factors->kind == SCG_LU) PetscCall(OpenUpper(factors, why));
   if (*why || !factors->transposed) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(SCGSparseTranspose(&factors->upper)); /* while the arrays that it shares with the lower one are open */

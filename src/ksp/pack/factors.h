@@ -12,12 +12,14 @@ typedef enum {
 typedef struct {
   SCGFactorKind kind;
   Mat           source;    /* the factors, or the matrix that is relaxed */
+  Mat           factored;  /* the matrix that incomplete factors are of */
   IS            subdomain; /* the rows of that, where subdomains overlap */
   PetscInt      size;      /* of the stored blocks */
   PetscReal     entries;   /* of the factors, if they are incomplete ones */
   PetscReal     omega;
   PetscReal     unit;       /* B is this multiple of what the factors give */
   PetscBool     transposed; /* which gives the unit diagonal to `upper`, and the inverted one to `lower` */
+  PetscBool     reordered;  /* the factors seem not to be in the natural order */
   SCGSparse     lower, upper;
 } SCGFactors;
 

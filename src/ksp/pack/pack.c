@@ -64,6 +64,7 @@ PetscErrorCode SCGPackBuild(SCGPack *pack, int layout, const SCGOriginal *origin
   if (*why || pack->layout != layouts[layout]) PetscCall(SCGPackReset(pack));
   if (*why) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscLogEventBegin(SCG_Pack, 0, 0, 0, 0));
+  PetscCall(PetscOptionsPushCreateViewerOff(PETSC_TRUE)); /* -mat_view is meant for the user's matrix, and not for ours */
   PetscCall(SCGTrapsOff(&mode));
   pack->layout = layouts[layout];
   pack->unit   = original->unit;
@@ -78,6 +79,7 @@ PetscErrorCode SCGPackBuild(SCGPack *pack, int layout, const SCGOriginal *origin
   else if (outcome.moved && A.parallel) PetscCall(pack->layout->connect(pack, &A));
   PetscCall(SCGMatrixClose(&A));
   PetscCall(SCGTrapsRestore(&mode));
+  PetscCall(PetscOptionsPopCreateViewerOff());
   PetscCall(PetscLogEventEnd(SCG_Pack, 0, 0, 0, 0));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -26,7 +26,8 @@ typedef struct {
   SCGQuote                quote;   /* for each row of the busiest rank, the same on all */
   PetscLogDouble          flops;   /* of a stage */
   PetscLogDouble          bytes;
-  PetscBool               baseline; /* for tests: use no other instruction set */
+  PetscBool               reordered; /* the factors seem not to be in the natural order, so the copy will not match */
+  PetscBool               baseline;  /* for tests: use no other instruction set */
 } SCGPack;
 
 /* Where these leave no copy or no quote, they say why. */

@@ -101,7 +101,8 @@ static PetscErrorCode Fill(SCGPack *pack, const SCGOriginal *original, SCGMatrix
   size = SCGSweepsBlockSize(&factors, A);
   if (!outcome->why) outcome->why = SCGSweepsRefusal(size, A);
   if (!outcome->why && PetscMax(factors.lower.rows, factors.upper.rows) * factors.size != SCGMatrixSpan(A)) outcome->why = "a subdomain is not a rank's rows";
-  pack->unit = factors.unit;
+  pack->unit      = factors.unit;
+  pack->reordered = factors.reordered;
   if (!outcome->why) PetscCall(Split(pack, size, &factors, A, bound, outcome));
   outcome->largest *= factors.unit;
   outcome->least *= factors.unit;

@@ -146,7 +146,7 @@ static PetscErrorCode Renew(SCGPolynomial *polynomial, SCGOperator *op, PetscBoo
   if (!copy->why && copy->pack.layout) PetscCall(Hold(polynomial, op, &faithful));
   if (!copy->why && !faithful) PetscCall(SCGPolynomialCopy(polynomial, op));
   if (!copy->why && !faithful) PetscCall(Hold(polynomial, op, &faithful));
-  if (!copy->why && !faithful) copy->why = "a copy did not match them";
+  if (!copy->why && !faithful) copy->why = copy->pack.reordered ? "the factors are not in the natural order" : "a copy did not match them";
   if (copy->why) PetscCall(SCGPackReset(&copy->pack));
   copy->quote   = copy->pack.quote;
   copy->failure = copy->why;
@@ -175,5 +175,6 @@ PetscErrorCode SCGPolynomialView(const SCGPolynomial *polynomial, PetscViewer vi
   if (copy->pack.layout) PetscCall(PetscViewerASCIIPrintf(viewer, "  packed copy of the matrix: %.3g MB on the first rank, %s\n", copy->pack.bytes / 1e6, SCGPackName(&copy->pack)));
   if (polynomial->packed) PetscCall(PetscViewerASCIIPrintf(viewer, "  products of the polynomial: from that copy, which matched MatMult() and PCApply()\n"));
   else if (polynomial->degree > 1) PetscCall(PetscViewerASCIIPrintf(viewer, "  products of the polynomial: by MatMult() and PCApply(), since %s\n", copy->why ? copy->why : "packing would not have paid"));
+  else if (copy->failure) PetscCall(PetscViewerASCIIPrintf(viewer, "  no packed copy, since %s\n", copy->failure));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
