@@ -166,7 +166,7 @@ def two_units(tmp_path):
     "options",
     [
         "-pc_type eisenstat -ksp_pc_side right",
-        "-pc_type eisenstat -ksp_max_it 40",
+        "-pc_type eisenstat -ksp_type gmres -ksp_max_it 20",
         "-pc_type jacobi -ksp_type gmres -ksp_pc_side left",
     ],
 )
@@ -266,3 +266,29 @@ def test_progress_shows_on_a_terminal(build, tmp_path):
         finally:
             process.kill()
             os.close(terminal)
+
+
+def test_lack_of_memory_is_named(build, run, matrix):
+    if build.sanitized:
+        pytest.skip("the sanitizer takes more address space than the limit")
+    command = f"ulimit -v 4000000; exec {build.path / COMMAND} {matrix} -ksp_type gmres -ksp_gmres_restart 40000"
+    assert run("/bin/sh", ["-c", command], status=2).count("petscscg-solve: out of memory. Run on more nodes") == 1
+
+
+@pytest.mark.usefixtures("double")
+@pytest.mark.parametrize("ranks", [1, 2])
+def test_scaled_rows_count_at_the_floor(run, tmp_path, ranks):
+    n, path, rhs = 60, tmp_path / "A.mtx", tmp_path / "b.txt"
+    inner = [(i, i + k, 1e14 * value) for i in range(2, n) for k, value in ((-1, -1.2), (0, 2.05), (1, -0.8))]
+    entries = [" ".join(map(str, entry)) for entry in [(1, 1, 1), *inner, (n, n, 1)]]
+    path.write_text("\n".join(["%%MatrixMarket matrix coordinate real general", f"{n} {n} {len(entries)}", *entries]))
+    rhs.write_text("\n".join(["1", *["0"] * (n - 2), "2"]))
+    output = run(COMMAND, path, rhs, ranks=ranks)
+    assert (
+        float(re.search(r"with the rows scaled it is (\S+)", output)[1])
+        <= 1e-5
+        < float(re.search(r"residual (\S+)", output)[1])
+    )
+    assert "rows scaled" not in run(
+        COMMAND, path, rhs, "-pc_type jacobi -ksp_swi_accept_floor 0", ranks=ranks, status=1
+    )

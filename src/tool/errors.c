@@ -10,6 +10,7 @@ static PetscErrorCode Catch(MPI_Comm comm, int line, const char *function, const
 {
   code = error;
   if (error == PETSC_ERR_SIG || error == PETSC_ERR_PLIB) return PetscTraceBackErrorHandler(comm, line, function, file, error, type, message, ctx);
+  if (type == PETSC_ERROR_INITIAL && SCGOutOfMemory(error, function)) message = "out of memory. Run on more nodes, or take a solver or preconditioner that holds less, such as -ksp_type swi -ksp_swi_max_window 10 -pc_type jacobi";
   if (type == PETSC_ERROR_INITIAL) (void)snprintf(caught, sizeof(caught), "%.*s", (int)strcspn(message, "\n"), message);
   return error;
 }

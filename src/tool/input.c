@@ -36,6 +36,18 @@ static PetscBool IsHarwellBoeing(const Input *input)
   return (PetscBool)(counts && sscanf(counts, "%*[0-9 \r\n]%1[RCPIrcpi]%1[SUHZRsuhzr]%1[AEae] %1[0-9]", letter[0], letter[1], letter[2], letter[3]) == 4);
 }
 
+#define HYPRE_MATRIX "%31[0-9]%*[ ]%*[0-9]%*[ ]%*[0-9]%*[ ]%*[0-9]%*[\r\n]%31[0-9]%*[ ]%*[0-9]%*[ ]%*[-+.0-9eE]%1[\r\n]"
+#define HYPRE_VECTOR "%31[0-9]%*[ ]%*[0-9]%*[\r\n]%31[0-9]%*[ ]%*[-+.0-9eE]%1[\r\n]"
+
+/* hypre's IJ text has no banner, but the first and last row, those of the columns for a matrix, and then the first row's entries. */
+static PetscBool IsHypre(const Input *input, const char format[])
+{
+  char head[512] = "", first[32], row[32], end[2];
+
+  memcpy(head, input->buffer, PetscMin(input->end, sizeof(head) - 1));
+  return (PetscBool)(sscanf(head, format, first, row, end) == 3 && !strcmp(first, row));
+}
+
 static long ReadFile(Input *input, void *buffer, size_t size)
 {
   const int count = gzread(input->file, buffer, (unsigned)size);
@@ -146,6 +158,10 @@ PetscErrorCode InputOpen(const char path[], PetscBool companion, Fault *fault, I
   }
   for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(foreign); k++) Require(!Has(input, foreign[k].offset, foreign[k].magic, strlen(foreign[k].magic)), fault, "%s", foreign[k].cause);
   Require(!IsHarwellBoeing(input), fault, "this is Harwell-Boeing or Rutherford-Boeing. Take the Matrix Market form, or convert it: scipy.io.mmwrite('new.mtx', scipy.io.hb_read(FILE))");
+  Require(
+    !IsHypre(input, HYPRE_MATRIX), fault,
+    "this is a matrix in hypre's IJ format. Convert the files of all ranks: i, j, v = numpy.vstack([numpy.loadtxt(f, skiprows=1) for f in FILES]).T; scipy.io.mmwrite('new.mtx', scipy.sparse.coo_matrix((v, ((i - i.min()).astype(int), (j - i.min()).astype(int)))))");
+  Require(!IsHypre(input, HYPRE_VECTOR), fault, "this is a vector in hypre's IJ format. Join the files of all ranks without their first lines: tail -q -n +2 FILES > b.txt");
   input->binary = (PetscBool)(HAS(input, 0, "\0\x12\x7B") || HAS(input, 0, "\0\0\0\0\0\x12\x7B")); /* how every class id starts */
   if (!input->binary) FindEncoding(input);
   PetscFunctionReturn(PETSC_SUCCESS);

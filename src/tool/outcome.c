@@ -48,7 +48,8 @@ PetscErrorCode PeakEnd(PetscLogDouble *bytes)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Measure(Mat A, Vec b, Vec x, PetscReal *residual, PetscReal *size)
+/* Each row is divided by its entry of `rows`, unless that is NULL. */
+static PetscErrorCode Measure(Mat A, Vec b, Vec x, Vec rows, PetscReal *residual, PetscReal *size)
 {
   Vec r;
 
@@ -56,8 +57,10 @@ static PetscErrorCode Measure(Mat A, Vec b, Vec x, PetscReal *residual, PetscRea
   PetscCall(VecDuplicate(b, &r));
   PetscCall(MatMult(A, x, r));
   PetscCall(VecAYPX(r, -1, b));
+  if (rows) PetscCall(VecPointwiseDivide(r, r, rows));
   PetscCall(VecNorm(r, NORM_2, residual));
-  PetscCall(VecNorm(b, NORM_2, size));
+  if (rows) PetscCall(VecPointwiseDivide(r, b, rows));
+  PetscCall(VecNorm(rows ? r : b, NORM_2, size));
   if (*size > 0) *residual /= *size;
   PetscCall(VecDestroy(&r));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -65,7 +68,20 @@ static PetscErrorCode Measure(Mat A, Vec b, Vec x, PetscReal *residual, PetscRea
 
 PetscErrorCode RelativeResidual(Mat A, Vec b, Vec x, PetscReal *residual)
 {
-  return Measure(A, b, x, residual, &(PetscReal){0});
+  return Measure(A, b, x, NULL, residual, &(PetscReal){0});
+}
+
+/* With each row divided by its largest entry. */
+static PetscErrorCode ScaledResidual(Mat A, Vec b, Vec x, PetscReal *residual)
+{
+  Vec rows;
+
+  PetscFunctionBeginUser;
+  PetscCall(VecDuplicate(b, &rows));
+  PetscCall(MatGetRowMaxAbs(A, rows, NULL));
+  PetscCall(Measure(A, b, x, rows, residual, &(PetscReal){0}));
+  PetscCall(VecDestroy(&rows));
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode AcceptsFloor(KSP ksp, PetscBool3 *accepts)
@@ -85,12 +101,13 @@ static PetscErrorCode Judge(KSP ksp, Vec b, Vec x, Outcome *outcome)
 {
   PetscReal   rtol, atol, size;
   KSPNormType norm;
+  PetscBool   entries;
   PetscBool3  waived = PETSC_BOOL3_FALSE;
   Mat         A;
 
   PetscFunctionBeginUser;
   PetscCall(KSPGetOperators(ksp, &A, NULL));
-  PetscCall(Measure(A, b, x, &outcome->residual, &size));
+  PetscCall(Measure(A, b, x, NULL, &outcome->residual, &size));
   PetscCall(KSPGetTolerances(ksp, &rtol, &atol, NULL, NULL));
   PetscCall(KSPGetResidualNorm(ksp, &outcome->tested));
   PetscCall(KSPGetNormType(ksp, &norm));
@@ -98,6 +115,11 @@ static PetscErrorCode Judge(KSP ksp, Vec b, Vec x, Outcome *outcome)
   outcome->own    = (PetscBool)(norm == KSP_NORM_PRECONDITIONED || norm == KSP_NORM_NATURAL);
   outcome->bound  = size > 0 ? PetscMax(rtol, atol / size) : atol;
   outcome->solved = (PetscBool)(outcome->reason > 0 && outcome->residual <= (waived == PETSC_BOOL3_TRUE ? 1 : outcome->bound));
+  outcome->scaled = 0;
+  if (outcome->solved || waived == PETSC_BOOL3_FALSE) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(MatHasOperation(A, MATOP_GET_ROW_MAX_ABS, &entries));
+  if (entries) PetscCall(ScaledResidual(A, b, x, &outcome->scaled));
+  outcome->solved = (PetscBool)(entries && outcome->scaled <= outcome->bound);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -65,6 +65,7 @@ static PetscErrorCode SolveOnce(Mat A, Vec b, Vec x, History *history, Outcome *
   PetscCall(SolveSomehow(A, b, x, history, &attempt));
   PetscCall(OutcomePrint(attempt.type, &attempt.outcome));
   if (attempt.outcome.own && attempt.outcome.reason > 0) PetscCall(PetscPrintf(PETSC_COMM_WORLD, "the solver tested another norm, which ended at %.2e\n", (double)attempt.outcome.tested));
+  if (attempt.outcome.solved && attempt.outcome.scaled > 0) PetscCall(PetscPrintf(PETSC_COMM_WORLD, "large rows hold that residual at its floor; with the rows scaled it is %.2e\n", (double)attempt.outcome.scaled));
   if (attempt.options[0]) PetscCall(PetscPrintf(PETSC_COMM_WORLD, "preconditioner: %s\n", attempt.options));
   if (attempt.advice[0]) PetscCall(PetscFPrintf(PETSC_COMM_WORLD, PETSC_STDERR, "petscscg-solve: %s\n", attempt.advice));
   *outcome = attempt.outcome;
