@@ -52,6 +52,50 @@ for place in ("A", "M", "callback"):
     sizes = [fail(place) for _ in range(6)]
     print(0 < sizes[-1] < sizes[1] + 8 * 5000)
 """
+THREADS = """
+from concurrent.futures import ThreadPoolExecutor
+import numpy as np, petscscg, scipy.sparse as sp, scipy.sparse.linalg as sla
+def error(n):
+    A = sp.diags([-1.4, 2.5, -0.6], [-1, 0, 1], (n, n), format="csr")
+    x, info = petscscg.solve(sla.aslinearoperator(A) if n % 2 else A, A @ np.ones(n), rtol=1e-10)
+    return info or abs(x - 1).max()
+with ThreadPoolExecutor(8) as pool:
+    print(max(map(abs, pool.map(error, range(500, 540)))) < 1e-6)
+"""
+INTERRUPTED = """
+import ctypes, signal, petsc4py; petsc4py.init(["", "-malloc_dump"])
+import numpy as np, petscscg, scipy.sparse as sp, scipy.sparse.linalg as sla
+from petsc4py import PETSc
+n = 100000
+A = sp.diags([-1, 1.0], [-1, 0], (n, n), format="csr")  # no solver takes fewer than n steps
+signal.signal(signal.SIGALRM, signal.default_int_handler)
+def interrupt(**keywords):
+    signal.setitimer(signal.ITIMER_REAL, 0.2)
+    try:
+        petscscg.solve(**{"A": A, "b": np.ones(n), **keywords})
+    except KeyboardInterrupt:
+        size = ctypes.c_double()
+        ctypes.CDLL(PETSc.__file__).PetscMallocGetCurrentUsage(ctypes.byref(size))
+        return size.value
+petscscg.solve(np.eye(2), np.ones(2))
+for keywords in ({}, {"callback": abs}, {"A": sla.aslinearoperator(A)}, {"M": sla.aslinearoperator(sp.eye(n))}):
+    sizes = [interrupt(options={"ksp_converged_reason": None}, **keywords) for _ in range(5)]
+    print(0 < sizes[-1] < sizes[1] + 8 * n)
+print(petscscg.solve(np.eye(2), np.ones(2))[1] == 0)
+"""
+FORMS = {
+    "csr": lambda A: A,
+    "bsr": lambda A: A.tobsr((3, 3)),
+    "complex": lambda A: (1 + 0.5j) * A,
+    "complex bsr": lambda A: ((1 + 0.5j) * A).tobsr((3, 3)),
+    "dense": lambda A: A.toarray(),
+}
+
+
+def in_blocks(zeros=0):
+    A = sp.kron(flow(10), [[2, 0.3, 0], [0.1, 1, 0.2], [0.1, 0, 1]]).tolil()
+    A[:zeros, :zeros] = 0
+    return A.tocsr()
 
 
 def solved(A, b, rtol=1e-8, **keywords):
@@ -68,6 +112,65 @@ def view(tmp_path, A, **keywords):
 
 def test_signals_and_the_floating_point_mode_stay():
     assert run(sys.executable, "-c", UNTOUCHED).split() == ["raised"]
+
+
+def test_threads_take_turns():
+    assert run(sys.executable, "-c", THREADS).split() == ["True"]
+
+
+def test_a_signal_ends_a_solve_and_leaks_nothing():
+    """A solve that ran to its end would print its reason."""
+    lines = run(sys.executable, "-c", INTERRUPTED).splitlines()
+    assert [line for line in lines if "DIVERGED_NANORINF" not in line and "DIVERGED_PC" not in line] == ["True"] * 5
+
+
+def test_a_callback_may_solve_too():
+    infos = []
+    solved(flow(8), np.ones(64), callback=lambda _: infos.append(petscscg.solve(np.eye(2), np.ones(2))[1]))
+    assert set(infos) == {0}
+
+
+def test_an_operator_is_priced_by_its_time(tmp_path):
+    A = sp.diags([-2, 3, -1], [-1, 0, 1], (1500, 1500), format="csr")
+    assert "flops a row" in view(tmp_path, LinearOperator(A.shape, A.dot, dtype=float), rtol=1e-5)
+
+
+@pytest.mark.parametrize("form", FORMS)
+@pytest.mark.parametrize(
+    "keywords",
+    [
+        {"options": {"pc_type": "gamg"}},
+        {"options": {"pc_type": "sor", "pc_sor_omega": 1.3}},
+        {"M": "ilu", "options": {"pc_type": "sor", "pc_sor_omega": 1.3}},
+        {"M": "eisenstat", "options": {"pc_eisenstat_omega": 1.3}},
+    ],
+)
+def test_any_preconditioner_takes_any_form(form, keywords):
+    solved(FORMS[form](in_blocks()), np.ones(300), **keywords)
+
+
+@pytest.mark.parametrize("form", FORMS)
+@pytest.mark.parametrize("zeros", [1, 3])
+def test_jacobi_takes_one_for_a_zero(form, zeros):
+    A, b, first = FORMS[form](in_blocks(zeros)), np.ones(300), []
+    solved(A, b, M="jacobi")
+    petscscg.solve(A, b, M="jacobi", restart=1, maxiter=1, callback=first.append, callback_type="x")
+    ratios = first[0] * np.where(A.diagonal() == 0, 1, A.diagonal())
+    assert ratios == pytest.approx(ratios[-1] * b)
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_a_zero_pivot_gets_a_hint_that_helps(form):
+    A, b = FORMS[form](sp.kron([[0, 1.0], [1, 0]], sp.eye(3), format="csr")), np.arange(6.0)
+    with pytest.warns(RuntimeWarning, match="pc_factor_shift_type"):
+        assert petscscg.solve(A, b, M="ilu")[1] < 0
+    solved(A, b, 1e-5, M="ilu", options={"pc_factor_shift_type": "nonzero"})
+
+
+def test_the_floor_of_large_rows_is_no_success():
+    A = sp.diags(np.repeat([1e14, 1], 450)) @ flow()
+    with pytest.warns(RuntimeWarning, match="ksp_swi_accept_floor"):
+        assert petscscg.solve(A, ONES, M="ilu")[1] < 0
 
 
 def test_exceptions_leak_nothing():

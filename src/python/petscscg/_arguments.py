@@ -18,6 +18,10 @@ def finite(values: Any, name: str) -> Array:
     return array
 
 
+def has_entries(A: Any) -> bool:
+    return scipy.sparse.issparse(A) or isinstance(A, numpy.ndarray | list)
+
+
 def as_operator(values: Any, name: str) -> Any:
     try:
         return aslinearoperator(numpy.array(values) if isinstance(values, list) else values)
@@ -39,7 +43,7 @@ class Arguments:
     """M is an operator or a name. b and the guesses are lists of columns, and a guess of None stands for M b."""
 
     def __init__(self, A: Any, M: Any, b: Any, x0: Any) -> None:
-        self.assembled = scipy.sparse.issparse(A) or isinstance(A, numpy.ndarray | list)
+        self.assembled = has_entries(A)
         if not self.assembled:
             self.A = as_operator(A, "A")
         else:

@@ -8,13 +8,18 @@ import scipy.sparse
 from ._arguments import Array, finite
 
 
-def aij(petsc: Any, starts: Array, columns: Array, values: Array, block: int = 1) -> Any:
+def aij(petsc: Any, starts: Array, columns: Array, values: Array, block: int = 1, inodes: bool = True) -> Any:
+    """PETSc groups like rows into inodes, whose SOR has no relaxation."""
     size, count = len(starts) - 1, int(starts[-1])
     if count > numpy.iinfo(petsc.IntType).max:
         raise ValueError(f"A has {count} entries, which needs a petsc4py with 64-bit indices")
     values = finite(values[:count], "A").astype(petsc.ScalarType, copy=False)
     indices = (part.astype(petsc.IntType, copy=False) for part in (starts, columns[:count]))
-    return petsc.Mat().createAIJ((size, size), bsize=block, csr=(*indices, values), comm=petsc.COMM_SELF)
+    matrix = petsc.Mat().create(petsc.COMM_SELF)
+    matrix.setSizes((size, size), block)
+    matrix.setType("seqaij")
+    matrix.setOption(petsc.Mat.Option.USE_INODES, inodes)
+    return matrix.setPreallocationCSR((*indices, values))
 
 
 def dense(petsc: Any, A: Array) -> Any:

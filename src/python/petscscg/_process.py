@@ -5,10 +5,12 @@ import ctypes
 import importlib
 import signal
 import sys
+import threading
 from collections.abc import Iterator
 from typing import Any
 
 ROOM = 1024  # bytes, for a struct sigaction or an fenv_t on any system
+TURN = threading.RLock()  # PETSc serves one thread at a time; a callback may start another solve
 
 
 @contextlib.contextmanager
@@ -25,6 +27,13 @@ def kept_as_it_is() -> Iterator[None]:
         libc.fesetenv(mode)
         for number in known:
             libc.sigaction(number, actions[number], None)
+
+
+@contextlib.contextmanager
+def taking_turns() -> Iterator[None]:
+    """Keeps other threads out of PETSc, and out of starting it."""
+    with TURN:
+        yield
 
 
 def petsc() -> Any:

@@ -6,6 +6,7 @@ import contextlib
 import ctypes
 import itertools
 import operator
+import traceback
 import warnings
 from collections.abc import Callable, Iterator, Mapping
 from typing import TYPE_CHECKING, Any
@@ -42,7 +43,7 @@ def own_options(petsc: Any, ours: Mapping[str, object], theirs: Mapping[str, obj
             used = ctypes.c_int(0)  # older petsc4py has no call for this
             ctypes.CDLL(petsc.__file__).PetscOptionsUsed(None, f"{prefix}{name}".encode(), ctypes.byref(used))
             if not used.value:
-                warnings.warn(f"the option {name} had no effect; is it misspelt?", RuntimeWarning, stacklevel=4)
+                warnings.warn(f"the option {name} had no effect; is it misspelt?", RuntimeWarning, stacklevel=5)
     finally:
         for name in names:
             del database[name]
@@ -64,13 +65,21 @@ def method_options(method: str, window: int | None, restart: int | None) -> dict
     return {name: value for name, value in options.items() if value is not None}
 
 
+def allow_signals(*_: object) -> None:
+    """A monitor. Python handles signals only while it runs code of its own."""
+
+
 def attempt(system: System, ksp: Any, b: NDArray[Any], x: NDArray[Any]) -> tuple[NDArray[Any], int, int]:
     """Gives x, PETSc's reason and the steps. After a failure that leaves no finite x, the guess comes back."""
     import numpy
 
     ksp.setInitialGuessNonzero(bool(x.any() and b.any()) and ksp.getType() not in DIRECT)
     with system.vector(b, system.phase) as rhs, system.vector(x) as solution:
-        ksp.solve(rhs, solution)
+        try:
+            ksp.solve(rhs, solution)
+        except BaseException as error:  # a signal's handler may raise as a callback starts, before any guard
+            traceback.clear_frames(error.__traceback__)  # they hold what PETSc has lent; see System.guard()
+            raise
         found = system.array(solution)
     system.raise_failure()
     return found if numpy.isfinite(found).all() else x, int(ksp.getConvergedReason()), int(ksp.getIterationNumber())
@@ -111,6 +120,7 @@ def solve_column(
     return x, reasons.DIVERGED_MAX_IT if steps >= most else reasons.DIVERGED_BREAKDOWN, steps, figures
 
 
+@_process.taking_turns()
 def solve(
     A: Any,
     b: ArrayLike,
@@ -146,6 +156,7 @@ def solve(
     """
     import numpy
 
+    from ._arguments import has_entries
     from ._system import System, norm_of
 
     PETSc = _process.petsc()
@@ -161,6 +172,7 @@ def solve(
     if not (relative >= 0 and absolute >= 0):
         raise ValueError(f"rtol and atol are {relative} and {absolute}, but neither may be negative")
     restart, maxiter = count("restart", restrt if restart is None else restart, 1), count("maxiter", maxiter, 1)
+    M = str(given.pop("pc_type")) if "pc_type" in given and has_entries(A) else M  # it decides the form that A needs
     system = System(PETSc, A, M, b, x0, given)
     cycle = restart or CYCLE
     unit = 1 if callback is not None and callback_type in (None, "legacy") else cycle
@@ -170,6 +182,9 @@ def solve(
     restart = restart and min(restart, max(system.size, MOST_STEPS))  # as PETSc's integers can hold it
 
     settings = method_options(method, window, restart) | {"ksp_swi_recycle": len(system.b) > 1}
+    settings |= {f"ksp_{method}_accept_floor": False}  # SciPy's callers test the plain norm
+    if system.calls_python and system.doubled:  # it takes twice SciPy's products already, and a polynomial more
+        settings |= {"ksp_swi_degree": 1}
     waived = any("accept_floor" in name for name in given)
     reasons = PETSc.KSP.ConvergedReason
     columns, infos, overruled = [], [0], ""
@@ -193,8 +208,8 @@ def solve(
             ksp.monitorCancel()
             ksp.setTolerances(rtol=relative if relative < 1 else 0, atol=min(bound, huge), divtol=huge, max_it=most)
             ksp.setFromOptions()
-            if callback is not None:
-                ksp.setMonitor(monitor)
+            if callback is not None or not system.calls_python:
+                ksp.setMonitor(monitor if callback is not None else allow_signals)
             start = system.precondition(ksp, rhs) if guess is None else guess
             x, reason, steps, figures = solve_column(system, ksp, rhs, start, waived)
             overruled = overruled or figures
@@ -214,5 +229,5 @@ def solve(
         name = next((name for name, value in vars(reasons).items() if value == info), info)
         hint = next((f"; {hint}" for word, hint in HINTS.items() if word in str(name)), "")
         hint = f"; {overruled}" if overruled else hint
-        warnings.warn(f"the solve failed with {name}{hint}", RuntimeWarning, stacklevel=2)
+        warnings.warn(f"the solve failed with {name}{hint}", RuntimeWarning, stacklevel=3)
     return (columns[0] if len(columns) == 1 else numpy.stack(columns, axis=1)), info

@@ -5,18 +5,23 @@ Its eigenvalues are then A M's and their conjugates, so it is first turned by th
 """
 
 import contextlib
+import math
 import re
+import time
 from collections.abc import Callable, Collection, Iterator
 from typing import Any
 
 import numpy
 import scipy.linalg
+import scipy.sparse
 
 from ._arguments import Arguments, Array, diagonal_of
 from ._matrices import aij, completed, dense
 
 OF_THE_SOLVER = re.compile("ksp_(?!diagonal_scale|view_)")
 BY_BLOCKS = ("none", "jacobi", "pbjacobi", "ilu", "lu")  # the preconditioners that take any BAIJ matrix
+TIMED_PRODUCTS = 3
+FLOPS_A_SECOND = 1e9  # of a sparse product, which is the solver's unit of cost
 
 
 def norm_of(values: Array) -> float:
@@ -30,6 +35,8 @@ class Shell:
     def __init__(self, system: "System", operator: Any, name: str) -> None:
         self.system, self.operator, self.name = system, operator, name
         self.narrow = False
+        self.seconds: list[float] = []
+        self.flops = 0.0
 
     def matvec(self, x: Array) -> Any:
         """An operator in single precision gets vectors of its own type once it has refused others."""
@@ -53,11 +60,24 @@ class Shell:
             raise TypeError(f"{self.name} has the dtype {self.operator.dtype}, but gave a complex vector")
         return y
 
+    def counted_product(self, x: Array) -> Array:
+        """The solver prices its steps by PETSc's count of flops, so the time of the first products is counted as those.
+
+        It is rounded to a power of 8, so that the solver's choices seldom differ from run to run.
+        """
+        start = time.perf_counter()
+        y = self.product(x)
+        if len(self.seconds) < TIMED_PRODUCTS:
+            self.seconds.append(time.perf_counter() - start)
+            self.flops = 8.0 ** round(math.log(1 + FLOPS_A_SECOND * min(self.seconds), 8))
+        self.system.petsc.Log.logFlops(self.flops)
+        return y
+
     def mult(self, caller: Any, x: Any, y: Any) -> None:
         system = self.system
         phase = system.phase if self.name == "A" else 1
         if not system.guard(
-            lambda: y.setArray(system.inward(self.product(system.outward(x.array_r)), phase)), caller, x
+            lambda: y.setArray(system.inward(self.counted_product(system.outward(x.array_r)), phase)), caller, x
         ):
             y.setArray(numpy.full(y.getLocalSize(), numpy.nan))
             y.destroy()
@@ -73,7 +93,10 @@ class System(Arguments):
         self.failure: BaseException | None = None
         self.trusted = not options and not self.assembled  # the solver's own check is then the one with the user's A
         plain = all(map(OF_THE_SOLVER.match, options))
+        self.shifted = any("shift" in name for name in options)
+        self.relaxed = any(name.endswith("_omega") for name in options)
         self.diagonal = diagonal_of(M) if plain else None
+        self.calls_python = not self.assembled or not (isinstance(self.M, str) or self.diagonal is not None)
         self.factored = not plain or (isinstance(self.M, str) and self.M not in ("none", "jacobi"))
         self.doubled = self.complex and not numpy.issubdtype(petsc.ScalarType, numpy.complexfloating)
         self.dtype = numpy.result_type(petsc.ScalarType, numpy.complex64 if self.complex else numpy.float32)
@@ -171,9 +194,24 @@ class System(Arguments):
         square = form == "bsr" and len(set(self.A.blocksize)) == 1 and self.M in BY_BLOCKS
         block = self.A.blocksize[0] if square else 1
         rows = completed(self.A, self.phase, self.doubled)
-        matrix = aij(petsc, rows.indptr, rows.indices, rows.data, block * (1 + self.doubled))
-        # Pivots of 2 x 2 make these the complex factorizations.
-        return matrix.convert("seqbaij") if block > 1 or (self.doubled and self.M in ("ilu", "lu")) else matrix
+        matrix = aij(petsc, rows.indptr, rows.indices, rows.data, block * (1 + self.doubled), not self.relaxed)
+        # Pivots of 2 x 2 make these the complex factorizations. PETSc shifts no pivots that are blocks.
+        blocks = (block > 1 or (self.doubled and self.M in ("ilu", "lu"))) and not self.shifted
+        return matrix.convert("seqbaij") if blocks else matrix
+
+    def jacobi_matrix(self) -> Any:
+        """A diagonal whose Jacobi preconditioner is M, where A's own would not be; otherwise None.
+
+        As that of PETSc does, a complex one takes 1 for a zero on the diagonal.
+        """
+        if self.diagonal is not None:  # in this form it can be packed
+            places = numpy.arange(self.size + 1)
+            return aij(self.petsc, places, places[:-1], numpy.repeat(1 / self.diagonal, 1 + self.doubled))
+        if not (self.doubled and self.M == "jacobi"):
+            return None
+        diagonal = self.A.diagonal()
+        rows = completed(scipy.sparse.diags(numpy.where(diagonal == 0, 1, diagonal)), self.phase, True)
+        return aij(self.petsc, rows.indptr, rows.indices, rows.data, 2)
 
     @contextlib.contextmanager
     def solver(self, prefix: str) -> Iterator[Any]:
@@ -183,12 +221,10 @@ class System(Arguments):
             ksp = self.petsc.KSP().create(self.petsc.COMM_SELF)
             stack.callback(ksp.destroy)
             ksp.setOptionsPrefix(prefix)
-            ksp.setOperators(matrix)
-            if self.diagonal is not None:  # as Jacobi's for its inverse, it can be packed
-                places = numpy.arange(self.size + 1)
-                inverse = aij(self.petsc, places, places[:-1], numpy.repeat(1 / self.diagonal, 1 + self.doubled))
-                stack.callback(inverse.destroy)
-                ksp.setOperators(matrix, inverse)
+            diagonal = self.jacobi_matrix()
+            if diagonal is not None:
+                stack.callback(diagonal.destroy)
+            ksp.setOperators(matrix, diagonal)
             if not self.assembled:  # to look for hidden rows would take products that SciPy does not take
                 ksp.setPCSide(self.petsc.PC.Side.RIGHT)
             pc = ksp.getPC()
