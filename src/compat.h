@@ -41,8 +41,8 @@
   #define SCGMuteReason(ksp, kept)   (*(kept) = (ksp)->convergedreasonviewer, (ksp)->convergedreasonviewer = NULL, PETSC_SUCCESS)
   #define SCGUnmuteReason(ksp, kept) ((ksp)->convergedreasonviewer = (kept), PETSC_SUCCESS)
 #else
-  #define SCGMuteReason(ksp, kept)   ((void)(kept), PetscOptionsPushGetViewerOff(PETSC_TRUE))
-  #define SCGUnmuteReason(ksp, kept) PetscOptionsPopGetViewerOff()
+  #define SCGMuteReason(ksp, kept)   ((void)(kept), PetscOptionsPushCreateViewerOff(PETSC_TRUE))
+  #define SCGUnmuteReason(ksp, kept) PetscOptionsPopCreateViewerOff()
 #endif
 
 #if SCG_PETSC_BEFORE(23)

@@ -421,6 +421,46 @@ static PetscErrorCode DifferencesStayInTheirDomain(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* A zero pivot on the last rank comes to light as the norm changes, before the first step. */
+static PetscErrorCode PreconditionerFailsOnUnevenRows(void)
+{
+  PetscInt first;
+  System   system;
+
+  PetscFunctionBeginUser;
+  PetscCall(SystemModel((Model){.wind = 20, .penalty = 1e8}, &system));
+  PetscCall(MatGetOwnershipRange(system.A, &first, NULL));
+  if (rank == ranks - 1) PetscCall(MatSetValue(system.A, first, first, 0, INSERT_VALUES));
+  PetscCall(MatAssemblyBegin(system.A, MAT_FINAL_ASSEMBLY));
+  PetscCall(MatAssemblyEnd(system.A, MAT_FINAL_ASSEMBLY));
+  for (int guess = 0; guess < 2; guess++) {
+    PetscCall(Configure(&system, "-pc_type bjacobi -sub_pc_factor_shift_type none -ksp_initial_guess_nonzero %d", guess));
+    PetscCall(VecSet(system.x, 0.5));
+    PetscCall(ExpectReason(&system, KSP_DIVERGED_PC_FAILED));
+  }
+  PetscCall(SystemDestroy(&system));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Jacobi takes this b to a constant, which goes with the null space. That is no solution. */
+static PetscErrorCode PreconditionedNormVanishes(void)
+{
+  MatNullSpace constants;
+  System       system;
+
+  PetscFunctionBeginUser;
+  PetscCall(SystemFromDense(4, (const PetscScalar[]){1024, -1024, 0, 0, -512, 1024, -512, 0, 0, -0.5, 1, -0.5, 0, 0, -1, 1}, (const PetscScalar[]){1024, 1024, 1, 1}, &system));
+  PetscCall(MatNullSpaceCreate(PETSC_COMM_WORLD, PETSC_TRUE, 0, NULL, &constants));
+  PetscCall(MatSetNullSpace(system.A, constants));
+  PetscCall(MatNullSpaceDestroy(&constants));
+  PetscCall(Configure(&system, "-pc_type jacobi -ksp_rtol %g", LOOSE));
+  PetscCall(Solve(&system));
+  if (system.reason > 0) PetscCall(ExpectView(system.ksp, "outside the range", NULL));
+  PetscCall(ExpectOwnNorm(&system));
+  PetscCall(SystemDestroy(&system));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* The monitor says that the norm is no longer the plain one. */
 static PetscErrorCode MonitorIsTold(void)
 {
@@ -494,6 +534,8 @@ int main(int argc, char **argv)
                         CASE(LargeRowsAtTheirFloor, SWI),
                         CASE(TheUsersChoiceStays, BOTH),
                         CASE(DifferencesStayInTheirDomain, BOTH),
+                        CASE(PreconditionerFailsOnUnevenRows, BOTH),
+                        CASE(PreconditionedNormVanishes, BOTH),
                         CASE(MonitorIsTold, BOTH),
                         CASE(WeightsKeepTheKSPAsItWas, ONCE)};
 

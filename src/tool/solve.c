@@ -12,7 +12,8 @@ preconditioner that works. It runs under mpiexec too.\n\
   -plot PICTURE      draw the same; only in the command that pip installs, with Matplotlib\n\
   --help, --version  print this, or the version; -help lists PETSc's options, such as -pc_type and -ksp_rtol\n\
 \n\
-The exit status is 0 if b - A x meets the tolerance, 1 if not, and 2 for a bad file or option.\n";
+The exit status is 0 if b - A x meets the tolerance, with its rows scaled where large ones hold it at its floor.\n\
+It is 1 if not, and 2 for a bad file or option.\n";
 
 #include <petscscg.h>
 #include "command.h"

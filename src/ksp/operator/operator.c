@@ -1,5 +1,5 @@
 /*
-  The system that the window sees: A with the preconditioner B on its directions (PC_RIGHT), or B A (PC_LEFT). On the right side
+  The system that the window sees: A with the preconditioner B on its directions (the right side), or B A (the left). On the right side
   it may also have weights W, and is then W A with B W^-1 on its directions, which has the eigenvalues of A B.
 */
 #include "operator.h"

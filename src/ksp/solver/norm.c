@@ -1,14 +1,17 @@
 /*
-  The norm that the steps work in, where the user chose none.
+  The norm that the steps work in, where the user chose none. operator/rows.c defines the three that there are.
 
-  While the rows are of about one size, that is |r|. Otherwise large rows would hide the others, and the steps work in a norm that
-  evens the rows out: GMRES's own if B is known to be fixed, and else that of the scaled rows. Either way a success must pass GMRES's
-  test and the plain one. Each recomputed residual shows by how much those lag, and the KSP's test is shown the larger norm.
+    plain            while the rows are of about one size
+    preconditioned   where they are not, and B is known to be fixed: the steps turn to the left side, as GMRES's do
+    scaled           for any other B, or after the preconditioned norm has failed: the rows get weights
+
+  A solve only moves down this list. A success must meet the other norms too. Each recomputed residual shows by how much those lag,
+  and the KSP's test is shown the largest.
 */
 #include "parts.h"
 
 #define UNEVEN  10  /* a typical row over the small ones, beyond which steps in |r| would be slow to reach those */
-#define LONGEST 100 /* times |x|: an estimate of x that is longer, D^-1 b or B b, has missed the large rows */
+#define LONGEST 100 /* times |x|: neither D^-1 b nor B b is longer, if D and B have seen all rows */
 
 /* After the answer has been measured on another operator: the units, the rules of the ending and the estimates start over. */
 static PetscErrorCode Rebase(KSP ksp, SCGSolver *solver)
@@ -85,6 +88,12 @@ PetscErrorCode SCGNormChange(KSP ksp, SCGSolver *solver, PetscBool zero)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Whether an estimate of x is far longer than x, and so has missed the large rows. */
+static PetscBool IsTooLong(PetscReal estimate, const SCGResidual *residual)
+{
+  return (PetscBool)(residual->solution > 0 && estimate > LONGEST * residual->solution);
+}
+
 /* Of the recomputed residual, which B has yet to be applied to. */
 static PetscErrorCode PreconditionedNorm(SCGSolver *solver, PetscReal *norm)
 {
@@ -98,61 +107,91 @@ static PetscErrorCode PreconditionedNorm(SCGSolver *solver, PetscReal *norm)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/*
-  Gives the scaled norm of a plain residual if that lags, and otherwise 0. Where the sizes would take costly products, B must raise a
-  doubt first. It does so below the tolerance too if |r| is far ahead of it, since Newton's method takes |r| for its progress.
-*/
+/* Where the sizes of the rows would take costly products, B must raise a doubt first. It does so below the tolerance too if |r| is far ahead. */
+static PetscErrorCode RaisesDoubt(KSP ksp, SCGSolver *solver, PetscBool *doubt)
+{
+  const SCGResidual *residual = &solver->answer.residual;
+  PetscReal          norm;
+
+  PetscFunctionBegin;
+  PetscCall(PreconditionedNorm(solver, &norm));
+  *doubt = (PetscBool)(norm > PetscClipInterval(ksp->ttol, SCG_ALIKE * residual->norm, UNEVEN * residual->norm) || IsTooLong(solver->rows.preconditioned, residual));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Gives the scaled norm of a plain residual if that lags, and otherwise 0. Sizes from entries must suit the products. */
 static PetscErrorCode LaggingNorm(KSP ksp, SCGSolver *solver, PetscReal *norm)
 {
-  SCGResidual    *residual = &solver->answer.residual;
-  SCGOperator    *op       = &solver->op;
-  SCGRows        *rows     = &solver->rows;
-  const PetscReal longest  = LONGEST * residual->solution;
+  SCGResidual *residual = &solver->answer.residual;
+  SCGOperator *op       = &solver->op;
+  SCGRows     *rows     = &solver->rows;
+  PetscBool    doubt    = PETSC_TRUE;
 
   PetscFunctionBegin;
   *norm = 0;
-  if (!op->inverse && !op->none) {
-    PetscCall(PreconditionedNorm(solver, norm));
-    if (*norm <= PetscClipInterval(ksp->ttol, SCG_ALIKE * residual->norm, UNEVEN * residual->norm) && rows->preconditioned <= longest) *norm = 0;
-    if (*norm == 0) PetscFunctionReturn(PETSC_SUCCESS);
-  }
+  if (!op->inverse && !op->none) PetscCall(RaisesDoubt(ksp, solver, &doubt));
+  if (!doubt) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(SCGRowsMeasure(rows, op, PETSC_FALSE));
-  if (rows->entries && rows->norm > longest * rows->typical) {
+  if (rows->entries && IsTooLong(rows->norm / rows->typical, residual)) {
     PetscCall(SCGRowsMeasure(rows, op, PETSC_TRUE));
     residual->scaled = PETSC_MAX_REAL;
   }
   if (residual->scaled == PETSC_MAX_REAL) PetscCall(SCGBackendWeightedNorm(op->backend, &op->pass, op->inverse, residual->vector, &residual->scaled));
-  *norm = rows->typical * residual->scaled > SCG_ALIKE * residual->norm ? rows->typical * residual->scaled : 0;
+  if (rows->typical * residual->scaled > SCG_ALIKE * residual->norm) *norm = rows->typical * residual->scaled;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /*
-  Holds a recomputed residual to every norm that a success must meet, and leaves the largest in ksp->rnorm. It changes the norm of the
-  steps first if that is blind: B has missed the large rows, or the small ones lag by half of the digits asked for. In the second case x
-  starts from zero again if it can, so that all rows gain alike.
+  Gives the norm that a success must meet beside the plain one and that of the steps, or 0. The preconditioned norm alone bounds the
+  error by GMRES's only while the steps are GMRES's too, with no polynomial, no compression and no restart.
+*/
+static PetscErrorCode OtherNorm(KSP ksp, SCGSolver *solver, PetscReal *norm)
+{
+  const SCGResidual *residual = &solver->answer.residual;
+  const SCGOperator *op       = &solver->op;
+  const PetscBool    aided    = (PetscBool)(ksp->its > solver->course.cycle || solver->course.kept);
+  const PetscBool    passes   = (PetscBool)(residual->norm <= solver->ending.goal.tolerance && residual->inside <= ksp->ttol);
+
+  PetscFunctionBegin;
+  *norm = op->turned && aided ? solver->rows.typical * residual->scaled : 0;
+  if (op->weights && !op->none && passes) PetscCall(PreconditionedNorm(solver, norm));
+  if (!SCGEvensRows(op)) PetscCall(LaggingNorm(ksp, solver, norm));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*
+  Whether the norm of the steps is blind to some rows. The plain one is if they lag by half of the digits asked for. That counts below
+  the tolerance too, since Newton's method takes |r| for its progress.
+*/
+static PetscBool IsBlind(KSP ksp, const SCGSolver *solver, PetscReal other)
+{
+  const SCGResidual *residual  = &solver->answer.residual;
+  const PetscReal    reference = solver->ending.goal.reference;
+
+  if (solver->op.weights) return PETSC_FALSE;
+  if (solver->op.turned) return IsTooLong(solver->rows.preconditioned, residual);
+  return (PetscBool)(other > PetscMax(UNEVEN, PetscSqrtReal(reference / ksp->ttol)) * residual->norm && other > PetscMin(ksp->ttol, PETSC_SQRT_MACHINE_EPSILON * reference));
+}
+
+/*
+  Holds a recomputed residual to every norm that a success must meet, and leaves the largest in ksp->rnorm. A blind norm is changed
+  first. After the plain one, x starts from zero again if it can, so that all rows gain alike.
 */
 PetscErrorCode SCGNormCheck(KSP ksp, SCGSolver *solver, PetscBool *changed)
 {
   const SCGResidual *residual = &solver->answer.residual;
-  const SCGOperator *op       = &solver->op;
-  const SCGGoal     *goal     = &solver->ending.goal;
-  const PetscBool    looks    = (PetscBool)(solver->check.rows && !solver->answer.lost && residual->inside > 0);
-  PetscReal          other    = 0;
+  PetscReal          other;
 
   PetscFunctionBegin;
-  *changed = PETSC_FALSE;
-  if (looks && op->turned) *changed = (PetscBool)(solver->rows.preconditioned > LONGEST * residual->solution);
-  else if (looks && !op->weights) {
-    const PetscReal behind = PetscMax(UNEVEN, PetscSqrtReal(goal->reference / ksp->ttol)) * residual->norm;
-
-    PetscCall(LaggingNorm(ksp, solver, &other));
-    *changed = (PetscBool)(other > behind && other > PetscMin(ksp->ttol, PETSC_SQRT_MACHINE_EPSILON * goal->reference));
+  *changed             = PETSC_FALSE;
+  solver->check.excess = 1;
+  if (solver->check.rows && !solver->answer.lost && residual->inside > 0) {
+    PetscCall(OtherNorm(ksp, solver, &other));
+    *changed = IsBlind(ksp, solver, other);
+    if (*changed) PetscCall(SCGNormChange(ksp, solver, (PetscBool)(ksp->guess_zero && !solver->op.turned)));
+    if (*changed) PetscCall(OtherNorm(ksp, solver, &other));
+    if (residual->norm > 0) solver->check.excess = PetscMax(PetscMax(residual->inside, other) / solver->ending.goal.unit / residual->norm, 1);
   }
-  if (*changed) PetscCall(SCGNormChange(ksp, solver, (PetscBool)(ksp->guess_zero && !op->turned)));
-  if (*changed) other = 0;
-  if (looks && op->turned && (ksp->its > solver->course.cycle || solver->course.kept)) other = solver->rows.typical * residual->scaled;
-  if (looks && op->weights && !op->none && residual->norm <= goal->tolerance && residual->inside <= ksp->ttol) PetscCall(PreconditionedNorm(solver, &other));
-  solver->check.excess = looks && residual->norm > 0 ? PetscMax(PetscMax(residual->inside, other) / goal->unit / residual->norm, 1) : 1;
-  ksp->rnorm           = SCGShown(ksp, solver);
+  ksp->rnorm = SCGShown(ksp, solver);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -3,11 +3,14 @@
 
 #define PEAK_STEPS 10 /* that a passing peak may spend above the divergence tolerance */
 
-/* What monitors and the test see. */
+/* What monitors and the test see. It is never below a recomputed plain norm, even where B takes that residual to zero. */
 PetscReal SCGShown(KSP ksp, const SCGSolver *solver)
 {
+  const SCGResidual *residual = &solver->answer.residual;
+  const PetscReal    norm     = solver->ending.goal.unit * solver->check.excess * SCGAnswerNorm(&solver->answer, &solver->window);
+
   if (ksp->normtype == KSP_NORM_NONE) return 0;
-  return PetscHypotReal(solver->ending.goal.unit * solver->check.excess * SCGAnswerNorm(&solver->answer, &solver->window), solver->answer.residual.outside);
+  return PetscHypotReal(SCGIdle(&solver->window) ? PetscMax(residual->inside, norm) : norm, residual->outside);
 }
 
 /* Large rows may hold the plain norm at its floor, and the scaled rows still meet the tolerance. */

@@ -5,6 +5,7 @@
     verify.c    holds that event to a residual that is recomputed from x, which gives an ending or none
     appeal.c    may overturn an ending, to go on with plain steps or on another operator
 
+  Both of those ask norm.c about uneven rows, and appeal.c asks singular.c about a b outside the range.
   SCGReason() names the ending that stands, and Conclude() alone hands it to the KSP.
 */
 #include "parts.h"
@@ -74,7 +75,7 @@ static PetscErrorCode Start(KSP ksp, SCGSolver *solver, SCGEvent *outcome)
   PetscCall(TestGuess(ksp, solver));
   met      = SCGToleranceMet(ksp, check);
   *outcome = SCG_TESTED;
-  if (solver->answer.lost || (check->said && !(met && check->rows))) PetscFunctionReturn(PETSC_SUCCESS);
+  if (solver->answer.lost || (check->said && !(met && check->rows && !ksp->guess_zero))) PetscFunctionReturn(PETSC_SUCCESS);
   if (check->rows) PetscCall(SCGRowsRefer(&solver->rows, &solver->op, check->own ? residual->vector : NULL, goal->reference));
   if (!met && !check->own && ksp->rnorm >= ksp->divtol * goal->reference) {
     PetscCall(SCGAnnounce(ksp, "The guess is far worse than zero, which takes its place"));
