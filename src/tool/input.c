@@ -36,8 +36,9 @@ static PetscBool IsHarwellBoeing(const Input *input)
   return (PetscBool)(counts && sscanf(counts, "%*[0-9 \r\n]%1[RCPIrcpi]%1[SUHZRsuhzr]%1[AEae] %1[0-9]", letter[0], letter[1], letter[2], letter[3]) == 4);
 }
 
-#define HYPRE_MATRIX "%31[0-9]%*[ ]%*[0-9]%*[ ]%*[0-9]%*[ ]%*[0-9]%*[\r\n]%31[0-9]%*[ ]%*[0-9]%*[ ]%*[-+.0-9eE]%1[\r\n]"
-#define HYPRE_VECTOR "%31[0-9]%*[ ]%*[0-9]%*[\r\n]%31[0-9]%*[ ]%*[-+.0-9eE]%1[\r\n]"
+#define HYPRE_VALUE  "%*[-0-9].%*[0-9]e%*[-+0-9]"
+#define HYPRE_MATRIX "%31[0-9]%*[ ]%*[0-9]%*[ ]%*[0-9]%*[ ]%*[0-9]%*[\r\n]%31[0-9]%*[ ]%*[0-9]%*[ ]" HYPRE_VALUE "%1[\r\n]"
+#define HYPRE_VECTOR "%31[0-9]%*[ ]%*[0-9]%*[\r\n]%31[0-9]%*[ ]" HYPRE_VALUE "%1[\r\n]"
 
 /* hypre's IJ text has no banner, but the first and last row, those of the columns for a matrix, and then the first row's entries. */
 static PetscBool IsHypre(const Input *input, const char format[])
