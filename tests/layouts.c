@@ -263,9 +263,34 @@ static PetscErrorCode LeavesTheMatrixAsItWas(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode RowMaximaArePETScs(void)
+{
+  PetscFunctionBeginUser;
+  for (int blocks = 0; blocks < 2; blocks++) {
+    PetscBool equal;
+    Vec       ours, theirs;
+    Mat       A;
+
+    PetscCall(RandomMesh(&(Shape){.nodes = 40, .size = 3, .blocks = (PetscBool)blocks, .even = PETSC_TRUE}, &A));
+    PetscCall(MatCreateVecs(A, &ours, &theirs));
+    PetscCall(VecSetRandom(ours, NULL));
+    PetscCall(MatGetDiagonal(A, theirs));
+    PetscCall(VecScale(theirs, -1));
+    PetscCall(MatDiagonalSet(A, theirs, ADD_VALUES)); /* so the largest entry may be anywhere */
+    PetscCall(SCGRowMaxima(A, ours));
+    PetscCall(MatGetRowMaxAbs(A, theirs, NULL));
+    PetscCall(VecEqual(ours, theirs, &equal));
+    Expect(equal, "the same maxima, with blocks %d", blocks);
+    PetscCall(VecDestroy(&ours));
+    PetscCall(VecDestroy(&theirs));
+    PetscCall(MatDestroy(&A));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 int main(int argc, char **argv)
 {
-  const Case cases[] = {CASE(DiagonalPreconditioners, ONCE), CASE(IncompleteFactors, ONCE), CASE(PointBlocks, ONCE), CASE(OverlappingSubdomains, ONCE), CASE(Relaxation, ONCE), CASE(LeavesTheMatrixAsItWas, ONCE)};
+  const Case cases[] = {CASE(DiagonalPreconditioners, ONCE), CASE(IncompleteFactors, ONCE), CASE(PointBlocks, ONCE), CASE(OverlappingSubdomains, ONCE), CASE(Relaxation, ONCE), CASE(LeavesTheMatrixAsItWas, ONCE), CASE(RowMaximaArePETScs, ONCE)};
 
   return RunCases(argc, argv, cases, LENGTH(cases));
 }

@@ -6,6 +6,7 @@
   one tolerance serves them all.
 */
 #include "operator.h"
+#include "pack.h"
 
 #define EVEN    4 /* a ratio of sizes that costs a polynomial half of its effect */
 #define SAMPLES 3 /* products that stand in for the entries; with fewer, some row is apt to cancel in all */
@@ -72,7 +73,7 @@ static PetscErrorCode FindSizes(SCGRows *rows, SCGOperator *op)
   PetscCall(VecGetLocalSize(sizes, &local));
   PetscCall(VecGetSize(sizes, &size));
   if (!standard) PetscCall(VecCreateMPI(op->backend->comm, local, size, &sizes));
-  PetscCall(rows->entries ? MatGetRowMaxAbs(rows->entries, sizes, NULL) : Sample(op, local, sizes));
+  PetscCall(rows->entries ? SCGRowMaxima(rows->entries, sizes) : Sample(op, local, sizes));
   PetscCall(Invert(rows, op, local, sizes));
   if (!standard) PetscCall(SCGCopyEntries(sizes, rows->inverse));
   if (!standard) PetscCall(VecDestroy(&sizes));

@@ -1,4 +1,5 @@
 #include "matrix.h"
+#include "pack.h"
 #include <petsc/private/petscimpl.h>
 
 /* Lends the arrays of a sequential matrix, or of its factors. Those of AIJ may have no MatGetRowIJ(). */
@@ -65,6 +66,44 @@ PetscErrorCode SCGMatrixOpen(Mat A, SCGMatrix *matrix)
   PetscCall(MatGetLocalSize(A, &matrix->rows, NULL));
   PetscCall(SCGSparseOpen(own, &matrix->own));
   if (other) PetscCall(SCGMatrixSetGhosts(matrix, other, owners));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static void RaiseToRowMaxima(const SCGSparse *sparse, PetscScalar largest[])
+{
+  const PetscInt size = sparse->size;
+
+  for (PetscInt i = 0; i < sparse->rows; i++) {
+    for (PetscInt r = 0; r < size; r++) {
+      const size_t end  = (size_t)sparse->end[i] * size * size;
+      PetscReal    most = PetscRealPart(largest[i * size + r]);
+
+      for (size_t k = (size_t)sparse->begin[i] * size * size + r; k < end; k += size) most = PetscMax(most, PetscAbsScalar(sparse->value[k]));
+      largest[i * size + r] = most;
+    }
+  }
+}
+
+/* As MatGetRowMaxAbs(), which on several ranks would allocate vectors in every solve. */
+PetscErrorCode SCGRowMaxima(Mat A, Vec largest)
+{
+  PetscScalar *entries;
+  PetscBool    parallel;
+  SCGMatrix    matrix;
+
+  PetscFunctionBegin;
+  PetscCall(PetscObjectTypeCompareAny((PetscObject)A, &parallel, MATMPIAIJ, MATMPIBAIJ, ""));
+  if (!parallel) {
+    PetscCall(MatGetRowMaxAbs(A, largest, NULL));
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  PetscCall(SCGMatrixOpen(A, &matrix));
+  PetscCall(VecGetArray(largest, &entries));
+  PetscCall(PetscArrayzero(entries, matrix.rows));
+  RaiseToRowMaxima(&matrix.own, entries);
+  RaiseToRowMaxima(&matrix.other, entries);
+  PetscCall(VecRestoreArray(largest, &entries));
+  PetscCall(SCGMatrixClose(&matrix));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -30,6 +30,9 @@ typedef struct {
   PetscBool               baseline;  /* for tests: use no other instruction set */
 } SCGPack;
 
+/* The largest entry of each row, read as a copy reads the matrix. */
+PetscErrorCode SCGRowMaxima(Mat A, Vec largest);
+
 /* Where these leave no copy or no quote, they say why. */
 PetscErrorCode SCGPackSurvey(const SCGOriginal *original, SCGQuote quotes[SCG_LAYOUTS], const char **why);
 PetscErrorCode SCGPackBuild(SCGPack *pack, int layout, const SCGOriginal *original, const char **why);
