@@ -1,8 +1,8 @@
 /*
   The norm that the steps work in, where the user chose none. operator/rows.c defines the three that there are.
 
-    plain            while the rows are of about one size
-    preconditioned   where they are not, and B is known to be fixed: the steps turn to the left side, as GMRES's do
+    plain            unless the rows differ much in size
+    preconditioned   where they do, and B is known to be fixed: the steps turn to the left side, as GMRES's do
     scaled           for any other B, or after the preconditioned norm has failed: the rows get weights
 
   A solve only moves down this list. A success must meet the other norms too. Each recomputed residual shows by how much those lag,
@@ -10,7 +10,7 @@
 */
 #include "parts.h"
 
-#define UNEVEN  10  /* a typical row over the small ones, beyond which steps in |r| would be slow to reach those */
+#define UNEVEN  10  /* the least factor by which rows lag that is worth another norm */
 #define LONGEST 100 /* times |x|: neither D^-1 b nor B b is longer, if D and B have seen all rows */
 
 /* After the answer has been measured on another operator: the units, the rules of the ending and the estimates start over. */
@@ -66,14 +66,20 @@ static PetscErrorCode NextNorm(KSP ksp, SCGOperator *op)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Rows that lag by less than this factor catch up in the plain norm. It is half of the digits that were asked for. */
+static PetscReal LagLimit(KSP ksp, const SCGRows *rows)
+{
+  return PetscMax(UNEVEN, PetscSqrtReal(rows->norm / ksp->ttol));
+}
+
 /*
-  Before the first step. The plain norm goes if small rows would be slow to count in it, or if large ones would cost it half of its digits.
+  Before the first step. The plain norm goes if small rows may lag in it by more than that, or if large ones would cost it half of its digits.
   With no preconditioner GMRES tests the plain norm too, and that stays until rows are found to lag.
 */
 PetscErrorCode SCGNormChoose(KSP ksp, SCGSolver *solver)
 {
   PetscFunctionBegin;
-  if (!(solver->rows.below > UNEVEN || solver->rows.above * PETSC_SQRT_MACHINE_EPSILON > 1)) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!solver->check.rows || !(solver->rows.below > LagLimit(ksp, &solver->rows) || solver->rows.above * PETSC_SQRT_MACHINE_EPSILON > 1)) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(NextNorm(ksp, &solver->op));
   PetscCall(SCGAnswerEvenOut(&solver->answer, &solver->op, &solver->window));
   PetscCall(Rebase(ksp, solver));
@@ -160,7 +166,7 @@ static PetscErrorCode OtherNorm(KSP ksp, SCGSolver *solver, PetscReal *norm)
 }
 
 /*
-  Whether the norm of the steps is blind to some rows. The plain one is if they lag by half of the digits asked for. That counts below
+  Whether the norm of the steps is blind to some rows. The plain one is if they lag beyond the limit. That counts below
   the tolerance too, since Newton's method takes |r| for its progress.
 */
 static PetscBool IsBlind(KSP ksp, const SCGSolver *solver, PetscReal other)
@@ -170,7 +176,7 @@ static PetscBool IsBlind(KSP ksp, const SCGSolver *solver, PetscReal other)
 
   if (solver->op.weights) return PETSC_FALSE;
   if (solver->op.turned) return IsTooLong(solver->rows.preconditioned, residual);
-  return (PetscBool)(other > PetscMax(UNEVEN, PetscSqrtReal(reference / ksp->ttol)) * residual->norm && other > PetscMin(ksp->ttol, PETSC_SQRT_MACHINE_EPSILON * reference));
+  return (PetscBool)(other > LagLimit(ksp, &solver->rows) * residual->norm && other > PetscMin(ksp->ttol, PETSC_SQRT_MACHINE_EPSILON * reference));
 }
 
 /*
