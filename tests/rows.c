@@ -453,10 +453,12 @@ static PetscErrorCode PreconditionedNormVanishes(void)
   PetscCall(MatNullSpaceCreate(PETSC_COMM_WORLD, PETSC_TRUE, 0, NULL, &constants));
   PetscCall(MatSetNullSpace(system.A, constants));
   PetscCall(MatNullSpaceDestroy(&constants));
-  PetscCall(Configure(&system, "-pc_type jacobi -ksp_rtol %g", LOOSE));
-  PetscCall(Solve(&system));
-  if (system.reason > 0) PetscCall(ExpectView(system.ksp, "outside the range", NULL));
-  PetscCall(ExpectOwnNorm(&system));
+  for (int loose = 0; loose < 2; loose++) { /* a loose tolerance takes that norm from the start */
+    PetscCall(Configure(&system, "-pc_type jacobi -ksp_rtol %g", loose ? 1e-2 : LOOSE));
+    PetscCall(Solve(&system));
+    if (system.reason > 0 && system.residual > 1e-2) PetscCall(ExpectView(system.ksp, "outside the range", NULL));
+    PetscCall(ExpectOwnNorm(&system));
+  }
   PetscCall(SystemDestroy(&system));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

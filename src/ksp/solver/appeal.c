@@ -72,6 +72,7 @@ PetscErrorCode SCGAppeal(KSP ksp, SCGSolver *solver, SCGEvent event, SCGEvent *o
   if (!anew) PetscCall(CheckAids(ksp, solver, event, &blamed));
   if (stuck && !anew && !blamed && !answer->lost) PetscCall(CheckRows(ksp, solver, event, &anew));
   if (anew || blamed || event == SCG_STALL) event = blamed ? SCG_BREAKDOWN : ksp->its ? SCG_STEPPED : SCG_READY;
-  *outcome = answer->lost ? SCG_NOT_FINITE : !SCGEnds(event) && ksp->its >= ksp->max_it ? SCG_OUT_OF_STEPS : event;
+  event    = Classify(solver, event); /* x may have a new residual */
+  *outcome = !SCGEnds(event) && ksp->its >= ksp->max_it ? SCG_OUT_OF_STEPS : event;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

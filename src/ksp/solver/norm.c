@@ -86,11 +86,14 @@ PetscErrorCode SCGNormChoose(KSP ksp, SCGSolver *solver)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Goes on in the next norm, from x or from zero. One in which the residual vanishes leaves no step to take, and is passed over. */
 PetscErrorCode SCGNormChange(KSP ksp, SCGSolver *solver, PetscBool zero)
 {
   PetscFunctionBegin;
-  PetscCall(NextNorm(ksp, &solver->op));
-  PetscCall(SCGStartOver(ksp, solver, zero));
+  do {
+    PetscCall(NextNorm(ksp, &solver->op));
+    PetscCall(SCGStartOver(ksp, solver, zero));
+  } while (solver->op.turned && solver->answer.residual.norm == 0);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
