@@ -69,7 +69,7 @@ static PetscErrorCode Compare(const Problem *problem)
   PetscCall(PetscLogStagePop());
   for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(names); k++) PetscCall(Read(stage, names[k], &info[k]));
   costs = &((KSP_SWI *)ksp->data)->policy.costs;
-  PetscCall(Print("product", costs->product * (PetscReal)info[1].count, info[1].time + info[2].time, info[1].count, costs->rows));
+  PetscCall(Print("product", costs->products.cost * (PetscReal)info[1].count, info[1].time + info[2].time, info[1].count, costs->rows));
   PetscCall(Print("step", sums.steps, info[0].time - info[1].time - info[2].time - info[3].time, sums.directions, costs->rows));
   PetscCall(Print("compression", sums.compressions, info[3].time, info[3].count, costs->rows));
   PetscCall(KSPDestroy(&ksp));

@@ -32,7 +32,7 @@ static PetscErrorCode Stages(Bench *bench)
 
 static PetscErrorCode Refresh(Bench *bench)
 {
-  return SCGPolynomialCopy(&bench->solver->polynomial, &bench->solver->op);
+  return SCGPolynomialCopy(&bench->solver->polynomial, &bench->solver->op, PETSC_MAX_REAL);
 }
 
 static PetscErrorCode Pack(Bench *bench)

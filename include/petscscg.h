@@ -142,7 +142,7 @@ PETSCSCG_EXTERN PetscErrorCode KSPSWISetMemory(KSP ksp, PetscReal megabytes);
 PETSCSCG_EXTERN PetscErrorCode KSPSWIGetMemory(KSP ksp, PetscReal *megabytes);
 
 /*@
-  KSPSWISetCost - Tells `KSPSWI` what a product costs, from which it chooses its regime and the degree of its polynomial
+  KSPSWISetCost - Tells `KSPSWI` what a product costs, from which it chooses its window and the degree of its polynomial
 
   Input Parameters:
 + ksp  - the solver
@@ -155,7 +155,8 @@ PETSCSCG_EXTERN PetscErrorCode KSPSWIGetMemory(KSP ksp, PetscReal *megabytes);
 
   Notes:
   By default each solve reads the cost from PETSc's count of flops. Where the matrix or the preconditioner counts none, as
-  hypre and most shells do, a product is taken to be costly. With a huge value only the number of products counts.
+  hypre and most shells do, a product is taken to be costly. So it is for a shell that counts 8 flops a row or fewer.
+  From a value of 1e6, only the number of products counts.
 
   `KSPSWIGetCost()` gives the setting. `KSPView()` shows the estimate.
 @*/
@@ -197,8 +198,8 @@ PETSCSCG_EXTERN PetscErrorCode KSPSWIGetLatency(KSP ksp, PetscReal *latency);
   By default the adaptive solver chooses the degree from the cost once a solve has proved long, and a fixed window has degree 1.
   The polynomial is fitted to a probe of 12 steps, and is dropped where it does not pay.
 
-  Each product counts as a step. Monitors, the history and the convergence test see every step, but the iterate and its
-  norm change only at the last of each direction.
+  Each product with the operator counts as an iteration. Those with a packed copy count as the plain steps that they cost.
+  Monitors, the history and the convergence test see each direction once, so the iteration number may grow by more than 1.
 
   `KSPSWIGetDegree()` gives the setting. `KSPView()` shows the degree that was used.
 @*/
@@ -239,7 +240,7 @@ PETSCSCG_EXTERN PetscErrorCode KSPSWIGetChooseDegree(KSP ksp, PetscBool *flag);
   It helps where solves take over 30 steps and their operators are alike. It needs no more storage, notices by itself
   when the operator has changed, and rests for a while whenever it has not paid. A fixed window does not recycle.
 
-  By default a solve takes over only the last one's polynomial and what its choices gained. With false, every solve is a first one.
+  By default a solve takes over only the last one's polynomial and its rate. With false, every solve is a first one, to the bit.
 
   `KSPSWIResetRecycle()` forgets all that earlier solves have shown, so that the next takes the steps of a first one.
 @*/

@@ -36,7 +36,7 @@ static PetscErrorCode StagnantWindowGrows(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode NoProbeAtTheEnd(void)
+static PetscErrorCode EachReportGainsUnderAShortLimit(void)
 {
   System system;
 
@@ -44,7 +44,7 @@ static PetscErrorCode NoProbeAtTheEnd(void)
   PetscCall(SystemModel((Model){.wind = 20}, &system));
   PetscCall(Configure(&system, "-ksp_swi_degree 5 -ksp_max_it 22"));
   PetscCall(ExpectReason(&system, KSP_DIVERGED_ITS));
-  for (PetscInt k = 0; k < system.steps; k++) Expect(system.history[k + 1] < system.history[k], "no gain at step %" PetscInt_FMT, k + 1);
+  for (PetscInt k = 0; k + 1 < system.reported; k++) Expect(system.history[k + 1] < system.history[k], "no gain with direction %" PetscInt_FMT, k + 1);
   PetscCall(SystemDestroy(&system));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -55,7 +55,7 @@ static PetscErrorCode SpoilAtStep(KSP ksp, PetscInt step, PETSC_UNUSED PetscReal
 
   PetscFunctionBeginUser;
   PetscCall(KSPGetOperators(ksp, &A, NULL));
-  if (step == 40) PetscCall(MatScale(A, (PetscReal)INFINITY));
+  if (step >= 15) PetscCall(MatScale(A, (PetscReal)INFINITY));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -141,7 +141,7 @@ static PetscErrorCode FlushToZeroStays(void)
 
 int main(int argc, char **argv)
 {
-  const Case cases[] = {CASE(PlainStepsGoOn, SWI), CASE(StagnantWindowGrows, SWI), CASE(NoProbeAtTheEnd, SWI), CASE(OperatorFailsForGood, SWI), CASE(NoCopyGoesStale, ONCE), CASE(FlushToZeroStays, ONCE)};
+  const Case cases[] = {CASE(PlainStepsGoOn, SWI), CASE(StagnantWindowGrows, SWI), CASE(EachReportGainsUnderAShortLimit, SWI), CASE(OperatorFailsForGood, SWI), CASE(NoCopyGoesStale, ONCE), CASE(FlushToZeroStays, ONCE)};
 
   return RunCases(argc, argv, cases, LENGTH(cases));
 }

@@ -103,7 +103,7 @@ static PetscErrorCode Storage(void)
     {"-ksp_swi_window 100 -ksp_swi_safeguard 0 -ksp_max_it 3", 2 * 3 + 1, 2 * 3 + 1},
     {"-ksp_swi_max_window 6 -ksp_swi_cost 1e30", 2 * 6 + 4, 2 * 6 + 4},
     {"-ksp_max_it 3", 2 * 3 + 2, 2 * 3 + 2},
-    {"-ksp_swi_window 6 -ksp_swi_degree 3 -ksp_swi_smooth -pc_type shell -ksp_initial_guess_nonzero", 2 * 6 + 10, 2 * 6 + 10},
+    {"-ksp_swi_window 6 -ksp_swi_degree 3 -ksp_swi_smooth -pc_type shell -ksp_initial_guess_nonzero", 2 * 6 + 11, 2 * 6 + 11},
     {"-ksp_type scg -ksp_scg_restart 8", 2 * 8 + 1, 2 * 8 + 3},
     {"-ksp_type scg", 2 * 40 + 1, 2 * (40 + 40 / 4) + 1},
   };

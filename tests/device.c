@@ -59,7 +59,7 @@ static PetscErrorCode NoCopies(void)
     {"-ksp_type scg -ksp_scg_smooth", "type: scg", 0},
     {"-ksp_swi_degree 5 -ksp_swi_max_window 8", "with degree 5", 0},
     {"-ksp_swi_degree 5 -pc_type none -ksp_pc_side right", "scaled the rows", 1e3},
-    {"-ksp_swi_cost 1e9 -ksp_swi_recycle", "as the solve before left it", 0},
+    {"-ksp_swi_cost 1e9 -ksp_swi_recycle", "it started from the vectors of the solve before", 0},
     {"", "tested the preconditioned norm and the plain one", 1e10},
     {"-pc_type none", "put weights on the rows", 1e10},
   };

@@ -57,7 +57,7 @@ static PetscErrorCode GoesOnAfterAFailedCheck(void)
     if (k % 2) PetscCall(KSPSetConvergenceTest(system.ksp, OwnTest, &first, NULL));
     PetscCall(ExpectSolved(&system, 1));
     PetscCall(KSPGetResidualNorm(system.ksp, &rnorm));
-    Expect(system.reported == system.steps + 1, "one entry a step");
+    PetscCall(ExpectAnEntryEach(&system));
     Expect(PetscAbsReal(rnorm / system.history[0] - system.residual) <= 1e-3 * system.residual, "the final norm is the recomputed one");
     PetscCall(SystemDestroy(&system));
   }
@@ -257,7 +257,8 @@ static PetscErrorCode RandomSettings(void)
     PetscCall(PCApply(system.pc, r, z));
     PetscCall(VecNorm(z, NORM_2, &norm));
     norm = draw[4] % 2 ? norm / size : system.residual;
-    Expect(system.reason > 0 && norm <= 1.01 * RTOL && system.reported == system.steps + 1, "trial %u: %s after %" PetscInt_FMT " steps, residual %g", trial, KSPConvergedReasons[system.reason], system.steps, (double)norm);
+    Expect(system.reason > 0 && norm <= 1.01 * RTOL, "trial %u: %s after %" PetscInt_FMT " steps, residual %g", trial, KSPConvergedReasons[system.reason], system.steps, (double)norm);
+    PetscCall(ExpectAnEntryEach(&system));
     PetscCall(VecDestroy(&r));
     PetscCall(VecDestroy(&z));
     PetscCall(SystemDestroy(&system));

@@ -55,7 +55,7 @@ static PetscErrorCode BreakdownIsNoFloor(void)
 }
 
 typedef struct {
-  PetscInt           calls, stop, below;
+  PetscInt           calls, last, stop, below;
   PetscReal          first;
   KSPConvergedReason verdict;
 } Watch;
@@ -66,10 +66,11 @@ static PetscErrorCode StatefulTest(PETSC_UNUSED KSP ksp, PetscInt step, PetscRea
   Watch *watch = (Watch *)ctx;
 
   PetscFunctionBeginUser;
-  Expect(step == watch->calls++, "one call for each step");
+  Expect(watch->calls++ ? step > watch->last : step == 0, "one call for each direction, with a count that grows");
+  watch->last = step;
   if (!step) watch->first = rnorm;
   watch->below = rnorm < 100 * LOOSE * watch->first ? watch->below + 1 : 0;
-  *reason      = (watch->stop ? step == watch->stop : watch->below == 3) ? watch->verdict : KSP_CONVERGED_ITERATING;
+  *reason      = (watch->stop ? step >= watch->stop : watch->below == 3) ? watch->verdict : KSP_CONVERGED_ITERATING;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -87,6 +88,8 @@ static PetscErrorCode TestIsAskedOnce(void)
     PetscCall(KSPSetConvergenceTest(system.ksp, StatefulTest, &watch, NULL));
     PetscCall(Solve(&system));
     Expect(SINGLE || (system.reason == KSP_CONVERGED_RTOL && watch.below == 3 && system.residual < 100 * LOOSE), "%s at %g", KSPConvergedReasons[system.reason], (double)system.residual);
+    Expect(watch.calls == system.reported, "%" PetscInt_FMT " calls", watch.calls);
+    PetscCall(ExpectAnEntryEach(&system));
   }
   PetscCall(SystemDestroy(&system));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -111,7 +114,7 @@ static PetscErrorCode StoppingEarly(void)
     PetscCall(Configure(&system, "-ksp_scg_smooth %s -ksp_max_it %" PetscInt_FMT " %s", options[k / 20], who < 3 ? 100 : steps, who == 4 ? "-ksp_norm_type none -ksp_convergence_test skip" : ""));
     if (who < 3) PetscCall(KSPSetConvergenceTest(system.ksp, StatefulTest, &watch, NULL));
     PetscCall(Solve(&system));
-    Expect(system.steps == steps && system.residual < 1, "%g after %" PetscInt_FMT " steps in trial %" PetscInt_FMT, (double)system.residual, system.steps, k);
+    Expect(system.steps == (who < 3 ? watch.last : steps) && system.steps >= steps && system.residual < 1, "%g after %" PetscInt_FMT " steps in trial %" PetscInt_FMT, (double)system.residual, system.steps, k);
     if (who < 4) PetscCall(ExpectOwnNorm(&system));
   }
   PetscCall(SystemDestroy(&system));

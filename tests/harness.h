@@ -102,6 +102,7 @@ PetscErrorCode SolveByNewton(System *system);
 PetscErrorCode ExpectSolved(System *system, PetscReal slack);
 PetscErrorCode ExpectReason(System *system, KSPConvergedReason reason);
 PetscErrorCode ExpectOwnNorm(System *system);
+PetscErrorCode ExpectAnEntryEach(System *system);
 PetscErrorCode Nest(System *system);
 PetscErrorCode ExpectFinite(Vec x);
 PetscErrorCode ExpectClose(Vec x, Vec y, PetscReal tolerance);

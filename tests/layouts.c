@@ -94,7 +94,7 @@ static PetscErrorCode DiagonalPreconditioners(void)
   PetscFunctionBeginUser;
   RequirePacks();
   for (PetscInt trial = 0; trial < 2 * LENGTH(sizes); trial++) {
-    SCGOriginal original = {.unit = 4};
+    SCGOriginal original = {.bytes = PETSC_MAX_REAL, .unit = 4};
     SCGPack     pack     = {0};
 
     PetscCall(RandomBand(sizes[trial / 2][0], sizes[trial / 2][1], &original.A));
@@ -165,7 +165,7 @@ static PetscErrorCode MakePC(const char options[], Mat P, PC *pc)
 /* One pack meets new values under a lagged preconditioner, and then a Pmat with another pattern, and then such an A. */
 static PetscErrorCode Sequence(const Shape *shape, const char options[], PetscBool transposed)
 {
-  SCGOriginal original = {.transposed = transposed, .unit = 2};
+  SCGOriginal original = {.bytes = PETSC_MAX_REAL, .transposed = transposed, .unit = 2};
   SCGPack     pack     = {0};
   Mat         P;
 
@@ -243,7 +243,7 @@ static PetscErrorCode Relaxation(void)
 /* A new state would have the preconditioner set up again in each solve. */
 static PetscErrorCode LeavesTheMatrixAsItWas(void)
 {
-  SCGOriginal      original = {.unit = 1};
+  SCGOriginal      original = {.bytes = PETSC_MAX_REAL, .unit = 1};
   SCGPack          pack     = {0};
   PetscObjectState before, after;
   Mat              own;

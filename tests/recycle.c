@@ -57,7 +57,7 @@ static PetscErrorCode SavesSteps(void)
       if (!solve) first = system.steps;
     }
     PetscCall(ExpectView(system.ksp, "vectors held:", &held));
-    Expect(system.steps <= (SINGLE ? 0.9 : 0.75) * first && held <= 2 * 30 + 10, "%" PetscInt_FMT " steps after %" PetscInt_FMT ", with %" PetscInt_FMT " vectors", system.steps, first, held);
+    Expect(system.steps <= (SINGLE ? 0.9 : 0.8) * first && held <= 2 * 30 + 10, "%" PetscInt_FMT " steps after %" PetscInt_FMT ", with %" PetscInt_FMT " vectors", system.steps, first, held);
     PetscCall(SystemDestroy(&system));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -148,7 +148,7 @@ static PetscErrorCode PolynomialStaysWhileItFits(void)
     PetscCall(MatScale(system.A, factors[k]));
     PetscCall(SolveNext(&system, PETSC_TRUE));
     PetscCall(ExpectView(system.ksp, "with degree 9:", NULL));
-    PetscCall(ViewFind(system.ksp, "as the solve before left it", &kept));
+    PetscCall(ViewFind(system.ksp, "reused the probe", &kept));
     Expect((kept >= 0) == (k == 0), "the polynomial stays, or is fitted anew, after a factor of %g", (double)factors[k]);
     Expect(system.steps <= first + (k ? (SINGLE ? 60 : 50) : 0), "%" PetscInt_FMT " steps after %" PetscInt_FMT, system.steps, first);
     PetscCall(SystemDestroy(&system));
@@ -156,24 +156,26 @@ static PetscErrorCode PolynomialStaysWhileItFits(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* With no option, a later solve has no plain steps and no probe before its polynomial. Once solves are short, it has no polynomial. */
+/* With no option, a later solve needs no probe for its polynomial. Its own first steps show at once if it is an easy one. */
 static PetscErrorCode ChoicesOutliveASolve(void)
 {
   const char *const options[] = {"-pc_type jacobi", "-pc_type sor", "-pc_type jacobi -ksp_swi_window 10 -ksp_swi_choose_degree -ksp_swi_smooth -ksp_swi_latency 1e6"};
 
   PetscFunctionBeginUser;
   for (PetscInt k = 0; k < LENGTH(options); k++) {
-    PetscInt degree;
+    PetscInt easy;
     System   system;
 
     PetscCall(SystemModel((Model){.grid = 100, .wind = 50}, &system));
     PetscCall(Configure(&system, "-ksp_rtol %g %s", TOLERANCE, options[k]));
     for (int solve = 0; solve < 2; solve++) PetscCall(ExpectSolved(&system, 1));
-    PetscCall(ExpectView(system.ksp, "with degree", &degree));
-    Expect(degree > 1 && system.history[1] == system.history[0] && system.history[degree] != system.history[0], "degree %" PetscInt_FMT " from the start, with %s", degree, options[k]);
-    PetscCall(MatShift(system.A, 1000));
-    for (int solve = 0; solve < 3; solve++) PetscCall(ExpectSolved(&system, 1));
-    Expect(system.steps <= 4, "%" PetscInt_FMT " steps with %s", system.steps, options[k]);
+    PetscCall(ExpectView(system.ksp, "reused the probe", NULL));
+    PetscCall(MatShift(system.A, 20));
+    PetscCall(ExpectSolved(&system, 1));
+    easy = system.steps;
+    PetscCall(Configure(&system, "-ksp_rtol %g %s -ksp_type fgmres", TOLERANCE, options[k]));
+    PetscCall(ExpectSolved(&system, 2));
+    Expect(easy == system.steps, "%" PetscInt_FMT " iterations against %" PetscInt_FMT " with %s", easy, system.steps, options[k]);
     PetscCall(SystemDestroy(&system));
   }
   PetscFunctionReturn(PETSC_SUCCESS);

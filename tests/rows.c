@@ -26,7 +26,8 @@ static PetscErrorCode PenaltyRows(void)
       if (w >= 3) PetscCall(ExpectOwnNorm(&system));
       if (w < 3) PetscCall(ExpectView(system.ksp, k / 2 == 2 ? "put weights on the rows" : "tested the preconditioned norm and the plain one", NULL));
       PetscCall(KSPGetPCSide(system.ksp, &side));
-      Expect(side == PC_RIGHT && system.reported == system.steps + 1, "the KSP's own side, and one entry a step");
+      Expect(side == PC_RIGHT, "the KSP's own side");
+      PetscCall(ExpectAnEntryEach(&system));
     }
     PetscCall(KSPSetPCSide(system.ksp, PC_RIGHT));
     PetscCall(VecSet(system.x, 1));

@@ -67,7 +67,10 @@ static PetscErrorCode StalledWindowGrows(void)
   const struct {
     const char *options, *advice;
     PetscInt    largest;
-  } runs[] = {{"-ksp_swi_degree 1", NULL, 240}, {"-ksp_swi_max_window 30", "raise -ksp_max_it or -ksp_swi_max_window", 30}, {"-ksp_swi_memory 0", "-ksp_swi_memory", 30}, {"-ksp_swi_window 10", "raise -ksp_max_it or -ksp_swi_window", 10}};
+  } runs[] = {{"-ksp_swi_degree 1", NULL, 240},
+              {"-ksp_swi_max_window 30 -ksp_swi_degree 1", "raise -ksp_max_it or -ksp_swi_max_window", 30},
+              {"-ksp_swi_memory 0 -ksp_swi_degree 1", "-ksp_swi_memory", 30},
+              {"-ksp_swi_window 10", "raise -ksp_max_it or -ksp_swi_window", 10}};
   System system;
 
   PetscFunctionBeginUser;
@@ -88,7 +91,7 @@ static PetscErrorCode StalledWindowGrows(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Through a probe, trials and growth, and in a solve that ends just after its first look. */
+/* Through a probe, trials and growth, and in a solve that ends early. A trial may take a fifth of what is left. */
 static PetscErrorCode AnAmpleLimitChangesNothing(void)
 {
   const Model       models[]  = {{.wind = 20}, {.wind = 20, .shift = 1}, {.wind = 3, .shift = -0.5}, {.grid = 60, .wind = 300}};
@@ -100,10 +103,10 @@ static PetscErrorCode AnAmpleLimitChangesNothing(void)
 
     for (int limited = 0; limited < 2; limited++) {
       PetscCall(SystemModel(models[k / LENGTH(options)], &system[limited]));
-      PetscCall(Configure(&system[limited], "-ksp_rtol %g -ksp_max_it %" PetscInt_FMT " %s", LOOSE, limited ? 2 * system[0].steps : 10000, options[k % LENGTH(options)]));
+      PetscCall(Configure(&system[limited], "-ksp_rtol %g -ksp_max_it %" PetscInt_FMT " %s", LOOSE, limited ? 2 * system[0].steps + 200 : 10000, options[k % LENGTH(options)]));
       PetscCall(Solve(&system[limited]));
     }
-    if (system[0].reason > 0 && 2 * system[0].steps <= 10000) PetscCall(ExpectSameHistory(&system[1], &system[0], system[0].reported, 0));
+    if (system[0].reason > 0 && 2 * system[0].steps + 200 <= 10000) PetscCall(ExpectSameHistory(&system[1], &system[0], system[0].reported, 0));
     else Expect(models[k / LENGTH(options)].shift < 0 && k % 2, "%s with %s", KSPConvergedReasons[system[0].reason], options[k % LENGTH(options)]);
     for (int limited = 0; limited < 2; limited++) PetscCall(SystemDestroy(&system[limited]));
   }

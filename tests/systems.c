@@ -267,6 +267,17 @@ PetscErrorCode ExpectOwnNorm(System *system)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The history has one entry for the guess, and one for each direction. */
+PetscErrorCode ExpectAnEntryEach(System *system)
+{
+  PetscInt directions;
+
+  PetscFunctionBeginUser;
+  PetscCall(ExpectView(system->ksp, "had directions:", &directions));
+  Expect(system->reported == directions + 1 && directions <= system->steps, "%" PetscInt_FMT " entries for %" PetscInt_FMT " directions in %" PetscInt_FMT " iterations", system->reported, directions, system->steps);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode Nest(System *system)
 {
   return PetscObjectIncrementTabLevel((PetscObject)system->ksp, NULL, 1);

@@ -16,7 +16,7 @@ CASES = [
 ON_A_DEVICE = {
     *("device", "paper", "spectrum"),
     *("PenaltyRowsWithoutADiagonal", "TimeStepsDoNotFreeze", "WeightsKeepTheKSPAsItWas", "Wells", "Singular"),
-    *("ShortSolvesAreFGMRES", "PolynomialOnExampleOne", "EachProductIsAStep", "WithANullSpace", "Transposes"),
+    *("ShortSolvesAreFGMRES", "PolynomialOnExampleOne", "EachTrueProductIsAnIteration", "WithANullSpace", "Transposes"),
     *("OutOfSteps", "PreconditionerFailsOnOneRank", "ZeroRightHandSide", "ExactGuess", "MonitorsSeeTheTruth"),
 }
 

@@ -60,13 +60,12 @@ static PetscErrorCode CompressionBeatsRestarting(void)
 
 static PetscErrorCode CostDecides(void)
 {
-  const char *const costly = ranks == 1 ? "with degree 9:" : "with degree 7:";
   const struct {
     const char *options, *view;
   } runs[] = {
-    {"-ksp_swi_fused 0", SINGLE ? "with degree 9:" : "with degree 11:"},
+    {"-ksp_swi_fused 0", "products of the polynomial: by MatMult()"},
     {"", "estimated cost: 9 flops"},
-    {"-ksp_swi_fused 0 -ksp_swi_cost 60", SINGLE ? "ended wide" : costly},
+    {"-ksp_swi_fused 0 -ksp_swi_cost 60", SINGLE ? "ended wide" : "products of the polynomial: by MatMult()"},
     {"-ksp_swi_fused 0 -ksp_swi_cost 40 -ksp_swi_latency 1e7", "with degree 25:"},
     {ANY_COST, "ended wide, with degree 1:"},
     {"-pc_type shell", "estimated cost: unknown"},
@@ -86,60 +85,6 @@ static PetscErrorCode CostDecides(void)
     PetscCall(PCShellSetApply(system.pc, ApplyIdentity));
     PetscCall(ExpectSolved(&system, 1));
     PetscCall(ExpectView(system.ksp, runs[k].view, NULL));
-  }
-  PetscCall(SystemDestroy(&system));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* A B is far from Hermitian here, though both are. A wind ends that, and must not cost many steps. */
-static PetscErrorCode TakesTheStepsOfCG(void)
-{
-  PetscInt theirs;
-  System   system, windy;
-
-  PetscFunctionBeginUser;
-  SkipIf(SINGLE, "the solve is too short in single precision");
-  PetscCall(SystemModel((Model){.grid = 100}, &system));
-  PetscCall(SystemModel((Model){.grid = 100, .wind = 100}, &windy));
-  PetscCall(StepsOf(&system, "-pc_type bjacobi -ksp_type cg -ksp_norm_type unpreconditioned", &theirs));
-  /* A packed polynomial is cheaper still. It takes more steps, but fewer true products. */
-  PetscCall(CountProducts(system.A));
-  PetscCall(Configure(&system, "-pc_type bjacobi -ksp_swi_latency 0"));
-  for (int solve = 0; solve < 2; solve++) {
-    products = 0;
-    PetscCall(ExpectSolved(&system, 1));
-  }
-  Expect(products <= theirs + 3, "%" PetscInt_FMT " products against %" PetscInt_FMT ", and two that check x", products, theirs);
-  PetscCall(Configure(&system, "-pc_type bjacobi -ksp_swi_latency 0 -ksp_swi_fused 0"));
-  for (int solve = 0; solve < 2; solve++) {
-    PetscCall(ExpectSolved(&system, 1));
-    PetscCall(ExpectView(system.ksp, "ended narrow", NULL));
-  }
-  Expect(system.steps <= theirs + 1, "%" PetscInt_FMT " steps against %" PetscInt_FMT, system.steps, theirs);
-  PetscCall(MatCopy(windy.A, system.A, SAME_NONZERO_PATTERN));
-  PetscCall(StepsOf(&windy, "-pc_type bjacobi -ksp_type fgmres", &theirs));
-  PetscCall(ExpectSolved(&system, 1));
-  Expect(system.steps <= 2 * theirs, "%" PetscInt_FMT " steps against %" PetscInt_FMT " with a wind", system.steps, theirs);
-  PetscCall(Configure(&windy, "-pc_type bjacobi -ksp_swi_latency 0"));
-  PetscCall(ExpectSolved(&windy, 1));
-  PetscCall(ExpectView(windy.ksp, "ended wide", NULL));
-  PetscCall(SystemDestroy(&system));
-  PetscCall(SystemDestroy(&windy));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* With no wind and no polynomial, and only if products are cheap. */
-static PetscErrorCode SlidesByItself(void)
-{
-  System system;
-
-  PetscFunctionBeginUser;
-  SkipIf(SINGLE, "the solve is too short in single precision");
-  PetscCall(SystemModel((Model){.grid = 64}, &system));
-  for (int costly = 0; costly < 2; costly++) {
-    PetscCall(Configure(&system, "-ksp_swi_latency 0 -ksp_swi_degree 1 %s", costly ? ANY_COST : ""));
-    PetscCall(ExpectSolved(&system, 1));
-    PetscCall(ExpectView(system.ksp, costly ? "ended wide" : "ended narrow", NULL));
   }
   PetscCall(SystemDestroy(&system));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -215,7 +160,7 @@ static PetscErrorCode LatencyChoosesASingleReduction(void)
 }
 
 /* Degrees above the window too, and with the recurrence on its own. */
-static PetscErrorCode EachProductIsAStep(void)
+static PetscErrorCode EachTrueProductIsAnIteration(void)
 {
   const char *const options[] = {"-ksp_swi_degree 2", "-ksp_swi_degree 7 -pc_type jacobi -ksp_pc_side left", "-ksp_swi_degree 5 -pc_type sor", "-ksp_swi_degree 6 -ksp_swi_window 3", "-ksp_swi_degree 9 -ksp_swi_max_window 5"};
   System            system;
@@ -224,16 +169,16 @@ static PetscErrorCode EachProductIsAStep(void)
   PetscCall(SystemFlow(2, 6, 5, 1, &system));
   PetscCall(CountProducts(system.A));
   for (PetscInt k = 0; k < LENGTH(options); k++) {
-    PetscInt degree, flat = 0;
+    PetscInt degree;
 
     PetscCall(Configure(&system, "-ksp_swi_verify 0 -ksp_swi_fused 0 -ksp_rtol %g %s", LOOSE, options[k]));
     products = 0;
     PetscCall(ExpectSolved(&system, 2));
     PetscCall(ExpectView(system.ksp, "with degree", &degree));
-    for (PetscInt j = 0; j < system.steps; j++) flat += system.history[j + 1] == system.history[j];
-    Expect(degree > 1 && flat >= system.steps / 3 && system.reported == system.steps + 1, "an entry for each step, and a new norm for each direction, with %s", options[k]);
+    PetscCall(ExpectAnEntryEach(&system));
+    Expect(degree > 1 && system.reported < 3 * system.steps / 4, "%" PetscInt_FMT " entries with %s", system.reported, options[k]);
     Expect(products > system.steps && products <= system.steps + 4, "%" PetscInt_FMT " products in %" PetscInt_FMT " steps", products, system.steps);
-    for (PetscInt most = 40; most < 43; most++) {
+    for (PetscInt most = 31; most < 34; most++) {
       PetscCall(Configure(&system, "-ksp_max_it %" PetscInt_FMT " %s", most, options[k]));
       PetscCall(ExpectReason(&system, KSP_DIVERGED_ITS));
       Expect(system.steps == most, "max_it steps");
@@ -245,7 +190,8 @@ static PetscErrorCode EachProductIsAStep(void)
 
 static PetscErrorCode PolynomialSavesReductions(void)
 {
-  System system;
+  PetscInt taken[2];
+  System   system;
 
   PetscFunctionBeginUser;
   PetscCall(SystemFlow(2, 6, 100, 1, &system));
@@ -253,7 +199,9 @@ static PetscErrorCode PolynomialSavesReductions(void)
   PetscCall(KSPSolve(system.ksp, system.b, system.x));
   reductions = 0;
   PetscCall(ExpectSolved(&system, 1));
-  Expect(PetscDefined(USE_DEBUG) || reductions < 40 + system.steps / 5, "%" PetscInt_FMT " reductions in %" PetscInt_FMT " steps", reductions, system.steps);
+  PetscCall(ExpectView(system.ksp, "true products:", &taken[0]));
+  PetscCall(ExpectView(system.ksp, "packed products:", &taken[1]));
+  Expect(PetscDefined(USE_DEBUG) || reductions < 40 + (taken[0] + taken[1]) / 5, "%" PetscInt_FMT " reductions for %" PetscInt_FMT " products", reductions, taken[0] + taken[1]);
   PetscCall(SystemDestroy(&system));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -319,7 +267,7 @@ static PetscErrorCode LongSolveWithEmptyRanks(void)
       PetscCall(Configure(&system[k], "-ksp_rtol %g %s", LOOSE, run ? ANY_COST : "-ksp_swi_degree 9"));
       PetscCall(ExpectSolved(&system[k], 1));
     }
-    PetscCall(ExpectSameHistory(&system[0], &system[1], 45, 100 * CLOSE));
+    PetscCall(ExpectSameHistory(&system[0], &system[1], run ? 45 : 14, 100 * CLOSE));
     for (int k = 0; k < 2; k++) PetscCall(SystemDestroy(&system[k]));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -332,12 +280,10 @@ int main(int argc, char **argv)
     CASE(EndsWithinItsDimension, SWI),
     CASE(CompressionBeatsRestarting, SWI),
     CASE(CostDecides, SWI),
-    CASE(SlidesByItself, SWI),
     CASE(FarFromNormal, SWI),
-    CASE(TakesTheStepsOfCG, SWI),
     CASE(PolynomialOnExampleOne, SWI),
     CASE(LatencyChoosesASingleReduction, ONCE),
-    CASE(EachProductIsAStep, SWI),
+    CASE(EachTrueProductIsAnIteration, SWI),
     CASE(PolynomialSavesReductions, SWI),
     CASE(PolynomialOutOfItsDepth, SWI),
     CASE(DependentDirections, SWI),

@@ -6,6 +6,8 @@
 #include "package.h"
 #include <petsc/private/pcimpl.h>
 
+#define LEAST_FLOPS 8 /* for each row: fewer than a five-point stencil takes, and more than a shell's shift, scaling and scatter log */
+
 enum {
   FLOPS_A,
   FLOPS_B
@@ -84,6 +86,7 @@ PetscErrorCode SCGOperatorStart(SCGOperator *op, KSP ksp, SCGBackend *backend)
   op->ksp        = ksp;
   op->backend    = backend;
   op->pass       = (SCGPass){0};
+  op->products   = 0;
   op->nested     = ((PetscObject)ksp)->tablevel > 0 || SCGNestLevel(ksp) > 0;
   op->transposed = ksp->transpose_solve;
   PetscCall(PCGetOperators(ksp->pc, &op->A, NULL));
@@ -101,7 +104,7 @@ PetscErrorCode SCGOperatorStart(SCGOperator *op, KSP ksp, SCGBackend *backend)
   PetscCall(FindRightHandSide(op));
   PetscCall(SCGPassRide(&op->pass, 1, &op->nested));
   PetscCall(PetscArrayzero(op->doubts, SCG_DOUBTS));
-  PetscCall(SCGPreconditionerDoubts(ksp->pc, op->doubts));
+  if (SCGHasTolerance(ksp)) PetscCall(SCGPreconditionerDoubts(ksp->pc, op->doubts));
   PetscCall(SCGPassRide(&op->pass, SCG_DOUBTS, op->doubts));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -174,6 +177,13 @@ static PetscErrorCode Scale(SCGOperator *op, Vec x, Vec y)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* y = A x */
+static PetscErrorCode MultiplyAlone(SCGOperator *op, Vec x, Vec y)
+{
+  op->products++;
+  return KSP_MatMult(op->ksp, op->A, x, y);
+}
+
 /* y = A x, with the projection and the weights if there are any */
 static PetscErrorCode Multiply(SCGOperator *op, Vec x, Vec y)
 {
@@ -181,7 +191,7 @@ static PetscErrorCode Multiply(SCGOperator *op, Vec x, Vec y)
 
   PetscFunctionBegin;
   PetscCall(Lap(&mark, NULL));
-  PetscCall(KSP_MatMult(op->ksp, op->A, x, y));
+  PetscCall(MultiplyAlone(op, x, y));
   PetscCall(Lap(&mark, &op->flops[FLOPS_A]));
   if (op->projection) PetscCall(MatNullSpaceRemove(op->projection, y));
   if (op->weights) PetscCall(VecPointwiseMult(y, y, op->weights));
@@ -199,6 +209,7 @@ static PetscErrorCode MultiplyLeft(SCGOperator *op, Vec x, Vec y)
   if (op->ksp->pc->ops->applyBA && !op->ksp->transpose_solve) {
     PetscCall(Lap(&mark, NULL));
     PetscCall(KSP_PCApplyBAorAB(op->ksp, x, y, Ax));
+    op->products++;
     PetscCall(Lap(&mark, &op->flops[FLOPS_A]));
     PetscCall(Clean(op, y));
   } else {
@@ -274,7 +285,7 @@ PetscErrorCode SCGOperatorResidual(SCGOperator *op, Vec x, Vec room, SCGResidual
 
   PetscFunctionBegin;
   if (op->left) PetscCall(SCGOperatorWork(op, 0, &r));
-  if (x) PetscCall(KSP_MatMult(op->ksp, op->A, x, r));
+  if (x) PetscCall(MultiplyAlone(op, x, r));
   if (x) PetscCall(chosen ? VecAYPX(r, -1, op->b) : SCGPassUpdate(pass, r, 1, op->b, -1));
   else if (op->projection) PetscCall(VecCopy(op->b, r));
   else r = op->b;
@@ -378,7 +389,7 @@ PetscErrorCode SCGOperatorSample(SCGOperator *op, unsigned seed, Vec product)
 
   PetscFunctionBegin;
   PetscCall(CreateRough(op, seed, &rough));
-  PetscCall(KSP_MatMult(op->ksp, op->A, rough, product));
+  PetscCall(MultiplyAlone(op, rough, product));
   PetscCall(VecDestroy(&rough));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -418,19 +429,38 @@ PetscErrorCode SCGOperatorFlops(const SCGOperator *op, PetscScalar flops[2])
 }
 
 /*
-  The cost of one product for each row, from the sums of those over the ranks. hypre, shells, builds without logging and the function
-  behind a matrix-free Jacobian count no flops, and such a part may stand beside one that does.
+  The cost of one product for each row, from the sums of those over the ranks. hypre, builds without logging and the function behind
+  a matrix-free Jacobian count no flops, and such a part may stand beside one that does. A user's function may count only a stray few.
 */
-PetscErrorCode SCGOperatorCost(const SCGOperator *op, const PetscScalar flops[2], PetscReal *cost, PetscBool *uncounted)
+PetscErrorCode SCGOperatorCost(const SCGOperator *op, const PetscScalar flops[2], PetscReal *cost, PetscBool *known)
 {
-  const PetscReal a = PetscRealPart(flops[FLOPS_A]), b = PetscRealPart(flops[FLOPS_B]);
-  PetscInt        rows;
-  PetscBool       mixed;
+  PetscReal a, b;
+  PetscInt  rows;
+  PetscBool mixed, own[2];
 
   PetscFunctionBegin;
   PetscCall(PetscObjectTypeCompareAny((PetscObject)op->ksp->pc, &mixed, PCFIELDSPLIT, PCCOMPOSITE, ""));
+  PetscCall(PetscObjectTypeCompareAny((PetscObject)op->A, &own[FLOPS_A], MATSHELL, MATPYTHON, ""));
+  PetscCall(PetscObjectTypeCompareAny((PetscObject)op->ksp->pc, &own[FLOPS_B], PCSHELL, PCPYTHON, ""));
   PetscCall(VecGetSize(op->b, &rows));
-  *cost      = (a + b) / (PetscReal)rows / (PetscReal)PETSC_FLOPS_PER_OP; /* complex arithmetic counts four times as many, for twice the traffic */
-  *uncounted = (PetscBool)(a == 0 || (b == 0 && !op->diagonal) || op->inexact || mixed);
+  a      = PetscRealPart(flops[FLOPS_A]) / (PetscReal)rows / (PetscReal)PETSC_FLOPS_PER_OP; /* complex arithmetic counts four times as many, for twice the traffic */
+  b      = PetscRealPart(flops[FLOPS_B]) / (PetscReal)rows / (PetscReal)PETSC_FLOPS_PER_OP;
+  *cost  = a + b;
+  *known = (PetscBool)(a > (own[FLOPS_A] ? LEAST_FLOPS : 0) && (op->diagonal || b > (own[FLOPS_B] ? LEAST_FLOPS : 0)) && !op->inexact && !mixed);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Writes the sizes of Pmat's diagonal entries, or zeros if they cannot be read. */
+PetscErrorCode SCGOperatorDiagonal(const SCGOperator *op, Vec sizes)
+{
+  PetscBool readable, nest;
+  Mat       P;
+
+  PetscFunctionBegin;
+  PetscCall(PCGetOperators(op->ksp->pc, NULL, &P));
+  PetscCall(PetscObjectBaseTypeCompareAny((PetscObject)P, &readable, MATSEQAIJ, MATMPIAIJ, MATSEQBAIJ, MATMPIBAIJ, MATSEQSELL, MATMPISELL, MATSEQDENSE, MATMPIDENSE, ""));
+  PetscCall(PetscObjectTypeCompare((PetscObject)op->ksp->vec_sol, VECNEST, &nest));
+  PetscCall(readable && !nest ? MatGetDiagonal(P, sizes) : VecZeroEntries(sizes));
+  if (readable && !nest) PetscCall(VecAbs(sizes));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

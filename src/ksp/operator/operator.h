@@ -44,6 +44,7 @@ struct SCGOperator {
   PetscScalar  doubts[SCG_DOUBTS]; /* 0 for each property that B has on all ranks; they are known then too */
   Vec          inverse;            /* of the size of each row, once that is known */
   PetscScalar  flops[2];           /* of the last product with A, and with B */
+  PetscInt     products;           /* with A, in this solve */
   PetscBool    transposed;
   Vec          work[2], copy, rough;
   struct {
@@ -75,7 +76,8 @@ PetscErrorCode SCGOperatorRough(SCGOperator *op, Vec room, Vec *rough, PetscReal
 PetscErrorCode SCGOperatorSample(SCGOperator *op, unsigned seed, Vec product);
 PetscErrorCode SCGOperatorMagnitude(SCGOperator *op, PetscReal *magnitude);
 PetscErrorCode SCGOperatorFlops(const SCGOperator *op, PetscScalar flops[2]);
-PetscErrorCode SCGOperatorCost(const SCGOperator *op, const PetscScalar flops[2], PetscReal *cost, PetscBool *uncounted);
+PetscErrorCode SCGOperatorCost(const SCGOperator *op, const PetscScalar flops[2], PetscReal *cost, PetscBool *known);
+PetscErrorCode SCGOperatorDiagonal(const SCGOperator *op, Vec sizes);
 PetscErrorCode SCGCopyEntries(Vec from, Vec to);
 PetscErrorCode SCGOperatorReset(SCGOperator *op);
 

@@ -4,7 +4,8 @@
 #define SAMPLES 5 /* nodes that show whether an AIJ matrix has blocks */
 
 /* Costs, in the unit of a quote. `bench/run stages` holds them to the clock. */
-#define WORD    0.25 /* to read a value or a place of the copy */
+#define WORD    0.25 /* to read a value of the copy */
+#define PLACE   0.5  /* to read a place, and the entry of a vector that is there */
 #define VECTORS 1.8  /* for each entry of the vectors of a stage */
 #define SPLIT   5    /* to work out a value, */
 #define TERM    10   /* for each term beside that, */
@@ -16,7 +17,7 @@ SCGQuote SCGSweepsQuote(const SCGFactors *factors, int size, PetscReal nodes, Pe
 {
   const PetscReal area   = (PetscReal)(size * (size + SCGWidth(size))) / 2; /* what fills a column up is not read, but it is worked on */
   const PetscReal values = (SPLIT * area + TERM) * (nodes + terms) + NODE * nodes;
-  const PetscReal stage  = (PetscReal)WORD * (area * (nodes + terms + twins) + terms) + (PetscReal)VECTORS * nodes * (PetscReal)SCGWidth(size);
+  const PetscReal stage  = (PetscReal)WORD * area * (nodes + terms + twins) + (PetscReal)PLACE * terms + (PetscReal)VECTORS * nodes * (PetscReal)SCGWidth(size);
 
   return (SCGQuote){.stage = stage, .values = factors->transposed ? 2 * values : values, .pattern = (PetscReal)PATTERN * values};
 }
@@ -63,6 +64,7 @@ SCGQuote SCGSweepsEstimate(const SCGFactors *factors, const SCGMatrix *A, int si
   return SCGSweepsQuote(factors, size, nodes, PetscMax(blocks * (PetscReal)(A->own.size * A->own.size) / area - nodes, factored), factored);
 }
 
+/* The rows of a group are filled up to the longest. */
 PetscErrorCode SCGSweepsSurvey(const SCGOriginal *original, const SCGMatrix *A, SCGQuote *quote, const char **why)
 {
   SCGFactors factors;
@@ -72,6 +74,8 @@ PetscErrorCode SCGSweepsSurvey(const SCGOriginal *original, const SCGMatrix *A, 
   PetscCall(SCGFactorsFind(original, &factors, why));
   size = SCGSweepsBlockSize(&factors, A);
   if (!*why) *why = SCGSweepsRefusal(size, A);
-  if (!*why) *quote = SCGSweepsEstimate(&factors, A, size);
+  if (*why) PetscFunctionReturn(PETSC_SUCCESS);
+  *quote = SCGSweepsEstimate(&factors, A, size);
+  if (size == 1 && SCGSparseCount(&A->own, 0, A->own.rows)) quote->stage *= SCGSparsePadded(&A->own, SCG_LANES) / (PetscReal)SCGSparseCount(&A->own, 0, A->own.rows);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -5,10 +5,14 @@
 #include "matrix.h"
 #include "pack.h"
 
+#define SCG_WORTHWHILE 0.75 /* of a true product: the most that a stage may cost, since gaps slow it more than its quote says */
+#define SCG_TOO_LARGE  "a copy would not fit into the memory"
+
 /* What a rank's part of a new copy turned out like. */
 typedef struct {
   const char *why;            /* it is of no use; or NULL */
   PetscReal   least, largest; /* of the sizes of B's rows, but for zeros */
+  size_t      allowed;        /* bytes that it may take */
   PetscBool   moved;          /* its rows or its ghosts are not where the last copy had them */
 } SCGOutcome;
 
@@ -33,6 +37,15 @@ extern const SCGLayout SCGLayout_Diagonals, SCGLayout_Sweeps;
 #else
   #define SCG_KERNEL(name, baseline) name##_Baseline
 #endif
+
+/* The bytes that this rank's part may take, where B's factors have so many entries. PETSc holds a value and an index for each. */
+static inline size_t SCGBytesAllowed(const SCGOriginal *original, const SCGMatrix *A, PetscReal factored)
+{
+  const double blocks  = (double)SCGSparseCount(&A->own, 0, A->own.rows) + (double)SCGSparseCount(&A->other, 0, A->other.rows);
+  const double entries = blocks * (double)(A->own.size * A->own.size) + (double)factored;
+
+  return (size_t)PetscClipInterval((double)original->bytes, entries * (sizeof(PetscScalar) + sizeof(PetscInt)), (double)(SIZE_MAX / 2));
+}
 
 static inline void SCGOutcomeSpan(SCGOutcome *outcome, PetscReal size)
 {

@@ -45,6 +45,20 @@ PetscErrorCode SCGSparseClose(SCGSparse *sparse)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The blocks that it would have if each row were as long as the longest in its group of so many. */
+PetscReal SCGSparsePadded(const SCGSparse *sparse, PetscInt height)
+{
+  PetscLogDouble sum = 0;
+
+  for (PetscInt first = 0; first < sparse->rows; first += height) {
+    PetscInt longest = 0;
+
+    for (PetscInt i = first; i < PetscMin(first + height, sparse->rows); i++) longest = PetscMax(longest, sparse->end[i] - sparse->begin[i]);
+    sum += (PetscLogDouble)longest;
+  }
+  return (PetscReal)(sum * (PetscLogDouble)height);
+}
+
 /* Derived types may keep their entries elsewhere. */
 PetscErrorCode SCGMatrixSuits(Mat A, PetscBool *suits)
 {

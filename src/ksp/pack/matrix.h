@@ -29,6 +29,7 @@ typedef struct {
 PetscErrorCode SCGSparseOpen(Mat A, SCGSparse *sparse);
 PetscErrorCode SCGSparseClose(SCGSparse *sparse);
 PetscErrorCode SCGSparseTranspose(SCGSparse *sparse);
+PetscReal      SCGSparsePadded(const SCGSparse *sparse, PetscInt height);
 
 PetscErrorCode SCGMatrixSuits(Mat A, PetscBool *suits);
 PetscErrorCode SCGMatrixOpen(Mat A, SCGMatrix *matrix);

@@ -38,16 +38,17 @@ PetscErrorCode SCGPackSurvey(const SCGOriginal *original, SCGQuote quotes[SCG_LA
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Makes one outcome, and one quote, of those of all ranks. */
-static PetscErrorCode Agree(const SCGMatrix *A, SCGOutcome *outcome, SCGQuote *quote)
+/* Makes one outcome, and one quote, of those of all ranks. The busiest rank sets the pace, with the copy and without. */
+static PetscErrorCode Agree(const SCGOriginal *original, const SCGMatrix *A, SCGPack *pack, SCGOutcome *outcome)
 {
-  PetscReal all[] = {outcome->why ? 1 : 0, outcome->moved ? 1 : 0, -outcome->least, outcome->largest, quote->stage, quote->values, (PetscReal)A->rows};
+  PetscReal all[] = {outcome->why ? 1 : 0, outcome->moved ? 1 : 0, -outcome->least, outcome->largest, pack->quote.stage, pack->quote.values, (PetscReal)A->rows, (PetscReal)pack->bytes, original->product};
 
   PetscFunctionBegin;
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, all, PETSC_STATIC_ARRAY_LENGTH(all), MPIU_REAL, MPIU_MAX, PetscObjectComm((PetscObject)A->whole)));
-  *quote   = (SCGQuote){.stage = all[4] / all[6], .values = all[5] / all[6]};
-  *outcome = (SCGOutcome){.why = outcome->why, .moved = (PetscBool)(all[1] > 0), .least = -all[2], .largest = all[3]};
+  pack->quote = (SCGQuote){.stage = all[4] / all[6], .values = all[5] / all[6], .vectors = all[7] / all[6] / sizeof(PetscScalar)};
+  *outcome    = (SCGOutcome){.why = outcome->why, .moved = (PetscBool)(all[1] > 0), .least = -all[2], .largest = all[3]};
   if (all[0] > 0 && !outcome->why) outcome->why = "another rank cannot pack its part";
+  if (!outcome->why && all[8] > 0 && all[4] > SCG_WORTHWHILE * all[8]) outcome->why = "a product with a copy would cost about as much as a true one";
   if (!outcome->why && !(PetscLog10Real(outcome->largest) - PetscLog10Real(outcome->least) <= DECADES)) outcome->why = "the preconditioner spans more than a float can";
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -72,7 +73,7 @@ PetscErrorCode SCGPackBuild(SCGPack *pack, int layout, const SCGOriginal *origin
   PetscCall(SCGMatrixListGhosts(&A));
   if (original->transposed) PetscCall(SCGMatrixTranspose(&A));
   PetscCall(pack->layout->fill(pack, original, &A, &outcome));
-  PetscCall(Agree(&A, &outcome, &pack->quote));
+  PetscCall(Agree(original, &A, pack, &outcome));
   pack->largest = SCGUnit(outcome.largest);
   *why          = outcome.why;
   if (*why) PetscCall(SCGPackReset(pack));

@@ -15,6 +15,7 @@ typedef struct {
   Vec       diagonal;   /* and then this, or NULL for the identity */
   PetscBool transposed; /* both A and B */
   PetscReal product;    /* its cost on this rank, which a stage has to beat; or 0 */
+  PetscReal bytes;      /* that a rank's part may take; it may always take as many as its part of A and B */
   PetscReal unit;       /* about the size of M's largest eigenvalue */
 } SCGOriginal;
 

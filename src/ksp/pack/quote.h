@@ -8,4 +8,5 @@ typedef struct {
   PetscReal stage;   /* of the polynomial */
   PetscReal values;  /* to fill them in, as each new matrix needs */
   PetscReal pattern; /* what the first copy costs beyond that */
+  PetscReal vectors; /* that would take as much memory; 0 until the copy is made */
 } SCGQuote;

@@ -48,11 +48,12 @@ static const char *Refusal(const SCGOriginal *original, const SCGMatrix *A)
   return (double)Entries(A, 0, A->rows) + (double)A->rows > INT32_MAX / 2 ? "32 bits cannot index a rank's entries" : NULL;
 }
 
-/* Estimates the values that this rank would store, zeros included. */
+/* Estimates the values that this rank would store, zeros included. A sample of the slices would miss a few dense rows. */
 static PetscErrorCode Survey(const SCGOriginal *original, const SCGMatrix *A, SCGQuote *quote, const char **why)
 {
   const PetscInt slices = (A->rows + SCG_SLICE - 1) / SCG_SLICE, samples = PetscMin(1 + slices / SURVEYED, PetscMin(slices, SURVEYED));
   PetscInt       entries = 0, diagonals = 0;
+  PetscReal      sampled;
 
   PetscFunctionBegin;
   *why = Refusal(original, A);
@@ -63,7 +64,8 @@ static PetscErrorCode Survey(const SCGOriginal *original, const SCGMatrix *A, SC
     entries += Entries(A, first, first + height);
     diagonals += Merge(&A->own, first, height, 0, NULL, NULL, NULL) + Merge(&A->other, first, height, 0, NULL, NULL, NULL);
   }
-  *quote = Quote((PetscReal)Entries(A, 0, A->rows) * (PetscReal)(SCG_SLICE * PetscMax(diagonals, 1)) / (PetscReal)PetscMax(entries, 1), A->rows);
+  sampled = (PetscReal)Entries(A, 0, A->rows) * (PetscReal)PetscMax(diagonals, 1) / (PetscReal)PetscMax(entries, 1);
+  *quote  = Quote(PetscMax(SCG_SLICE * sampled, SCGSparsePadded(&A->own, SCG_SLICE) + SCGSparsePadded(&A->other, SCG_SLICE)), A->rows);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -91,8 +93,10 @@ static PetscBool Share(const SCGSlices *slices, SCGSlice recent[RECENT], SCGSlic
 }
 
 /* Fills the slices. Gives the level 0 to each block that has ghosts, and a level out of reach to the others. */
-static PetscErrorCode Cut(SCGPack *pack, const SCGMatrix *A, const PetscScalar diagonal[])
+static PetscErrorCode Cut(SCGPack *pack, const SCGMatrix *A, const PetscScalar diagonal[], SCGOutcome *outcome)
 {
+  const size_t  bytes          = sizeof(int32_t) + SCG_SLICE * sizeof(float); /* of a diagonal */
+  const size_t  most           = (outcome->allowed - PetscMin((size_t)pack->bytes, outcome->allowed)) / bytes;
   SCGDiagonals *copy           = (SCGDiagonals *)pack->data;
   SCGSlices    *slices         = &copy->slices;
   SCGSlice      recent[RECENT] = {{0}};
@@ -106,8 +110,10 @@ static PetscErrorCode Cut(SCGPack *pack, const SCGMatrix *A, const PetscScalar d
     PetscReal      scale[SCG_SLICE];
     int32_t        local, remote;
 
+    if (needed > most) outcome->why = SCG_TOO_LARGE;
+    if (outcome->why) PetscFunctionReturn(PETSC_SUCCESS);
     if (needed > room) {
-      room = 2 * needed;
+      room = PetscMin(2 * needed, most);
       PetscCall(PetscRealloc(room * sizeof(int32_t), &slices->offsets));
       PetscCall(PetscRealloc(room * SCG_SLICE * sizeof(float), &slices->values));
     }
@@ -125,7 +131,7 @@ static PetscErrorCode Cut(SCGPack *pack, const SCGMatrix *A, const PetscScalar d
   PetscCall(PetscRealloc((used + 1) * SCG_SLICE * sizeof(float), &slices->values));
   copy->reach = 1 + band / (SCG_SLICE * SCG_BLOCK);
   pack->quote = Quote((PetscReal)stored, A->rows);
-  pack->bytes += (PetscLogDouble)(used * (sizeof(int32_t) + SCG_SLICE * sizeof(float)));
+  pack->bytes += (PetscLogDouble)(used * bytes);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -195,7 +201,8 @@ static PetscErrorCode Fill(SCGPack *pack, const SCGOriginal *original, SCGMatrix
 
   if (original->diagonal) PetscCall(VecGetArrayRead(original->diagonal, &d));
   for (PetscInt i = 0; i < A->rows; i++) SCGOutcomeSpan(outcome, d ? PetscAbsScalar(d[i]) : 1);
-  PetscCall(Cut(pack, A, d));
+  outcome->allowed = SCGBytesAllowed(original, A, 0);
+  PetscCall(Cut(pack, A, d, outcome));
   if (original->diagonal) PetscCall(VecRestoreArrayRead(original->diagonal, &d));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -166,6 +166,14 @@ SCG_INLINE int Emit(int size, Splitter *work, const SCGSweeps *sweeps, int32_t n
   return suits;
 }
 
+static inline size_t StreamBytes(const SCGSweeps *sweeps)
+{
+  size_t words = 0;
+
+  for (const SCGTerms *set = sweeps->set; set < sweeps->set + SCG_SETS; set++) words += set->places.room + set->values.room + set->twins.room;
+  return words * sizeof(float);
+}
+
 /* It works on copies, which the compiler knows that no store can change. */
 SCG_INLINE PetscErrorCode Groups(int size, Splitter work)
 {
@@ -177,7 +185,7 @@ SCG_INLINE PetscErrorCode Groups(int size, Splitter work)
   PetscFunctionBegin;
   work.factors = &factors;
   work.A       = &A;
-  for (PetscInt g = 1; g < sweeps.groups && suits; g++) {
+  for (PetscInt g = 1; g < sweeps.groups && suits && !work.outcome->why; g++) {
     const int32_t *node  = work.node + g * SCGLanes(size);
     Draft          lower = {0}, upper = {0}, rest = {0};
 
@@ -198,6 +206,7 @@ SCG_INLINE PetscErrorCode Groups(int size, Splitter work)
     Close(size, work.sweeps, g, SCG_LOWER, &lower);
     Close(size, work.sweeps, g, SCG_UPPER, &upper);
     Close(size, work.sweeps, g, SCG_REST, &rest);
+    if (StreamBytes(work.sweeps) > work.outcome->allowed) work.outcome->why = SCG_TOO_LARGE;
   }
   work.outcome->moved = (PetscBool)!suits;
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -221,6 +230,7 @@ PetscErrorCode SPLIT(SCGSweeps *sweeps, const SCGFactors *factors, const SCGMatr
   PetscFunctionBegin;
   work.longest = 2 + Longest(size, &factors->lower) + Longest(size, &factors->upper) + Longest(size, &A->own) + Longest(size, &A->other) + Longest(size, &A->overlap);
   if (work.longest > UINT16_MAX) outcome->why = "a row is too long";
+  else if (SCG_SETS * work.longest * (SCGLanes(size) + 2 * SCGArea(size)) * sizeof(float) > outcome->allowed) outcome->why = SCG_TOO_LARGE; /* for one group alone */
   if (outcome->why) PetscFunctionReturn(PETSC_SUCCESS);
   for (SCGTerms *set = sweeps->set; set < sweeps->set + SCG_SETS; set++) set->places.used = set->values.used = set->twins.used = 0;
   PetscCall(PetscMalloc4(places + 2 * AHEAD, &work.node, places * length, &work.right, work.longest, &work.row.columns, 2 * length * work.longest, &work.row.blocks));

@@ -77,7 +77,7 @@ static PetscErrorCode Split(SCGPack *pack, int size, const SCGFactors *factors, 
   PetscFunctionBegin;
   if (alike) PetscCall(PetscArraycmp(sweeps->owners, A->owners, A->ghosts, &alike));
   if (alike) PetscCall(split(sweeps, factors, A, outcome));
-  if (alike && !outcome->moved) PetscFunctionReturn(PETSC_SUCCESS);
+  if (outcome->why || (alike && !outcome->moved)) PetscFunctionReturn(PETSC_SUCCESS);
   outcome->moved = PETSC_FALSE;
   PetscCall(Arrange(sweeps, size, factors, A, bound, &outcome->why));
   if (!outcome->why) PetscCall(split(sweeps, factors, A, outcome));
@@ -87,7 +87,7 @@ static PetscErrorCode Split(SCGPack *pack, int size, const SCGFactors *factors, 
 
 static PetscErrorCode Fill(SCGPack *pack, const SCGOriginal *original, SCGMatrix *A, SCGOutcome *outcome)
 {
-  const PetscReal bound       = original->product > 0 ? 3 * original->product / 4 : (PetscReal)INFINITY; /* gaps slow a stage more than the model says */
+  const PetscReal bound       = original->product > 0 ? (PetscReal)SCG_WORTHWHILE * original->product : (PetscReal)INFINITY;
   PetscBool       overlapping = PETSC_FALSE;
   SCGFactors      factors;
   int             size;
@@ -101,13 +101,14 @@ static PetscErrorCode Fill(SCGPack *pack, const SCGOriginal *original, SCGMatrix
   size = SCGSweepsBlockSize(&factors, A);
   if (!outcome->why) outcome->why = SCGSweepsRefusal(size, A);
   if (!outcome->why && PetscMax(factors.lower.rows, factors.upper.rows) * factors.size != SCGMatrixSpan(A)) outcome->why = "a subdomain is not a rank's rows";
-  pack->unit      = factors.unit;
-  pack->reordered = factors.reordered;
+  outcome->allowed = SCGBytesAllowed(original, A, factors.entries);
+  pack->unit       = factors.unit;
+  pack->reordered  = factors.reordered;
   if (!outcome->why) PetscCall(Split(pack, size, &factors, A, bound, outcome));
   outcome->largest *= factors.unit;
   outcome->least *= factors.unit;
   if (!outcome->why) Account(pack, &factors);
-  if (!outcome->why && pack->quote.stage > bound) outcome->why = "the rows are too unlike for a copy to pay";
+  if (!outcome->why && pack->bytes > (PetscLogDouble)outcome->allowed) outcome->why = SCG_TOO_LARGE;
   PetscCall(SCGFactorsClose(&factors));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

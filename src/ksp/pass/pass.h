@@ -4,7 +4,7 @@
 */
 #pragma once
 
-#include "compat.h"
+#include "speeds.h"
 
 #define SCG_PASS_SWEEPS  2
 #define SCG_PASS_UPDATES 4
@@ -62,6 +62,7 @@ struct SCGBackend {
   PetscErrorCode (*run)(SCGBackend *, const SCGPass *, PetscScalar sums[]);
   /* Replaces the first p of the n vectors X by X T, and spoils the others. The array may be reordered. T is n x p, by columns. */
   PetscErrorCode (*transform)(SCGBackend *, PetscInt n, Vec X[], PetscInt p, const PetscScalar T[]);
+  SCGSpeeds                speeds;
   MPI_Comm                 comm;
   PetscMPIInt              rank;
   PetscBool                device;   /* the vectors may be elsewhere than on the host */

@@ -1,8 +1,7 @@
 /* The polynomial on a packed copy of B A: whether there can be one, and whether it is true to the operator. */
 #include "polynomial.h"
 
-#define LONGEST_REST 256
-#define FAITHFUL     1e-4 /* the relative error that a product with a copy may have */
+#define FAITHFUL 1e-4 /* the relative error that a product with a copy may have */
 
 /* As p(B A) B u. */
 static PetscErrorCode Direction(SCGPolynomial *polynomial, SCGOperator *op, PetscInt cycle, Vec u, Vec z, Vec spare)
@@ -13,6 +12,7 @@ static PetscErrorCode Direction(SCGPolynomial *polynomial, SCGOperator *op, Pets
   PetscFunctionBegin;
   PetscCall(SCGOperatorDirection(op, cycle, u, spare, &Bu));
   PetscCall(SCGPackApply(pack, polynomial->degree - 1, polynomial->table, Bu == u || op->weights || (op->none && !op->scaling) ? 1 : pack->largest, Bu, z));
+  polynomial->copy.products += polynomial->degree - 1;
   if (op->nullspace) PetscCall(MatNullSpaceRemove(op->nullspace, z));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -23,11 +23,12 @@ static PetscErrorCode Product(SCGPolynomial *polynomial, SCGOperator *op, Vec u,
 
   PetscFunctionBegin;
   PetscCall(SCGPackMultiply(pack, u, v));
+  polynomial->copy.products++;
   if (op->nullspace) PetscCall(MatNullSpaceRemove(op->nullspace, v));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static const SCGProducts packed = {Direction, Product};
+static const SCGMultiplier packed = {Direction, Product};
 
 /* What rules out a copy, whatever the matrix is. */
 static const char *Refusal(const SCGOperator *op)
@@ -67,7 +68,7 @@ PetscErrorCode SCGPolynomialQuote(SCGPolynomial *polynomial, const PetscScalar s
   PetscFunctionBegin;
   copy->quote = (SCGQuote){0};
   for (int k = 0; k < SCG_LAYOUTS; k++, sums += 3) {
-    const SCGQuote quote = {PetscRealPart(sums[0]) / (PetscReal)rows, PetscRealPart(sums[1]) / (PetscReal)rows, PetscRealPart(sums[2]) / (PetscReal)rows};
+    const SCGQuote quote = {PetscRealPart(sums[0]) / (PetscReal)rows, PetscRealPart(sums[1]) / (PetscReal)rows, PetscRealPart(sums[2]) / (PetscReal)rows, 0};
 
     if (!(quote.stage > 0 && quote.stage < (copy->quote.stage > 0 ? copy->quote.stage : PETSC_MAX_REAL))) continue;
     copy->quote  = quote;
@@ -76,8 +77,7 @@ PetscErrorCode SCGPolynomialQuote(SCGPolynomial *polynomial, const PetscScalar s
   if (copy->quote.stage > 0) copy->why = copy->failure;
   else if (!copy->why) copy->why = "another rank cannot pack its part";
   if (copy->why) PetscCall(SCGPackReset(&copy->pack));
-  if (copy->pack.layout || copy->rest) copy->quote = copy->pack.quote;
-  if (copy->rest) copy->rest--;
+  if (copy->pack.layout) copy->quote = copy->pack.quote;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -116,7 +116,7 @@ static PetscErrorCode Diagonal(const SCGOperator *op, Vec *diagonal)
 }
 
 /* Makes or refreshes the copy, after a sample. With no preconditioner, the scaling or the weights stand in for one. */
-PetscErrorCode SCGPolynomialCopy(SCGPolynomial *polynomial, SCGOperator *op)
+PetscErrorCode SCGPolynomialCopy(SCGPolynomial *polynomial, SCGOperator *op, PetscReal bytes)
 {
   SCGCopy    *copy     = &polynomial->copy;
   SCGOriginal original = Original(op);
@@ -124,7 +124,8 @@ PetscErrorCode SCGPolynomialCopy(SCGPolynomial *polynomial, SCGOperator *op)
 
   PetscFunctionBegin;
   PetscCall(SCGOperatorFlops(op, flops));
-  if (flops[0] != 0 && flops[1] != 0) original.product = PetscRealPart(flops[0] + flops[1]);
+  original.bytes = bytes;
+  if (flops[0] != 0 && (flops[1] != 0 || op->diagonal)) original.product = PetscRealPart(flops[0] + flops[1]);
   if (op->none) original.diagonal = op->scaling ? op->scaling : op->weights;
   else if (op->diagonal) PetscCall(Diagonal(op, &original.diagonal));
   original.unit = SCGUnit(polynomial->stretch);
@@ -134,7 +135,7 @@ PetscErrorCode SCGPolynomialCopy(SCGPolynomial *polynomial, SCGOperator *op)
 }
 
 /* Leaves a copy that is true to the operator as it now is, or none. */
-static PetscErrorCode Renew(SCGPolynomial *polynomial, SCGOperator *op, PetscBool sampled)
+static PetscErrorCode Renew(SCGPolynomial *polynomial, SCGOperator *op, PetscReal bytes, PetscBool sampled)
 {
   SCGCopy  *copy     = &polynomial->copy;
   PetscBool faithful = PETSC_FALSE;
@@ -144,25 +145,39 @@ static PetscErrorCode Renew(SCGPolynomial *polynomial, SCGOperator *op, PetscBoo
   if (!copy->why && !sampled) PetscCall(SCGPolynomialSample(polynomial, op));
   if (!copy->why && PetscIsInfOrNanReal(polynomial->stretch)) copy->why = "their product was not finite";
   if (!copy->why && copy->pack.layout) PetscCall(Hold(polynomial, op, &faithful));
-  if (!copy->why && !faithful) PetscCall(SCGPolynomialCopy(polynomial, op));
+  if (faithful) copy->pack.quote.values = 0; /* the next solve may well need no new ones either */
+  if (!copy->why && !faithful) PetscCall(SCGPolynomialCopy(polynomial, op, bytes));
   if (!copy->why && !faithful) PetscCall(Hold(polynomial, op, &faithful));
   if (!copy->why && !faithful) copy->why = copy->pack.reordered ? "the factors are not in the natural order" : "a copy did not match them";
   if (copy->why) PetscCall(SCGPackReset(&copy->pack));
   copy->quote   = copy->pack.quote;
   copy->failure = copy->why;
-  copy->rest = copy->setback = copy->why ? PetscMin(4 * copy->setback + 1, LONGEST_REST) : 0;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* Makes the products come from a copy, if there can be one. A sample that has just been taken saves another. */
-PetscErrorCode SCGPolynomialPack(SCGPolynomial *polynomial, SCGOperator *op, PetscBool sampled)
+PetscErrorCode SCGPolynomialPack(SCGPolynomial *polynomial, SCGOperator *op, PetscReal bytes, PetscBool sampled)
 {
   SCGCopy *copy = &polynomial->copy;
 
   PetscFunctionBegin;
-  if (copy->held != op->version) PetscCall(Renew(polynomial, op, sampled));
+  if (copy->held != op->version) PetscCall(Renew(polynomial, op, bytes, sampled));
   copy->held         = op->version;
   polynomial->packed = copy->pack.layout ? &packed : NULL;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Frees the copy. The Ritz values go too, so that the next one is made in an idle window, which can give its memory back. */
+PetscErrorCode SCGPolynomialDropCopy(SCGPolynomial *polynomial)
+{
+  SCGCopy *copy = &polynomial->copy;
+
+  PetscFunctionBegin;
+  if (!copy->pack.layout) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(SCGPackReset(&copy->pack));
+  SCGPolynomialForget(polynomial);
+  copy->quote.vectors = 0;
+  copy->held          = 0;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -54,13 +54,13 @@ static PetscErrorCode Product(PETSC_UNUSED SCGPolynomial *polynomial, SCGOperato
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-const SCGProducts SCGReference = {Direction, Product};
+const SCGMultiplier SCGReference = {Direction, Product};
 
 /* z = B p(A B) u and v = A z, with p = 1 if there is no polynomial. */
 PetscErrorCode SCGPolynomialApply(SCGPolynomial *polynomial, SCGOperator *op, PetscInt cycle, Vec u, Vec z, Vec v)
 {
   PetscFunctionBegin;
-  PetscCall(SCGProductsOf(polynomial)->direction(polynomial, op, cycle, u, z, v));
+  PetscCall(SCGMultiplierOf(polynomial)->direction(polynomial, op, cycle, u, z, v));
   PetscCall(op->applyA(op, z, v));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -81,17 +81,28 @@ PetscErrorCode SCGPolynomialFit(SCGPolynomial *polynomial, const SCGBackend *bac
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The polynomial goes unless it has this degree. */
-void SCGPolynomialLimit(SCGPolynomial *polynomial, PetscInt degree)
+/* A solve starts with plain steps. One that does not remember the last is the same as a first one, to the bit. */
+PetscErrorCode SCGPolynomialStart(SCGPolynomial *polynomial, PetscBool remembers)
 {
-  if (polynomial->degree != degree) polynomial->degree = 1;
-  if (polynomial->degree == 1) polynomial->packed = NULL;
+  PetscFunctionBegin;
+  if (!remembers) PetscCall(SCGPolynomialReset(polynomial));
+  SCGPolynomialStop(polynomial);
+  polynomial->ritz.old      = PETSC_TRUE;
+  polynomial->copy.products = 0;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Directions are plain from now on. The Ritz values and the copy stay. */
+void SCGPolynomialStop(SCGPolynomial *polynomial)
+{
+  polynomial->degree = 1;
+  polynomial->packed = NULL;
 }
 
 /* The operator may have other Ritz values now. */
 void SCGPolynomialForget(SCGPolynomial *polynomial)
 {
-  SCGPolynomialLimit(polynomial, 1);
+  SCGPolynomialStop(polynomial);
   polynomial->ritz.count = 0;
 }
 

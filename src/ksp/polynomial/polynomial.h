@@ -11,19 +11,19 @@ typedef struct {
   PetscInt     count;   /* 0 if it failed */
   PetscInt     steps;   /* that it took */
   PetscReal    stretch; /* of the rough vector */
+  PetscBool    old;     /* they are an earlier solve's, and have yet to be held to this one's operator */
 } SCGRitz;
 
 #define SCG_SURVEY (3 * SCG_LAYOUTS) /* numbers that tell what a copy would cost */
 
 typedef struct {
   SCGPack     pack;
-  int         layout;  /* the cheapest at the last survey, */
-  SCGQuote    quote;   /* and its costs for each row, the same on all ranks */
-  PetscInt    held;    /* the version of the operator that the copy was last held to */
-  const char *why;     /* there can be none, */
-  const char *failure; /* and why the last attempt gave none */
-  PetscInt    rest;    /* solves that get no quote after that, */
-  PetscInt    setback; /* of so many; they grow with each failure in a row */
+  int         layout;   /* the cheapest at the last survey, */
+  SCGQuote    quote;    /* and its costs for each row, the same on all ranks */
+  PetscInt    held;     /* the version of the operator that the copy was last held to */
+  const char *why;      /* there can be none, */
+  const char *failure;  /* and why the last attempt gave none */
+  PetscInt    products; /* that this solve has taken with it */
 } SCGCopy;
 
 typedef struct SCGPolynomial SCGPolynomial;
@@ -32,20 +32,20 @@ typedef struct SCGPolynomial SCGPolynomial;
 typedef struct {
   PetscErrorCode (*direction)(SCGPolynomial *polynomial, SCGOperator *op, PetscInt cycle, Vec u, Vec z, Vec spare); /* z = B p(A B) u */
   PetscErrorCode (*product)(SCGPolynomial *polynomial, SCGOperator *op, Vec u, Vec v, Vec spare);                   /* v = B A u */
-} SCGProducts;
+} SCGMultiplier;
 
-extern const SCGProducts SCGReference; /* by MatMult() and PCApply() */
+extern const SCGMultiplier SCGReference; /* by MatMult() and PCApply() */
 
 struct SCGPolynomial {
-  PetscInt           degree;  /* products for each direction */
-  PetscScalar       *table;   /* SCG_TERMS coefficients for each stage */
-  SCGRitz            ritz;    /* that a fit rests on */
-  const SCGProducts *packed;  /* takes the place of the reference, if it is set */
-  PetscReal          stretch; /* of the rough vector by B A, when it was last sampled */
-  SCGCopy            copy;
+  PetscInt             degree;  /* products for each direction */
+  PetscScalar         *table;   /* SCG_TERMS coefficients for each stage */
+  SCGRitz              ritz;    /* that a fit rests on */
+  const SCGMultiplier *packed;  /* takes the place of the reference, if it is set */
+  PetscReal            stretch; /* of the rough vector by B A, when it was last sampled */
+  SCGCopy              copy;
 };
 
-static inline const SCGProducts *SCGProductsOf(const SCGPolynomial *polynomial)
+static inline const SCGMultiplier *SCGMultiplierOf(const SCGPolynomial *polynomial)
 {
   return polynomial && polynomial->packed ? polynomial->packed : &SCGReference;
 }
@@ -53,18 +53,20 @@ static inline const SCGProducts *SCGProductsOf(const SCGPolynomial *polynomial)
 /* polynomial.c */
 PetscErrorCode SCGPolynomialApply(SCGPolynomial *polynomial, SCGOperator *op, PetscInt cycle, Vec u, Vec z, Vec v);
 PetscErrorCode SCGPolynomialFit(SCGPolynomial *polynomial, const SCGBackend *backend, PetscInt degree);
-void           SCGPolynomialLimit(SCGPolynomial *polynomial, PetscInt degree);
+PetscErrorCode SCGPolynomialStart(SCGPolynomial *polynomial, PetscBool remembers);
+void           SCGPolynomialStop(SCGPolynomial *polynomial);
 void           SCGPolynomialForget(SCGPolynomial *polynomial);
 PetscErrorCode SCGPolynomialReset(SCGPolynomial *polynomial);
 
 /* probe.c */
 PetscErrorCode SCGProbe(SCGPolynomial *polynomial, SCGOperator *op, SCGWindow *window, PetscInt size);
 PetscErrorCode SCGPolynomialSample(SCGPolynomial *polynomial, SCGOperator *op);
-PetscErrorCode SCGPolynomialRecheck(SCGPolynomial *polynomial, SCGOperator *op);
+PetscErrorCode SCGPolynomialRecheck(SCGPolynomial *polynomial, SCGOperator *op, PetscBool *sampled);
 
 /* packed.c */
 PetscErrorCode SCGPolynomialSurvey(SCGPolynomial *polynomial, const SCGOperator *op, PetscScalar sums[SCG_SURVEY]);
 PetscErrorCode SCGPolynomialQuote(SCGPolynomial *polynomial, const PetscScalar sums[SCG_SURVEY], PetscInt rows);
-PetscErrorCode SCGPolynomialCopy(SCGPolynomial *polynomial, SCGOperator *op);
-PetscErrorCode SCGPolynomialPack(SCGPolynomial *polynomial, SCGOperator *op, PetscBool sampled);
+PetscErrorCode SCGPolynomialCopy(SCGPolynomial *polynomial, SCGOperator *op, PetscReal bytes);
+PetscErrorCode SCGPolynomialDropCopy(SCGPolynomial *polynomial);
+PetscErrorCode SCGPolynomialPack(SCGPolynomial *polynomial, SCGOperator *op, PetscReal bytes, PetscBool sampled);
 PetscErrorCode SCGPolynomialView(const SCGPolynomial *polynomial, PetscViewer viewer);

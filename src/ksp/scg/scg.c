@@ -16,18 +16,19 @@ static PetscErrorCode Steer(KSP ksp, const SCGProgress *progress, SCGPlan *plan)
   PetscFunctionBegin;
   PetscCall(VecGetSize(ksp->vec_sol, &size));
   if (progress->cycle / 4 > size) plan->action = SCG_GIVE_UP;
-  else if (!progress->breakdown && progress->cycle > plan->window) plan->action = SCG_RESTART;
+  else if (progress->news != SCG_NEWS_BREAKDOWN && progress->cycle > plan->window) plan->action = SCG_RESTART;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode KSPSolve_SCG(KSP ksp)
 {
   KSP_SCG      *scg  = (KSP_SCG *)ksp->data;
-  const SCGPlan plan = {.window = scg->restart == PETSC_DECIDE ? PETSC_INT_MAX : scg->restart - 1, .degree = 1, .single = scg->base.flag[SCG_SINGLE_REDUCTION], .paper = PETSC_TRUE};
+  const SCGPlan plan = {.window = scg->restart == PETSC_DECIDE ? PETSC_INT_MAX : scg->restart - 1, .degree = 1, .single = scg->base.flag[SCG_SINGLE_REDUCTION], .paper = PETSC_TRUE, .remembers = PETSC_TRUE};
   SCGSummary    summary;
 
   PetscFunctionBegin;
-  PetscCall(SCGSolve(ksp, plan.window, &plan, Steer, &summary));
+  PetscCall(SCGSolverReserve(ksp, plan.window, NULL));
+  PetscCall(SCGSolve(ksp, &plan, Steer, &summary));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -31,9 +31,9 @@ static PetscErrorCode KSPReset_SCGSolver(KSP ksp)
 
 /*
   Readies the storage for a solve with at most this window. It is modelled on the solution, which KSPSetUp() may not have
-  seen, and is kept from the last solve unless that had another Vec type or a larger window.
+  seen, and is kept from the last solve unless that had another Vec type or a larger window. Gives the speeds of its back end, if asked.
 */
-PetscErrorCode SCGSolverReserve(KSP ksp, PetscInt limit)
+PetscErrorCode SCGSolverReserve(KSP ksp, PetscInt limit, SCGSpeeds *speeds)
 {
   SCGWindow *window = &SCGSolverOf(ksp)->window;
   PetscBool  alike;
@@ -45,6 +45,7 @@ PetscErrorCode SCGSolverReserve(KSP ksp, PetscInt limit)
   }
   if (!window->r) PetscCall(VecDuplicate(ksp->vec_sol, &window->r));
   PetscCall(SCGBackendChoose(&window->backend, window->r, SCGFlagOf(ksp, SCG_FUSED)));
+  if (speeds) *speeds = window->backend.speeds;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -1,5 +1,5 @@
 /*
-  The inner loop, for both types, both regimes and both sides: take a direction, report its steps, and do as the type says.
+  The inner loop, for both types, both regimes and both sides: take a direction, report it, and do as the type says.
   window/narrow.c has the paper's step, and window/wide.c the minimizing one.
 */
 #include "parts.h"
@@ -10,7 +10,7 @@ static PetscErrorCode Product(void *op, Vec z, Vec v)
 }
 
 /*
-  A polynomial of another degree goes. One that has no preconditioner scales uneven rows itself, which changes the operator.
+  The polynomial in use goes. One that has no preconditioner scales uneven rows itself, which changes the operator.
   That moves x far in the small rows, so it would spoil a guess there unless they are checked.
 */
 static PetscErrorCode Prepare(SCGSolver *solver, PetscInt degree)
@@ -23,23 +23,63 @@ static PetscErrorCode Prepare(SCGSolver *solver, PetscInt degree)
     solver->op.scaling = scaling;
     SCGOperatorResolve(&solver->op);
   }
-  SCGPolynomialLimit(&solver->polynomial, degree);
+  SCGPolynomialStop(&solver->polynomial);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static inline PetscBool NeedsProbe(const SCGPolynomial *polynomial, const SCGPlan *plan)
+/* The polynomial is not yet the one that the plan asks for. */
+static PetscBool LagsPlan(const SCGPolynomial *polynomial, const SCGPlan *plan)
 {
-  return (PetscBool)(plan->degree > 1 && !polynomial->ritz.count);
+  return (PetscBool)(polynomial->degree != plan->degree || (polynomial->packed != NULL) != plan->packed);
 }
 
-/* Readies the polynomial that the plan asks for, if there are Ritz values enough. */
-static PetscErrorCode Fit(SCGSolver *solver)
+/* A probe moves no x, so it is not reported. Its iterations are counted with the next direction, for which it leaves at least one. */
+static PetscErrorCode Probe(KSP ksp, SCGSolver *solver)
 {
-  const SCGPlan *plan = &solver->course.plan;
+  SCGCourse *course = &solver->course;
 
   PetscFunctionBegin;
-  if (plan->degree > solver->polynomial.degree) PetscCall(SCGPolynomialFit(&solver->polynomial, &solver->window.backend, plan->degree));
-  if (plan->packed && solver->polynomial.degree > 1) PetscCall(SCGPolynomialPack(&solver->polynomial, &solver->op, PETSC_FALSE));
+  PetscCall(SCGProbe(&solver->polynomial, &solver->op, &solver->window, course->plan.window));
+  course->probed = PETSC_TRUE;
+  course->steps += solver->polynomial.ritz.steps;
+  ksp->its += PetscMin(course->plan.probe * solver->polynomial.ritz.steps / SCG_PROBE_STEPS, ksp->max_it - ksp->its - 1);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Readies a copy. It gives SCG_ANEW if the window must first be emptied, to leave its memory to a new one. */
+static PetscErrorCode Pack(SCGSolver *solver, PetscBool sampled, SCGEvent *outcome)
+{
+  const SCGPlan *plan   = &solver->course.plan;
+  SCGWindow     *window = &solver->window;
+
+  PetscFunctionBegin;
+  *outcome = SCG_ANEW;
+  if (!SCGIdle(window) && window->n > plan->budget.directions + 1) PetscFunctionReturn(PETSC_SUCCESS);
+  if (SCGIdle(window)) PetscCall(SCGWindowTrim(window, plan->window));
+  PetscCall(SCGPolynomialPack(&solver->polynomial, &solver->op, plan->budget.bytes, sampled));
+  *outcome = solver->polynomial.packed ? SCG_READY : SCG_NO_COPY;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Readies the polynomial that the plan asks for. The window goes on with it, unless a probe needs the window idle first. */
+static PetscErrorCode Adopt(KSP ksp, SCGSolver *solver, SCGEvent *outcome)
+{
+  const SCGPlan *plan       = &solver->course.plan;
+  SCGPolynomial *polynomial = &solver->polynomial;
+  SCGEvent       event      = SCG_READY;
+  PetscBool      sampled    = PETSC_FALSE;
+
+  PetscFunctionBegin;
+  PetscCall(Prepare(solver, plan->degree));
+  if (plan->degree > 1) PetscCall(SCGPolynomialRecheck(polynomial, &solver->op, &sampled));
+  if (plan->packed) PetscCall(Pack(solver, sampled, &event));
+  if (plan->degree > 1 && event == SCG_READY && !polynomial->ritz.count && !SCGIdle(&solver->window)) event = SCG_ANEW;
+  if (plan->degree > 1 && event == SCG_READY) {
+    if (!polynomial->ritz.count) PetscCall(Probe(ksp, solver));
+    PetscCall(SCGPolynomialFit(polynomial, &solver->window.backend, plan->degree));
+    if (polynomial->degree == 1) event = SCG_BREAKDOWN;
+  }
+  *outcome = event;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -50,13 +90,11 @@ static PetscErrorCode Begin(KSP ksp, SCGSolver *solver, PetscBool carried)
   SCGWindow      *window = &solver->window;
   const SCGPlan  *plan   = &course->plan;
   const PetscBool single = (PetscBool)(plan->single || (window->backend.device && !((SCGBase *)ksp->data)->chosen[SCG_SINGLE_REDUCTION])); /* it saves a wait */
-  const SCGShape  shape  = {.wide = plan->wide, .size = plan->window, .single = single, .smooth = SCGFlagOf(ksp, SCG_SMOOTH), .watch = plan->guarded, .mirror = (PetscBool)!plan->paper};
+  const SCGShape  shape  = {.wide = plan->wide, .size = plan->window, .single = single, .smooth = SCGFlagOf(ksp, SCG_SMOOTH), .watch = plan->guarded};
 
   PetscFunctionBegin;
   course->cycle = 0;
   course->start = solver->answer.residual.norm;
-  PetscCall(Prepare(solver, plan->degree));
-  PetscCall(Fit(solver));
   PetscCall((carried ? SCGWindowResume : SCGWindowStart)(window, &shape, ksp->vec_sol, solver->answer.residual.vector, solver->answer.residual.norm));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -72,7 +110,7 @@ static PetscErrorCode Expand(KSP ksp, SCGSolver *solver, PetscInt degree)
 {
   SCGCourse      *course               = &solver->course;
   SCGWindow      *window               = &solver->window;
-  const PetscBool weigh                = (PetscBool)(ksp->its > 0 && course->cost == 0 && !course->uncounted); /* the first product may have set B up */
+  const PetscBool weigh                = (PetscBool)(ksp->its > 0 && !course->weighed); /* the first product may have set B up */
   const PetscBool survey               = (PetscBool)(weigh && course->plan.surveys && solver->polynomial.copy.held != solver->op.version);
   PetscScalar     sums[2 + SCG_SURVEY] = {0};
   Vec             source, z, v;
@@ -88,12 +126,13 @@ static PetscErrorCode Expand(KSP ksp, SCGSolver *solver, PetscInt degree)
     PetscCall(SCGPassRide(&window->pass, 2 + SCG_SURVEY, sums));
   }
   PetscCall(SCGWindowProject(window));
-  if (weigh) PetscCall(SCGOperatorCost(&solver->op, sums, &course->cost, &course->uncounted));
+  if (weigh) PetscCall(SCGOperatorCost(&solver->op, sums, &course->cost, &course->known));
+  if (weigh) course->weighed = PETSC_TRUE;
   if (survey) PetscCall(SCGPolynomialQuote(&solver->polynomial, &sums[2], course->size));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Takes a direction in, and counts its last product. */
+/* Takes a direction in, and counts it. */
 static PetscErrorCode Step(KSP ksp, SCGSolver *solver, PetscInt degree, SCGStep *step)
 {
   SCGWindow *window = &solver->window;
@@ -103,8 +142,10 @@ static PetscErrorCode Step(KSP ksp, SCGSolver *solver, PetscInt degree, SCGStep 
   PetscCall(SCGWindowAdvance(window, step));
   if (*step != SCG_STEP_TAKEN) PetscFunctionReturn(PETSC_SUCCESS);
   solver->course.cycle++;
+  solver->course.directions++;
   if (window->shape.wide && Observing(ksp, &solver->spectrum) && window->n == solver->spectrum.n + 1) PetscCall(SCGSpectrumAppend(&solver->spectrum, window->wide.h));
-  ksp->its++;
+  solver->course.steps += degree;
+  ksp->its += degree > 1 ? solver->course.plan.iterations : 1;
   if (!window->late) PetscFunctionReturn(PETSC_SUCCESS);
   /* With a single reduction, the norm comes with the next product. */
   if (window->shape.single && solver->polynomial.degree == 1 && ksp->its < ksp->max_it) PetscCall(Expand(ksp, solver, 1));
@@ -112,68 +153,30 @@ static PetscErrorCode Step(KSP ksp, SCGSolver *solver, PetscInt degree, SCGStep 
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Counts and reports steps that do not move x, until one of them interrupts the loop. */
-static PetscErrorCode Rest(KSP ksp, SCGSolver *solver, PetscInt steps, SCGEvent *outcome)
-{
-  SCGEvent event = SCG_STEPPED;
-
-  PetscFunctionBegin;
-  for (PetscInt k = 0; k < steps && !SCGInterrupts(event); k++) {
-    ksp->its++;
-    PetscCall(SCGReport(ksp, solver, PETSC_FALSE, &event));
-  }
-  *outcome = event;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* Each product is a step, though x moves only with the last. The others are reported first, as the test may end the solve. */
+/* Takes a direction and reports it. One that would pass max_it is a plain one. A copy that is not in use gives way to the window. */
 static PetscErrorCode Direction(KSP ksp, SCGSolver *solver, SCGEvent *outcome)
 {
-  const PetscInt degree = ksp->max_it - ksp->its < solver->polynomial.degree ? 1 : solver->polynomial.degree; /* the last steps are plain */
+  const SCGPlan *plan   = &solver->course.plan;
+  const PetscInt degree = ksp->max_it - ksp->its < plan->iterations ? 1 : plan->degree;
   SCGStep        step;
 
   PetscFunctionBegin;
-  PetscCall(Rest(ksp, solver, degree - 1, outcome));
-  if (SCGInterrupts(*outcome)) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!plan->packed && solver->window.n > plan->budget.directions) PetscCall(SCGPolynomialDropCopy(&solver->polynomial));
   PetscCall(Step(ksp, solver, degree, &step));
-  if (step == SCG_STEP_TAKEN) PetscCall(SCGReport(ksp, solver, PETSC_TRUE, outcome));
+  if (step == SCG_STEP_TAKEN) PetscCall(SCGReport(ksp, solver, outcome));
   else *outcome = step == SCG_STEP_DEPENDENT ? SCG_NO_STEP : SCG_NOT_FINITE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* If the copy that the plan counts on fails, the type thinks again first. */
-static PetscErrorCode Probe(KSP ksp, SCGSolver *solver, SCGEvent *outcome)
-{
-  const SCGPlan *plan  = &solver->course.plan;
-  SCGEvent       event = SCG_UNFIT;
-
-  PetscFunctionBegin;
-  PetscCall(Prepare(solver, plan->degree));
-  if (plan->packed) PetscCall(SCGWindowTrim(&solver->window, plan->window));
-  if (plan->packed) PetscCall(SCGPolynomialPack(&solver->polynomial, &solver->op, PETSC_FALSE));
-  if (!plan->packed || solver->polynomial.packed) {
-    PetscCall(SCGProbe(&solver->polynomial, &solver->op, &solver->window, plan->window));
-    PetscCall(Rest(ksp, solver, solver->polynomial.ritz.steps, &event));
-  }
-  *outcome = event == SCG_STEPPED ? SCG_PROBED : event;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* Makes room in a wide window, and changes the degree as the plan says. A probe needs the window idle. */
+/* Makes room in a wide window. */
 static PetscErrorCode Compress(KSP ksp, SCGSolver *solver, SCGEvent *outcome)
 {
-  const SCGPlan *plan    = &solver->course.plan;
-  const PetscInt version = solver->op.version;
-  PetscBool      ok      = PETSC_FALSE;
+  PetscBool ok;
 
   PetscFunctionBegin;
-  if (!NeedsProbe(&solver->polynomial, plan)) {
-    PetscCall(Prepare(solver, plan->degree));
-    PetscCall(SCGWindowCompress(&solver->window, (PetscBool)(plan->keep && solver->op.version == version && !solver->course.forgetful), NULL, &ok));
-    if (solver->window.n) solver->course.kept = PETSC_TRUE;
-    PetscCall(Fit(solver));
-    if (!ok) PetscCall(PetscInfo(ksp, "The window could not be compressed at step %" PetscInt_FMT "; going on from the best iterate\n", ksp->its));
-  }
+  PetscCall(SCGWindowCompress(&solver->window, (PetscBool)!solver->course.forgetful, NULL, &ok));
+  if (solver->window.n) solver->course.kept = PETSC_TRUE;
+  if (!ok) PetscCall(PetscInfo(ksp, "The window could not be compressed at step %" PetscInt_FMT "; going on from the best iterate\n", ksp->its));
   *outcome = ok ? SCG_READY : SCG_ANEW;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -181,39 +184,18 @@ static PetscErrorCode Compress(KSP ksp, SCGSolver *solver, SCGEvent *outcome)
 /* What the type is told after this event. */
 static SCGProgress Progress(KSP ksp, const SCGSolver *solver, SCGEvent event)
 {
-  const SCGCourse *course = &solver->course;
-  const SCGWindow *window = &solver->window;
-  const SCGRitz   *ritz   = &solver->polynomial.ritz;
-  const PetscInt   probed = event == SCG_PROBED ? ritz->steps : 0;
-  const SCGGauge  *gauge  = &window->gauge;
-  const PetscBool  idle   = SCGIdle(window);
+  const SCGCourse *course   = &solver->course;
+  const SCGWindow *window   = &solver->window;
+  SCGProgress      progress = {.iterations = ksp->its, .allowed = ksp->max_it - ksp->its, .cycle = course->cycle, .held = window->n, .gauge = window->gauge};
 
-  return (SCGProgress){.steps      = ksp->its,
-                       .allowed    = ksp->max_it - ksp->its,
-                       .cycle      = course->cycle,
-                       .held       = window->n,
-                       .kept       = window->wide.kept,
-                       .degree     = solver->polynomial.degree,
-                       .norm       = SCGAnswerNorm(&solver->answer, window),
-                       .best       = idle ? solver->answer.residual.norm : gauge->best,
-                       .goal       = SCGHasTolerance(ksp) ? PetscMax(solver->ending.goal.tolerance / solver->check.excess, solver->ending.noise) : 0,
-                       .loss       = gauge->loss,
-                       .move       = gauge->move,
-                       .cost       = course->cost,
-                       .uncounted  = course->uncounted,
-                       .pack       = solver->polynomial.copy.quote,
-                       .packed     = (PetscBool)(solver->polynomial.packed != NULL),
-                       .indefinite = gauge->indefinite,
-                       .hermitian  = gauge->hermitian,
-                       .full       = (PetscBool)(!idle && SCGWindowFull(window)),
-                       .probe      = ritz->count ? 0 : SCG_PROBE_STEPS,
-                       .probed     = probed,
-                       .fresh      = (PetscBool)(idle && !probed),
-                       .unfit      = (PetscBool)(event == SCG_UNFIT),
-                       .breakdown  = (PetscBool)(event == SCG_BREAKDOWN || (event == SCG_PROBED && !ritz->count))};
+  progress.news = event == SCG_NO_COPY ? SCG_NEWS_NO_COPY : event == SCG_BREAKDOWN ? SCG_NEWS_BREAKDOWN : SCGIdle(window) ? SCG_NEWS_RESTART : SCG_NEWS_DIRECTION;
+  if (SCGIdle(window)) progress.gauge.norm = progress.gauge.best = solver->answer.residual.norm;
+  if (SCGHasTolerance(ksp)) progress.goal = PetscMax(solver->ending.goal.tolerance / solver->check.excess, solver->ending.noise);
+  progress.products = (SCGProducts){.cost = course->cost, .known = course->known, .fitted = (PetscBool)(solver->polynomial.ritz.count > 0), .copy = solver->polynomial.copy.quote};
+  return progress;
 }
 
-/* Tells the type of the event, and does as it says. An idle window has nothing to compress or to renew. */
+/* Tells the type of the event, and does as it says. An idle window has nothing to renew. */
 static PetscErrorCode Steer(KSP ksp, SCGSolver *solver, SCGEvent event, SCGEvent *outcome)
 {
   const SCGProgress progress = Progress(ksp, solver, event);
@@ -223,43 +205,34 @@ static PetscErrorCode Steer(KSP ksp, SCGSolver *solver, SCGEvent event, SCGEvent
 
   PetscFunctionBegin;
   *outcome     = SCG_READY;
-  plan->action = progress.breakdown ? SCG_GIVE_UP : progress.full ? SCG_COMPRESS : SCG_CONTINUE;
+  plan->action = event == SCG_BREAKDOWN ? SCG_GIVE_UP : SCG_CONTINUE;
   PetscCall(course->steer(ksp, &progress, plan));
-  if (progress.breakdown) SCGPolynomialLimit(&solver->polynomial, 1); /* it can take the blame only once */
-  if (SCGIdle(window) && !progress.breakdown) PetscFunctionReturn(PETSC_SUCCESS);
+  if (event == SCG_BREAKDOWN) PetscCall(Prepare(solver, 1)); /* a polynomial can take the blame only once */
+  if (SCGIdle(window) && event != SCG_BREAKDOWN) PetscFunctionReturn(PETSC_SUCCESS);
   if (plan->wide && window->shape.wide) window->shape.size = plan->window;
   window->prices = plan->prices;
-  if (plan->action == SCG_COMPRESS) PetscCall(Compress(ksp, solver, outcome));
-  else if (plan->action == SCG_RESTART) {
+  if (plan->action == SCG_RESTART) {
     PetscCall(SCGWindowRestart(window));
     course->cycle = 0;
   } else if (plan->action != SCG_CONTINUE) *outcome = plan->action == SCG_RENEW ? SCG_ANEW : SCG_DEAD_END;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Takes over what the last solve left, as far as the plan wants it and it still fits. */
+/* Takes over the Ritz vectors that the last solve left, if the plan wants them and they still fit. */
 PetscErrorCode SCGIterateStart(KSP ksp, SCGSolver *solver, PetscBool carry, SCGSummary *summary)
 {
-  SCGOperator   *op     = &solver->op;
-  SCGWindow     *window = &solver->window;
-  const SCGPlan *plan   = &solver->course.plan;
-  PetscBool      rebuilt;
+  SCGOperator *op     = &solver->op;
+  SCGWindow   *window = &solver->window;
+  PetscBool    rebuilt;
 
   PetscFunctionBegin;
   if (!carry) SCGWindowAbandon(window);
+  window->shape.size = PetscMin(window->shape.size, solver->course.plan.window); /* no more are kept than the first window holds */
   PetscCall(SCGWindowCarry(window, Product, op, PetscMin(ksp->rtol / 10, PETSC_SQRT_MACHINE_EPSILON), &rebuilt));
-  solver->polynomial.packed = NULL;
-  if (!plan->fitted) SCGPolynomialForget(&solver->polynomial);
-  if (solver->polynomial.ritz.count) {
-    PetscCall(Prepare(solver, plan->degree));
-    PetscCall(SCGPolynomialRecheck(&solver->polynomial, op));
-  }
-  if (solver->polynomial.ritz.count && plan->packed) PetscCall(SCGPolynomialPack(&solver->polynomial, op, PETSC_TRUE));
-  if ((plan->fitted || window->n) && NeedsProbe(&solver->polynomial, plan)) PetscCall(Steer(ksp, solver, SCG_UNFIT, &(SCGEvent){SCG_READY}));
   for (PetscInt j = 0; op->nullspace && j < window->n; j++) PetscCall(MatNullSpaceRemove(op->nullspace, window->P.vec[j]));
   solver->course.kept = (PetscBool)(window->n > 0);
   summary->carried    = window->n;
-  summary->products   = rebuilt ? window->n : 0;
+  summary->rebuilt    = rebuilt ? window->n : 0;
   if (window->n) PetscCall(Begin(ksp, solver, PETSC_TRUE));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -272,9 +245,10 @@ PetscErrorCode SCGIterate(KSP ksp, SCGSolver *solver, SCGEvent last, SCGEvent *o
   PetscFunctionBegin;
   while (!SCGInterrupts(event)) {
     if (event != SCG_READY) PetscCall(Steer(ksp, solver, event, &event));
-    else if (!SCGIdle(&solver->window)) PetscCall(Direction(ksp, solver, &event));
-    else if (NeedsProbe(&solver->polynomial, &solver->course.plan)) PetscCall(Probe(ksp, solver, &event));
-    else PetscCall(Begin(ksp, solver, PETSC_FALSE));
+    else if (LagsPlan(&solver->polynomial, &solver->course.plan)) PetscCall(Adopt(ksp, solver, &event));
+    else if (SCGIdle(&solver->window)) PetscCall(Begin(ksp, solver, PETSC_FALSE));
+    else if (SCGWindowFull(&solver->window)) PetscCall(Compress(ksp, solver, &event));
+    else PetscCall(Direction(ksp, solver, &event));
   }
   *outcome = event;
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -33,7 +33,7 @@ static PetscErrorCode Rebase(KSP ksp, SCGSolver *solver)
     PetscCall(SCGAnswerStart(&solver->answer, op, &solver->window, PETSC_TRUE, PETSC_TRUE));
   }
   goal.first = solver->answer.residual.norm;
-  SCGEndingStart(&solver->ending, &goal, ksp->its);
+  SCGEndingStart(&solver->ending, &goal, solver->course.steps);
   solver->check.audited = PETSC_FALSE;
   solver->check.excess  = 1;
   if (ksp->its) SCGPolynomialForget(&solver->polynomial);
@@ -158,7 +158,7 @@ static PetscErrorCode OtherNorm(KSP ksp, SCGSolver *solver, PetscReal *norm)
 {
   const SCGResidual *residual = &solver->answer.residual;
   const SCGOperator *op       = &solver->op;
-  const PetscBool    aided    = (PetscBool)(ksp->its > solver->course.cycle || solver->course.kept);
+  const PetscBool    aided    = (PetscBool)(solver->course.steps > solver->course.cycle || solver->course.kept);
   const PetscBool    passes   = (PetscBool)(residual->norm <= solver->ending.goal.tolerance && residual->inside <= ksp->ttol);
 
   PetscFunctionBegin;

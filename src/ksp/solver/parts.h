@@ -15,8 +15,7 @@ typedef enum {
   /* The inner loop goes on. It tells the KSP's type of all but the first. */
   SCG_READY,     /* the next direction can be taken */
   SCG_STEPPED,   /* a direction has been taken */
-  SCG_PROBED,    /* a probe has been taken */
-  SCG_UNFIT,     /* the planned polynomial cannot be had */
+  SCG_NO_COPY,   /* the packed copy that was planned cannot be had */
   SCG_BREAKDOWN, /* no step could be taken, or what the plan added to plain steps has failed */
 
   /* The inner loop stops, and verify.c looks at x. */
@@ -122,13 +121,17 @@ typedef struct {
 typedef struct {
   SCGPlan     plan;
   SCGSteerFn *steer;
-  PetscInt    size;  /* of the system */
-  PetscInt    cycle; /* directions since the window was last empty */
-  PetscReal   cost;  /* of a product, as in SCGProgress */
-  PetscBool   uncounted;
-  PetscReal   start;     /* the norm that the window last started from */
-  PetscBool   kept;      /* the window has had Ritz vectors, of this solve or the last, */
-  PetscBool   forgetful; /* and may have no more */
+  PetscInt    size;       /* of the system */
+  PetscInt    directions; /* of the whole solve */
+  PetscInt    cycle;      /* directions since the window was last empty */
+  PetscInt    steps;      /* products that went into directions and probes, true or packed */
+  PetscBool   weighed;    /* the flops of a product have been counted */
+  PetscReal   cost;       /* of a product, as in SCGProducts */
+  PetscBool   known;      /* that is all of its cost */
+  PetscBool   probed;     /* this solve has taken a probe */
+  PetscReal   start;      /* the norm that the window last started from */
+  PetscBool   kept;       /* the window has had Ritz vectors, of this solve or the last, */
+  PetscBool   forgetful;  /* and may have no more */
 } SCGCourse;
 
 typedef struct SCGSolver {
@@ -168,10 +171,7 @@ KSPConvergedReason SCGReason(KSP ksp, const SCGSolver *solver, SCGEvent event);
 PetscBool          SCGScaledRowsSuffice(KSP ksp, const SCGSolver *solver);
 PetscErrorCode     SCGAsk(KSP ksp, SCGSolver *solver);
 PetscErrorCode     SCGAnnounce(KSP ksp, const char change[]);
-PetscErrorCode     SCGReport(KSP ksp, SCGSolver *solver, PetscBool moved, SCGEvent *outcome);
-
-/* context.c: the life cycle and the hooks */
-PetscErrorCode SCGSolverReserve(KSP ksp, PetscInt limit);
+PetscErrorCode     SCGReport(KSP ksp, SCGSolver *solver, SCGEvent *outcome);
 
 static inline SCGSolver *SCGSolverOf(KSP ksp)
 {

@@ -1,4 +1,4 @@
-/* Shows each step to the KSP's monitors and its convergence test, once. */
+/* Shows each direction to the KSP's monitors and its convergence test, once. */
 #include "parts.h"
 
 #define PEAK_STEPS 10 /* that a passing peak may spend above the divergence tolerance */
@@ -98,29 +98,29 @@ static PetscBool Due(KSP ksp, const SCGSolver *solver, PetscReal claimed)
 }
 
 /* What follows a step that the test has let pass. A level norm is looked into early while b may be out of range. */
-static SCGEvent Watch(KSP ksp, SCGSolver *solver, PetscBool moved, PetscReal claimed)
+static SCGEvent Watch(KSP ksp, SCGSolver *solver, PetscReal claimed)
 {
   const SCGOperator *op     = &solver->op;
   const PetscBool    eager  = (PetscBool)(op->doubtful && !op->projection && !op->turned && solver->window.shape.wide && SCGVerifies(ksp, solver));
   SCGEnding         *ending = &solver->ending;
 
   if (claimed <= PetscSqr(PETSC_MACHINE_EPSILON) * ending->goal.first) return SCG_FLOOR;
-  if (SCGHasTolerance(ksp) && moved && SCGEndingStalls(ending, ksp->its, claimed, eager)) return SCG_STALL;
+  if (SCGHasTolerance(ksp) && SCGEndingStalls(ending, solver->course.steps, claimed, eager)) return SCG_STALL;
   return ksp->its >= ksp->max_it ? SCG_OUT_OF_STEPS : SCG_STEPPED;
 }
 
-/* Reports step ksp->its, at which x may have moved, unless that has to wait for a recomputed residual. */
-PetscErrorCode SCGReport(KSP ksp, SCGSolver *solver, PetscBool moved, SCGEvent *outcome)
+/* Reports the direction that has just been taken, unless that has to wait for a recomputed residual. */
+PetscErrorCode SCGReport(KSP ksp, SCGSolver *solver, SCGEvent *outcome)
 {
   const PetscReal claimed = SCGAnswerNorm(&solver->answer, &solver->window);
 
   PetscFunctionBegin;
   ksp->rnorm = SCGShown(ksp, solver);
   if (PetscIsInfOrNanReal(claimed)) *outcome = SCG_NOT_FINITE;
-  else if (SCGVerifies(ksp, solver) && (Due(ksp, solver, claimed) || (solver->check.overruled && moved))) *outcome = SCG_DUE;
+  else if (SCGVerifies(ksp, solver) && (Due(ksp, solver, claimed) || solver->check.overruled)) *outcome = SCG_DUE;
   else {
     PetscCall(SCGAsk(ksp, solver));
-    *outcome = solver->check.said ? SCG_TESTED : Watch(ksp, solver, moved, claimed);
+    *outcome = solver->check.said ? SCG_TESTED : Watch(ksp, solver, claimed);
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -136,6 +136,9 @@ PetscErrorCode SCGSolverView(KSP ksp, PetscViewer viewer)
   PetscCall(PetscViewerASCIIPrintf(viewer, "  accept_floor: %s\n", accept == PETSC_BOOL3_UNKNOWN ? "for scaled rows that meet the tolerance, an inexact operator, or a nested solve" : accept == PETSC_BOOL3_TRUE ? "on" : "off"));
   PetscCall(PetscViewerASCIIPrintf(viewer, "  kernel: %s\n", kernel ? kernel : "chosen at the first solve"));
   PetscCall(PetscViewerASCIIPrintf(viewer, "  vectors held: %" PetscInt_FMT "\n", vectors));
+  if (ksp->reason)
+    PetscCall(
+      PetscViewerASCIIPrintf(viewer, "  the last solve had directions: %" PetscInt_FMT ", true products: %" PetscInt_FMT ", packed products: %" PetscInt_FMT "\n", solver->course.directions, solver->op.products, solver->polynomial.copy.products));
   PetscCall(SCGPolynomialView(&solver->polynomial, viewer));
   if (solver->op.scaling) PetscCall(PetscViewerASCIIPrintf(viewer, "  the polynomial of the last solve scaled the rows\n"));
   if (ksp->reason) PetscCall(PetscViewerASCIIPrintf(viewer, "  the last solve tested %s\n", TestedNorm(ksp, solver)));

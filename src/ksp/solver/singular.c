@@ -41,12 +41,12 @@ PetscErrorCode SCGSingularStart(KSP ksp, SCGSolver *solver)
 }
 
 /* A stall that comes early is worth a search only if most of the residual has gone into the null space, which Y tends to be near. */
-static PetscErrorCode IsWorthSearching(KSP ksp, SCGSolver *solver, SCGEvent event, PetscBool *worth)
+static PetscErrorCode IsWorthSearching(SCGSolver *solver, SCGEvent event, PetscBool *worth)
 {
   PetscReal whole, part;
 
   PetscFunctionBegin;
-  *worth = (PetscBool)(event != SCG_STALL || ksp->its > SCG_STALL_STEPS || solver->check.excess > 1);
+  *worth = (PetscBool)(event != SCG_STALL || solver->course.steps > SCG_STALL_STEPS || solver->check.excess > 1);
   if (*worth) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(SCGRangePart(&solver->op, solver->op.nullspace, solver->answer.residual.vector, &whole, &part));
   *worth = (PetscBool)(2 * part > whole);
@@ -75,7 +75,7 @@ static PetscErrorCode Search(KSP ksp, SCGSolver *solver, SCGEvent event, PetscBo
   if (symmetric) {
     PetscCall(Project(ksp, solver, op->nullspace, event == SCG_STALL ? ksp->ttol / 2 : least, projected));
     op->doubtful = *projected;
-  } else if (range->bound == 0 || (range->space && range->bound > 2 * move / x)) PetscCall(IsWorthSearching(ksp, solver, event, &worth));
+  } else if (range->bound == 0 || (range->space && range->bound > 2 * move / x)) PetscCall(IsWorthSearching(solver, event, &worth));
   if (worth) {
     PetscCall(SCGRangeSearch(range, op, move / x));
     PetscCall(Project(ksp, solver, range->space, least, projected));

@@ -120,8 +120,8 @@ static PetscErrorCode Conclude(KSP ksp, SCGSolver *solver, SCGEvent event)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* No plan of this solve has a window above the limit. */
-PetscErrorCode SCGSolve(KSP ksp, PetscInt limit, const SCGPlan *plan, SCGSteerFn *steer, SCGSummary *summary)
+/* It follows SCGSolverReserve(). */
+PetscErrorCode SCGSolve(KSP ksp, const SCGPlan *plan, SCGSteerFn *steer, SCGSummary *summary)
 {
   SCGSolver      *solver = SCGSolverOf(ksp);
   const PetscBool carry  = (PetscBool)(plan->carry && solver->op.transposed == ksp->transpose_solve);
@@ -133,7 +133,8 @@ PetscErrorCode SCGSolve(KSP ksp, PetscInt limit, const SCGPlan *plan, SCGSteerFn
   solver->course      = (SCGCourse){.plan = *plan, .steer = steer};
   PetscCall(SCGCite());
   PetscCall(VecGetSize(ksp->vec_sol, &solver->course.size));
-  PetscCall(SCGSolverReserve(ksp, limit));
+  PetscCall(SCGPolynomialStart(&solver->polynomial, plan->remembers));
+  if (!plan->remembers) PetscCall(SCGRangeReset(&solver->range));
   PetscCall(SCGOperatorStart(&solver->op, ksp, &solver->window.backend));
   SCGSpectrumStart(&solver->spectrum, 0, ksp->calc_sings ? PetscMax(plan->window, SPECTRUM_STEPS) : 0);
 
@@ -147,10 +148,10 @@ PetscErrorCode SCGSolve(KSP ksp, PetscInt limit, const SCGPlan *plan, SCGSteerFn
   }
   PetscCall(Conclude(ksp, solver, event));
 
-  summary->steps  = ksp->its;
-  summary->wide   = solver->course.plan.wide;
-  summary->degree = PetscMax(solver->polynomial.degree, 1);
-  summary->fall   = solver->answer.residual.norm > 0 ? PetscLogReal(solver->ending.goal.first / solver->answer.residual.norm) : 0;
-  summary->needed = ksp->ttol > 0 && summary->fall > 0 ? PetscClipInterval(PetscLogReal(solver->ending.goal.first / solver->ending.goal.tolerance) / summary->fall, 0, 1) : 1;
+  summary->iterations = ksp->its;
+  summary->degree     = solver->polynomial.degree;
+  summary->probed     = solver->course.probed;
+  summary->filled     = (PetscBool)(solver->course.plan.wide && solver->course.steps > plan->window);
+  summary->fall       = solver->answer.residual.norm > 0 ? PetscLogReal(solver->ending.goal.first / solver->answer.residual.norm) : 0;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

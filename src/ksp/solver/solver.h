@@ -6,6 +6,7 @@
 
 #include "prices.h"
 #include "quote.h"
+#include "speeds.h"
 #include <petsc/private/kspimpl.h>
 
 typedef enum {
@@ -30,70 +31,82 @@ typedef struct {
 
 typedef enum {
   SCG_CONTINUE,
-  SCG_COMPRESS, /* wide: compress now, as the window does anyway when it is full */
-  SCG_RESTART,  /* narrow: forget the directions */
-  SCG_RENEW,    /* start from the best iterate, with its recomputed residual */
+  SCG_RESTART, /* narrow: forget the directions */
+  SCG_RENEW,   /* start from the best iterate, with its recomputed residual */
   SCG_GIVE_UP
 } SCGAction;
 
+/* The memory that a packed copy may have. */
 typedef struct {
-  PetscBool wide;    /* the regime; it changes only with SCG_RENEW */
-  PetscInt  window;  /* a new direction is set against at most this many others; a wide window may grow at any step */
-  PetscInt  degree;  /* products for each direction; it changes with a compression or renewal, once Ritz values allow */
-  PetscBool keep;    /* a compression keeps Ritz vectors; otherwise it is a restart */
-  PetscBool single;  /* narrow: one reduction a step */
-  PetscBool surveys; /* the type wants to know what a packed copy would cost */
-  PetscBool packed;  /* the polynomial takes its products from a packed copy of the matrix */
-  PetscBool paper;   /* the user asked for a method of the paper, whose stopping rule then stands if there is no preconditioner */
-  PetscBool guarded; /* the solve returns its best iterate */
-  PetscBool carry;   /* start with the Ritz vectors that the last solve left */
-  PetscBool fitted;  /* and with its Ritz values, if they still fit */
-  SCGPrices prices;  /* for a compression to choose by */
+  PetscReal bytes;      /* The copy may take this many on each rank, or as many as the matrix and its factors. */
+  PetscInt  directions; /* that the window may hold beside a copy that it does not use */
+} SCGBudget;
+
+typedef struct {
+  /* These stay for the whole solve. */
+  PetscBool single;    /* narrow: one reduction a step */
+  PetscBool surveys;   /* the type wants to know what a packed copy would cost */
+  PetscBool paper;     /* the user asked for a method of the paper, whose stopping rule then stands if there is no preconditioner */
+  PetscBool guarded;   /* the solve returns its best iterate */
+  PetscBool remembers; /* the solve may use the last one's Ritz values, its copy and its null space */
+  PetscBool carry;     /* the solve starts with the Ritz vectors that the last one left */
+
+  /* These may change after any direction. */
+  PetscBool wide;       /* the regime; it changes only with SCG_RENEW */
+  PetscInt  window;     /* a new direction is set against at most this many others */
+  PetscInt  degree;     /* products for each direction */
+  PetscBool packed;     /* the polynomial takes its products from a packed copy of the matrix */
+  PetscInt  iterations; /* that a direction of the polynomial counts as */
+  PetscInt  probe;      /* iterations that a probe counts as */
+  SCGBudget budget;
+  SCGPrices prices; /* for a compression to choose by */
   SCGAction action;
 } SCGPlan;
 
+/* Why the type is asked to steer. */
+typedef enum {
+  SCG_NEWS_DIRECTION, /* a direction has been taken */
+  SCG_NEWS_RESTART,   /* the solver has started anew by itself, perhaps in another norm */
+  SCG_NEWS_NO_COPY,   /* the packed copy that was planned cannot be had */
+  SCG_NEWS_BREAKDOWN  /* no step could be taken, or what the plan added to plain steps has failed */
+} SCGNews;
+
+/* What is known of the products with A and B, from the second direction on. */
 typedef struct {
-  PetscInt  steps;      /* products so far */
-  PetscInt  allowed;    /* steps that max_it leaves */
-  PetscInt  cycle;      /* directions since the window was last empty */
-  PetscInt  held;       /* directions in the window */
-  PetscInt  kept;       /* by its last compression */
-  PetscInt  degree;     /* of the polynomial in use */
-  PetscInt  probe;      /* steps that a polynomial would have to spend on a probe first */
-  PetscInt  probed;     /* steps that a probe has just taken, in place of a direction */
-  PetscReal norm;       /* of the latest residual */
-  PetscReal best;       /* the least since the last renewal */
-  PetscReal goal;       /* the norm that PETSc's test asks for, or else the least that rounding allows; 0 if no test is in use */
-  PetscReal loss;       /* the relative coupling of the latest direction to those that a narrow window lets go */
-  PetscReal move;       /* narrow: about how far r moved, relative to r */
-  PetscReal cost;       /* of a product, for each row, by the flops that were counted: 0 until the second direction */
-  PetscBool uncounted;  /* there may be others */
-  SCGQuote  pack;       /* what a packed copy costs, for each row */
-  PetscBool packed;     /* the polynomial in use has such a copy */
-  PetscBool indefinite; /* narrow: pivots p^H A p of both signs have been met */
-  PetscBool hermitian;  /* wide: A and B both seem so, from the second direction on */
-  PetscBool full;       /* wide: a compression is due */
-  PetscBool fresh;      /* the solver has started anew by itself, perhaps in another norm */
-  PetscBool unfit;      /* the planned polynomial cannot be had: the last solve's does not fit, or there is no copy */
-  PetscBool breakdown;  /* no step could be taken, or what the plan added to plain steps has failed */
+  PetscReal cost;   /* the flops that were counted in one, for each row */
+  PetscBool known;  /* those are all of its flops */
+  PetscBool fitted; /* there are Ritz values to fit a polynomial to, so it needs no probe unless they prove stale */
+  SCGQuote  copy;   /* what a packed copy costs, for each row */
+} SCGProducts;
+
+typedef struct {
+  SCGNews     news;
+  PetscInt    iterations; /* so far */
+  PetscInt    allowed;    /* iterations that max_it leaves */
+  PetscInt    cycle;      /* directions since the window was last empty */
+  PetscInt    held;       /* directions in the window */
+  PetscReal   goal;       /* the norm that PETSc's test asks for, or else the least that rounding allows; 0 if no test is in use */
+  SCGGauge    gauge;
+  SCGProducts products;
 } SCGProgress;
 
 /* What a whole solve did. */
 typedef struct {
-  PetscInt  steps;
-  PetscInt  carried;  /* directions from the last solve */
-  PetscInt  products; /* spent on fitting those to the operator */
-  PetscBool wide;     /* at the end */
-  PetscInt  degree;   /* at the end */
-  PetscReal fall;     /* the logarithm of the first residual norm over the last */
-  PetscReal needed;   /* the share of that which the tolerance asked for */
+  PetscInt  iterations;
+  PetscInt  carried; /* directions from the last solve */
+  PetscInt  rebuilt; /* products that fitted those to a new operator */
+  PetscInt  degree;  /* at the end */
+  PetscBool probed;
+  PetscBool filled; /* it ended in a wide window, after more products than the first window has directions */
+  PetscReal fall;   /* the logarithm of the first residual norm over the last */
 } SCGSummary;
 
 /* Changes the plan, after each direction and at a breakdown. */
 typedef PetscErrorCode SCGSteerFn(KSP ksp, const SCGProgress *progress, SCGPlan *plan);
 
 PetscErrorCode SCGSolverCreate(KSP ksp);
-PetscErrorCode SCGSolve(KSP ksp, PetscInt limit, const SCGPlan *plan, SCGSteerFn *steer, SCGSummary *summary);
+PetscErrorCode SCGSolverReserve(KSP ksp, PetscInt limit, SCGSpeeds *speeds);
+PetscErrorCode SCGSolve(KSP ksp, const SCGPlan *plan, SCGSteerFn *steer, SCGSummary *summary);
 PetscBool      SCGHasStorage(KSP ksp);
 
 /* settings.c */

@@ -1,51 +1,59 @@
 #include "cost.h"
 
-#define VECTOR  0.35   /* to move an entry of a vector */
-#define TILED   0.04   /* a flop of a transformation of the window */
-#define DENSE   15     /* times the cube of the window: the work of a compression that one rank does alone */
-#define CONNECT 4      /* reductions to set up the exchange of a packed copy */
-#define SETUP   200000 /* for all else that comes with it, whatever its size */
-#define HOP     250    /* flops of the latency between two ranks */
+/* Flops that do not grow with the rows, as measured. */
+#define DENSE 15     /* times the cube of the window: the small eigenvalue problem of a compression */
+#define FIT   200    /* times the square of the degree: the least-squares problem of a polynomial */
+#define SETUP 200000 /* the objects that come with a packed copy */
+#define HOP   250    /* the latency between two ranks */
 
-/* From what the user has told, if anything, from PETSc's count of flops, and from the quote for a packed copy. */
-void SWICostsLearn(SWICosts *costs, PetscReal told, const SCGProgress *progress)
+/* Flops for each row of a product whose cost is not known. A multigrid cycle or a residual evaluation seldom takes fewer. */
+#define UNKNOWN 200
+
+/* A user who tells of so many flops for each row wants the fewest products of any kind, and so no copy. */
+#define COSTLY 1000000
+
+/* Times the products of plain wide steps that other steps need for the same fall, as measured. */
+#define POLYNOMIAL_WASTE 1.2 /* a fixed polynomial does not adapt to the residual */
+#define NARROW_WASTE     1.2 /* a narrow window does not make up for that */
+
+/* The products as the model takes them. A cost that the user has told scales that of a copy too. */
+SCGProducts SWIPriceProducts(const SCGProducts *measured, PetscReal told)
 {
-  costs->least   = told >= 0 ? told : progress->cost;
-  costs->product = told < 0 && progress->uncounted ? SWI_COSTLY : PetscMin(costs->least, SWI_COSTLY);
-  costs->pack    = costs->product < SWI_COSTLY ? progress->pack : (SCGQuote){0};
-  if (!progress->uncounted) costs->pack.stage *= costs->product / progress->cost;
+  SCGProducts products = *measured;
+
+  if (told >= 0) {
+    products.cost  = PetscMin(told, COSTLY);
+    products.known = PETSC_TRUE;
+    if (measured->known) products.copy.stage *= products.cost / measured->cost;
+    if (told >= COSTLY) products.copy = (SCGQuote){0};
+  } else if (!measured->known) products.cost += UNKNOWN;
+  return products;
 }
 
-/* Of the work on one direction, beside its products: the window is read twice, and a few other vectors once. */
+/* The plain steps that would gain as much as one direction. */
+PetscReal SWIWorkOfDirection(const SWIMethod *method)
+{
+  if (method->degree == 1) return 1;
+  return (PetscReal)method->degree / (PetscReal)(method->wide ? POLYNOMIAL_WASTE : POLYNOMIAL_WASTE * NARROW_WASTE);
+}
+
+static PetscReal CostOfReduction(const SWICosts *costs)
+{
+  return costs->latency / costs->rows;
+}
+
+/* Of one direction, beside its products. The window is read twice. A wide step moves 6 more vectors, and a narrow one 10. */
 PetscReal SWICostOfStep(const SWICosts *costs, PetscBool wide, PetscInt held)
 {
-  return (PetscReal)VECTOR * (2 * (PetscReal)held + (wide ? 6 : 10)) + (wide ? 1 : 2) * costs->latency / costs->rows;
+  return costs->speeds.entry * (2 * (PetscReal)held + (wide ? 6 : 10)) + (wide ? 1 : 2) * CostOfReduction(costs);
 }
 
-/* Of one product within a polynomial. The update between two calls of MatMult() moves five vectors. */
-PetscReal SWICostOfStage(const SWICosts *costs, PetscBool packed)
+/* Of the products of one direction. The last is a true one. The update between two calls of MatMult() moves 5 vectors. */
+static PetscReal CostOfProducts(const SWICosts *costs, const SWIMethod *method)
 {
-  return packed ? costs->pack.stage : costs->product + 5 * (PetscReal)VECTOR;
-}
+  const PetscReal stage = method->packed ? costs->products.copy.stage : costs->products.cost + 5 * costs->speeds.entry;
 
-/* One product with a copy takes two stages' time, with the way in and out. */
-PetscReal SWICostOfCopiedProduct(const SWICosts *costs)
-{
-  return 2 * costs->pack.stage;
-}
-
-PetscReal SWICostOfProbe(const SWICosts *costs, PetscInt steps, PetscBool packed)
-{
-  return (PetscReal)steps * ((packed ? SWICostOfCopiedProduct(costs) : costs->product) + SWICostOfStep(costs, PETSC_TRUE, steps / 2));
-}
-
-/* For each of so many solves that share the pattern. Each fills the copy and holds it to a product; a later one holds the old copy to that first. */
-PetscReal SWICostOfPacking(const SWICosts *costs, PetscReal solves)
-{
-  const PetscReal wait = costs->latency / costs->rows, hold = SWICostOfCopiedProduct(costs) + wait;
-  const PetscReal once = costs->pack.pattern > 0 ? costs->pack.pattern + costs->product + CONNECT * wait + SETUP / costs->rows : 0;
-
-  return costs->pack.values + wait + hold + once / solves + (solves > 1 ? costs->product + hold : 0);
+  return costs->products.cost + (PetscReal)(method->degree - 1) * stage;
 }
 
 /* x is brought up to date, and P and Q are each multiplied by a small matrix. To keep nothing is to restart. */
@@ -53,22 +61,99 @@ PetscReal SWICostOfCompression(const SWICosts *costs, PetscInt window, PetscInt 
 {
   const PetscReal m = (PetscReal)window, p = (PetscReal)kept;
 
-  return (PetscReal)VECTOR * (5 * m + 2 * p) + (PetscReal)TILED * 4 * m * p + ((kept ? DENSE * m * m * m : 0) + costs->latency) / costs->rows;
+  return costs->speeds.entry * (5 * m + 2 * p) + costs->speeds.transform * 4 * m * p + (kept ? DENSE * m * m * m / costs->rows : 0) + CostOfReduction(costs);
 }
 
-/* The mean of all that, beside the products, over so many directions from an empty window. A compression is taken to keep half. */
-PetscReal SWICostOfDirection(const SWICosts *costs, PetscBool wide, PetscInt window, PetscReal directions)
+/* Of the direction that has left the window holding so many, with the compression that is due if that has filled it. */
+PetscReal SWICostOfDirection(const SWICosts *costs, const SWIMethod *method, PetscInt held)
 {
-  const PetscReal m = (PetscReal)window, filling = PetscMin(directions, m);
-  const PetscReal later = wide ? SWICostOfStep(costs, wide, window - window / 4) + 2 * SWICostOfCompression(costs, window, window / 2) / (m + 1) : SWICostOfStep(costs, wide, window);
+  const PetscReal cost = CostOfProducts(costs, method) + SWICostOfStep(costs, method->wide, held);
 
-  return later + (directions > 0 ? filling / directions : 1) * (SWICostOfStep(costs, wide, (PetscInt)(filling / 2)) - later);
+  return method->wide && held > method->window ? cost + SWICostOfCompression(costs, held, held / 2) : cost;
 }
 
-/* It reads Q once more. */
+/* Of one direction once the window has filled, beside its products. A compression is taken to keep half. */
+static PetscReal CostOfFullWindow(const SWICosts *costs, const SWIMethod *method)
+{
+  const PetscInt m = method->window;
+
+  if (!method->wide) return SWICostOfStep(costs, PETSC_FALSE, m);
+  return SWICostOfStep(costs, PETSC_TRUE, m - m / 4) + 2 * SWICostOfCompression(costs, m, m / 2) / ((PetscReal)m + 1);
+}
+
+/* Of gaining as much as `work` plain steps would, from a window that holds so many directions. The last direction overshoots by half. */
+PetscReal SWICostOfWork(const SWICosts *costs, const SWIMethod *method, PetscInt held, PetscReal work)
+{
+  const PetscReal directions = work / SWIWorkOfDirection(method) + (PetscReal)0.5;
+  const PetscReal filling    = PetscClipInterval((PetscReal)(method->window - held), 0, directions);
+  const PetscReal cost       = directions * CostOfProducts(costs, method) + filling * SWICostOfStep(costs, method->wide, held + (PetscInt)(filling / 2));
+
+  return directions > filling ? cost + (directions - filling) * CostOfFullWindow(costs, method) : cost;
+}
+
+/* Of a plain step in a long solve. */
+PetscReal SWICostOfIteration(const SWICosts *costs)
+{
+  return costs->products.cost + CostOfFullWindow(costs, &(SWIMethod){.wide = PETSC_TRUE, .window = SWI_WINDOW});
+}
+
+/* A single product with a copy takes two stages' time, with the way in and out. */
+static PetscReal CostOfSingleProduct(const SWICosts *costs, PetscBool packed)
+{
+  return packed ? 2 * costs->products.copy.stage : costs->products.cost;
+}
+
+PetscReal SWICostOfProbe(const SWICosts *costs, PetscBool packed)
+{
+  return SCG_PROBE_STEPS * (CostOfSingleProduct(costs, packed) + SWICostOfStep(costs, PETSC_TRUE, SCG_PROBE_STEPS / 2));
+}
+
+PetscReal SWICostOfFit(const SWICosts *costs, PetscInt degree)
+{
+  return FIT * PetscSqr((PetscReal)degree) / costs->rows + CostOfReduction(costs);
+}
+
+/* Each solve that uses a copy fills in its values, and compares a product with a true one. */
+PetscReal SWICostOfRefresh(const SWICosts *costs)
+{
+  return costs->products.copy.values + costs->products.cost + CostOfSingleProduct(costs, PETSC_TRUE) + 2 * CostOfReduction(costs);
+}
+
+/* What the first copy costs beyond that; 0 once there is one. Its exchange between the ranks takes 4 reductions to set up. */
+PetscReal SWICostOfPattern(const SWICosts *costs)
+{
+  return costs->products.copy.vectors > 0 ? 0 : costs->products.copy.pattern + 4 * CostOfReduction(costs) + SETUP / costs->rows;
+}
+
+static PetscInt InIterations(const SWICosts *costs, PetscReal cost)
+{
+  return (PetscInt)(cost / SWICostOfIteration(costs) + (PetscReal)0.5);
+}
+
+/* A true product is one iteration, as in GMRES. Those with a copy count as the plain steps that they cost. */
+PetscInt SWIIterationsOfDirection(const SWICosts *costs, const SWIMethod *method)
+{
+  return method->packed ? 1 + InIterations(costs, (PetscReal)(method->degree - 1) * costs->products.copy.stage) : method->degree;
+}
+
+PetscInt SWIIterationsOfProbe(const SWICosts *costs, PetscBool packed)
+{
+  return packed ? PetscMin(InIterations(costs, SWICostOfProbe(costs, PETSC_TRUE)), SCG_PROBE_STEPS) : SCG_PROBE_STEPS;
+}
+
+/* What a compression weighs when it chooses how many vectors to keep. */
+SCGPrices SWIPricesOfCycle(const SWICosts *costs, const SWIMethod *method)
+{
+  const PetscReal step = SWICostOfStep(costs, PETSC_TRUE, 0) + CostOfProducts(costs, method);
+  const PetscReal one = SWICostOfCompression(costs, method->window, 1), two = SWICostOfCompression(costs, method->window, 2);
+
+  return (SCGPrices){.held = 2 * costs->speeds.entry / step, .compression = one / step, .kept = (two - one) / step};
+}
+
+/* A narrow step with a single reduction reads Q once more. */
 PetscBool SWISingleReductionPays(const SWICosts *costs, PetscInt window)
 {
-  return (PetscBool)(costs->latency / costs->rows > (PetscReal)VECTOR * ((PetscReal)window + 2));
+  return (PetscBool)(CostOfReduction(costs) > costs->speeds.entry * ((PetscReal)window + 2));
 }
 
 /* A reduction takes a round for each doubling of the ranks, and the rounds get slower as they leave the node and the switch. */

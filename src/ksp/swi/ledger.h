@@ -1,17 +1,18 @@
-/* Decides whether a solve starts from the last one's Ritz vectors, by the gains of those that did and did not. */
+/* Under -ksp_swi_recycle: whether the next solve starts from the last one's Ritz vectors. */
 #pragma once
 
 #include "policy.h"
 
+/* What the last solve with carried vectors has shown, or the last without. */
 typedef struct {
-  PetscBool carry;   /* the next solve is to carry */
-  PetscReal fresh;   /* the gain of the last solve that carried nothing, */
-  PetscReal pace;    /* and its fall for each step */
-  PetscReal latest;  /* that of the last solve */
-  PetscBool steady;  /* which carried, and found its operator unchanged */
-  PetscInt  run;     /* solves that have carried since */
-  PetscInt  rest;    /* solves to leave alone first */
-  PetscInt  setback; /* the last rest, halved for each solve that has paid since */
+  PetscReal gain;  /* the logarithm of the residual's fall, for each unit of cost */
+  PetscReal until; /* the count of iterations up to which that is believed */
+} SWIVerdict;
+
+typedef struct {
+  SWIVerdict verdict[2]; /* without carried vectors, and with them */
+  PetscReal  iterations; /* of all solves so far */
+  PetscBool  carry;      /* the next solve is to carry */
 } SWILedger;
 
-void SWILedgerEnter(SWILedger *ledger, const SWIPolicy *policy, PetscBool converged, const SCGSummary *summary);
+void SWILedgerEnter(SWILedger *ledger, const SWIPolicy *policy, const SCGSummary *summary);

@@ -2,9 +2,17 @@
 #include "swi.h"
 #include "types.h"
 
-#define SPARE_VECTORS  11  /* the most that a solve holds, beside two for each direction */
-#define DEFAULT_MEMORY 64  /* MB on each rank */
-#define LARGEST_WINDOW 240 /* unless the user sets one: the dense work of a compression grows with its cube */
+#define DEFAULT_MEMORY 64 /* MB on each rank: little beside what a core has */
+
+static const char *const causes[] = {
+  [SWI_TRIAL]     = "a trial",
+  [SWI_OUTDONE]   = "steps of this kind gained more for their cost",
+  [SWI_RESIZED]   = "that suits the rest of the solve better",
+  [SWI_STALLED]   = "a stall",
+  [SWI_DIVERGING] = "divergence",
+  [SWI_BREAKDOWN] = "breakdown",
+  [SWI_UNPACKED]  = "there can be no packed copy",
+};
 
 static const char *Regime(const SCGPlan *plan)
 {
@@ -27,42 +35,62 @@ static PetscErrorCode MonitorWindow(KSP ksp, PetscInt before, const SCGPlan *pla
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Whether the steps in use have failed, and others are to go on. A breakdown that is left alone ends the solve. */
+static SWICause Failure(KSP_SWI *swi, const SCGProgress *progress, const SCGPlan *plan)
+{
+  const SWITerms *terms = &swi->policy.terms;
+  const PetscBool plain = (PetscBool)(swi->policy.record.arm.kind == SWI_PLAIN);
+
+  if (progress->news == SCG_NEWS_NO_COPY) return SWI_UNPACKED;
+  if (progress->news == SCG_NEWS_BREAKDOWN) return !plain || (plan->wide ? SWISafeguardRestarts(&swi->safeguard, progress) : plan->guarded) ? SWI_BREAKDOWN : SWI_NO_CHANGE;
+  if (progress->news == SCG_NEWS_DIRECTION && !terms->wide && plan->guarded) return SWISafeguardWatch(&swi->safeguard, terms->size, plan->window, progress);
+  return SWI_NO_CHANGE;
+}
+
 static PetscErrorCode Steer(KSP ksp, const SCGProgress *progress, SCGPlan *plan)
 {
   KSP_SWI       *swi    = (KSP_SWI *)ksp->data;
+  SWIReport     *last   = &swi->last;
   const PetscInt before = plan->window;
-  const SWICause cause  = SWIPolicySteer(&swi->policy, progress, plan);
+  SWICause       cause  = Failure(swi, progress, plan);
 
   PetscFunctionBegin;
-  swi->plan    = *plan;
-  swi->largest = PetscMax(swi->largest, plan->window);
+  if (cause && cause != SWI_UNPACKED) last->recoveries++;
+  if (cause) SWIPolicyRetreat(&swi->policy, progress, plan);
+  else if (progress->news != SCG_NEWS_BREAKDOWN) cause = SWIPolicySteer(&swi->policy, progress, plan);
+  last->plan = *plan;
   if (cause == SWI_NO_CHANGE) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(PetscInfo(ksp, "Step %" PetscInt_FMT ", %s window %" PetscInt_FMT ", degree %" PetscInt_FMT ": %s\n", ksp->its, Regime(plan), plan->window, plan->degree, SWICauses[cause]));
-  if (swi->base.flag[SWI_MONITOR_WINDOW]) PetscCall(MonitorWindow(ksp, before, plan, SWICauses[cause]));
+  if (!plan->wide) swi->safeguard = (SWISafeguard){0};
+  last->cause   = cause;
+  last->largest = PetscMax(last->largest, plan->window);
+  last->changes += plan->window != before;
+  PetscCall(PetscInfo(ksp, "Step %" PetscInt_FMT ", %s window %" PetscInt_FMT ", degree %" PetscInt_FMT ": %s\n", ksp->its, Regime(plan), plan->window, plan->degree, causes[cause]));
+  if (swi->base.flag[SWI_MONITOR_WINDOW]) PetscCall(MonitorWindow(ksp, before, plan, causes[cause]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The window to start with, and its bound. Every rank knows the layout of all. */
-static PetscErrorCode Bound(KSP ksp, SWITerms *terms, SWICosts *costs)
+/* What the settings come to for this system. Every rank knows the layout of all. */
+static PetscErrorCode FindTerms(KSP ksp, SWITerms *terms, SWICosts *costs)
 {
-  const KSP_SWI  *swi = (KSP_SWI *)ksp->data;
+  const KSP_SWI  *swi      = (KSP_SWI *)ksp->data;
+  const PetscBool adaptive = (PetscBool)(swi->window == PETSC_DECIDE);
   const PetscInt *ranges;
   PetscMPIInt     ranks;
-  PetscReal       vectors;
 
   PetscFunctionBegin;
   PetscCallMPI(MPI_Comm_size(PetscObjectComm((PetscObject)ksp->vec_sol), &ranks));
   PetscCall(VecGetOwnershipRanges(ksp->vec_sol, &ranges));
-  terms->size    = ranges[ranks];
-  costs->latency = swi->latency >= 0 ? swi->latency : SWILatencyOf(ranks);
-  costs->rows    = 1;
+  *costs = (SWICosts){.rows = 1, .latency = swi->latency >= 0 ? swi->latency : SWILatencyOf(ranks)};
   for (PetscMPIInt k = 0; k < ranks; k++) costs->rows = PetscMax(costs->rows, (PetscReal)(ranges[k + 1] - ranges[k]));
-  vectors       = swi->memory / (costs->rows * (PetscReal)sizeof(PetscScalar) / 1000000);
-  terms->window = terms->room = terms->adaptive ? swi->max_window : swi->window;
+  *terms = (SWITerms){.size = ranges[ranks], .degree = swi->degree, .cost = swi->cost, .adaptive = adaptive, .wide = adaptive};
+  if (terms->degree == PETSC_DECIDE && !adaptive && !swi->base.flag[SWI_CHOOSE_DEGREE]) terms->degree = 1;
+  terms->memory = swi->memory / (costs->rows * (PetscReal)sizeof(PetscScalar) / 1000000);
+  terms->window = terms->limit = adaptive ? swi->max_window : swi->window;
   if (terms->window == PETSC_DECIDE) {
     terms->window = SWI_WINDOW;
-    terms->room   = (PetscInt)PetscClipInterval((vectors - SPARE_VECTORS) / 2, 0, LARGEST_WINDOW);
+    terms->limit  = PetscMax(SWIDirectionsIn(terms->memory), SWI_WINDOW);
   }
+  terms->observed = ksp->calc_sings ? PetscMax(terms->window, SWI_WINDOW) : 0;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -70,53 +98,52 @@ static PetscErrorCode Bound(KSP ksp, SWITerms *terms, SWICosts *costs)
 static const char *Advice(const KSP_SWI *swi, KSPConvergedReason reason)
 {
   const SWITerms *terms = &swi->policy.terms;
-  const PetscInt  limit = SWILimit(terms);
 
-  if (reason != KSP_DIVERGED_ITS || swi->largest < limit || swi->summary.steps <= limit) return NULL;
+  if (reason != KSP_DIVERGED_ITS || swi->last.largest < terms->limit || swi->last.summary.iterations <= terms->limit) return NULL;
   if (!terms->adaptive) return "the steps ran out with a fixed window; raise -ksp_max_it or -ksp_swi_window";
-  if (swi->max_window == PETSC_DECIDE && limit < LARGEST_WINDOW) return "the steps ran out with the window at its bound; raise -ksp_max_it, -ksp_swi_memory or -ksp_swi_max_window";
+  if (swi->max_window == PETSC_DECIDE && terms->limit < SWI_LARGEST_WINDOW) return "the steps ran out with the window at its bound; raise -ksp_max_it, -ksp_swi_memory or -ksp_swi_max_window";
   return "the steps ran out with the window at its bound; raise -ksp_max_it or -ksp_swi_max_window";
 }
 
-/* The last solve must have converged, under the same settings. A fixed window learns nothing unless it is to choose its degree. */
+/* The last solve must have converged, under the same settings. */
 static PetscBool Remembers(KSP ksp, const SWITerms *terms)
 {
   const KSP_SWI  *swi     = (KSP_SWI *)ksp->data;
   const SWITerms *last    = &swi->policy.terms;
   const PetscBool refused = (PetscBool)(swi->base.chosen[SWI_RECYCLE] && !swi->base.flag[SWI_RECYCLE]);
-  const PetscBool alike   = (PetscBool)(terms->adaptive == last->adaptive && terms->window == last->window && terms->room == last->room && terms->degree == last->degree && terms->cost == last->cost);
-  const PetscBool learns  = (PetscBool)(terms->adaptive || (terms->chooses && terms->degree == PETSC_DECIDE));
+  const PetscBool alike   = (PetscBool)(terms->adaptive == last->adaptive && terms->window == last->window && terms->limit == last->limit && terms->degree == last->degree && terms->cost == last->cost);
 
-  return (PetscBool)(swi->learnt && alike && learns && !refused && !ksp->calc_sings && SCGHasStorage(ksp));
+  return (PetscBool)(swi->learnt && alike && !refused && !ksp->calc_sings && SCGHasStorage(ksp));
 }
 
 static PetscErrorCode KSPSolve_SWI(KSP ksp)
 {
-  KSP_SWI         *swi   = (KSP_SWI *)ksp->data;
-  SWITerms         terms = {.degree = swi->degree, .cost = swi->cost, .adaptive = (PetscBool)(swi->window == PETSC_DECIDE), .safeguard = swi->base.flag[SWI_SAFEGUARD]};
-  const PetscBool *flag  = swi->base.flag;
-  SWICosts         costs = {0};
+  KSP_SWI         *swi  = (KSP_SWI *)ksp->data;
+  const PetscBool *flag = swi->base.flag;
+  SWIReport       *last = &swi->last;
+  SWITerms         terms;
+  SWICosts         costs;
   SCGPlan          plan;
 
   PetscFunctionBegin;
-  PetscCall(Bound(ksp, &terms, &costs));
-  terms.plain     = ksp->calc_sings ? PetscMax(terms.window, SWI_WINDOW) : 0;
-  terms.chooses   = (PetscBool)(swi->degree > 1 || (swi->degree == PETSC_DECIDE && (terms.adaptive || flag[SWI_CHOOSE_DEGREE])));
-  terms.remembers = Remembers(ksp, &terms);
-  if (!flag[SWI_RECYCLE] || !terms.adaptive || !SCGHasStorage(ksp) || ksp->calc_sings) swi->ledger = (SWILedger){0};
-  terms.recycles = (PetscBool)(flag[SWI_RECYCLE] && !swi->ledger.rest);
-  terms.carries  = (PetscBool)(swi->ledger.carry && terms.remembers);
-  plan           = SWIPolicyStart(&swi->policy, &terms, &costs, ksp->max_it);
-  plan.single    = swi->base.chosen[SCG_SINGLE_REDUCTION] ? swi->base.flag[SCG_SINGLE_REDUCTION] : SWISingleReductionPays(&costs, terms.adaptive ? SWI_NARROW : terms.window);
-  swi->plan      = plan;
-  swi->largest   = plan.window;
+  PetscCall(FindTerms(ksp, &terms, &costs));
+  plan = (SCGPlan){.paper = (PetscBool)!terms.adaptive, .guarded = (PetscBool)(terms.adaptive || flag[SWI_SAFEGUARD]), .surveys = (PetscBool)(terms.degree != 1), .remembers = Remembers(ksp, &terms)};
+  if (!plan.remembers || !terms.adaptive || !flag[SWI_RECYCLE]) swi->ledger = (SWILedger){0};
+  PetscCall(SCGSolverReserve(ksp, terms.limit, &costs.speeds));
+  plan.carry  = swi->ledger.carry;
+  plan.single = swi->base.chosen[SCG_SINGLE_REDUCTION] ? flag[SCG_SINGLE_REDUCTION] : SWISingleReductionPays(&costs, terms.window);
+  SWIPolicyStart(&swi->policy, &terms, &costs, &plan);
+  swi->safeguard = (SWISafeguard){0};
+  *last          = (SWIReport){.plan = plan, .largest = plan.window};
   swi->solved    = PETSC_TRUE;
   swi->learnt    = PETSC_FALSE;
-  PetscCall(SCGSolve(ksp, SWILimit(&terms), &plan, Steer, &swi->summary));
-  swi->advice = Advice(swi, ksp->reason);
-  if (swi->advice) PetscCall(PetscInfo(ksp, "%s\n", swi->advice));
-  SWILedgerEnter(&swi->ledger, &swi->policy, (PetscBool)(ksp->reason > 0), &swi->summary);
-  SWIPolicyEnd(&swi->policy, &swi->summary);
+
+  PetscCall(SCGSolve(ksp, &plan, Steer, &last->summary));
+
+  last->advice = Advice(swi, ksp->reason);
+  if (last->advice) PetscCall(PetscInfo(ksp, "%s\n", last->advice));
+  SWILedgerEnter(&swi->ledger, &swi->policy, &last->summary);
+  SWIPolicyEnd(&swi->policy, &last->summary);
   swi->learnt = (PetscBool)(ksp->reason > 0);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -155,17 +182,21 @@ static PetscErrorCode KSPSetFromOptions_SWI(KSP ksp, SCGOptionItems PetscOptions
 
 static PetscErrorCode ViewLastSolve(const KSP_SWI *swi, PetscViewer viewer)
 {
-  const SWIPolicy *policy = &swi->policy;
-  const char *cause = policy->cause ? SWICauses[policy->cause] : policy->terms.remembers && (swi->summary.carried || swi->summary.degree > 1) ? "as the solve before left it" : swi->plan.wide ? "nothing called for a change" : "the window was set";
+  const SWIReport   *last     = &swi->last;
+  const SCGProducts *products = &swi->policy.costs.products;
+  const char        *cause    = last->cause ? causes[last->cause] : last->plan.wide ? "nothing called for a change" : "the window was set";
+  const PetscBool    rests    = (PetscBool)(!swi->ledger.carry && swi->ledger.verdict[1].until > 0);
 
   PetscFunctionBegin;
-  PetscCall(PetscViewerASCIIPrintf(viewer, "  last solve: largest window %" PetscInt_FMT ", window changes %" PetscInt_FMT ", recoveries %" PetscInt_FMT "\n", swi->largest, policy->changes, policy->recoveries));
-  PetscCall(PetscViewerASCIIPrintf(viewer, "    ended %s, with degree %" PetscInt_FMT ": %s\n", Regime(&swi->plan), swi->summary.degree, cause));
-  if (!swi->plan.wide && swi->plan.single) PetscCall(PetscViewerASCIIPrintf(viewer, "    it took one reduction a step\n"));
-  if (swi->advice) PetscCall(PetscViewerASCIIPrintf(viewer, "    %s\n", swi->advice));
-  if (swi->cost < 0 && policy->costs.product == SWI_COSTLY) PetscCall(PetscViewerASCIIPrintf(viewer, "    estimated cost: unknown, and so taken to be high\n"));
-  else if (swi->cost < 0 && policy->costs.product > 0) PetscCall(PetscViewerASCIIPrintf(viewer, "    estimated cost: %.0f flops a row\n", (double)policy->costs.product));
-  if (swi->base.flag[SWI_RECYCLE]) PetscCall(PetscViewerASCIIPrintf(viewer, "    vectors carried over: %" PetscInt_FMT "%s\n", swi->summary.carried, swi->ledger.rest ? " (recycling has not paid, and rests)" : ""));
+  PetscCall(PetscViewerASCIIPrintf(viewer, "  last solve: largest window %" PetscInt_FMT ", window changes %" PetscInt_FMT ", recoveries %" PetscInt_FMT "\n", last->largest, last->changes, last->recoveries));
+  PetscCall(PetscViewerASCIIPrintf(viewer, "    ended %s, with degree %" PetscInt_FMT ": %s\n", Regime(&last->plan), last->summary.degree, cause));
+  if (last->summary.carried) PetscCall(PetscViewerASCIIPrintf(viewer, "    it started from the vectors of the solve before\n"));
+  if (last->summary.degree > 1 && !last->summary.probed) PetscCall(PetscViewerASCIIPrintf(viewer, "    it reused the probe of an earlier solve\n"));
+  if (!last->plan.wide && last->plan.single) PetscCall(PetscViewerASCIIPrintf(viewer, "    it took one reduction a step\n"));
+  if (last->advice) PetscCall(PetscViewerASCIIPrintf(viewer, "    %s\n", last->advice));
+  if (swi->cost < 0 && products->known) PetscCall(PetscViewerASCIIPrintf(viewer, "    estimated cost: %.0f flops a row\n", (double)products->cost));
+  else if (swi->cost < 0 && last->summary.iterations > 2) PetscCall(PetscViewerASCIIPrintf(viewer, "    estimated cost: unknown, and so taken to be high\n"));
+  if (swi->base.flag[SWI_RECYCLE]) PetscCall(PetscViewerASCIIPrintf(viewer, "    vectors carried over: %" PetscInt_FMT "%s\n", last->summary.carried, rests ? " (recycling has not paid, and rests)" : ""));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -2,17 +2,27 @@
 
 #include <petscscg.h>
 #include "ledger.h"
+#include "safeguard.h"
+
+/* What the last solve did, for the view. */
+typedef struct {
+  SCGPlan     plan; /* as it was left */
+  SCGSummary  summary;
+  SWICause    cause;   /* of the last change of arm */
+  PetscInt    largest; /* window */
+  PetscInt    changes; /* of the window */
+  PetscInt    recoveries;
+  const char *advice; /* if the iterations ran out */
+} SWIReport;
 
 typedef struct {
-  SCGBase     base;
-  PetscInt    window, max_window, degree;
-  PetscReal   cost, latency, memory;
-  const char *advice;  /* after the last solve, if its steps ran out */
-  PetscInt    largest; /* window of the last solve */
-  SWILedger   ledger;
-  SWIPolicy   policy;
-  SCGPlan     plan; /* as the last solve left it */
-  SCGSummary  summary;
-  PetscBool   learnt; /* the next solve may start from that */
-  PetscBool   solved; /* those three tell of a solve */
+  SCGBase      base;
+  PetscInt     window, max_window, degree;
+  PetscReal    cost, latency, memory;
+  SWIPolicy    policy;
+  SWISafeguard safeguard;
+  SWILedger    ledger;
+  SWIReport    last;
+  PetscBool    solved; /* there has been a solve */
+  PetscBool    learnt; /* the next solve may start from what that has shown */
 } KSP_SWI;

@@ -154,7 +154,6 @@ PetscErrorCode KSPSWIResetRecycle(KSP ksp)
   PetscFunctionBegin;
   PetscValidHeaderSpecific(ksp, KSP_CLASSID, 1);
   PetscCall(PetscObjectTypeCompare((PetscObject)ksp, KSPSWI, &match));
-  if (match) ((KSP_SWI *)ksp->data)->ledger = (SWILedger){0};
   if (match) ((KSP_SWI *)ksp->data)->learnt = PETSC_FALSE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -11,3 +11,13 @@ typedef struct {
   PetscReal compression; /* that keeps anything, */
   PetscReal kept;        /* and each direction that it keeps */
 } SCGPrices;
+
+/* What the last step showed. All ranks have the same values. */
+typedef struct {
+  PetscReal norm;       /* of the answer's residual */
+  PetscReal best;       /* the least such norm since the start */
+  PetscReal loss;       /* narrow: the relative coupling of the new direction to those that the window lets go */
+  PetscReal move;       /* narrow: about how far r moved, relative to r */
+  PetscBool faint;      /* narrow: the source was far smaller than its late norm had let on */
+  PetscBool indefinite; /* narrow: pivots of both signs have been met */
+} SCGGauge;

@@ -17,7 +17,6 @@ PetscErrorCode SCGNarrowSettle(SCGWindow *window);
 PetscErrorCode SCGWideStart(SCGWindow *window, Vec residual, PetscReal norm);
 PetscErrorCode SCGWideOpen(SCGWindow *window, Vec *source, Vec *z, Vec *v);
 PetscErrorCode SCGWideProject(SCGWindow *window, PetscInt count);
-PetscErrorCode SCGWideProjectStep(SCGWindow *window);
 PetscErrorCode SCGWideOrthogonalize(SCGWindow *window, PetscInt count, PetscReal *size);
 PetscErrorCode SCGWideAdvance(SCGWindow *window, SCGStep *step);
 PetscErrorCode SCGWideSettle(SCGWindow *window);

@@ -12,8 +12,6 @@
 */
 #include "regimes.h"
 
-#define SYMMETRY 1e-6 /* that a Jacobian by differences has; on two vectors, a flow may come within 1e-4 */
-
 PetscErrorCode SCGWideStart(SCGWindow *window, Vec residual, PetscReal norm)
 {
   const PetscReal length = PetscMax(norm, PETSC_REAL_MIN);
@@ -54,32 +52,6 @@ PetscErrorCode SCGWideProject(SCGWindow *window, PetscInt count)
   PetscCall(SCGPassRun(&window->pass, &window->backend, SCG_PPass));
   if (count) last[count - 1] -= 1;
   PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static inline PetscBool SecondStep(const SCGWindow *window)
-{
-  return (PetscBool)(window->x && window->shape.mirror && window->n == 1 && !window->wide.kept);
-}
-
-PetscErrorCode SCGWideProjectStep(SCGWindow *window)
-{
-  Vec *P = window->P.vec;
-
-  if (SecondStep(window)) window->pass.sweep[0] = (SCGSweep){.n = 3, .X = window->Q.vec, .w = {P[0], P[1]}, .dots = {window->wide.first[0], window->wide.first[1]}};
-  return SCGWideProject(window, window->n + 1);
-}
-
-static PetscBool Hermitian(PetscScalar a00, PetscScalar a01, PetscScalar a10, PetscScalar a11)
-{
-  return (PetscBool)(PetscAbsScalar(a01 - PetscConj(a10)) < (PetscReal)SYMMETRY * PetscSqrtReal(PetscAbsScalar(a00)) * PetscSqrtReal(PetscAbsScalar(a11)));
-}
-
-/* B on the first two sources, and A on their directions. h is still the first column of H. */
-static PetscBool BothHermitian(const SCGWide *wide)
-{
-  const PetscScalar *z0 = wide->first[0], *z1 = wide->first[1], h0 = PetscConj(wide->h[0]), h1 = PetscConj(wide->h[1]);
-
-  return (PetscBool)(Hermitian(z0[0], z0[1], z1[0], z1[1]) && Hermitian(h0 * z0[0] + h1 * z0[1], z0[2], h0 * z1[0] + h1 * z1[1], z1[2]));
 }
 
 /* c = -(I - E) s. Gives |v + Q c|^2. */
@@ -167,11 +139,9 @@ PetscErrorCode SCGWideAdvance(SCGWindow *window, SCGStep *step)
   SCGWide       *wide = &window->wide;
   const PetscInt n    = window->n;
   PetscScalar   *R    = wide->R + SCGPacked(n);
-  PetscReal      size, beta, pivot, far = 0;
+  PetscReal      size, beta, pivot;
 
   PetscFunctionBegin;
-  if (SecondStep(window)) window->gauge.hermitian = BothHermitian(wide);
-  if (n) window->shape.mirror = PETSC_FALSE;
   PetscCall(SCGWideOrthogonalize(window, n + 1, &size));
   *step = PetscIsInfOrNanReal(size) ? SCG_STEP_NOT_FINITE : SCG_STEP_DEPENDENT;
   if (*step == SCG_STEP_NOT_FINITE || size == 0) PetscFunctionReturn(PETSC_SUCCESS);
@@ -189,9 +159,6 @@ PetscErrorCode SCGWideAdvance(SCGWindow *window, SCGStep *step)
   wide->g[n] *= PetscConj(wide->cosine[n]);
   window->n++;
 
-  /* H is tridiagonal where the operator is Hermitian. */
-  for (PetscInt j = 0; j < n - 1; j++) far += PetscSqr(PetscAbsScalar(wide->h[j]) / size);
-  window->gauge.loss = PetscSqrtReal(far);
   window->gauge.norm = window->gauge.best = PetscAbsScalar(wide->g[n + 1]);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -95,7 +95,7 @@ PetscErrorCode SCGWindowOpen(SCGWindow *window, Vec *source, Vec *z, Vec *v)
 PetscErrorCode SCGWindowProject(SCGWindow *window)
 {
   window->open = PETSC_TRUE;
-  return window->shape.wide ? SCGWideProjectStep(window) : SCGNarrowProject(window);
+  return window->shape.wide ? SCGWideProject(window, window->n + 1) : SCGNarrowProject(window);
 }
 
 PetscErrorCode SCGWindowAdvance(SCGWindow *window, SCGStep *step)

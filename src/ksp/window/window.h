@@ -26,7 +26,6 @@ typedef struct {
   PetscBool single; /* narrow: one reduction a step, and the norm comes with the next Project */
   PetscBool smooth; /* narrow: the answer is the smoothed iterate */
   PetscBool watch;  /* narrow: the best iterate is kept */
-  PetscBool mirror; /* wide: the first two directions are yet to be tested for symmetry */
 } SCGShape;
 
 typedef enum {
@@ -34,17 +33,6 @@ typedef enum {
   SCG_STEP_DEPENDENT, /* the direction adds nothing, or its pivot vanishes; the iterate stays where it was */
   SCG_STEP_NOT_FINITE
 } SCGStep;
-
-/* What the last step showed. All ranks have the same values. */
-typedef struct {
-  PetscReal norm;       /* of the answer's residual */
-  PetscReal best;       /* the least such norm since the start */
-  PetscReal loss;       /* the relative coupling of the new direction to those that a narrow window lets go */
-  PetscReal move;       /* narrow: about how far r moved, relative to r */
-  PetscBool faint;      /* narrow: the source was far smaller than its late norm had let on */
-  PetscBool indefinite; /* narrow: pivots of both signs have been met */
-  PetscBool hermitian;  /* wide: A and B each are so on the first two directions, which makes narrow steps those of CG */
-} SCGGauge;
 
 /* Q = A P, and L = P^H Q is lower triangular. r and its norms are held in multiples of `unit`. */
 typedef struct {
@@ -65,9 +53,8 @@ typedef struct {
   PetscScalar *h;             /* the last column of H */
   PetscScalar *s, *c;         /* Q^H v, and a combination of Q that waits in the pass */
   PetscScalar  vv;
-  PetscScalar  first[2][3]; /* [q_0 q_1 v_1]^H z for the first two directions */
-  PetscInt     kept;        /* directions from before this cycle; each later one is B times its column of Q */
-  PetscScalar *S;           /* those kept are about B Q S, with kept + 1 rows in S */
+  PetscInt     kept; /* directions from before this cycle; each later one is B times its column of Q */
+  PetscScalar *S;    /* those kept are about B Q S, with kept + 1 rows in S */
   SCGScratch   sources, dense;
 } SCGWide;
 

@@ -1,0 +1,37 @@
+/* The arms that the policy chooses among: which of them the user's settings and the memory allow. */
+#pragma once
+
+#include "cost.h"
+
+#define SWI_LARGEST_WINDOW 240 /* unless the user sets one, since the dense work of a compression grows with its cube */
+
+typedef enum {
+  SWI_PLAIN,      /* one product for each direction. These steps are wide, unless the user has fixed the window. */
+  SWI_POLYNOMIAL, /* several products for each direction, in the regime of the plain steps */
+  SWI_KINDS
+} SWIKind;
+
+typedef struct {
+  SWIKind   kind;
+  PetscInt  level; /* how often its window has doubled */
+  SWIMethod method;
+} SWIArm;
+
+/* The user's settings, as they apply to one solve. */
+typedef struct {
+  PetscInt  size;     /* of the system */
+  PetscInt  window;   /* of the first steps */
+  PetscInt  limit;    /* on any window */
+  PetscReal memory;   /* vectors that -ksp_swi_memory holds */
+  PetscInt  degree;   /* or PETSC_DECIDE */
+  PetscReal cost;     /* of a product, or PETSC_DECIDE */
+  PetscInt  observed; /* steps that must be plain ones, for spectral estimates */
+  PetscBool adaptive; /* the window is not fixed */
+  PetscBool wide;     /* plain steps are wide: the window is adaptive, or the safeguard has stepped in */
+} SWITerms;
+
+PetscInt  SWIDirectionsIn(PetscReal vectors);
+SWIArm    SWIArmOf(const SWITerms *terms, const SWICosts *costs, SWIKind kind, PetscInt level, PetscBool packed);
+PetscBool SWIOffersPolynomial(const SWITerms *terms, const SWICosts *costs);
+PetscBool SWIArmRestarts(const SWIArm *from, const SWIArm *to);
+SCGBudget SWIBudgetOfCopy(const SWITerms *terms, const SWICosts *costs);

@@ -1,0 +1,125 @@
+/*
+  The rule: take the arm that should do the work ahead at the least cost. docs/method.md has it in words.
+
+    work ahead   what the present rate leaves, as far as the solve so far, or a like one before it, lets that be believed
+    an arm's     the same work, times the present rate over the arm's own, if that has been measured
+    its cost     that work by the cost model, with what a restart loses, a probe and a copy
+*/
+#include "rule.h"
+
+#define HORIZON 2  /* times the work so far: how far ahead a rate is believed, since a plateau may end at any step */
+#define ALIKE   3  /* times the rate of a whole solve: what its first steps may show. */
+#define DOUBT   2  /* the factor by which two stretches of one solve commonly differ in their rates */
+#define STAKE   5  /* A trial may be lost, so it may take only one part in so many of the iterations that are left. */
+#define INSIST  50 /* times their cost: what plain steps count as where the user has set a degree. Only a stall brings them back. */
+#define DEGREE  25 /* the highest that is chosen, since a probe shows too little of the spectrum for more */
+
+/* After so many cycles, twice the window is expected to halve the work. A polynomial's cycles are long, and lose less by a compression. */
+#define PLAIN_CYCLES      3
+#define POLYNOMIAL_CYCLES 16
+
+static PetscReal PresentRate(const SWIRecord *record)
+{
+  return record->kind[record->arm.kind].rate;
+}
+
+/* The last solve tells of this one, unless this one is far faster and will soon end. */
+static PetscBool IsLikeEarlierSolve(const SWIRecord *record)
+{
+  if (!(record->earlier > 0) || record->fall == PETSC_MAX_REAL) return PETSC_FALSE;
+  return (PetscBool)(PresentRate(record) < ALIKE * record->earlier || PresentRate(record) * SWI_WINDOW < record->fall);
+}
+
+/* The rate that the arm in use is expected to keep up. */
+PetscReal SWIRuleRate(const SWIRecord *record)
+{
+  return IsLikeEarlierSolve(record) ? PetscMin(PresentRate(record), record->earlier) : PresentRate(record);
+}
+
+static PetscReal WorkAhead(const SWIRecord *record)
+{
+  const PetscReal horizon = PetscMax(HORIZON * record->work, IsLikeEarlierSolve(record) ? record->fall / record->earlier : 0);
+
+  return record->fall < SWIRuleRate(record) * horizon ? record->fall / SWIRuleRate(record) : horizon;
+}
+
+/* The work that an arm should need for each unit that the present one would. A rate that is no longer believed can only speak for its arm. */
+static PetscReal Slowdown(const SWIRecord *record, const SWIArm *arm)
+{
+  const SWIArm     *now   = &record->arm;
+  const SWIHistory *other = &record->kind[arm->kind];
+  const PetscReal   age   = other->directions / (PetscReal)now->method.window / (now->kind == SWI_POLYNOMIAL ? POLYNOMIAL_CYCLES : PLAIN_CYCLES);
+  const PetscReal   seen  = other->rate > 0 ? DOUBT * SWIRuleRate(record) / other->rate : PETSC_INT_MAX;
+
+  if (arm->kind == now->kind) return arm->level > now->level ? 1 / (1 + age * age) : 1;
+  return (PetscReal)record->iterations < other->until ? seen : PetscMin(seen, 1);
+}
+
+/* What a polynomial costs before its first direction. A probe and a first copy should serve as many solves as the last probe has. */
+static PetscReal CostOfEntry(const SWICosts *costs, const SWIRecord *record, const SWIMethod *method)
+{
+  const PetscReal fit     = method->degree != record->arm.method.degree ? SWICostOfFit(costs, method->degree) + costs->products.cost : 0;
+  const PetscReal refresh = method->packed && !record->refreshed ? SWICostOfRefresh(costs) : 0;
+  const PetscReal pattern = method->packed ? SWICostOfPattern(costs) : 0;
+  const PetscReal probe   = costs->products.fitted && record->kind[SWI_POLYNOMIAL].directions > 0 ? 0 : SWICostOfProbe(costs, method->packed);
+
+  return fit + refresh + (pattern + probe) / (record->solves + 1);
+}
+
+/*
+  The cost of an arm for the work ahead, or PETSC_MAX_REAL if max_it rules it out. A restart loses the work of half of the window,
+  and so does another degree, which breaks the Krylov sequence. A larger window is priced as if it were full, since it never shrinks again.
+*/
+static PetscReal Price(const SWITerms *terms, const SWICosts *costs, const SWIRecord *record, const SWIArm *arm)
+{
+  const SWIArm    *now      = &record->arm;
+  const SWIMethod *method   = &arm->method;
+  const PetscBool  trial    = (PetscBool)(arm->kind == SWI_POLYNOMIAL && now->kind == SWI_PLAIN);
+  const PetscBool  restarts = (PetscBool)(SWIArmRestarts(now, arm) || (trial && !costs->products.fitted));
+  const PetscBool  grows    = (PetscBool)(arm->kind == now->kind && arm->level > now->level);
+  const PetscInt   held     = restarts ? 0 : grows ? method->window : record->held;
+  const PetscReal  lost     = restarts || (now->kind == SWI_POLYNOMIAL && method->degree != now->method.degree) ? (PetscReal)record->held * SWIWorkOfDirection(&now->method) / 2 : 0;
+  const PetscReal  cost     = SWICostOfWork(costs, method, held, (WorkAhead(record) + lost) * Slowdown(record, arm));
+  const PetscReal  stake    = trial ? (PetscReal)(SWIIterationsOfProbe(costs, method->packed) + SWIIterationsOfDirection(costs, method)) + lost : 0;
+
+  if (method->degree == 1) return terms->degree > 1 ? INSIST * cost : cost;
+  return stake * (terms->degree > 1 ? 1 : STAKE) > (PetscReal)record->allowed ? PETSC_MAX_REAL : cost + CostOfEntry(costs, record, method);
+}
+
+/* Lets each degree of this arm take the place of the best so far. A degree is odd, so that an eigenvalue beyond the Ritz values keeps its sign. */
+static void Compare(const SWITerms *terms, const SWICosts *costs, const SWIRecord *record, SWIArm arm, SWIArm *best, PetscReal *least)
+{
+  const PetscInt set = arm.kind == SWI_PLAIN ? 1 : terms->degree;
+
+  for (PetscInt degree = 3; degree <= (set > 0 ? 3 : DEGREE); degree += 2) {
+    PetscReal cost;
+
+    arm.method.degree = set > 0 ? set : degree;
+    cost              = Price(terms, costs, record, &arm);
+    if (cost >= *least) continue;
+    *best  = arm;
+    *least = cost;
+  }
+}
+
+/*
+  The arms are each kind of step in the window that it last had, and the present kind in twice its window if that is full.
+  A polynomial on true products raises the count, so it is for solves that have proved long, and are not about to end.
+  A degree that the user has set always takes a copy if there can be one.
+*/
+SWIArm SWIRuleChoose(const SWITerms *terms, const SWICosts *costs, const SWIRecord *record)
+{
+  const SWIArm   *now      = &record->arm;
+  const SWIArm    larger   = SWIArmOf(terms, costs, now->kind, now->level + 1, now->method.packed);
+  const PetscInt  level    = record->kind[SWI_POLYNOMIAL].level;
+  const PetscBool lasts    = (PetscBool)((record->work > SWI_WINDOW || IsLikeEarlierSolve(record)) && WorkAhead(record) > SWI_WINDOW);
+  const PetscBool unpacked = terms->degree > 1 ? (PetscBool)!record->packs : lasts;
+  SWIArm          best     = *now;
+  PetscReal       least    = Price(terms, costs, record, now);
+
+  if (now->kind != SWI_PLAIN) Compare(terms, costs, record, SWIArmOf(terms, costs, SWI_PLAIN, record->kind[SWI_PLAIN].level, PETSC_FALSE), &best, &least);
+  if (SWIOffersPolynomial(terms, costs) && unpacked) Compare(terms, costs, record, SWIArmOf(terms, costs, SWI_POLYNOMIAL, level, PETSC_FALSE), &best, &least);
+  if (SWIOffersPolynomial(terms, costs) && record->packs) Compare(terms, costs, record, SWIArmOf(terms, costs, SWI_POLYNOMIAL, level, PETSC_TRUE), &best, &least);
+  if (record->held > now->method.window && larger.method.window > now->method.window) Compare(terms, costs, record, larger, &best, &least);
+  return best;
+}
