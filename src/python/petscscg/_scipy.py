@@ -147,7 +147,7 @@ def solve(
     method is "swi" or "scg". window asks for the paper's SWI with that many directions, and restart bounds those of any
     other. options are PETSc's, such as {"pc_factor_levels": 2}, and overrule the other arguments.
 
-    callback gets |r| / |b| after each step; with callback_type="x", it gets x after each cycle of `restart` steps, by
+    callback gets |r| / |b| after each direction; with callback_type="x", it gets x after each cycle of `restart` steps, by
     default 20, and at the end. maxiter counts such cycles, as in SciPy, or steps if there is a callback of the legacy
     type. It is by default 10 times the unknowns, or enough for 10000 steps.
 
@@ -191,9 +191,11 @@ def solve(
     with own_options(PETSc, settings, given) as prefix, system.solver(prefix) as ksp:
 
         def report(step: int, norm: float) -> None:
+            nonlocal shown
             if callback is not None and callback_type != "x":
                 callback(numpy.float64(norm / (size or 1)))
-            elif callback is not None and step % cycle == 0:
+            elif callback is not None and step // cycle != shown // cycle:  # a direction may count as several steps
+                shown = step
                 callback(scale * system.iterate(ksp))
 
         def monitor(caller: Any, step: int, norm: float) -> None:
@@ -202,7 +204,7 @@ def solve(
 
         for column in zip(system.b, system.guesses, strict=True):
             rhs, guess, scale = system.in_range(*column)
-            size = norm_of(rhs)
+            size, shown = norm_of(rhs), 0
             # PETSc takes no relative tolerance of 1 or more, and would give up on a guess that is far off.
             bound = max(absolute / scale, relative * size if relative >= 1 and size else 0)
             ksp.monitorCancel()
@@ -218,7 +220,7 @@ def solve(
                 if scale != 1 and not norm_of(columns[-1] / scale - x) <= numpy.finfo(float).eps * norm_of(x):
                     columns[-1] = numpy.zeros_like(x)
                     reason, overruled = reasons.DIVERGED_NANORINF, "x is beyond a float's range"
-            if callback is not None and callback_type == "x" and steps % cycle:
+            if callback is not None and callback_type == "x" and steps != shown:
                 callback(columns[-1].copy())
             infos.append(
                 0 if reason > 0 else max(-(-steps // unit), 1) if reason == reasons.DIVERGED_MAX_IT else reason

@@ -22,6 +22,7 @@ OF_THE_SOLVER = re.compile("ksp_(?!diagonal_scale|view_)")
 BY_BLOCKS = ("none", "jacobi", "pbjacobi", "ilu", "lu")  # the preconditioners that take any BAIJ matrix
 TIMED_PRODUCTS = 3
 FLOPS_A_SECOND = 1e9  # of a sparse product, which is the solver's unit of cost
+LEAST_FLOPS = 10  # for each row; the solver takes fewer for a stray count, and the cost for unknown
 
 
 def norm_of(values: Array) -> float:
@@ -69,7 +70,8 @@ class Shell:
         y = self.product(x)
         if len(self.seconds) < TIMED_PRODUCTS:
             self.seconds.append(time.perf_counter() - start)
-            self.flops = 8.0 ** round(math.log(1 + FLOPS_A_SECOND * min(self.seconds), 8))
+            least = LEAST_FLOPS * x.size * (4 if numpy.iscomplexobj(x) else 1)
+            self.flops = max(8.0 ** round(math.log(1 + FLOPS_A_SECOND * min(self.seconds), 8)), least)
         self.system.petsc.Log.logFlops(self.flops)
         return y
 
