@@ -8,22 +8,66 @@ Solver k takes its options under the prefix sk_. The system is -f MATRIX [-rhs F
 #include "files.h"
 #include "outcome.h"
 #include "subject.h"
+#include <petsc/private/kspimpl.h>
 #include <petsctime.h>
 
 #define WARMING_STEPS 35 /* past a first restart or compression, so that the code for it is loaded */
 
 typedef struct {
   PetscInt  solvers, repeats;
-  PetscInt  solves; /* in one run, each with a random right-hand side if there are several */
-  PetscReal drift;  /* of the diagonal from one solve to the next, relative to its entries */
-  PetscReal cut;    /* the share of the diagonal that is added to it halfway, as when a time step is cut */
-  PetscReal least;  /* seconds for which the rounds go on */
-  PetscReal delay;  /* of each reduction of a timed solve */
-  PetscBool second; /* the solve that is timed has a few steps before it, which set everything up */
+  PetscInt  solves;   /* in one run, each with a random right-hand side if there are several */
+  PetscReal drift;    /* of the diagonal from one solve to the next, relative to its entries */
+  PetscReal cut;      /* the share of the diagonal that is added to it halfway, as when a time step is cut */
+  PetscReal least;    /* seconds for which the rounds go on */
+  PetscReal delay;    /* of each reduction of a timed solve */
+  PetscBool second;   /* the solve that is timed has a few steps before it, which set everything up */
+  PetscInt  patience; /* iterations in which a host wants the norm to fall by 1%, or 0 */
   PetscBool failures, random;
   PetscInt  files; /* with the right-hand sides, in place of random ones */
   char     *rhs[64];
 } Runs;
+
+/* A host's guard against stalls. It only watches, so that the solver keeps PETSc's own test. */
+typedef struct {
+  PetscInt  patience, when;
+  PetscReal mark; /* the norm when it last fell by 1% */
+  PetscBool given_up;
+} Guard;
+
+static PetscErrorCode Watch(PETSC_UNUSED KSP ksp, PetscInt iteration, PetscReal norm, void *ctx)
+{
+  Guard *guard = (Guard *)ctx;
+
+  PetscFunctionBeginUser;
+  if (!iteration || norm < (PetscReal)0.99 * guard->mark) {
+    guard->when = iteration;
+    guard->mark = norm;
+  }
+  if (iteration - guard->when >= guard->patience) guard->given_up = PETSC_TRUE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Those with a packed copy pass MatMult() by, so they are read from the view, on the first rank. */
+static PetscErrorCode AddPackedProducts(KSP ksp, Outcome *outcome)
+{
+  const char  words[]    = "packed products:";
+  char        text[4096] = "", *place;
+  PetscBool   swi;
+  PetscViewer viewer;
+  FILE       *file;
+
+  PetscFunctionBeginUser;
+  PetscCall(PetscObjectTypeCompare((PetscObject)ksp, KSPSWI, &swi));
+  if (!swi) PetscFunctionReturn(PETSC_SUCCESS);
+  file = fmemopen(text, sizeof(text) - 1, "w");
+  PetscCall(PetscViewerASCIIOpenWithFILE(PETSC_COMM_WORLD, file, &viewer));
+  PetscUseTypeMethod(ksp, view, viewer);
+  PetscCall(PetscViewerDestroy(&viewer));
+  (void)fclose(file);
+  PetscCall(PetscStrstr(text, words, &place));
+  if (place) outcome->products += (PetscInt)strtol(place + sizeof(words), NULL, 10);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
 
 static PetscErrorCode Randomize(Vec v, PetscRandom random)
 {
@@ -61,6 +105,7 @@ static PetscErrorCode SolveSequence(const Problem *problem, const Runs *runs, KS
     PetscCall(runs->files ? RightHandSideLoad(runs->rhs[k], b, &loaded) : Randomize(b, random));
     PetscCheck(loaded, PETSC_COMM_WORLD, PETSC_ERR_FILE_READ, "A right-hand side could not be read");
     PetscCall(TimedSolve(ksp, b, x, &outcome));
+    PetscCall(AddPackedProducts(ksp, &outcome));
     if (total->reason >= 0) total->reason = outcome.reason;
     total->residual = PetscMax(total->residual, outcome.residual);
     total->steps += outcome.steps;
@@ -81,6 +126,7 @@ static PetscErrorCode Run(const Problem *problem, const Runs *runs, PetscInt sol
   PetscLogDouble peak;
   Outcome        outcome;
   PetscInt       start, most;
+  Guard          guard = {.patience = runs->patience};
   KSP            ksp;
 
   PetscFunctionBeginUser;
@@ -90,6 +136,7 @@ static PetscErrorCode Run(const Problem *problem, const Runs *runs, PetscInt sol
   PetscCall(KSPSetOptionsPrefix(ksp, prefix));
   PetscCall(KSPSetOperators(ksp, problem->A, problem->A));
   PetscCall(KSPSetFromOptions(ksp));
+  if (runs->patience) PetscCall(KSPMonitorSet(ksp, Watch, &guard, NULL));
   PetscCall(KSPGetTolerances(ksp, NULL, NULL, NULL, &most));
   if (warming || runs->second) PetscCall(KSPSetTolerances(ksp, PETSC_DEFAULT, PETSC_DEFAULT, PETSC_DEFAULT, PetscMin(most, WARMING_STEPS)));
   if (!warming && runs->second) {
@@ -104,10 +151,11 @@ static PetscErrorCode Run(const Problem *problem, const Runs *runs, PetscInt sol
   delay = 0;
   start = reductions - start;
   PetscCall(PeakEnd(&peak));
+  if (runs->solves == 1) PetscCall(AddPackedProducts(ksp, &outcome));
   PetscCall(KSPDestroy(&ksp));
   if (!warming)
-    PetscCall(PetscPrintf(PETSC_COMM_WORLD, "result,%" PetscInt_FMT ",%s,%" PetscInt_FMT ",%" PetscInt_FMT ",%" PetscInt_FMT ",%.0f,%.3e,%.6e\n", solver, KSPConvergedReasons[outcome.reason], outcome.steps, outcome.products, start, peak,
-                          (double)outcome.residual, outcome.seconds));
+    PetscCall(PetscPrintf(PETSC_COMM_WORLD, "result,%" PetscInt_FMT ",%s,%" PetscInt_FMT ",%" PetscInt_FMT ",%" PetscInt_FMT ",%.0f,%.3e,%.6e\n", solver, guard.given_up ? "GIVEN_UP" : KSPConvergedReasons[outcome.reason], outcome.steps,
+                          outcome.products, start, peak, (double)outcome.residual, outcome.seconds));
   *converged = (PetscBool)(warming || outcome.reason > 0);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -133,6 +181,7 @@ static PetscErrorCode RunAll(const Problem *problem)
   PetscCall(PetscOptionsReal("-least_seconds", "Repeat the rounds for at least so long", NULL, runs.least, &runs.least, NULL));
   PetscCall(PetscOptionsReal("-delay", "Seconds that each global reduction is delayed by", NULL, runs.delay, &runs.delay, NULL));
   PetscCall(PetscOptionsBool("-second", "Time a second solve, without the set-up", NULL, runs.second, &runs.second, NULL));
+  PetscCall(PetscOptionsBoundedInt("-patience", "Count a solve as given up if its norm falls by under 1% in so many iterations", NULL, runs.patience, &runs.patience, NULL, 0));
   PetscOptionsEnd();
   PetscCall(PetscOptionsGetStringArray(NULL, NULL, "-rhs", runs.rhs, &runs.files, NULL));
   if (runs.files) PetscCall(RightHandSideLoad(runs.rhs[0], problem->b, &loaded));

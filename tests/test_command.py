@@ -233,7 +233,7 @@ def test_the_name_of_the_solution_gives_its_format(run, matrix, tmp_path):
 
 @pytest.mark.brief
 def test_compare(build, run, matrix, tmp_path):
-    options = "-pc_type jacobi -ksp_rtol 1e-4 -ksp_type scg"
+    options = "-pc_type jacobi -ksp_rtol 1e-4 -ksp_type scg -ksp_swi_degree 1"
     output = run(COMMAND, "-compare", matrix, options, "-csv", tmp_path / "h.csv", ranks=2)
     table = {row[0]: row for row in map(str.split, output.splitlines()) if len(row) >= 6 and "VERGED" in row[1]}
     assert list(table) == ["swi", "swi(10)", "scg", "gmres", "bcgs", "lgmres", *["idr"] * build.has_solver("idr")]

@@ -12,6 +12,7 @@ from .kernels import passes, scaling, sizes
 from .large import large
 from .latency import latency
 from .launch import ROOT, Build, data_folder
+from .limits import limits
 from .paper import paper
 from .picture import picture
 from .report import Run
@@ -33,6 +34,7 @@ EVERYDAY = (
     latency,
     families,
     tuning,
+    limits,
     tutorials,
     sequences,
 )

@@ -38,6 +38,7 @@ def score(run: Run, half: str) -> None:
             run.record_all({"kind": kind, "n": len(system[1]), "pc": pc.split()[0], "rtol": tolerance}, results)
             scores.add(results, tolerance)
     scores.summarize(f"The {half} half", "fgmres(30)", "bcgs")
+    scores.count_within("swi", PRODUCTS)
 
 
 def families(run: Run) -> None:

@@ -39,7 +39,7 @@ def scaling(run: Run) -> None:
         repeats = run.repeats * (10 if n < 20000 else 1)
         common = "-pc_type none -ksp_max_it 100 -ksp_convergence_test skip"
         for name, result in run.build.compare([f"-level {level}"], chosen, common, 2, repeats).items():
-            costs[name].append(1e9 * result.seconds / result.steps / n)
+            costs[name].append(1e9 * result.seconds / result.products / n)
             run.record({"n": n, "solver": name, "ns": costs[name][-1], "bytes": result.peak_bytes / n})
     curves: dict[str, Curve] = {name: (list(sizes.values()), cost) for name, cost in costs.items()}
     run.plot("scaling", curves, ("Cost of a step", "unknowns", "ns for each unknown"), "log linear")
@@ -51,5 +51,5 @@ def sizes(run: Run) -> None:
         problem = f"-problem helix -nodes {nodes} -peclet 100"
         options = f"-pc_type {pc} -ksp_max_it 300 -ksp_convergence_test skip"
         swi, n = run.build.compare([problem], {"swi": "-ksp_type swi"}, options, 2, run.repeats)["swi"], nodes**3
-        each = {"ns": 1e9 * swi.seconds / swi.steps / n, "bytes": swi.peak_bytes / n}
-        run.record({"pc": pc, "n": n, "steps": swi.steps, **each})
+        each = {"ns": 1e9 * swi.seconds / swi.products / n, "bytes": swi.peak_bytes / n}
+        run.record({"pc": pc, "n": n, "products": swi.products, **each})

@@ -80,6 +80,12 @@ class Scores:
         pairs = zip(self.results[solver], self.results[reference], strict=True)
         return [getattr(ours, measure) / getattr(theirs, measure) for ours, theirs in pairs if ours and theirs]
 
+    def count_within(self, solver: str, *limits: int) -> None:
+        """A packed product is less than an iteration, so -ksp_max_it does not bound the products. Two check x."""
+        for limit in limits:
+            count = sum(result.products <= limit + 2 for result in self.results[solver] if result)
+            print(f"  {solver} solves {count} within {limit} products, true or packed")
+
     def summarize(self, title: str, *references: str) -> None:
         for reference in filter(self.results.__contains__, references):
             print(f"\n{title}, against {reference}")

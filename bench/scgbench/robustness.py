@@ -77,6 +77,7 @@ def score(run: Run, title: str, cases: Iterable[Case], names: Sequence[str]) -> 
         for solver, result in results.items():
             wrong[solver] += result.converged and not result.residual <= TOLERANCE
     scores.summarize(title, "gmres(30)", "bcgs")
+    scores.count_within("swi", STEPS, 3000)
     print("  converged above the tolerance:", ", ".join(f"{solver} {count}" for solver, count in wrong.items()))
     print("  missed by swi, and solved by a peer:", "; ".join(missed) or "none")
     print("  missed under a limit that leaves gmres(30) a third to spare:", "; ".join(lost) or "none")

@@ -79,6 +79,6 @@ def sequences(run: Run) -> None:
         run, solvers.choose(run.build, *NAMES, *(MORE if run.size != "normal" else ()))
     ):
         run.record_all({"sequence": name}, {k: replace(result, solves=solves) for k, result in results.items()})
-        list(groups.values())[results["swi"].steps <= SHORT * solves].add(results, TOLERANCE)
+        list(groups.values())[results["swi, forgetting"].products <= SHORT * solves].add(results, TOLERANCE)
     for title, scores in groups.items():
         scores.summarize(title, "swi, forgetting", "swi")

@@ -138,7 +138,6 @@ PetscErrorCode TimedSolve(KSP ksp, Vec b, Vec x, Outcome *outcome)
   PetscCallMPI(MPI_Bcast(&outcome->seconds, 1, MPI_DOUBLE, 0, PetscObjectComm((PetscObject)ksp)));
   PetscCall(KSPGetConvergedReason(ksp, &outcome->reason));
   PetscCall(KSPGetIterationNumber(ksp, &outcome->steps));
-  if (outcome->products < outcome->steps) outcome->products = outcome->steps + 1; /* those with a packed copy pass MatMult() by */
   PetscCall(Judge(ksp, b, x, outcome));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
