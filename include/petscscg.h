@@ -137,6 +137,7 @@ PETSCSCG_EXTERN PetscErrorCode KSPSWIGetMaxWindow(KSP ksp, PetscInt *window);
 
   Note:
   The window grows to 240 at most. To hold fewer than 30 directions, or more than 240, call `KSPSWISetMaxWindow()`.
+  A packed copy shares this memory. It may always take as much as 36 vectors, or as the matrix and its factors.
 @*/
 PETSCSCG_EXTERN PetscErrorCode KSPSWISetMemory(KSP ksp, PetscReal megabytes);
 PETSCSCG_EXTERN PetscErrorCode KSPSWIGetMemory(KSP ksp, PetscReal *megabytes);

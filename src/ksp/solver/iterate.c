@@ -54,7 +54,7 @@ static PetscErrorCode Pack(SCGSolver *solver, PetscBool sampled, SCGEvent *outco
 
   PetscFunctionBegin;
   *outcome = SCG_ANEW;
-  if (!SCGIdle(window) && window->n > plan->budget.directions + 1) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!SCGIdle(window) && !solver->polynomial.copy.pack.layout && window->P.held > plan->budget.directions + 2) PetscFunctionReturn(PETSC_SUCCESS);
   if (SCGIdle(window)) PetscCall(SCGWindowTrim(window, plan->window));
   PetscCall(SCGPolynomialPack(&solver->polynomial, &solver->op, plan->budget.bytes, sampled));
   *outcome = solver->polynomial.packed ? SCG_READY : SCG_NO_COPY;

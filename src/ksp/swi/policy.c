@@ -102,7 +102,7 @@ SWICause SWIPolicySteer(SWIPolicy *policy, const SCGProgress *progress, SCGPlan 
   if (progress->news == SCG_NEWS_DIRECTION && IsReviewDue(policy)) {
     const SWIArm now = record->arm, arm = SWIRuleChoose(&policy->terms, &policy->costs, record);
 
-    if (arm.kind != now.kind) cause = (PetscReal)record->iterations < record->kind[arm.kind].until ? SWI_OUTDONE : SWI_TRIAL;
+    if (arm.kind != now.kind) cause = arm.kind == SWI_PLAIN || (PetscReal)record->iterations < record->kind[arm.kind].until ? SWI_OUTDONE : SWI_TRIAL;
     else if (arm.level != now.level || arm.method.degree != now.method.degree || arm.method.packed != now.method.packed) cause = SWI_RESIZED;
     if (cause) Take(policy, &arm, plan);
   }

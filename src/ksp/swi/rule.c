@@ -8,7 +8,7 @@
 #include "rule.h"
 
 #define HORIZON 2  /* times the work so far: how far ahead a rate is believed, since a plateau may end at any step */
-#define ALIKE   3  /* times the rate of a whole solve: what its first steps may show. */
+#define ALIKE   3  /* times the rate of a whole solve: what its first steps may show */
 #define DOUBT   2  /* the factor by which two stretches of one solve commonly differ in their rates */
 #define STAKE   5  /* A trial may be lost, so it may take only one part in so many of the iterations that are left. */
 #define INSIST  50 /* times their cost: what plain steps count as where the user has set a degree. Only a stall brings them back. */
@@ -48,7 +48,7 @@ static PetscReal Slowdown(const SWIRecord *record, const SWIArm *arm)
 {
   const SWIArm     *now   = &record->arm;
   const SWIHistory *other = &record->kind[arm->kind];
-  const PetscReal   age   = other->directions / (PetscReal)now->method.window / (now->kind == SWI_POLYNOMIAL ? POLYNOMIAL_CYCLES : PLAIN_CYCLES);
+  const PetscReal   age   = other->directions / (PetscReal)PetscMax(now->method.window, 1) / (now->kind == SWI_POLYNOMIAL ? POLYNOMIAL_CYCLES : PLAIN_CYCLES);
   const PetscReal   seen  = other->rate > 0 ? DOUBT * SWIRuleRate(record) / other->rate : PETSC_INT_MAX;
 
   if (arm->kind == now->kind) return arm->level > now->level ? 1 / (1 + age * age) : 1;
@@ -78,7 +78,8 @@ static PetscReal Price(const SWITerms *terms, const SWICosts *costs, const SWIRe
   const PetscBool  restarts = (PetscBool)(SWIArmRestarts(now, arm) || (trial && !costs->products.fitted));
   const PetscBool  grows    = (PetscBool)(arm->kind == now->kind && arm->level > now->level);
   const PetscInt   held     = restarts ? 0 : grows ? method->window : record->held;
-  const PetscReal  lost     = restarts || (now->kind == SWI_POLYNOMIAL && method->degree != now->method.degree) ? (PetscReal)record->held * SWIWorkOfDirection(&now->method) / 2 : 0;
+  const PetscBool  refits   = (PetscBool)(now->kind == SWI_POLYNOMIAL && method->degree != now->method.degree);
+  const PetscReal  lost     = restarts || refits ? (PetscReal)record->held * SWIWorkOfDirection(&now->method) / 2 : 0;
   const PetscReal  cost     = SWICostOfWork(costs, method, held, (WorkAhead(record) + lost) * Slowdown(record, arm));
   const PetscReal  stake    = trial ? (PetscReal)(SWIIterationsOfProbe(costs, method->packed) + SWIIterationsOfDirection(costs, method)) + lost : 0;
 

@@ -127,11 +127,12 @@ static PetscErrorCode KSPSolve_SWI(KSP ksp)
 
   PetscFunctionBegin;
   PetscCall(FindTerms(ksp, &terms, &costs));
-  plan = (SCGPlan){.paper = (PetscBool)!terms.adaptive, .guarded = (PetscBool)(terms.adaptive || flag[SWI_SAFEGUARD]), .surveys = (PetscBool)(terms.degree != 1), .remembers = Remembers(ksp, &terms)};
+  plan = (SCGPlan){.paper = (PetscBool)!terms.adaptive, .guarded = (PetscBool)(terms.adaptive || flag[SWI_SAFEGUARD]), .remembers = Remembers(ksp, &terms)};
   if (!plan.remembers || !terms.adaptive || !flag[SWI_RECYCLE]) swi->ledger = (SWILedger){0};
   PetscCall(SCGSolverReserve(ksp, terms.limit, &costs.speeds));
-  plan.carry  = swi->ledger.carry;
-  plan.single = swi->base.chosen[SCG_SINGLE_REDUCTION] ? flag[SCG_SINGLE_REDUCTION] : SWISingleReductionPays(&costs, terms.window);
+  plan.surveys = (PetscBool)(terms.degree != 1 && ksp->max_it > SCG_PROBE_STEPS); /* a smoother never gets as far as a copy */
+  plan.carry   = swi->ledger.carry;
+  plan.single  = swi->base.chosen[SCG_SINGLE_REDUCTION] ? flag[SCG_SINGLE_REDUCTION] : SWISingleReductionPays(&costs, terms.window);
   SWIPolicyStart(&swi->policy, &terms, &costs, &plan);
   swi->safeguard = (SWISafeguard){0};
   *last          = (SWIReport){.plan = plan, .largest = plan.window};
