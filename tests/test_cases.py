@@ -67,6 +67,13 @@ def test_aids_do_not_spoil_x(run, draw):
     expect_ok("EndingsAreTrue", run("tests/property", f"-first {draw} -trials 1"))
 
 
+@pytest.mark.usefixtures("double")
+def test_a_rough_proof_is_refined(run):
+    """The null space of the transpose is found at step 2, for an x that then grows a thousandfold."""
+    case = "EndingsAreTrueInAnyUnits"
+    expect_ok(case, run("tests/property", f"-only {case} -first 12322 -trials 1"))
+
+
 @pytest.mark.parametrize("ranks", [1, 2])
 def test_finalize_then_initialize(run, ranks):
     output = run("tests/reinitialize", "-citations", ranks=ranks)

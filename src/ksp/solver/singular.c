@@ -84,21 +84,28 @@ static PetscErrorCode Search(KSP ksp, SCGSolver *solver, SCGEvent event, PetscBo
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* At a stall, or an ending that stops short. No x can change what is out of range: if this one has, the proof was false. */
+/*
+  At a stall, or an ending that stops short. No x can change what is out of range: if this one has, the proof was false.
+  A Y that was found for a far smaller x is too rough for this one, and is refined.
+*/
 PetscErrorCode SCGSingularCheck(KSP ksp, SCGSolver *solver, SCGEvent event, PetscBool *overruled)
 {
   SCGOperator    *op     = &solver->op;
+  SCGRange       *range  = &solver->range;
   const PetscReal before = solver->ending.goal.outside, now = solver->answer.residual.outside;
-  const PetscReal noise = op->inexact ? ksp->ttol : PetscMin(ksp->ttol, PETSC_SQRT_MACHINE_EPSILON * ksp->rnorm0);
-  const PetscBool moved = (PetscBool)(PetscAbsReal(now - before) > PetscMax(noise, (PetscReal)SCG_AGREEMENT * before));
+  const PetscReal noise   = op->inexact ? ksp->ttol : PetscMin(ksp->ttol, PETSC_SQRT_MACHINE_EPSILON * ksp->rnorm0);
+  const PetscBool moved   = (PetscBool)(PetscAbsReal(now - before) > PetscMax(noise, (PetscReal)SCG_AGREEMENT * before));
+  const PetscBool rough   = (PetscBool)(op->projection == range->space && range->bound * solver->answer.residual.solution > ksp->ttol / 10);
+  PetscBool       refined = PETSC_FALSE;
 
   PetscFunctionBegin;
-  *overruled = (PetscBool)(op->projection && event != SCG_STALL && moved);
+  *overruled = (PetscBool)(op->projection && event != SCG_STALL && (moved || rough));
   if (*overruled) {
-    solver->range.asymmetric = PETSC_TRUE;
-    op->projection           = NULL;
-    PetscCall(SCGAnnounce(ksp, "b may be in the range after all. The whole residual counts again"));
-    PetscCall(SCGStartOver(ksp, solver, PETSC_FALSE));
+    range->asymmetric = PETSC_TRUE;
+    op->projection    = NULL;
+    if (!moved) PetscCall(Search(ksp, solver, event, &refined));
+    if (!refined) PetscCall(SCGAnnounce(ksp, "b may be in the range after all. The whole residual counts again"));
+    if (!refined) PetscCall(SCGStartOver(ksp, solver, PETSC_FALSE));
   } else if (op->doubtful && !op->projection && ksp->ttol > 0 && (event == SCG_STALL || SCGReason(ksp, solver, event) < 0)) PetscCall(Search(ksp, solver, event, overruled));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
