@@ -14,9 +14,9 @@
 #define INSIST  50 /* times their cost: what plain steps count as where the user has set a degree. Only a stall brings them back. */
 #define DEGREE  25 /* the highest that is chosen, since a probe shows too little of the spectrum for more */
 
-/* After so many cycles, twice the window is expected to halve the work. A polynomial's cycles are long, and lose less by a compression. */
-#define PLAIN_CYCLES      3
-#define POLYNOMIAL_CYCLES 16
+/* After so many cycles, twice the window is expected to halve the work. Beside a copy it waits longer, which keeps the memory near GMRES's. */
+#define CYCLES        3
+#define PACKED_CYCLES 16
 
 static PetscReal PresentRate(const SWIRecord *record)
 {
@@ -48,7 +48,7 @@ static PetscReal Slowdown(const SWIRecord *record, const SWIArm *arm)
 {
   const SWIArm     *now   = &record->arm;
   const SWIHistory *other = &record->kind[arm->kind];
-  const PetscReal   age   = other->directions / (PetscReal)PetscMax(now->method.window, 1) / (now->kind == SWI_POLYNOMIAL ? POLYNOMIAL_CYCLES : PLAIN_CYCLES);
+  const PetscReal   age   = other->directions / (PetscReal)PetscMax(now->method.window, 1) / (now->method.packed ? PACKED_CYCLES : CYCLES);
   const PetscReal   seen  = other->rate > 0 ? DOUBT * SWIRuleRate(record) / other->rate : PETSC_INT_MAX;
 
   if (arm->kind == now->kind) return arm->level > now->level ? 1 / (1 + age * age) : 1;
