@@ -176,7 +176,8 @@ static PetscErrorCode EachSolveChecksWhatItInherits(void)
   PetscInt       solves = 0;
 
   PetscFunctionBeginUser;
-  Expect(SolveAgain(&course, 300) > 5 && SolveAgain(&course, 300) == 2, "a solve like the last takes its polynomial at once");
+  Expect(SolveAgain(&course, 300) > 5, "a first solve must prove long");
+  Expect(SolveAgain(&course, 300) == 2, "a solve like the last takes its polynomial at once");
   Expect(!SolveAgain(&course, 6), "an easy one takes plain steps");
   Expect(SolveAgain(&course, 300), "and a hard one after that is not taken for easy");
   course = Start(3000, 30, 26, copy);

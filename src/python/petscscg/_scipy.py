@@ -147,9 +147,9 @@ def solve(
     method is "swi" or "scg". window asks for the paper's SWI with that many directions, and restart bounds those of any
     other. options are PETSc's, such as {"pc_factor_levels": 2}, and overrule the other arguments.
 
-    callback gets |r| / |b| after each direction; with callback_type="x", it gets x after each cycle of `restart` steps, by
-    default 20, and at the end. maxiter counts such cycles, as in SciPy, or steps if there is a callback of the legacy
-    type. It is by default 10 times the unknowns, or enough for 10000 steps.
+    callback gets |r| / |b| after each direction; with callback_type="x", it gets x after each cycle of `restart` steps,
+    by default 20, and at the end. maxiter counts such cycles, as in SciPy, or steps if there is a callback of the
+    legacy type. It is by default 10 times the unknowns, or enough for 10000 steps.
 
     Gives x and info, as scipy.sparse.linalg.gmres does: 0 for success, the steps or cycles if they ran out, and
     otherwise PETSc's negative KSPConvergedReason, with a warning that names it. Of several columns it tells the worst.
@@ -187,7 +187,7 @@ def solve(
         settings |= {"ksp_swi_degree": 1}
     waived = any("accept_floor" in name for name in given)
     reasons = PETSc.KSP.ConvergedReason
-    columns, infos, overruled = [], [0], ""
+    columns, infos, overruled, shown = [], [0], "", 0
     with own_options(PETSc, settings, given) as prefix, system.solver(prefix) as ksp:
 
         def report(step: int, norm: float) -> None:
