@@ -6,6 +6,11 @@
 #define SETUP 200000 /* the objects that come with a packed copy */
 #define HOP   250    /* the latency between two ranks */
 
+/* What the solver does beside its products and its two readings of the window, as counted in the code. */
+#define WIDE_VECTORS   6  /* that a wide step reads or writes */
+#define NARROW_VECTORS 10 /* that a narrow step does */
+#define STAGE_VECTORS  5  /* that the update between two calls of MatMult() does */
+
 /* Flops for each row of a product whose cost is not known. A multigrid cycle or a residual evaluation seldom takes fewer. */
 #define UNKNOWN 200
 
@@ -42,16 +47,16 @@ static PetscReal CostOfReduction(const SWICosts *costs)
   return costs->latency / costs->rows;
 }
 
-/* Of one direction, beside its products. The window is read twice. A wide step moves 6 more vectors, and a narrow one 10. */
+/* Of one direction, beside its products. A narrow step has two reductions. */
 PetscReal SWICostOfStep(const SWICosts *costs, PetscBool wide, PetscInt held)
 {
-  return costs->speeds.entry * (2 * (PetscReal)held + (wide ? 6 : 10)) + (wide ? 1 : 2) * CostOfReduction(costs);
+  return costs->speeds.entry * (2 * (PetscReal)held + (wide ? WIDE_VECTORS : NARROW_VECTORS)) + (wide ? 1 : 2) * CostOfReduction(costs);
 }
 
-/* Of the products of one direction. The last is a true one. The update between two calls of MatMult() moves 5 vectors. */
+/* Of the products of one direction. The last is a true one. */
 static PetscReal CostOfProducts(const SWICosts *costs, const SWIMethod *method)
 {
-  const PetscReal stage = method->packed ? costs->products.copy.stage : costs->products.cost + 5 * costs->speeds.entry;
+  const PetscReal stage = method->packed ? costs->products.copy.stage : costs->products.cost + STAGE_VECTORS * costs->speeds.entry;
 
   return costs->products.cost + (PetscReal)(method->degree - 1) * stage;
 }

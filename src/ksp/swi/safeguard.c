@@ -3,11 +3,13 @@
 #define STRIKES 3    /* failures in a row that are no accident */
 #define ASTRAY  30   /* times the best residual: higher than the peaks that narrow steps come back from */
 #define SLIGHT  0.02 /* a relative move of r, or a coupling of directions, that makes no difference */
+#define GRACE   15   /* directions beyond its own size that a window has to halve its residual in, since a Galerkin residual has passing peaks */
+#define GROWTH  3    /* a long solve has one part in so many of its directions for that, as its rate falls with its length */
 
 /*
   For each direction of a fixed narrow window. It goes astray if its residual rises far, or stays put, as where an indefinite B turns z
-  orthogonal to r. It must also halve its residual whenever the solve has grown by half. In transport that takes until a front
-  has crossed the mesh, one cell a step. Where sliding loses nothing this is SCG, which ends within `size` steps.
+  orthogonal to r. It must also keep halving its residual. In transport that takes until a front has crossed the mesh, one cell a step,
+  along two sides of a square. Where sliding loses nothing this is SCG, which ends within `size` steps.
 */
 SWICause SWISafeguardWatch(SWISafeguard *safeguard, PetscInt size, PetscInt window, const SCGProgress *progress)
 {
@@ -20,7 +22,7 @@ SWICause SWISafeguardWatch(SWISafeguard *safeguard, PetscInt size, PetscInt wind
   lossless           = (PetscBool)(2 * safeguard->lossy < safeguard->directions);
   safeguard->strikes = high || (gauge->move < (PetscReal)SLIGHT / 2 && !lossless) ? safeguard->strikes + 1 : 0;
   if (safeguard->strikes >= STRIKES) return high ? SWI_DIVERGING : SWI_STALLED;
-  if (safeguard->directions - SWI_WINDOW / 2 < PetscMax(window, progress->cycle / 3)) return SWI_NO_CHANGE;
+  if (safeguard->directions - GRACE < PetscMax(window, progress->cycle / GROWTH)) return SWI_NO_CHANGE;
   safeguard->directions = safeguard->lossy = 0;
   crossing                                 = (PetscBool)(!gauge->indefinite && (PetscReal)progress->iterations < (lossless ? (PetscReal)size : 2 * PetscSqrtReal((PetscReal)size)));
   return crossing || 2 * gauge->best <= safeguard->mark ? SWI_NO_CHANGE : SWI_STALLED;
