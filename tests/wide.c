@@ -267,7 +267,7 @@ static PetscErrorCode LongSolveWithEmptyRanks(void)
       PetscCall(Configure(&system[k], "-ksp_rtol %g %s", LOOSE, run ? ANY_COST : "-ksp_swi_degree 9"));
       PetscCall(ExpectSolved(&system[k], 1));
     }
-    PetscCall(ExpectSameHistory(&system[0], &system[1], run ? 45 : 14, 100 * CLOSE));
+    PetscCall(ExpectSameHistory(&system[0], &system[1], run ? 45 : 14, run || !variant.fused ? 100 * CLOSE : PetscMax(100 * CLOSE, 1e-5))); /* a packed probe rounds to a float */
     for (int k = 0; k < 2; k++) PetscCall(SystemDestroy(&system[k]));
   }
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -6,7 +6,8 @@
 
 #include "quote.h"
 
-#define SCG_LAYOUTS 2
+#define SCG_LAYOUTS   2
+#define SCG_REORDERED "the factors are not in the natural order"
 
 /* What is copied. */
 typedef struct {
