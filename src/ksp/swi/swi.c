@@ -108,12 +108,11 @@ static const char *Advice(const KSP_SWI *swi, KSPConvergedReason reason)
 /* The last solve must have converged, under the same settings. */
 static PetscBool Remembers(KSP ksp, const SWITerms *terms)
 {
-  const KSP_SWI  *swi     = (KSP_SWI *)ksp->data;
-  const SWITerms *last    = &swi->policy.terms;
-  const PetscBool refused = (PetscBool)(swi->base.chosen[SWI_RECYCLE] && !swi->base.flag[SWI_RECYCLE]);
-  const PetscBool alike   = (PetscBool)(terms->adaptive == last->adaptive && terms->window == last->window && terms->limit == last->limit && terms->degree == last->degree && terms->cost == last->cost);
+  const KSP_SWI  *swi   = (KSP_SWI *)ksp->data;
+  const SWITerms *last  = &swi->policy.terms;
+  const PetscBool alike = (PetscBool)(terms->adaptive == last->adaptive && terms->window == last->window && terms->limit == last->limit && terms->degree == last->degree && terms->cost == last->cost);
 
-  return (PetscBool)(swi->learnt && alike && !refused && !ksp->calc_sings && SCGHasStorage(ksp));
+  return (PetscBool)(swi->learnt && alike && !ksp->calc_sings && SCGHasStorage(ksp));
 }
 
 static PetscErrorCode KSPSolve_SWI(KSP ksp)
@@ -126,6 +125,8 @@ static PetscErrorCode KSPSolve_SWI(KSP ksp)
   SCGPlan          plan;
 
   PetscFunctionBegin;
+  /* Even the storage goes, since vector work is batched differently while that grows, and may then round differently. */
+  if (swi->base.chosen[SWI_RECYCLE] && !flag[SWI_RECYCLE]) PetscUseTypeMethod(ksp, reset);
   PetscCall(FindTerms(ksp, &terms, &costs));
   plan = (SCGPlan){.paper = (PetscBool)!terms.adaptive, .guarded = (PetscBool)(terms.adaptive || flag[SWI_SAFEGUARD]), .remembers = Remembers(ksp, &terms)};
   if (!plan.remembers || !terms.adaptive || !flag[SWI_RECYCLE]) swi->ledger = (SWILedger){0};
