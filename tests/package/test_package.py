@@ -84,7 +84,7 @@ def test_solve(form, M):
 
 def test_solve_takes_a_guess_and_options_and_changes_no_argument():
     A, b, guess, norms = flow(), np.ones((900, 1)), np.full(900, 2.0), []
-    x, info = petscscg.solve(A, b, guess, maxiter=3)
+    x, info = petscscg.solve(A, b, guess, maxiter=3, options={"ksp_swi_degree": 1})
     assert info == 3
     assert (guess == 2).all()
     assert np.linalg.norm(b[:, 0] - A @ x) < np.linalg.norm(b[:, 0] - A @ guess)
@@ -142,11 +142,11 @@ def test_columns_are_recycled():
     A = flow(60) + flow(60).T
     B = np.random.default_rng(0).standard_normal((3600, 6))
     assert petscscg.solve(A, B)[0].shape == B.shape
-    unpacked = {"M": "ilu", "options": {"ksp_swi_fused": False}}  # a copy's cheap products count as steps too
+    unpacked = {"M": "ilu", "options": {"ksp_swi_fused": False}}
     assert steps(A, B, **unpacked) < 0.9 * sum(steps(A, b, **unpacked) for b in B.T)
     assert steps(A, B, M="ilu") < sum(steps(A, b, M="ilu") for b in B.T)
     assert true_products(A, B) < 0.9 * sum(true_products(A, b) for b in B.T)
-    assert petscscg.solve(A, np.c_[B, 0 * B], maxiter=4)[1] == 4
+    assert petscscg.solve(A, np.c_[B, 0 * B], maxiter=4, options={"ksp_swi_degree": 1})[1] == 4
 
 
 @pytest.mark.parametrize("guess", [1, 1e12])
