@@ -69,6 +69,7 @@ libpetscscg = shared_library(
   'ksp/solver/ending.c',
   'ksp/solver/iterate.c',
   'ksp/solver/norm.c',
+  'ksp/solver/oblique.c',
   'ksp/solver/report.c',
   'ksp/solver/settings.c',
   'ksp/solver/singular.c',

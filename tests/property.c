@@ -21,7 +21,7 @@ typedef enum {
   SIMILAR,
   INCONSISTENT, /* and symmetric, */
   DECLARED,     /* with both null spaces attached, */
-  WINDY,        /* with a wind, where only a transposed solve proves it, */
+  WINDY,        /* with a wind, where only another solve proves it, */
   UNDECLARED,   /* or with no null space attached */
   KINDS
 } Kind;
@@ -235,8 +235,8 @@ static PetscErrorCode Measure(const Draw *draw, System *system, Vec exact, Resul
   PetscCall(MatCreateVecs(system->A, &r, &rows));
   PetscCall(MatGetRowMaxAbs(system->A, rows, NULL));
   PetscCall(MatResidual(system->A, system->b, system->x, r));
-  if (draw->kind == INCONSISTENT || draw->kind == DECLARED) PetscCall(MatNullSpaceRemove(nullspace, r));
-  if (draw->kind == WINDY) PetscCall(CreateWindward(&(Model){.wind = WIND, .grid = draw->grid}, system, &windward));
+  if (draw->kind == INCONSISTENT || draw->kind == DECLARED || (draw->kind == WINDY && draw->form == AS_SHELL)) PetscCall(MatNullSpaceRemove(nullspace, r));
+  else if (draw->kind == WINDY) PetscCall(CreateWindward(&(Model){.wind = WIND, .grid = draw->grid}, system, &windward));
   if (windward) PetscCall(MatNullSpaceRemove(windward, r));
   PetscCall(MatNullSpaceDestroy(&windward));
   PetscCall(VecNorm(r, NORM_2, &result->residual));
@@ -349,7 +349,7 @@ static const char *FaultOfFailure(const Draw *draw, const Result *ours, const Re
   const PetscBool hopeless = (PetscBool)(penalty || (draw->units == UNIT_ROWS && draw->side[0] && gmres->reason < 0)); /* nothing tames such a penalty, nor the plain norm such rows */
 
   if (refused || draw->kind == UNDECLARED) return NULL;
-  if (draw->kind == WINDY) return gmres->reason > 0 && draw->form != AS_SHELL && draw->rtol > 1e5 * PETSC_MACHINE_EPSILON ? "no proof that b is out of range, where GMRES converges" : NULL;
+  if (draw->kind == WINDY) return gmres->reason > 0 && draw->rtol > 1e5 * PETSC_MACHINE_EPSILON ? "no proof that b is out of range, where GMRES converges" : NULL;
   if (ours->reason != KSP_DIVERGED_ITS && !left && !hopeless && gmres->reason != KSP_DIVERGED_PC_FAILED && !(ours->backward <= 10 * MODEST) && (ours->steps || !draw->side[0])) return "it gave up short of the floor";
   if (Solved(draw, gmres) && Solved(draw, fgmres) && fgmres->residual <= draw->rtol && !(ours->backward <= 10)) return "a failure where both peers succeed";
   return NULL;

@@ -66,23 +66,54 @@ static PetscErrorCode InconsistentRightHandSide(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* With a wind the transpose has another null space. A shell has no transpose, so nothing proves that b is out of range. */
-static PetscErrorCode InconsistentWithoutProof(void)
+static PetscErrorCode Residual(void *A, Vec u, Vec f)
 {
-  System system;
-  Mat    shell = NULL;
+  return MatMult((Mat)A, u, f);
+}
+
+/* A as the differences of a function. */
+static PetscErrorCode CreateDifferences(const System *system, Mat *J)
+{
+  MatNullSpace nullspace;
+  PetscInt     n;
+  Vec          base;
 
   PetscFunctionBeginUser;
+  PetscCall(VecGetLocalSize(system->x, &n));
+  PetscCall(VecDuplicate(system->x, &base));
+  PetscCall(SetSmooth(base));
+  PetscCall(MatCreateMFFD(PETSC_COMM_WORLD, n, n, PETSC_DETERMINE, PETSC_DETERMINE, J));
+  PetscCall(MatMFFDSetFunction(*J, Residual, system->A));
+  PetscCall(MatMFFDSetBase(*J, base, NULL));
+  PetscCall(VecDestroy(&base));
+  PetscCall(MatGetNullSpace(system->A, &nullspace));
+  PetscCall(MatSetNullSpace(*J, nullspace));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* With a wind the transpose has another null space, which a shell cannot find. The residual is left in A's own. PETSc takes that out of differences itself. */
+static PetscErrorCode ProofWithNoTranspose(void)
+{
+  System system;
+
+  PetscFunctionBeginUser;
+  SkipIf(SINGLE, "the proof needs more digits than single precision has");
   PetscCall(SystemModel((Model){.neumann = PETSC_TRUE, .wind = 3}, &system));
-  PetscCall(Recast(system.A, AS_SHELL, &shell));
-  PetscCall(Configure(&system, "-ksp_rtol %g -pc_type sor -ksp_max_it 300 -ksp_scg_smooth", LOOSE / 10));
-  PetscCall(KSPSetOperators(system.ksp, shell, system.A));
-  PetscCall(Solve(&system));
-  Expect(system.reason < 0, "%s at %g", KSPConvergedReasons[system.reason], (double)system.residual);
-  PetscCall(ExpectOwnNorm(&system));
-  PetscCall(ExpectBoundedWithoutConstants(system.x));
-  PetscCall(ExpectView(system.ksp, "MatSetTransposeNullSpace()", NULL));
-  PetscCall(MatDestroy(&shell));
+  PetscCall(VecShift(system.b, 1e-3));
+  for (int k = 0; k < 4; k++) {
+    Mat A = NULL;
+
+    PetscCall(k % 2 ? CreateDifferences(&system, &A) : Recast(system.A, AS_SHELL, &A));
+    PetscCall(Configure(&system, "-ksp_rtol %g -pc_type sor -ksp_scg_smooth %s", LOOSE, k / 2 ? "-ksp_pc_side right" : ""));
+    PetscCall(KSPSetOperators(system.ksp, A, system.A));
+    PetscCall(ExpectReason(&system, k / 2 ? KSP_DIVERGED_BREAKDOWN : KSP_CONVERGED_RTOL));
+    PetscCall(ExpectConstantResidual(&system));
+    PetscCall(ExpectBoundedWithoutConstants(system.x));
+    if (k % 2 == 0) PetscCall(ExpectView(system.ksp, "a proof that b is out of range:", NULL));
+    PetscCall(ExpectView(system.ksp, "MatSetTransposeNullSpace()", NULL));
+    if (k % 2 == 0) PetscCall(ExpectOwnNorm(&system));
+    PetscCall(MatDestroy(&A));
+  }
   PetscCall(SystemDestroy(&system));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -158,18 +189,23 @@ static PetscErrorCode NullSpacesDiffer(void)
 {
   PetscFunctionBeginUser;
   SkipIf(SINGLE, "the systems are too hard for single precision");
-  for (int k = 0; k < 3; k++) {
+  for (int trial = 0; trial < 6; trial++) {
+    const int       k    = trial % 3;
     const PetscReal rtol = k == 0 ? 1e-6 : k == 1 ? 1e-8 : 1e-9;
     System          system;
+    Mat             A = NULL;
 
     PetscCall(SystemModel((Model){.grid = 20, .neumann = PETSC_TRUE, .wind = k == 2 ? 19 : 0}, &system));
     PetscCall(k ? ScaleRows(&system, k == 1 ? -1 : 1e9, PETSC_FALSE) : MakeSimilar(&system, -4));
     PetscCall(SetSmooth(system.x));
     PetscCall(MatMult(system.A, system.x, system.b));
     PetscCall(Configure(&system, "-ksp_rtol %g -ksp_max_it 1500 -pc_type %s", (double)rtol, k == 2 ? "jacobi" : "none"));
+    PetscCall(Recast(system.A, trial < 3 ? AS_AIJ : AS_SHELL, &A));
+    PetscCall(KSPSetOperators(system.ksp, A, system.A));
+    PetscCall(MatDestroy(&A));
     PetscCall(Solve(&system));
-    Expect(system.reason < 0 || system.residual <= rtol, "%s at %g in case %d", KSPConvergedReasons[system.reason], (double)system.residual, k);
-    Expect(!variant.swi || k == 1 || (system.reason > 0 && system.steps < 500), "%s after %" PetscInt_FMT " steps in case %d", KSPConvergedReasons[system.reason], system.steps, k);
+    Expect(system.reason < 0 || system.residual <= rtol, "%s at %g in case %d", KSPConvergedReasons[system.reason], (double)system.residual, trial);
+    Expect(!variant.swi || k == 1 || (system.reason > 0 && system.steps < 500), "%s after %" PetscInt_FMT " steps in case %d", KSPConvergedReasons[system.reason], system.steps, trial);
     PetscCall(SystemDestroy(&system));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -294,8 +330,13 @@ static PetscErrorCode Queue(void)
   for (PetscInt i = first; i < end; i++) PetscCall(VecSetValue(system.b, i, (PetscReal)i - (PetscReal)1 / 20, INSERT_VALUES));
   PetscCall(VecAssemblyBegin(system.b));
   PetscCall(VecAssemblyEnd(system.b));
-  for (int k = 0; k < 4; k++) {
-    PetscCall(Configure(&system, "-pc_type jacobi -ksp_max_it 2000 -ksp_rtol %g -ksp_swi_window %d %s", SINGLE ? 1e-3 : 1e-8, k / 2 ? 10 : -1, k % 2 ? "-ksp_pc_side right" : ""));
+  for (int k = 0; k < 8; k++) {
+    Mat A = NULL;
+
+    PetscCall(Configure(&system, "-pc_type jacobi -ksp_max_it 2000 -ksp_rtol %g -ksp_swi_window %d %s", SINGLE ? 1e-3 : 1e-8, k / 2 % 2 ? 10 : -1, k % 2 ? "-ksp_pc_side right" : ""));
+    PetscCall(Recast(system.A, k < 4 ? AS_AIJ : AS_SHELL, &A));
+    PetscCall(KSPSetOperators(system.ksp, A, system.A));
+    PetscCall(MatDestroy(&A));
     PetscCall(ExpectSolved(&system, 1));
   }
   PetscCall(SystemDestroy(&system));
@@ -305,7 +346,7 @@ static PetscErrorCode Queue(void)
 int main(int argc, char **argv)
 {
   const Case cases[] = {CASE(InconsistentRightHandSide, BOTH),
-                        CASE(InconsistentWithoutProof, BOTH),
+                        CASE(ProofWithNoTranspose, BOTH),
                         CASE(ProofByATransposedSolve, BOTH),
                         CASE(BothNullSpacesOnAAlone, BOTH),
                         CASE(NullSpacesDiffer, BOTH),

@@ -373,7 +373,7 @@ PetscErrorCode SCGOperatorRough(SCGOperator *op, Vec room, Vec *rough, PetscReal
 }
 
 /* A new rough vector. Where A takes differences it has the signs and the zeros of x, so that the function is defined wherever it is along x. */
-static PetscErrorCode CreateRough(const SCGOperator *op, unsigned seed, Vec *rough)
+PetscErrorCode SCGOperatorCreateRough(const SCGOperator *op, unsigned seed, Vec *rough)
 {
   PetscFunctionBegin;
   PetscCall(VecDuplicate(op->ksp->vec_sol, rough));
@@ -388,7 +388,7 @@ PetscErrorCode SCGOperatorSample(SCGOperator *op, unsigned seed, Vec product)
   Vec rough;
 
   PetscFunctionBegin;
-  PetscCall(CreateRough(op, seed, &rough));
+  PetscCall(SCGOperatorCreateRough(op, seed, &rough));
   PetscCall(MultiplyAlone(op, rough, product));
   PetscCall(VecDestroy(&rough));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -401,7 +401,7 @@ PetscErrorCode SCGOperatorMagnitude(SCGOperator *op, PetscReal *magnitude)
 
   PetscFunctionBegin;
   PetscCall(SCGOperatorWork(op, 1, &product));
-  PetscCall(CreateRough(op, 0, &rough));
+  PetscCall(SCGOperatorCreateRough(op, 0, &rough));
   if (op->differences) PetscCall(VecAbs(rough));
   PetscCall(VecPointwiseMult(rough, rough, op->ksp->vec_sol));
   PetscCall(op->applyA(op, rough, product));

@@ -73,6 +73,7 @@ PetscErrorCode SCGOperatorResidual(SCGOperator *op, Vec x, Vec room, SCGResidual
 PetscErrorCode SCGOperatorEvenOut(SCGOperator *op, Vec room, SCGResidual *residual);
 PetscErrorCode SCGOperatorPreconditionedNorm(SCGOperator *op, Vec v, Vec weights, PetscReal size, PetscReal *norm);
 PetscErrorCode SCGOperatorRough(SCGOperator *op, Vec room, Vec *rough, PetscReal *norm);
+PetscErrorCode SCGOperatorCreateRough(const SCGOperator *op, unsigned seed, Vec *rough);
 PetscErrorCode SCGOperatorSample(SCGOperator *op, unsigned seed, Vec product);
 PetscErrorCode SCGOperatorMagnitude(SCGOperator *op, PetscReal *magnitude);
 PetscErrorCode SCGOperatorFlops(const SCGOperator *op, PetscScalar flops[2]);
@@ -115,10 +116,14 @@ typedef struct {
   PetscReal    bound;      /* on |A^H y| in the last search, or 0 */
   PetscInt     steps;      /* of this solve's searches */
   PetscBool    asymmetric; /* Y is known not to be A's own null space */
+  PetscBool    oblique;    /* Y cannot be found, so this solve has tried A's own null space in its place */
 } SCGRange;
 
 PetscErrorCode SCGRangePart(SCGOperator *op, MatNullSpace space, Vec x, PetscReal *whole, PetscReal *part);
 PetscErrorCode SCGRangeIsSymmetric(SCGOperator *op, PetscBool *symmetric);
+PetscErrorCode SCGRangeCanSearch(const SCGOperator *op, PetscBool *can);
+PetscErrorCode SCGRangeCreateSolver(SCGOperator *op, PetscBool shares, KSP *inner);
+PetscErrorCode SCGRangeDestroySolver(SCGOperator *op, KSP *inner);
 PetscErrorCode SCGRangeSearch(SCGRange *range, SCGOperator *op, PetscReal bound);
 PetscErrorCode SCGRangeReset(SCGRange *range);
 

@@ -39,8 +39,20 @@ PetscErrorCode SCGRangeIsSymmetric(SCGOperator *op, PetscBool *symmetric)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* A solver for the transpose, which reads no options and accepts its floor. Where B's transpose is in doubt it takes Jacobi, or nothing. */
-static PetscErrorCode CreateSolver(SCGOperator *op, PetscReal bound, KSP *inner)
+/* Whether a search can multiply by the transpose. A matrix in Python claims every operation. */
+PetscErrorCode SCGRangeCanSearch(const SCGOperator *op, PetscBool *can)
+{
+  PetscBool transposes, python;
+
+  PetscFunctionBegin;
+  PetscCall(MatHasOperation(op->A, op->transposed ? MATOP_MULT : MATOP_MULT_TRANSPOSE, &transposes));
+  PetscCall(PetscObjectTypeCompare((PetscObject)op->A, MATPYTHON, &python));
+  *can = (PetscBool)(transposes && !python && !op->inexact);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A solver that reads no options and accepts its floor. Unless it shares B, it takes Jacobi, or nothing. */
+PetscErrorCode SCGRangeCreateSolver(SCGOperator *op, PetscBool shares, KSP *inner)
 {
   PetscBool diagonal;
   PC        pc;
@@ -52,14 +64,21 @@ static PetscErrorCode CreateSolver(SCGOperator *op, PetscReal bound, KSP *inner)
   PetscCall(KSPSetType(*inner, KSPSWI));
   PetscCall(KSPSetPCSide(*inner, PC_RIGHT));
   PetscCall(KSPSetInitialGuessNonzero(*inner, PETSC_TRUE));
-  PetscCall(KSPSetTolerances(*inner, 0, bound, PETSC_DEFAULT, op->ksp->max_it));
-  if (op->doubts[SCG_TRANSPOSES] == 0) PetscCall(KSPSetPC(*inner, op->ksp->pc));
+  if (shares) PetscCall(KSPSetPC(*inner, op->ksp->pc));
   else {
     PetscCall(KSPSetOperators(*inner, op->A, op->A));
     PetscCall(KSPGetPC(*inner, &pc));
     PetscCall(MatHasOperation(op->A, MATOP_GET_DIAGONAL, &diagonal));
     PetscCall(PCSetType(pc, diagonal ? PCJACOBI : PCNONE));
   }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SCGRangeDestroySolver(SCGOperator *op, KSP *inner)
+{
+  PetscFunctionBegin;
+  PetscCall(KSPDestroy(inner));
+  PetscCall(PCSetErrorIfFailure(op->ksp->pc, op->ksp->errorifnotconverged)); /* the inner solver has set its own */
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -110,25 +129,24 @@ static PetscErrorCode CopyBasis(SCGOperator *op, MatNullSpace space, PetscInt *c
 */
 PetscErrorCode SCGRangeSearch(SCGRange *range, SCGOperator *op, PetscReal bound)
 {
-  PetscBool found, python;
+  PetscBool found;
   PetscInt  count = 0;
   Vec      *y, zero;
   KSP       inner;
 
   PetscFunctionBegin;
-  PetscCall(MatHasOperation(op->A, op->transposed ? MATOP_MULT : MATOP_MULT_TRANSPOSE, &found));
-  PetscCall(PetscObjectTypeCompare((PetscObject)op->A, MATPYTHON, &python)); /* it claims every operation */
-  if (found && !python && !op->inexact) PetscCall(CopyBasis(op, range->space ? range->space : op->nullspace, &count, &y));
+  PetscCall(SCGRangeCanSearch(op, &found));
+  if (found) PetscCall(CopyBasis(op, range->space ? range->space : op->nullspace, &count, &y));
   PetscCall(MatNullSpaceDestroy(&range->space));
   range->space = NULL;
   range->bound = bound;
   if (!count) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(CreateSolver(op, bound, &inner));
+  PetscCall(SCGRangeCreateSolver(op, (PetscBool)(op->doubts[SCG_TRANSPOSES] == 0), &inner));
+  PetscCall(KSPSetTolerances(inner, 0, bound, PETSC_DEFAULT, op->ksp->max_it));
   PetscCall(SCGOperatorWork(op, 0, &zero));
   PetscCall(VecZeroEntries(zero));
   for (PetscInt k = 0; k < count && found; k++) PetscCall(Refine(range, op, inner, zero, y, k, &found));
-  PetscCall(KSPDestroy(&inner));
-  PetscCall(PCSetErrorIfFailure(op->ksp->pc, op->ksp->errorifnotconverged)); /* the inner solver has set its own */
+  PetscCall(SCGRangeDestroySolver(op, &inner));
   if (found) PetscCall(MatNullSpaceCreate(op->backend->comm, PETSC_FALSE, count, y, &range->space));
   for (PetscInt k = 0; k < count; k++) PetscCall(VecDestroy(&y[k]));
   PetscCall(PetscFree(y));

@@ -10,6 +10,8 @@
 #define SCG_STALL_STEPS 60   /* the fewest without progress that are a stall */
 #define SCG_AGREEMENT   1e-3 /* between two measures of one norm */
 
+#define SCG_PROJECTED "A part of b is outside the range. The norm keeps it, and the solve ends when the rest meets the tolerance"
+
 /* What has just happened. A function that has an outcome gives one of these, and its caller acts on it. */
 typedef enum {
   /* The inner loop goes on. It tells the KSP's type of all but the first. */
@@ -145,6 +147,7 @@ typedef struct SCGSolver {
   SCGSpectrum   spectrum;
   SCGCheck      check;
   SCGCourse     course;
+  PetscBool     splits; /* it serves oblique.c, and only has to solve for what is beside the null space */
 } SCGSolver;
 
 /* iterate.c */
@@ -160,6 +163,9 @@ PetscErrorCode SCGNormCheck(KSP ksp, SCGSolver *solver, PetscBool *changed);
 /* singular.c */
 PetscErrorCode SCGSingularStart(KSP ksp, SCGSolver *solver);
 PetscErrorCode SCGSingularCheck(KSP ksp, SCGSolver *solver, SCGEvent event, PetscBool *overruled);
+
+/* oblique.c */
+PetscErrorCode SCGObliqueSearch(KSP ksp, SCGSolver *solver, PetscBool *done);
 
 /* verify.c and appeal.c */
 PetscErrorCode SCGVerify(KSP ksp, SCGSolver *solver, SCGEvent cause, SCGEvent *outcome);

@@ -142,7 +142,7 @@ PetscErrorCode SCGSolverView(KSP ksp, PetscViewer viewer)
   PetscCall(SCGPolynomialView(&solver->polynomial, viewer));
   if (solver->op.scaling) PetscCall(PetscViewerASCIIPrintf(viewer, "  the polynomial of the last solve scaled the rows\n"));
   if (ksp->reason) PetscCall(PetscViewerASCIIPrintf(viewer, "  the last solve tested %s\n", TestedNorm(ksp, solver)));
-  if (solver->range.steps) PetscCall(PetscViewerASCIIPrintf(viewer, "  steps of the search for the null space of the transpose: %" PetscInt_FMT "\n", solver->range.steps));
+  if (solver->range.steps) PetscCall(PetscViewerASCIIPrintf(viewer, "  steps of the search for %s: %" PetscInt_FMT "\n", solver->range.oblique ? "a proof that b is out of range" : "the null space of the transpose", solver->range.steps));
   if (ksp->reason == KSP_DIVERGED_ITS && solver->op.doubtful && !solver->op.projection) PetscCall(PetscViewerASCIIPrintf(viewer, "  b may be outside the range; MatSetTransposeNullSpace() has PETSc project it\n"));
   if (solver->check.remark) PetscCall(PetscViewerASCIIPrintf(viewer, "  the last solve %s: %s\n", ksp->reason > 0 ? "converged" : "stopped short", solver->check.remark));
   PetscFunctionReturn(PETSC_SUCCESS);

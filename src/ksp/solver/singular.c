@@ -1,6 +1,7 @@
 /*
   A b outside the range of a singular matrix keeps |b - A x| up. Once the null space Y of the transpose is known, the operator
   projects it away, and the solve ends when the rest meets the tolerance. The proof is a Y whose part of b no x has changed.
+  Where A has no transposed product, oblique.c gives another proof.
 */
 #include "parts.h"
 
@@ -16,7 +17,7 @@ static PetscErrorCode Project(KSP ksp, SCGSolver *solver, MatNullSpace space, Pe
   if (!*projected) PetscFunctionReturn(PETSC_SUCCESS);
   op->projection              = space;
   solver->ending.goal.outside = outside;
-  PetscCall(SCGAnnounce(ksp, "A part of b is outside the range. The norm keeps it, and the solve ends when the rest meets the tolerance"));
+  PetscCall(SCGAnnounce(ksp, SCG_PROJECTED));
   PetscCall(SCGStartOver(ksp, solver, (PetscBool)(!ksp->its && ksp->guess_zero)));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -30,6 +31,12 @@ PetscErrorCode SCGSingularStart(KSP ksp, SCGSolver *solver)
   PetscBool    symmetric = PETSC_FALSE, projected = PETSC_FALSE;
 
   PetscFunctionBegin;
+  if (solver->splits) {
+    range->oblique = PETSC_TRUE;
+    op->projection = op->nullspace;
+    PetscCall(SCGStartOver(ksp, solver, PETSC_FALSE));
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
   if (op->doubtful && range->space) PetscCall(SCGRangeSearch(range, op, range->bound));
   else if (op->doubtful && !op->differences) {
     PetscCall(SCGRangePart(op, op->nullspace, op->b, &whole, &part));
@@ -63,7 +70,7 @@ static PetscErrorCode Search(KSP ksp, SCGSolver *solver, SCGEvent event, PetscBo
   SCGRange       *range     = &solver->range;
   const PetscReal least     = SCGEvensRows(op) || solver->check.excess > 1 ? 0 : ksp->ttol / 2;
   const PetscReal move      = PetscMin((PetscReal)SCG_AGREEMENT * ksp->ttol, PETSC_SQRT_MACHINE_EPSILON * ksp->rnorm0);
-  PetscBool       symmetric = PETSC_FALSE, worth = PETSC_FALSE;
+  PetscBool       symmetric = PETSC_FALSE, worth = PETSC_FALSE, transposes;
   PetscReal       x;
 
   PetscFunctionBegin;
@@ -76,7 +83,9 @@ static PetscErrorCode Search(KSP ksp, SCGSolver *solver, SCGEvent event, PetscBo
     PetscCall(Project(ksp, solver, op->nullspace, event == SCG_STALL ? ksp->ttol / 2 : least, projected));
     op->doubtful = *projected;
   } else if (range->bound == 0 || (range->space && range->bound > 2 * move / x)) PetscCall(IsWorthSearching(solver, event, &worth));
-  if (worth) {
+  PetscCall(SCGRangeCanSearch(op, &transposes));
+  if (worth && !transposes) PetscCall(SCGObliqueSearch(ksp, solver, projected));
+  else if (worth) {
     PetscCall(SCGRangeSearch(range, op, move / x));
     PetscCall(Project(ksp, solver, range->space, least, projected));
     op->doubtful = (PetscBool)(*projected || !range->space);
@@ -86,7 +95,7 @@ static PetscErrorCode Search(KSP ksp, SCGSolver *solver, SCGEvent event, PetscBo
 
 /*
   At a stall, or an ending that stops short. No x can change what is out of range: if this one has, the proof was false.
-  A Y that was found for a far smaller x is too rough for this one, and is refined.
+  A Y that was found for a far smaller x is too rough for this one, and is refined. An oblique proof is of b alone, and is tried once.
 */
 PetscErrorCode SCGSingularCheck(KSP ksp, SCGSolver *solver, SCGEvent event, PetscBool *overruled)
 {
@@ -99,7 +108,8 @@ PetscErrorCode SCGSingularCheck(KSP ksp, SCGSolver *solver, SCGEvent event, Pets
   PetscBool       refined = PETSC_FALSE;
 
   PetscFunctionBegin;
-  *overruled = (PetscBool)(op->projection && event != SCG_STALL && (moved || rough));
+  *overruled = (PetscBool)(op->projection && !range->oblique && event != SCG_STALL && (moved || rough));
+  if (range->oblique) PetscFunctionReturn(PETSC_SUCCESS);
   if (*overruled) {
     range->asymmetric = PETSC_TRUE;
     op->projection    = NULL;

@@ -128,9 +128,10 @@ PetscErrorCode SCGSolve(KSP ksp, const SCGPlan *plan, SCGSteerFn *steer, SCGSumm
   SCGEvent        event;
 
   PetscFunctionBegin;
-  *summary            = (SCGSummary){0};
-  solver->range.steps = 0;
-  solver->course      = (SCGCourse){.plan = *plan, .steer = steer};
+  *summary              = (SCGSummary){0};
+  solver->range.steps   = 0;
+  solver->range.oblique = PETSC_FALSE;
+  solver->course        = (SCGCourse){.plan = *plan, .steer = steer};
   PetscCall(SCGCite());
   PetscCall(VecGetSize(ksp->vec_sol, &solver->course.size));
   PetscCall(SCGPolynomialStart(&solver->polynomial, plan->remembers));

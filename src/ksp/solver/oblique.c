@@ -1,0 +1,97 @@
+/*
+  Proves that b is out of range with products of A alone. Another solver projects A's own null space N away, and so splits b:
+
+    b = A x + N m + r,   with a small r
+
+  No x changes the part of b in the null space Y of the transpose, which is Y^H N m + Y^H r. So b is out of range if |r| is far below
+  c |m|, where c is the cosine of the widest angle between N and Y. To split a rough vector in the same way shows c: its m is about
+  1 / c times the size of an entry. If some of N lies in the range, then c is 0 and a rough vector cannot be split.
+*/
+#include "parts.h"
+
+#define MARGIN 0.01 /* |r| over c |m|. One rough vector seldom overrates c by so much. */
+
+/* Goes on from x until |r| is within the bound. Gives |m| as the residual's part outside. */
+static PetscErrorCode Split(SCGSolver *solver, KSP inner, Vec b, Vec x, PetscReal bound, SCGResidual *residual, PetscBool *done)
+{
+  PetscFunctionBegin;
+  PetscCall(KSPSetTolerances(inner, 0, bound, PETSC_DEFAULT, solver->op.ksp->max_it));
+  PetscCall((solver->op.transposed ? KSPSolveTranspose : KSPSolve)(inner, b, x));
+  *residual = SCGSolverOf(inner)->answer.residual;
+  solver->range.steps += PetscMax(inner->its, 1);
+  *done = (PetscBool)(residual->inside <= bound);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode EstimateCosine(SCGSolver *solver, KSP inner, PetscReal *cosine, PetscBool *done)
+{
+  SCGResidual residual;
+  PetscReal   entry;
+  Vec         rough, x;
+
+  PetscFunctionBegin;
+  PetscCall(SCGOperatorCreateRough(&solver->op, 0, &rough));
+  PetscCall(VecNorm(rough, NORM_2, &entry));
+  entry /= PetscSqrtReal((PetscReal)solver->course.size);
+  PetscCall(VecDuplicate(rough, &x));
+  PetscCall(VecZeroEntries(x));
+  PetscCall(Split(solver, inner, rough, x, (PetscReal)SCG_AGREEMENT * entry, &residual, done));
+  *cosine = residual.outside > entry ? entry / residual.outside : 1;
+  PetscCall(VecDestroy(&x));
+  PetscCall(VecDestroy(&rough));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Goes on from x until it proves b to be out of range, or meets the tolerance. If b is in the range, m falls with r, and no rough vector is needed. */
+static PetscErrorCode Prove(KSP ksp, SCGSolver *solver, KSP inner, Vec x, PetscBool *proved, PetscBool *done)
+{
+  PetscBool   estimated = PETSC_FALSE;
+  PetscReal   cosine    = 1;
+  SCGResidual residual;
+
+  PetscFunctionBegin;
+  *proved = PETSC_FALSE;
+  PetscCall(Split(solver, inner, solver->op.b, x, ksp->ttol / 2, &residual, done));
+  if (inner->reason != KSP_DIVERGED_ITS) *done = PETSC_TRUE; /* a floor may still be low enough for a proof */
+  while (*done && !*proved && residual.plain > ksp->ttol) {
+    const PetscReal bound = (PetscReal)MARGIN * cosine * residual.outside;
+
+    if (residual.inside > bound) PetscCall(Split(solver, inner, solver->op.b, x, bound / 2, &residual, done));
+    else if (estimated) *proved = PETSC_TRUE;
+    else {
+      PetscCall(EstimateCosine(solver, inner, &cosine, done));
+      estimated = PETSC_TRUE;
+    }
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*
+  Works on a copy of x, so that a failure leaves the solve as it was. Otherwise that copy takes the place of x, and the solve starts over
+  from it. After a proof it does so with N projected away.
+*/
+PetscErrorCode SCGObliqueSearch(KSP ksp, SCGSolver *solver, PetscBool *done)
+{
+  SCGOperator *op = &solver->op;
+  PetscBool    proved;
+  KSP          inner;
+  Vec          x;
+
+  PetscFunctionBegin;
+  solver->range.oblique = PETSC_TRUE;
+  PetscCall(VecDuplicate(ksp->vec_sol, &x));
+  PetscCall(VecCopy(ksp->vec_sol, x));
+  PetscCall(SCGRangeCreateSolver(op, PETSC_TRUE, &inner));
+  SCGSolverOf(inner)->splits = PETSC_TRUE;
+  PetscCall(Prove(ksp, solver, inner, x, &proved, done));
+  PetscCall(SCGRangeDestroySolver(op, &inner));
+  if (*done) {
+    PetscCall(SCGWindowRelease(&solver->window));
+    PetscCall(VecCopy(x, ksp->vec_sol));
+    if (proved) op->projection = op->nullspace;
+    PetscCall(SCGAnnounce(ksp, proved ? SCG_PROJECTED : "A search has found b to be in the range, and has improved x"));
+    PetscCall(SCGStartOver(ksp, solver, PETSC_FALSE));
+  }
+  PetscCall(VecDestroy(&x));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
