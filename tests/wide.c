@@ -108,9 +108,12 @@ static PetscErrorCode FarFromNormal(void)
   PetscCall(Configure(&system, "-ksp_swi_degree 1 -ksp_swi_max_window 30"));
   PetscCall(ExpectSolved(&system, 1));
   Expect(system.steps <= 1.05 * theirs, "%" PetscInt_FMT " plain steps against %" PetscInt_FMT, system.steps, theirs);
-  PetscCall(Configure(&system, "-ksp_swi_latency 0"));
-  PetscCall(ExpectSolved(&system, 1));
-  Expect(system.steps <= 4 * theirs, "%" PetscInt_FMT " steps against %" PetscInt_FMT, system.steps, theirs);
+  for (int plain = 0; plain < 2; plain++) {
+    PetscCall(Configure(&system, "-ksp_swi_latency 0 %s", plain ? "-ksp_swi_degree 1" : ""));
+    PetscCall(ExpectSolved(&system, 1));
+    PetscCall(ExpectView(system.ksp, "largest window 30,", NULL));
+    Expect(system.steps <= 1.1 * theirs, "%" PetscInt_FMT " steps against %" PetscInt_FMT, system.steps, theirs);
+  }
   PetscCall(SystemDestroy(&system));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -53,6 +53,7 @@ static void Observe(SWIPolicy *policy, const SCGProgress *progress)
   record->work += work;
   if (progress->iterations <= TRIAL) policy->opening += fall;
   own->rate += (fall / work - own->rate) * RECENCY / (RECENCY + own->directions++);
+  if (progress->held < PetscMin(record->held, progress->cycle)) own->clustered = (PetscBool)(progress->held == 1 && own->rate * (PetscReal)record->held > (PetscReal)LEVEL);
   record->fall    = progress->goal > 0 ? PetscLogReal(PetscMax(best / progress->goal, 1)) : PETSC_MAX_REAL;
   record->allowed = progress->allowed;
   record->held    = progress->held;

@@ -43,7 +43,10 @@ static PetscReal WorkAhead(const SWIRecord *record)
   return record->fall < SWIRuleRate(record) * horizon ? record->fall / SWIRuleRate(record) : horizon;
 }
 
-/* The work that an arm should need for each unit that the present one would. A rate that is no longer believed can only speak for its arm. */
+/*
+  The work that an arm should need for each unit that the present one would. A rate that is no longer believed can only speak for its arm.
+  A larger window gains by its Ritz vectors, so it gains nothing where those are not worth keeping.
+*/
 static PetscReal Slowdown(const SWIRecord *record, const SWIArm *arm)
 {
   const SWIArm     *now   = &record->arm;
@@ -51,7 +54,7 @@ static PetscReal Slowdown(const SWIRecord *record, const SWIArm *arm)
   const PetscReal   age   = other->directions / (PetscReal)PetscMax(now->method.window, 1) / (now->method.packed ? PACKED_CYCLES : CYCLES);
   const PetscReal   seen  = other->rate > 0 ? DOUBT * SWIRuleRate(record) / other->rate : PETSC_INT_MAX;
 
-  if (arm->kind == now->kind) return arm->level > now->level ? 1 / (1 + age * age) : 1;
+  if (arm->kind == now->kind) return arm->level > now->level && !other->clustered ? 1 / (1 + age * age) : 1;
   return (PetscReal)record->iterations < other->until ? seen : PetscMin(seen, 1);
 }
 

@@ -14,6 +14,7 @@ typedef struct {
   PetscReal rate;       /* their mean, which favours the latest */
   PetscReal until;      /* once the kind has been left: the iteration up to which that rate is believed */
   PetscInt  level;      /* of its window */
+  PetscBool clustered;  /* its last compression found no Ritz vector worth keeping, though the norm was falling */
 } SWIHistory;
 
 /* What the rule knows of the solve. */

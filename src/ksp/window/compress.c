@@ -1,7 +1,8 @@
 /*
   Compresses a wide window to harmonic Ritz vectors, as in flexible GCRO-DR (Parks, de Sturler, Mackey, Johnson and Maiti,
   2006), and to the correction that its last cycle made to x, as in LGMRES (Baker, Jessup and Manteuffel, 2005). That one
-  vector keeps the next cycle from repeating the last, where the Ritz vectors are poor.
+  vector keeps the next cycle from repeating the last, where the Ritz vectors are poor. Its source lies partly outside Q,
+  which gives later cycles false Ritz values. So a large window, whose Ritz vectors are good, does without it.
 
   The directions P R^-1 have the orthonormal products Q Omega, less its last column, which is along r. Their sources are
   Q Omega [G; c^H], so the inverses of G's eigenvalues are harmonic Ritz values. For an orthonormal T, what is kept is
@@ -10,8 +11,9 @@
 */
 #include "regimes.h"
 
-#define SPREAD 4 /* the least ratio of the Ritz values that is worth keeping any for */
-#define CYCLE  3 /* steps that Ritz vectors leave room for, at the least; shorter cycles stall as GMRES(1) does */
+#define SPREAD 6  /* the least ratio of the Ritz values that is worth keeping any for */
+#define LARGE  30 /* directions beyond which a window keeps no correction */
+#define CYCLE  3  /* steps that Ritz vectors leave room for, at the least; shorter cycles stall as GMRES(1) does */
 
 /* What one rank works out for all, since their LAPACK kernels may differ. It is one array, with room for p = n. */
 typedef struct {
@@ -203,7 +205,7 @@ PetscErrorCode SCGWindowCompress(SCGWindow *window, PetscBool keep, PetscComplex
   SCGWide       *wide = &window->wide;
   const PetscInt n = window->n, matrix = (n + 1) * (n + 1), sent = 1 + 2 * n + 3 * matrix;
   /* The correction is of no use to another solve. */
-  const PetscBool correction = (PetscBool)(window->x && n > 1);
+  const PetscBool correction = (PetscBool)(window->x && n > 1 && window->shape.size <= LARGE);
   PetscScalar    *last       = wide->E + SCGPacked(n);
   Recipe          recipe     = {0};
   PetscInt        p;
