@@ -6,9 +6,9 @@ Solver k takes its options under the prefix sk_. The system is -f MATRIX [-rhs F
 #include "baselines.h"
 #include "counters.h"
 #include "files.h"
+#include "host.h"
 #include "outcome.h"
 #include "subject.h"
-#include <petsc/private/kspimpl.h>
 #include <petsctime.h>
 
 #define WARMING_STEPS 35 /* past a first restart or compression, so that the code for it is loaded */
@@ -27,45 +27,16 @@ typedef struct {
   char     *rhs[64];
 } Runs;
 
-/* A host's guard against stalls. It only watches, so that the solver keeps PETSc's own test. */
-typedef struct {
-  PetscInt  patience, when;
-  PetscReal mark; /* the norm when it last fell by 1% */
-  PetscBool given_up;
-} Guard;
-
-static PetscErrorCode Watch(PETSC_UNUSED KSP ksp, PetscInt iteration, PetscReal norm, void *ctx)
-{
-  Guard *guard = (Guard *)ctx;
-
-  PetscFunctionBeginUser;
-  if (!iteration || norm < (PetscReal)0.99 * guard->mark) {
-    guard->when = iteration;
-    guard->mark = norm;
-  }
-  if (iteration - guard->when >= guard->patience) guard->given_up = PETSC_TRUE;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* Those with a packed copy pass MatMult() by, so they are read from the view, on the first rank. */
+/* Those with a packed copy pass MatMult() by, so they are read from the view. */
 static PetscErrorCode AddPackedProducts(KSP ksp, Outcome *outcome)
 {
-  const char  words[]    = "packed products:";
-  char        text[4096] = "", *place;
-  PetscBool   swi;
-  PetscViewer viewer;
-  FILE       *file;
+  PetscInt  packed = 0;
+  PetscBool swi;
 
   PetscFunctionBeginUser;
   PetscCall(PetscObjectTypeCompare((PetscObject)ksp, KSPSWI, &swi));
-  if (!swi) PetscFunctionReturn(PETSC_SUCCESS);
-  file = fmemopen(text, sizeof(text) - 1, "w");
-  PetscCall(PetscViewerASCIIOpenWithFILE(PETSC_COMM_WORLD, file, &viewer));
-  PetscUseTypeMethod(ksp, view, viewer);
-  PetscCall(PetscViewerDestroy(&viewer));
-  (void)fclose(file);
-  PetscCall(PetscStrstr(text, words, &place));
-  if (place) outcome->products += (PetscInt)strtol(place + sizeof(words), NULL, 10);
+  if (swi) PetscCall(ViewFind(ksp, "packed products:", &packed));
+  outcome->products += PetscMax(packed, 0);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -136,7 +107,7 @@ static PetscErrorCode Run(const Problem *problem, const Runs *runs, PetscInt sol
   PetscCall(KSPSetOptionsPrefix(ksp, prefix));
   PetscCall(KSPSetOperators(ksp, problem->A, problem->A));
   PetscCall(KSPSetFromOptions(ksp));
-  if (runs->patience) PetscCall(KSPMonitorSet(ksp, Watch, &guard, NULL));
+  if (runs->patience) PetscCall(KSPMonitorSet(ksp, GuardWatch, &guard, NULL));
   PetscCall(KSPGetTolerances(ksp, NULL, NULL, NULL, &most));
   if (warming || runs->second) PetscCall(KSPSetTolerances(ksp, PETSC_DEFAULT, PETSC_DEFAULT, PETSC_DEFAULT, PetscMin(most, WARMING_STEPS)));
   if (!warming && runs->second) {

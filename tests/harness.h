@@ -2,6 +2,7 @@
 #pragma once
 
 #include <petscscg.h>
+#include "host.h"
 #include "outcome.h"
 #include "problems.h"
 
@@ -111,7 +112,6 @@ PetscErrorCode Gather(Vec x, PetscScalar values[]);
 
 /* KSPView() must show these words. Gives the number that follows them, unless that is NULL. */
 PetscErrorCode ExpectView(KSP ksp, const char words[], PetscInt *number);
-PetscErrorCode ViewFind(KSP ksp, const char words[], PetscInt *number);
 
 /* models.c: small systems of the kinds that people report, on a grid of GRID x GRID nodes */
 #define GRID 24

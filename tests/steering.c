@@ -3,34 +3,19 @@
 
 #define PATIENCE 25 /* iterations in which a host wants the norm to fall by 1% */
 
-typedef struct {
-  PetscInt  when;
-  PetscReal mark;
-} Guard;
-
-static PetscErrorCode GiveUpOnALevelNorm(PETSC_UNUSED KSP ksp, PetscInt iteration, PetscReal norm, void *ctx)
-{
-  Guard *guard = (Guard *)ctx;
-
-  PetscFunctionBeginUser;
-  if (!iteration || norm < (PetscReal)0.99 * guard->mark) *guard = (Guard){iteration, norm};
-  Expect(iteration - guard->when < PATIENCE, "a level norm from iteration %" PetscInt_FMT " to %" PetscInt_FMT, guard->when, iteration);
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 /* Each solve comes after the last on one KSP, so an easy system is followed by a harder one, and a hard one by an easier. */
 static PetscErrorCode EndsWithinTheCountOfGMRES(void)
 {
   const char *const pcs[]    = {"jacobi", "bjacobi", "sor", "bjacobi -sub_pc_factor_mat_ordering_type rcm"};
   const PetscReal   shifts[] = {1, 0.1, 0, 0.01, 3};
   System            ours, theirs;
-  Guard             guard;
+  Guard             guard = {.patience = PATIENCE};
 
   PetscFunctionBeginUser;
   for (PetscInt k = 0; k < LENGTH(pcs); k++) {
     PetscCall(SystemModel((Model){.grid = 50, .wind = 20}, &ours));
     PetscCall(Configure(&ours, "-pc_type %s -ksp_rtol %g", pcs[k], LOOSE));
-    PetscCall(KSPMonitorSet(ours.ksp, GiveUpOnALevelNorm, &guard, NULL));
+    PetscCall(KSPMonitorSet(ours.ksp, GuardWatch, &guard, NULL));
     for (PetscInt j = 0; j < LENGTH(shifts); j++) {
       PetscCall(SystemModel((Model){.grid = 50, .wind = 20, .shift = shifts[j]}, &theirs));
       PetscCall(Configure(&theirs, "-pc_type %s -ksp_rtol %g -ksp_type gmres -ksp_pc_side right", pcs[k], LOOSE));
@@ -40,6 +25,7 @@ static PetscErrorCode EndsWithinTheCountOfGMRES(void)
       PetscCall(MatAssemblyEnd(ours.A, MAT_FINAL_ASSEMBLY));
       PetscCall(KSPSetTolerances(ours.ksp, LOOSE, 0, 1e5, 11 * theirs.steps / 10 + SINGLE));
       PetscCall(ExpectSolved(&ours, 1));
+      Expect(!guard.given_up, "a level norm with %s", pcs[k]);
       PetscCall(SystemDestroy(&theirs));
     }
     PetscCall(SystemDestroy(&ours));
@@ -52,16 +38,17 @@ static PetscErrorCode PackedProductsCountAsWhatTheyCost(void)
 {
   PetscInt counted, packed;
   System   system;
-  Guard    guard;
+  Guard    guard = {.patience = PATIENCE};
 
   PetscFunctionBeginUser;
   RequirePacks();
   PetscCall(SystemModel((Model){.grid = 100, .wind = 50}, &system));
   PetscCall(CountProducts(system.A));
   PetscCall(Configure(&system, "-pc_type jacobi -ksp_rtol 1e-6 -ksp_max_it 100"));
-  PetscCall(KSPMonitorSet(system.ksp, GiveUpOnALevelNorm, &guard, NULL));
+  PetscCall(KSPMonitorSet(system.ksp, GuardWatch, &guard, NULL));
   products = 0;
   PetscCall(ExpectSolved(&system, 1));
+  Expect(!guard.given_up, "a level norm");
   PetscCall(ExpectAnEntryEach(&system));
   PetscCall(ExpectView(system.ksp, "true products:", &counted));
   PetscCall(ExpectView(system.ksp, "packed products:", &packed));

@@ -337,27 +337,6 @@ PetscErrorCode Gather(Vec x, PetscScalar values[])
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Finds the words in what KSPView() prints, and reads the number after them: -1 if they are absent, or 0 if none follows. */
-PetscErrorCode ViewFind(KSP ksp, const char words[], PetscInt *number)
-{
-  char        text[8192] = "";
-  FILE       *file       = fmemopen(text, sizeof(text) - 1, "w");
-  const char *found;
-  PetscViewer viewer;
-
-  PetscFunctionBeginUser;
-  PetscCall(PetscViewerCreate(PETSC_COMM_WORLD, &viewer));
-  PetscCall(PetscViewerSetType(viewer, PETSCVIEWERASCII));
-  PetscCall(PetscViewerASCIISetFILE(viewer, file));
-  PetscCall(KSPView(ksp, viewer));
-  PetscCall(PetscViewerDestroy(&viewer));
-  Expect(!fclose(file), "room for the view");
-  found   = strstr(text, words);
-  *number = found ? (PetscInt)strtol(found + strlen(words), NULL, 10) : -1;
-  PetscCallMPI(MPI_Bcast(number, 1, MPIU_INT, 0, PETSC_COMM_WORLD));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 PetscErrorCode ExpectView(KSP ksp, const char words[], PetscInt *number)
 {
   PetscInt found;
