@@ -166,14 +166,6 @@ SCG_INLINE int Emit(int size, Splitter *work, const SCGSweeps *sweeps, int32_t n
   return suits;
 }
 
-static inline size_t StreamBytes(const SCGSweeps *sweeps)
-{
-  size_t words = 0;
-
-  for (const SCGTerms *set = sweeps->set; set < sweeps->set + SCG_SETS; set++) words += set->places.room + set->values.room + set->twins.room;
-  return words * sizeof(float);
-}
-
 /* It works on copies, which the compiler knows that no store can change. */
 SCG_INLINE PetscErrorCode Groups(int size, Splitter work)
 {
@@ -206,7 +198,7 @@ SCG_INLINE PetscErrorCode Groups(int size, Splitter work)
     Close(size, work.sweeps, g, SCG_LOWER, &lower);
     Close(size, work.sweeps, g, SCG_UPPER, &upper);
     Close(size, work.sweeps, g, SCG_REST, &rest);
-    if (StreamBytes(work.sweeps) > work.outcome->allowed) work.outcome->why = SCG_TOO_LARGE;
+    if (SCGSweepsRoom(work.sweeps) * sizeof(float) > work.outcome->allowed) work.outcome->why = SCG_TOO_LARGE;
   }
   work.outcome->moved = (PetscBool)!suits;
   PetscFunctionReturn(PETSC_SUCCESS);

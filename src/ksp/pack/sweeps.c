@@ -54,12 +54,11 @@ static void Account(SCGPack *pack, const SCGFactors *factors)
 {
   const SCGSweeps *sweeps = (SCGSweeps *)pack->data;
   const int        size   = sweeps->size;
-  size_t           terms = 0, twins = 0, words = 5 * SCGSweepsLength(sweeps) + (size_t)sweeps->groups * (SCGArea(size) + 2) + (size_t)sweeps->nodes;
+  size_t           terms = 0, twins = 0, words = SCGSweepsRoom(sweeps) + 5 * SCGSweepsLength(sweeps) + (size_t)sweeps->groups * (SCGArea(size) + 2) + (size_t)sweeps->nodes;
 
   for (const SCGTerms *set = sweeps->set; set < sweeps->set + SCG_SETS; set++) {
     terms += set->places.used;
     twins += set->twins.used / (size_t)(size * size);
-    words += set->places.room + set->values.room + set->twins.room;
   }
   pack->quote = SCGSweepsQuote(factors, size, (PetscReal)(sweeps->groups * SCGLanes(size)), (PetscReal)terms, (PetscReal)twins);
   pack->flops = 2 * (PetscLogDouble)(size * size) * (PetscLogDouble)(terms + twins + (size_t)sweeps->nodes) + 10 * (PetscLogDouble)sweeps->rows;

@@ -101,6 +101,15 @@ static inline size_t SCGSweepsLength(const SCGSweeps *sweeps)
   return (size_t)sweeps->groups * SCGLanes(sweeps->size) * SCGWidth(sweeps->size);
 }
 
+/* Words of 32 bits that the terms have room for. */
+static inline size_t SCGSweepsRoom(const SCGSweeps *sweeps)
+{
+  size_t words = 0;
+
+  for (const SCGTerms *set = sweeps->set; set < sweeps->set + SCG_SETS; set++) words += set->places.room + set->values.room + set->twins.room;
+  return words;
+}
+
 /* estimate.c */
 int            SCGSweepsBlockSize(const SCGFactors *factors, const SCGMatrix *A);
 const char    *SCGSweepsRefusal(int size, const SCGMatrix *A);
