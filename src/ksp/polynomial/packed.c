@@ -167,7 +167,7 @@ PetscErrorCode SCGPolynomialPack(SCGPolynomial *polynomial, SCGOperator *op, Pet
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Frees the copy. The Ritz values go too, so that the next one is made in an idle window, which can give its memory back. */
+/* Frees a copy that is not in use. */
 PetscErrorCode SCGPolynomialDropCopy(SCGPolynomial *polynomial)
 {
   SCGCopy *copy = &polynomial->copy;
@@ -175,7 +175,6 @@ PetscErrorCode SCGPolynomialDropCopy(SCGPolynomial *polynomial)
   PetscFunctionBegin;
   if (!copy->pack.layout) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(SCGPackReset(&copy->pack));
-  SCGPolynomialForget(polynomial);
   copy->quote.vectors = 0;
   copy->held          = 0;
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -81,7 +81,7 @@ PetscErrorCode SCGPolynomialFit(SCGPolynomial *polynomial, const SCGBackend *bac
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* A solve starts with plain steps. One that does not remember the last is the same as a first one, to the bit. */
+/* A solve starts with plain steps. One that does not remember the last has neither its Ritz values nor its copy. */
 PetscErrorCode SCGPolynomialStart(SCGPolynomial *polynomial, PetscBool remembers)
 {
   PetscFunctionBegin;
