@@ -43,6 +43,18 @@ static Course Start(PetscInt size, PetscInt limit, PetscReal cost, SCGQuote copy
   return course;
 }
 
+/* A solve in a fixed window of 10, which may choose its degree. */
+static Course StartFixed(PetscInt degree)
+{
+  Course course = Start(LARGE, 10, 13, Stored(7));
+
+  course.policy.terms.window   = 10;
+  course.policy.terms.degree   = degree;
+  course.policy.terms.adaptive = course.policy.terms.wide = PETSC_FALSE;
+  Again(&course, PETSC_FALSE);
+  return course;
+}
+
 static void Count(SCGProgress *progress, PetscInt iterations)
 {
   progress->iterations += iterations;
@@ -95,18 +107,18 @@ static PetscErrorCode TheCostsDecide(void)
   const PetscInt early  = Feed(&course, 0.9, 10);
 
   PetscFunctionBeginUser;
-  Expect(early && course.cause == SWI_TRIAL && course.plan.packed && course.plan.window == 12, "a packed copy comes early, with a small window");
-  Expect(course.plan.iterations < course.plan.degree / 3 && course.plan.probe < SCG_PROBE_STEPS / 2, "its products count as what they cost");
+  Expect(early == 7 && course.cause == SWI_TRIAL && course.plan.packed && course.plan.degree == 15 && course.plan.window == 12, "a packed copy comes early, with a small window");
+  Expect(course.plan.iterations == 2 && course.plan.probe == 4, "its products count as what they cost");
   course = Start(LARGE, 30, 26, (SCGQuote){.stage = 6, .values = 135, .pattern = 40});
-  Expect(Feed(&course, 0.9, 20) > early && course.plan.packed, "a costly one comes later");
+  Expect(Feed(&course, 0.9, 20) == 9 && course.plan.packed && course.plan.degree == 15, "a costly one comes later");
   course = Start(LARGE, 30, 13, (SCGQuote){.stage = 13, .values = 1});
-  Expect(Feed(&course, 0.9, 100) == 31 && !course.plan.packed, "one whose product is no cheaper is not used, and true products wait for a full window");
+  Expect(Feed(&course, 0.9, 100) == 31 && !course.plan.packed && course.plan.degree == 9, "one whose product is no cheaper is not used, and true products wait for a full window");
   Expect(course.plan.iterations == course.plan.degree && course.plan.probe == SCG_PROBE_STEPS, "each true product is an iteration");
   course = Start(LARGE, 30, UNKNOWN, Stored(7));
   Expect(!Feed(&course, 0.99, 500), "no polynomial where the cost is unknown");
   course                      = Start(10000, 30, 200, (SCGQuote){0});
   course.policy.costs.latency = 1e7;
-  Expect(Feed(&course, 0.9, 100) && course.plan.degree > 5, "a high latency brings a polynomial of costly products");
+  Expect(Feed(&course, 0.9, 100) == 31 && course.plan.degree == 25, "a high latency brings a polynomial of costly products");
   course               = Start(LARGE, 30, 13, Stored(7));
   course.progress.goal = (PetscReal)1e-8;
   Expect(!Feed(&course, 0.25, 13), "a solve that is about to end takes no trial");
@@ -196,6 +208,15 @@ static PetscErrorCode TheWindowGrowsWithinItsMemory(void)
   course.policy.terms.degree = 1;
   Expect(!Feed(&course, 0.999, 70) && Feed(&course, 0.999, 100) && course.plan.window == 60, "with cheap ones, only after some cycles");
   Expect(Feed(&course, 0.999, 1000) && course.plan.window == 100 && !Feed(&course, 0.999, 1000), "and up to its bound");
+  for (int falls = 0; falls < 2; falls++) {
+    course                     = Start(LARGE, 100, 13, (SCGQuote){0});
+    course.policy.terms.degree = 1;
+    for (int cycle = 0; cycle < 10 && course.plan.window == 30; cycle++) {
+      (void)Feed(&course, falls ? 0.99 : 1, 31);
+      course.progress.held = 0;
+    }
+    Expect(course.plan.window == (falls ? 30 : 60), "where compressions keep nothing, it grows only at a stall");
+  }
   for (PetscInt limit = 30; limit <= 60; limit += 30) {
     course                     = Start(LARGE, limit, 13, Stored(7));
     course.policy.terms.memory = limit == 30 ? 0 : 2 * (PetscReal)limit + 11;
@@ -266,6 +287,36 @@ static PetscErrorCode FixedWindowStaysWhileItGains(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode FixedWindowGoesWideAfterAFailure(void)
+{
+  Course course = StartFixed(1);
+
+  PetscFunctionBeginUser;
+  Expect(!Feed(&course, 0.99, 500) && !course.plan.wide, "narrow steps, and no polynomial unless it is asked for");
+  for (int k = 0; k < 2; k++) {
+    course.progress.news = k ? SCG_NEWS_BREAKDOWN : SCG_NEWS_DIRECTION;
+    course.plan.action   = k ? SCG_GIVE_UP : SCG_CONTINUE;
+    SWIPolicyRetreat(&course.policy, &course.progress, &course.plan);
+    Expect(course.plan.wide && course.plan.window == 10 && course.plan.degree == 1 && course.plan.action == SCG_RENEW, "wide steps in the same window, from the best iterate");
+  }
+  course.progress.news = SCG_NEWS_DIRECTION;
+  Expect(!Feed(&course, 0.99, 500) && course.plan.wide, "which stay");
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode FixedWindowChoosesItsDegree(void)
+{
+  Course course = StartFixed(PETSC_DECIDE);
+
+  PetscFunctionBeginUser;
+  Expect(!Feed(&course, 1, 29), "no early trial on a plateau");
+  course = StartFixed(PETSC_DECIDE);
+  Expect(Feed(&course, 0.9, 100) && course.plan.degree > 1 && !course.plan.wide && course.plan.window == 10 && course.plan.action == SCG_RENEW, "a trial once the norm has fallen");
+  Expect(FeedUntilOtherKind(&course, 1, 100) && course.plan.degree == 1 && !course.plan.wide, "which may lose");
+  Expect(FeedUntilOtherKind(&course, 0.999, 1000) && course.plan.degree > 1 && !FeedUntilOtherKind(&course, 0.999, 20), "where plain steps slow down too it comes back, and stays");
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Gives how many of the solves carried vectors, where those take `steps` and the others `fresh`. */
 static PetscInt Trials(SWILedger *ledger, PetscInt solves, PetscInt steps, PetscInt fresh)
 {
@@ -303,6 +354,8 @@ int main(int argc, char **argv)
                         CASE(TheWindowGrowsWithinItsMemory, ONCE),
                         CASE(PolicyKeepsItsBounds, ONCE),
                         CASE(FixedWindowStaysWhileItGains, ONCE),
+                        CASE(FixedWindowGoesWideAfterAFailure, ONCE),
+                        CASE(FixedWindowChoosesItsDegree, ONCE),
                         CASE(LedgerBacksOff, ONCE)};
 
   return RunCases(argc, argv, cases, LENGTH(cases));

@@ -46,7 +46,7 @@ static PetscErrorCode SavesSteps(void)
 {
   PetscFunctionBeginUser;
   for (int k = 0; k < 4; k++) {
-    PetscInt first = 0, held;
+    PetscInt first = 0, later = 0, held;
     System   system;
 
     PetscCall(SystemFlow(2, k % 2 || SINGLE ? 5 : 6, 30, 1, &system)); /* the polynomial of the default needs a longer solve */
@@ -55,9 +55,10 @@ static PetscErrorCode SavesSteps(void)
       if (k / 2) PetscCall(MatShift(system.A, 1e-5));
       PetscCall(SolveNext(&system, (PetscBool)(solve > 0)));
       if (!solve) first = system.steps;
+      else later += system.steps;
     }
     PetscCall(ExpectView(system.ksp, "vectors held:", &held));
-    Expect(system.steps <= (SINGLE ? 0.9 : 0.8) * first && held <= 2 * 30 + 10, "%" PetscInt_FMT " steps after %" PetscInt_FMT ", with %" PetscInt_FMT " vectors", system.steps, first, held);
+    Expect(later <= (SINGLE ? 0.9 : 0.75) * 5 * first && held <= 2 * 30 + 10, "%" PetscInt_FMT " steps in five solves after %" PetscInt_FMT ", with %" PetscInt_FMT " vectors", later, first, held);
     PetscCall(SystemDestroy(&system));
   }
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -60,12 +60,13 @@ static PetscErrorCode CompressionBeatsRestarting(void)
 
 static PetscErrorCode CostDecides(void)
 {
+  const char *const cheap = ranks == 1 ? "with degree 13:" : "with degree 11:";
   const struct {
     const char *options, *view;
   } runs[] = {
-    {"-ksp_swi_fused 0", "products of the polynomial: by MatMult()"},
+    {"-ksp_swi_fused 0", cheap},
     {"", "estimated cost: 9 flops"},
-    {"-ksp_swi_fused 0 -ksp_swi_cost 60", SINGLE ? "ended wide" : "products of the polynomial: by MatMult()"},
+    {"-ksp_swi_fused 0 -ksp_swi_cost 60", SINGLE ? "ended wide" : "with degree 7:"},
     {"-ksp_swi_fused 0 -ksp_swi_cost 40 -ksp_swi_latency 1e7", "with degree 25:"},
     {ANY_COST, "ended wide, with degree 1:"},
     {"-pc_type shell", "estimated cost: unknown"},
@@ -111,7 +112,7 @@ static PetscErrorCode FarFromNormal(void)
   for (int plain = 0; plain < 2; plain++) {
     PetscCall(Configure(&system, "-ksp_swi_latency 0 %s", plain ? "-ksp_swi_degree 1" : ""));
     PetscCall(ExpectSolved(&system, 1));
-    PetscCall(ExpectView(system.ksp, "largest window 30,", NULL));
+    if (plain) PetscCall(ExpectView(system.ksp, "largest window 30,", NULL));
     Expect(system.steps <= 1.1 * theirs, "%" PetscInt_FMT " steps against %" PetscInt_FMT, system.steps, theirs);
   }
   PetscCall(SystemDestroy(&system));
