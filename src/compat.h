@@ -63,6 +63,16 @@ typedef void (*SCGOperation)(void);
 typedef PetscErrorCodeFn *SCGOperation;
 #endif
 
+/* The rows of inode k, from the array that MatInodeGetInodeSizes() gives. */
+#if SCG_PETSC_BEFORE(24)
+  #define SCGInodeSize(sizes, k) ((sizes)[k])
+#else
+  #define SCGInodeSize(sizes, k) ((sizes)[(k) + 1] - (sizes)[k])
+#endif
+
+/* Whether the transpose of restricted ASM leaves out what a subdomain gives to the rows of another on the same rank. */
+#define SCG_ASM_TRANSPOSE_RESTRICTS SCG_PETSC_BEFORE(20)
+
 #if !SCG_PETSC_BEFORE(26)
   #define PCGetDiagonalScale(pc, flag)     (*(flag) = PETSC_FALSE, PETSC_SUCCESS)
   #define KSPSetDiagonalScaleFix(ksp, fix) PETSC_SUCCESS

@@ -116,6 +116,7 @@ typedef struct {
   PetscInt  nodes, size;
   PetscBool blocks; /* it is stored as BAIJ */
   PetscBool holes;  /* the blocks of an AIJ matrix lack entries */
+  PetscBool uneven; /* some nodes have a first row with only its diagonal entry, so inodes differ in size */
   PetscBool even;   /* no rank is empty; PETSc 3.18 leaks memory in ILU(0) of an empty BAIJ matrix */
 } Shape;
 
@@ -140,8 +141,9 @@ static PetscErrorCode RandomMesh(const Shape *shape, Mat *A)
       for (PetscInt entry = 0; entry < size * size; entry++) {
         const PetscInt    row = i * size + entry / size, column = j * size + entry % size;
         const PetscScalar value = RandomScalar() / (PetscReal)size + (!k && row == column ? 4 : 0);
+        const PetscBool   fixed = (PetscBool)(shape->uneven && i % 3 == 0 && entry < size && row != column);
 
-        if ((!shape->holes || row == column || RandomBelow(3)) && row >= first && row < end) PetscCall(MatSetValue(*A, row, column, value, ADD_VALUES));
+        if (!fixed && (!shape->holes || row == column || RandomBelow(3)) && row >= first && row < end) PetscCall(MatSetValue(*A, row, column, value, ADD_VALUES));
       }
     }
   }
@@ -170,8 +172,8 @@ static PetscErrorCode Sequence(const Shape *shape, const char options[], PetscBo
   Mat         P;
 
   PetscFunctionBeginUser;
-  PetscCall(RandomMesh(shape, &original.A));
-  PetscCall(MatDuplicate(original.A, MAT_COPY_VALUES, &P));
+  PetscCall(RandomMesh(shape, &P));
+  PetscCall(MatDuplicate(P, MAT_COPY_VALUES, &original.A));
   PetscCall(MakePC(options, P, &original.pc));
   PetscCall(ExpectAgreement(&pack, SWEEPS, &original, STAGES));
   PetscCall(MatScale(original.A, 0.8));
@@ -225,18 +227,72 @@ static PetscErrorCode OverlappingSubdomains(void)
 {
   PetscFunctionBeginUser;
   RequirePacks();
-  PetscCall(EverySize("-pc_type asm", PETSC_FALSE));
-  PetscCall(Sequence(&(Shape){.nodes = 900, .size = 1}, "-pc_type asm -pc_asm_overlap 3 -sub_pc_factor_levels 1", PETSC_FALSE));
+  PetscCall(EverySize("-pc_type asm", PETSC_TRUE));
+  PetscCall(EverySize("-pc_type asm -pc_asm_type basic", PETSC_FALSE));
+  for (int transposed = 0; transposed < 2; transposed++) PetscCall(Sequence(&(Shape){.nodes = 900, .size = 1}, "-pc_type asm -pc_asm_overlap 3 -sub_pc_factor_levels 1", (PetscBool)transposed));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* On AIJ, PETSc relaxes each inode as a block. */
+/* On AIJ, with inodes too, and on BAIJ. */
+static PetscErrorCode SomeShapes(const char options[], PetscBool transposes)
+{
+  const Shape shapes[] = {{.nodes = 300, .size = 1}, {.nodes = 60, .size = 3}, {.nodes = 60, .size = 4, .blocks = PETSC_TRUE}};
+
+  PetscFunctionBeginUser;
+  for (PetscInt k = 0; k < LENGTH(shapes); k++) {
+    for (int transposed = 0; transposed <= (int)transposes; transposed++) PetscCall(Sequence(&shapes[k], options, (PetscBool)transposed));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode ReorderedFactors(void)
+{
+  const char *const orderings[] = {MATORDERINGRCM, MATORDERINGND, MATORDERING1WD, MATORDERINGQMD, MATORDERINGROWLENGTH};
+  const char *const pcs[]       = {"bjacobi", "asm", "ilu"};
+  char              options[256];
+
+  PetscFunctionBeginUser;
+  RequirePacks();
+  PetscCall(EverySize("-pc_type asm -sub_pc_factor_levels 1 -sub_pc_factor_mat_ordering_type rcm", PETSC_TRUE));
+  for (PetscInt k = 0; k < LENGTH(orderings); k++) {
+    for (int pc = 0; pc < (ranks == 1 ? 3 : 2); pc++) {
+      const char *prefix = pc == 2 ? "" : "sub_";
+
+      PetscCall(PetscSNPrintf(options, sizeof(options), "-pc_type %s -%spc_factor_levels %d -%spc_factor_mat_ordering_type %s", pcs[pc], prefix, 2 - pc, prefix, orderings[k]));
+      PetscCall(SomeShapes(options, PETSC_TRUE));
+    }
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode SeveralSubdomains(void)
+{
+  PetscFunctionBeginUser;
+  RequirePacks();
+  PetscCall(SomeShapes("-pc_type bjacobi -pc_bjacobi_local_blocks 3 -sub_pc_factor_levels 1", PETSC_TRUE));
+  PetscCall(SomeShapes("-pc_type bjacobi -pc_bjacobi_local_blocks 2 -sub_pc_factor_levels 1 -sub_pc_factor_mat_ordering_type nd", PETSC_TRUE));
+  PetscCall(SomeShapes("-pc_type asm -pc_asm_local_blocks 3 -sub_pc_factor_levels 1 -sub_pc_factor_mat_ordering_type rcm", PETSC_TRUE));
+  PetscCall(SomeShapes("-pc_type asm -pc_asm_local_blocks 2 -pc_asm_type basic -sub_pc_factor_levels 1", PETSC_FALSE));
+  PetscCall(SomeShapes("-pc_type asm -pc_asm_local_blocks 2 -sub_pc_type sor", PETSC_FALSE));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* For omega = 1, PETSc relaxes each inode of AIJ as a block, and inodes have at most 5 rows.
+   BAIJ takes no other omega. With blocks of 1 its backward sweep takes the next row's pivot, which no copy matches. */
 static PetscErrorCode Relaxation(void)
 {
   PetscFunctionBeginUser;
   RequirePacks();
-  PetscCall(Sequence(&(Shape){.nodes = 500, .size = 1}, "-pc_type sor -pc_sor_omega 1.3", PETSC_FALSE));
-  for (PetscInt size = 3; size <= 5; size++) PetscCall(Sequence(&(Shape){.nodes = 40, .size = size}, "-pc_type sor", PETSC_FALSE));
+  for (PetscInt size = 1; size <= 8; size++) {
+    if (size > 1) PetscCall(Sequence(&(Shape){.nodes = 200 / size, .size = size, .blocks = PETSC_TRUE}, "-pc_type sor", PETSC_FALSE));
+    for (int holes = 0; holes < 2; holes++) PetscCall(Sequence(&(Shape){.nodes = 200 / size, .size = size, .holes = (PetscBool)holes}, "-pc_type sor", PETSC_FALSE));
+    PetscCall(Sequence(&(Shape){.nodes = 200 / size, .size = size}, "-pc_type sor -pc_sor_omega 1.3", PETSC_FALSE));
+    PetscCall(Sequence(&(Shape){.nodes = 200 / size, .size = size}, "-pc_type bjacobi -sub_pc_type sor -sub_pc_sor_omega 0.7", PETSC_FALSE));
+    PetscCall(SetOptions("-mat_no_inode"));
+    PetscCall(Sequence(&(Shape){.nodes = 200 / size, .size = size}, "-pc_type sor -mat_no_inode", PETSC_FALSE));
+    PetscCall(SetOptions(""));
+    PetscCall(Sequence(&(Shape){.nodes = 200 / size, .size = size, .uneven = PETSC_TRUE}, "-pc_type sor", PETSC_FALSE));
+  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -290,7 +346,8 @@ static PetscErrorCode RowMaximaArePETScs(void)
 
 int main(int argc, char **argv)
 {
-  const Case cases[] = {CASE(DiagonalPreconditioners, ONCE), CASE(IncompleteFactors, ONCE), CASE(PointBlocks, ONCE), CASE(OverlappingSubdomains, ONCE), CASE(Relaxation, ONCE), CASE(LeavesTheMatrixAsItWas, ONCE), CASE(RowMaximaArePETScs, ONCE)};
+  const Case cases[] = {CASE(DiagonalPreconditioners, ONCE), CASE(IncompleteFactors, ONCE), CASE(PointBlocks, ONCE), CASE(OverlappingSubdomains, ONCE), CASE(ReorderedFactors, ONCE), CASE(SeveralSubdomains, ONCE), CASE(Relaxation, ONCE),
+                        CASE(LeavesTheMatrixAsItWas, ONCE),  CASE(RowMaximaArePETScs, ONCE)};
 
   return RunCases(argc, argv, cases, LENGTH(cases));
 }

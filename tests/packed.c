@@ -62,11 +62,14 @@ static PetscErrorCode DefaultPreconditioners(void)
 static PetscErrorCode SaysWhyNot(void)
 {
   const char *const cases[][2] = {{"-pc_type bjacobi", "from that copy, which matched"},
-                                  {"-pc_type bjacobi -sub_pc_factor_mat_ordering_type nd", "since the factors are not in the natural order"},
-                                  {"-pc_type asm -sub_pc_factor_levels 1 -sub_pc_factor_mat_ordering_type rcm", "since the factors are not in the natural order"},
-                                  {"-pc_type bjacobi -pc_bjacobi_local_blocks 2", "since a rank has other than one subdomain"},
+                                  {"-pc_type bjacobi -sub_pc_factor_mat_ordering_type nd", "from that copy, which matched"},
+                                  {"-pc_type asm -sub_pc_factor_levels 1 -sub_pc_factor_mat_ordering_type rcm", "from that copy, which matched"},
+                                  {"-pc_type bjacobi -pc_bjacobi_local_blocks 2", "from that copy, which matched"},
+                                  {"-pc_type asm -pc_asm_type basic", "from that copy, which matched"},
+                                  {"-pc_type sor -pc_sor_diagonal_shift 1", "since a copy did not match"},
+                                  {"-pc_type asm -pc_asm_local_blocks 2 -pc_asm_local_type multiplicative", "since a rank's subdomains are multiplicative"},
                                   {"-pc_type bjacobi -sub_ksp_type richardson -sub_ksp_max_it 2", "since a subdomain has a Krylov solver"},
-                                  {"-pc_type asm -pc_asm_type basic", "since only restricted ASM"},
+                                  {"-pc_type asm -pc_asm_type interpolate", "since only restricted ASM"},
                                   {"-pc_type bjacobi -sub_pc_type jacobi", "since this preconditioner is not packed"},
                                   {"-pc_type bjacobi -ksp_swi_fused 0", "since the fused loops are off"}};
   System            system;
@@ -118,7 +121,7 @@ static PetscErrorCode ViewersSeeNoCopy(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Reordered factors match no copy. A sequence tries again, but ever more rarely. This case comes last, as it turns PETSc's log on. */
+/* No getter tells of SOR's shift, so no copy matches. A sequence tries again, but ever more rarely. This case comes last, as it turns PETSc's log on. */
 static PetscErrorCode AFailedCopyRests(void)
 {
   PetscEventPerfInfo before, after;
@@ -133,7 +136,7 @@ static PetscErrorCode AFailedCopyRests(void)
   PetscCall(PetscLogEventGetId("KSPSCGPack", &packing));
   PetscCall(PetscLogEventGetPerfInfo(0, packing, &before));
   PetscCall(SystemModel((Model){.grid = 100, .wind = 30}, &system));
-  PetscCall(Configure(&system, "-pc_type bjacobi -sub_pc_factor_mat_ordering_type rcm -ksp_swi_latency 0"));
+  PetscCall(Configure(&system, "-pc_type sor -pc_sor_diagonal_shift 1 -ksp_swi_latency 0"));
   for (int solve = 0; solve < 12; solve++) {
     PetscCall(ExpectSolved(&system, 1));
     PetscCall(ViewFind(system.ksp, "packed copy of", &found));

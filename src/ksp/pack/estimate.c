@@ -11,6 +11,7 @@
 #define TERM    10   /* for each term beside that, */
 #define NODE    30   /* and for each node */
 #define PATTERN 0.3  /* of all that, to find the order and the memory */
+#define REORDER 20   /* to compute the ordering of the factors again, for each of their terms */
 
 /* For so many terms off the diagonal, of which some have twins, counted for each lane. */
 SCGQuote SCGSweepsQuote(const SCGFactors *factors, int size, PetscReal nodes, PetscReal terms, PetscReal twins)
@@ -19,7 +20,7 @@ SCGQuote SCGSweepsQuote(const SCGFactors *factors, int size, PetscReal nodes, Pe
   const PetscReal values = (SPLIT * area + TERM) * (nodes + terms) + NODE * nodes;
   const PetscReal stage  = (PetscReal)WORD * area * (nodes + terms + twins) + (PetscReal)PLACE * terms + (PetscReal)VECTORS * nodes * (PetscReal)SCGWidth(size);
 
-  return (SCGQuote){.stage = stage, .values = factors->transposed ? 2 * values : values, .pattern = (PetscReal)PATTERN * values};
+  return (SCGQuote){.stage = stage, .values = factors->transposed ? 2 * values : values, .pattern = (PetscReal)PATTERN * values + REORDER * factors->unordered / (PetscReal)(size * size)};
 }
 
 /* The rows of some nodes of this size have the same columns. */
@@ -38,44 +39,56 @@ static PetscBool HasBlocks(const SCGSparse *own, int size)
 }
 
 /* The size that A or B is stored in, or else the largest that A's pattern shows. Any would be right; that one is fastest. It is 0 if none will do. */
-int SCGSweepsBlockSize(const SCGFactors *factors, const SCGMatrix *A)
+int SCGSweepsBlockSize(const SCGSources *sources)
 {
-  const PetscInt stored = PetscMax(factors->size, A->own.size), least = PetscMin(factors->size, A->own.size);
+  const SCGMatrix *A      = sources->A;
+  const PetscInt   stored = PetscMax(sources->factors->size, A->own.size), least = PetscMin(sources->factors->size, A->own.size);
 
   if (stored > SCG_LARGEST_BLOCK || (least > 1 && least != stored)) return 0;
   for (int size = stored > 1 ? (int)stored : SCG_LARGEST_BLOCK; size >= stored; size--) {
-    if (A->rows % size == 0 && A->before % size == 0 && A->after % size == 0 && (size == stored || HasBlocks(&A->own, size))) return size;
+    if (A->rows % size || (size > stored && !HasBlocks(&A->own, size))) continue;
+    if (!sources->numbering || SCGNumberingKeepsBlocks(sources->numbering, sources->factors, A->rows, size)) return size;
   }
   return 0;
 }
 
-const char *SCGSweepsRefusal(int size, const SCGMatrix *A)
+const char *SCGSweepsRefusal(int size, const SCGSources *sources)
 {
-  if (!size) return "the blocks are larger than 8, or of two sizes";
-  return SCGMatrixSpan(A) + A->ghosts > INT32_MAX / 2 / SCG_LANES ? "32 bits cannot index a rank's rows" : NULL;
+  const PetscReal rows = (PetscReal)sources->A->rows + (PetscReal)sources->A->ghosts + (PetscReal)sources->factors->span;
+
+  if (!size) return "the blocks are larger than 8, of two sizes, or split by the preconditioner";
+  return rows > (PetscReal)(INT32_MAX / SCG_LANES) ? "32 bits cannot index a rank's rows" : NULL;
 }
 
-/* With no gaps in the groups. Incomplete factors are taken to need twins. */
-SCGQuote SCGSweepsEstimate(const SCGFactors *factors, const SCGMatrix *A, int size)
+/* Of the cheaper form, with no gaps in the groups. Incomplete factors are taken to need twins. */
+SCGQuote SCGSweepsEstimate(const SCGSources *sources, int size, PetscBool *direct)
 {
-  const PetscReal area = (PetscReal)(size * size), nodes = (PetscReal)A->rows / (PetscReal)size, factored = PetscMax(factors->entries / area - nodes, 0);
-  const PetscReal blocks = (PetscReal)SCGSparseCount(&A->own, 0, A->own.rows) + (PetscReal)SCGSparseCount(&A->other, 0, A->other.rows);
+  const SCGMatrix *A    = sources->A;
+  const PetscReal  area = (PetscReal)(size * size), nodes = (PetscReal)A->rows / (PetscReal)size;
+  const PetscReal  stored   = (PetscReal)SCGSparseCount(&A->own, 0, A->own.rows) + (PetscReal)SCGSparseCount(&A->other, 0, A->other.rows);
+  const PetscReal  coupled  = stored * (PetscReal)(A->own.size * A->own.size) / area - nodes;
+  const PetscReal  factored = PetscMax(sources->factors->entries / area - nodes, 0);
+  const SCGQuote   twinned  = SCGSweepsQuote(sources->factors, size, nodes, PetscMax(coupled, factored), factored);
+  const SCGQuote   apart    = SCGSweepsQuote(sources->factors, size, nodes, coupled + factored, 0);
 
-  return SCGSweepsQuote(factors, size, nodes, PetscMax(blocks * (PetscReal)(A->own.size * A->own.size) / area - nodes, factored), factored);
+  *direct = (PetscBool)(apart.stage < twinned.stage);
+  return *direct ? apart : twinned;
 }
 
 /* The rows of a group are filled up to the longest. */
 PetscErrorCode SCGSweepsSurvey(const SCGOriginal *original, const SCGMatrix *A, SCGQuote *quote, const char **why)
 {
-  SCGFactors factors;
-  int        size;
+  SCGFactors       factors;
+  const SCGSources sources = {&factors, A, NULL};
+  PetscBool        direct;
+  int              size;
 
   PetscFunctionBegin;
   PetscCall(SCGFactorsFind(original, &factors, why));
-  size = SCGSweepsBlockSize(&factors, A);
-  if (!*why) *why = SCGSweepsRefusal(size, A);
+  size = SCGSweepsBlockSize(&sources);
+  if (!*why) *why = SCGSweepsRefusal(size, &sources);
   if (*why) PetscFunctionReturn(PETSC_SUCCESS);
-  *quote = SCGSweepsEstimate(&factors, A, size);
+  *quote = SCGSweepsEstimate(&sources, size, &direct);
   if (size == 1 && SCGSparseCount(&A->own, 0, A->own.rows)) quote->stage *= SCGSparsePadded(&A->own, SCG_LANES) / (PetscReal)SCGSparseCount(&A->own, 0, A->own.rows);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,57 +1,71 @@
 /*
-  Reads PETSc's own factors, so that shifts, fill and a lagged Pmat need no thought. Their layout is not documented, and no call tells
-  of a reordering. What is read here is therefore checked for its bounds, and the copy is later held to PCApply().
+  Reads PETSc's own factors, so that shifts, fill and a lagged Pmat need no thought. Their layout is not documented.
+  What is read here is therefore checked for its bounds, and the copy is later held to PCApply().
 */
 #include "factors.h"
 
-/* The preconditioner of a rank's one subdomain. */
-static PetscErrorCode Descend(PC *pc, SCGFactors *factors, const char **why)
+/* What this finds of PCASM is the same on all ranks, whatever else it refuses. */
+static PetscErrorCode FindSubdomains(SCGFactors *factors, const char **why)
 {
-  PetscBool blocks, overlapping, direct;
-  PCASMType type = PC_ASM_RESTRICT;
-  PetscInt  count;
-  KSP      *inner;
-  IS       *subdomains;
+  PCCompositeType composition;
+  PCASMType       type;
+  PetscBool       blocks;
 
   PetscFunctionBegin;
-  PetscCall(PetscObjectTypeCompare((PetscObject)*pc, PCBJACOBI, &blocks));
-  PetscCall(PetscObjectTypeCompare((PetscObject)*pc, PCASM, &overlapping));
-  if (!blocks && !overlapping) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall((blocks ? PCBJacobiGetSubKSP : PCASMGetSubKSP)(*pc, &count, NULL, &inner));
-  if (count != 1) *why = "a rank has other than one subdomain";
-  if (*why) PetscFunctionReturn(PETSC_SUCCESS);
-  if (overlapping) {
-    PetscCall(PCASMGetType(*pc, &type));
-    PetscCall(PCASMGetLocalSubdomains(*pc, NULL, &subdomains, NULL));
-    factors->subdomain = subdomains[0];
-  }
-  PetscCall(PetscObjectTypeCompare((PetscObject)inner[0], KSPPREONLY, &direct));
-  if (!direct) *why = "a subdomain has a Krylov solver";
-  if (type != PC_ASM_RESTRICT || (overlapping && factors->transposed)) *why = "only restricted ASM is packed, and not its transpose";
-  PetscCall(KSPGetPC(inner[0], pc));
+  PetscCall(PetscObjectTypeCompare((PetscObject)factors->pc, PCBJACOBI, &blocks));
+  PetscCall(PetscObjectTypeCompare((PetscObject)factors->pc, PCASM, &factors->schwarz));
+  if (blocks || factors->schwarz) PetscCall((blocks ? PCBJacobiGetSubKSP : PCASMGetSubKSP)(factors->pc, &factors->count, NULL, &factors->solvers));
+  if (!factors->schwarz) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PCASMGetType(factors->pc, &type));
+  PetscCall(PCASMGetLocalType(factors->pc, &composition));
+  if (type != PC_ASM_RESTRICT && (type != PC_ASM_BASIC || factors->transposed)) *why = "only restricted ASM, its transpose and basic ASM are packed";
+  factors->fetches = (PetscBool)(!*why && !factors->transposed);
+  factors->adds    = (PetscBool)(!*why && (factors->transposed || type == PC_ASM_BASIC));
+  if (composition != PC_COMPOSITE_ADDITIVE && factors->count > 1) *why = "a rank's subdomains are multiplicative";
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The preconditioner of subdomain k. */
+PetscErrorCode SCGFactorsGetPC(const SCGFactors *factors, PetscInt k, PC *pc)
+{
+  PetscFunctionBegin;
+  *pc = factors->pc;
+  if (factors->solvers) PetscCall(KSPGetPC(factors->solvers[k], pc));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The factors of ILU, or the matrix that SOR relaxes. */
+static PetscErrorCode GetSource(PC pc, SCGFactorKind kind, Mat *source)
+{
+  PetscFunctionBegin;
+  PetscCall(kind == SCG_LU ? PCFactorGetMatrix(pc, source) : PCGetOperators(pc, NULL, source));
+  if (kind == SCG_SSOR) PetscCall(MatGetDiagonalBlock(*source, source));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode FindILU(PC pc, SCGFactors *factors, const char **why)
 {
   MatSolverType package;
-  PetscBool     inplace, ours;
+  PetscBool     inplace, ours, ordered;
   MatInfo       info;
+  Mat           source;
 
   PetscFunctionBegin;
   factors->kind = SCG_LU;
-  PetscCall(PCFactorGetMatrix(pc, &factors->source));
-  PetscCall(PCGetOperators(pc, NULL, &factors->factored));
+  PetscCall(PCFactorGetMatrix(pc, &source));
   PetscCall(PCFactorGetUseInPlace(pc, &inplace));
-  PetscCall(MatFactorGetSolverType(factors->source, &package));
+  PetscCall(MatFactorGetSolverType(source, &package));
   PetscCall(PetscStrcmp(package, MATSOLVERPETSC, &ours));
   if (inplace || !ours) *why = "the factors are in place, or another package's";
   if (*why) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(MatGetInfo(factors->source, MAT_LOCAL, &info));
-  factors->entries = (PetscReal)info.nz_used;
+  PetscCall(MatGetInfo(source, MAT_LOCAL, &info));
+  PetscCall(SCGPermutationIsKnown(pc, &ordered));
+  factors->entries += (PetscReal)info.nz_used;
+  if (!ordered) factors->unordered += (PetscReal)info.nz_used;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* PETSc takes the transpose of SOR only for a symmetric Pmat, and then sweeps as it does without. */
 static PetscErrorCode FindSOR(PC pc, SCGFactors *factors, const char **why)
 {
   PetscInt   sweeps, local;
@@ -60,45 +74,63 @@ static PetscErrorCode FindSOR(PC pc, SCGFactors *factors, const char **why)
   Mat        P;
 
   PetscFunctionBegin;
-  factors->kind = SCG_SSOR;
+  factors->kind       = SCG_SSOR;
+  factors->transposed = PETSC_FALSE;
   PetscCall(PCSORGetSymmetric(pc, &type));
   PetscCall(PCSORGetIterations(pc, &sweeps, &local));
   PetscCall(PCSORGetOmega(pc, &factors->omega));
   factors->unit = 2 - factors->omega;
   PetscCall(PCGetOperators(pc, NULL, &P));
   PetscCall(SCGMatrixSuits(P, &suits));
-  if (suits) PetscCall(MatGetDiagonalBlock(P, &factors->source));
   if (!suits || sweeps * local != 1 || (type != SOR_LOCAL_SYMMETRIC_SWEEP && type != SOR_SYMMETRIC_SWEEP)) *why = "only one symmetric sweep of SOR on AIJ or BAIJ is packed";
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Subdomain k must be of the kind that those before it were. */
+static PetscErrorCode FindSubdomain(SCGFactors *factors, PetscInt k, const char **why)
+{
+  const SCGFactors before = *factors;
+  PetscBool        direct = PETSC_TRUE, ilu, sor, plain, blocks;
+  PC               pc;
+  Mat              source;
+
+  PetscFunctionBegin;
+  if (factors->solvers) PetscCall(PetscObjectTypeCompare((PetscObject)factors->solvers[k], KSPPREONLY, &direct));
+  PetscCall(SCGFactorsGetPC(factors, k, &pc));
+  PetscCall(PetscObjectTypeCompare((PetscObject)pc, PCILU, &ilu));
+  PetscCall(PetscObjectTypeCompare((PetscObject)pc, PCSOR, &sor));
+  if (!direct) *why = "a subdomain has a Krylov solver";
+  else if (!ilu && !sor) *why = "this preconditioner is not packed";
+  else PetscCall((ilu ? FindILU : FindSOR)(pc, factors, why));
+  if (*why) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(GetSource(pc, factors->kind, &source));
+  PetscCall(PetscObjectTypeCompare((PetscObject)source, MATSEQAIJ, &plain));
+  PetscCall(PetscObjectTypeCompare((PetscObject)source, MATSEQBAIJ, &blocks));
+  factors->size = 1;
+  if (blocks) PetscCall(MatGetBlockSize(source, &factors->size));
+  if (!plain && !blocks) *why = "the preconditioner's matrix is neither AIJ nor BAIJ";
+  else if (k && (factors->kind != before.kind || factors->size != before.size || factors->omega != before.omega)) *why = "a rank's subdomains have different preconditioners";
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* Finds out what B is, and reads none of its entries. B must have been applied since it last changed. */
 PetscErrorCode SCGFactorsFind(const SCGOriginal *original, SCGFactors *factors, const char **why)
 {
-  PC        pc = original->pc;
-  PetscBool points, ilu, sor, plain, blocks;
+  PetscBool points;
   Mat       P;
 
   PetscFunctionBegin;
-  *factors = (SCGFactors){.kind = SCG_INVERSES, .size = 1, .unit = original->unit, .transposed = original->transposed};
-  if (!pc) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(PetscObjectTypeCompare((PetscObject)pc, PCPBJACOBI, &points));
+  *factors = (SCGFactors){.kind = SCG_INVERSES, .pc = original->pc, .count = 1, .size = 1, .unit = original->unit, .transposed = original->transposed};
+  if (!factors->pc) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscObjectTypeCompare((PetscObject)factors->pc, PCPBJACOBI, &points));
   if (points) {
-    PetscCall(PCGetOperators(pc, NULL, &P));
+    PetscCall(PCGetOperators(factors->pc, NULL, &P));
     PetscCall(MatGetBlockSize(P, &factors->size));
     PetscFunctionReturn(PETSC_SUCCESS);
   }
   factors->unit = 1;
-  PetscCall(Descend(&pc, factors, why));
-  PetscCall(PetscObjectTypeCompare((PetscObject)pc, PCILU, &ilu));
-  PetscCall(PetscObjectTypeCompare((PetscObject)pc, PCSOR, &sor));
-  if (!*why && !ilu && !sor) *why = "this preconditioner is not packed";
-  if (!*why) PetscCall((ilu ? FindILU : FindSOR)(pc, factors, why));
-  if (*why) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(PetscObjectTypeCompare((PetscObject)factors->source, MATSEQAIJ, &plain));
-  PetscCall(PetscObjectTypeCompare((PetscObject)factors->source, MATSEQBAIJ, &blocks));
-  if (blocks) PetscCall(MatGetBlockSize(factors->source, &factors->size));
-  if (!plain && !blocks) *why = "the preconditioner's matrix is neither AIJ nor BAIJ";
+  PetscCall(FindSubdomains(factors, why));
+  for (PetscInt k = 0; k < factors->count && !*why; k++) PetscCall(FindSubdomain(factors, k, why));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -125,10 +157,9 @@ static PetscErrorCode ApplyToColumns(PC pc, Mat A, PetscInt size, PetscInt rows,
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode OpenInverses(const SCGOriginal *original, SCGFactors *factors)
+static PetscErrorCode OpenInverses(const SCGOriginal *original, const SCGFactors *factors, SCGSparse *upper)
 {
-  SCGSparse         *upper = &factors->upper;
-  const PetscScalar *d     = NULL;
+  const PetscScalar *d = NULL;
   PetscInt           rows;
 
   PetscFunctionBegin;
@@ -148,15 +179,17 @@ static PetscErrorCode OpenInverses(const SCGOriginal *original, SCGFactors *fact
 }
 
 /* The row starts are those of L. U follows it, last row first, and each of its rows ends with the diagonal. */
-static PetscErrorCode OpenUpper(SCGFactors *factors, const char **why)
+static PetscErrorCode OpenUpper(SCGSubdomain *subdomain, const char **why)
 {
-  const SCGSparse *lower  = &factors->lower;
-  SCGSparse       *upper  = &factors->upper;
-  const PetscInt   n      = lower->rows;
-  const PetscInt   stored = (PetscInt)(factors->entries / (PetscReal)(lower->size * lower->size));
-  PetscInt         at     = n ? lower->end[n - 1] : 0;
+  const SCGSparse *lower = &subdomain->lower;
+  SCGSparse       *upper = &subdomain->upper;
+  const PetscInt   n     = lower->rows;
+  PetscInt         at    = n ? lower->end[n - 1] : 0, stored;
+  MatInfo          info;
 
   PetscFunctionBegin;
+  PetscCall(MatGetInfo(subdomain->source, MAT_LOCAL, &info));
+  stored = (PetscInt)(info.nz_used / (PetscLogDouble)(lower->size * lower->size));
   *upper = (SCGSparse){.size = lower->size, .rows = n, .column = lower->column, .value = lower->value};
   PetscCall(PetscMalloc1(n + 1, &upper->indices));
   upper->end        = upper->indices;
@@ -170,26 +203,25 @@ static PetscErrorCode OpenUpper(SCGFactors *factors, const char **why)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* In the natural order, fill never comes before a row's first entry. So each row of L starts where that of the factored matrix does. */
-static PetscErrorCode CheckOrder(SCGFactors *factors)
+static PetscErrorCode OpenSubdomain(const SCGOriginal *original, const SCGFactors *factors, PC pc, SCGSubdomain *subdomain, const char **why)
 {
-  const SCGSparse *lower = &factors->lower;
-  PetscBool        suits;
-  SCGSparse        rows;
-  Mat              own;
-
   PetscFunctionBegin;
-  PetscCall(SCGMatrixSuits(factors->factored, &suits));
-  if (!suits) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(MatGetDiagonalBlock(factors->factored, &own));
-  PetscCall(SCGSparseOpen(own, &rows));
-  for (PetscInt i = 0; rows.rows == lower->rows && i < rows.rows; i++) {
-    const PetscInt theirs = rows.begin[i] < rows.end[i] ? PetscMin(rows.column[rows.begin[i]], i) : i;
-    const PetscInt ours   = lower->begin[i] < lower->end[i] ? lower->column[lower->begin[i]] : i;
-
-    if (ours != theirs) factors->reordered = PETSC_TRUE;
+  if (factors->kind == SCG_INVERSES) PetscCall(OpenInverses(original, factors, &subdomain->upper));
+  else {
+    PetscCall(GetSource(pc, factors->kind, &subdomain->source));
+    PetscCall(SCGSparseOpen(subdomain->source, &subdomain->lower));
   }
-  PetscCall(SCGSparseClose(&rows));
+  if (factors->kind == SCG_LU) PetscCall(OpenUpper(subdomain, why));
+  subdomain->rows = PetscMax(subdomain->lower.rows, subdomain->upper.rows) * factors->size;
+  if (*why || !factors->transposed) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(SCGSparseTranspose(&subdomain->upper));
+  PetscCall(SCGSparseTranspose(&subdomain->lower));
+  if (factors->kind == SCG_LU) {
+    const SCGSparse lower = subdomain->upper;
+
+    subdomain->upper = subdomain->lower;
+    subdomain->lower = lower;
+  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -197,17 +229,15 @@ static PetscErrorCode CheckOrder(SCGFactors *factors)
 PetscErrorCode SCGFactorsOpen(const SCGOriginal *original, SCGFactors *factors, const char **why)
 {
   PetscFunctionBegin;
-  PetscCall(factors->source ? SCGSparseOpen(factors->source, &factors->lower) : OpenInverses(original, factors));
-  if (factors->kind == SCG_LU) PetscCall(CheckOrder(factors));
-  if (factors->kind == SCG_LU) PetscCall(OpenUpper(factors, why));
-  if (*why || !factors->transposed) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(SCGSparseTranspose(&factors->upper)); /* while the arrays that it shares with the lower one are open */
-  PetscCall(SCGSparseTranspose(&factors->lower));
-  if (factors->kind == SCG_LU) {
-    const SCGSparse lower = factors->upper;
+  PetscCall(PetscCalloc1(factors->count, &factors->subdomain));
+  for (PetscInt k = 0; k < factors->count && !*why; k++) {
+    SCGSubdomain *subdomain = &factors->subdomain[k];
+    PC            pc;
 
-    factors->upper = factors->lower;
-    factors->lower = lower;
+    PetscCall(SCGFactorsGetPC(factors, k, &pc));
+    PetscCall(OpenSubdomain(original, factors, pc, subdomain, why));
+    subdomain->first = factors->span;
+    factors->span += subdomain->rows;
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -215,7 +245,11 @@ PetscErrorCode SCGFactorsOpen(const SCGOriginal *original, SCGFactors *factors, 
 PetscErrorCode SCGFactorsClose(SCGFactors *factors)
 {
   PetscFunctionBegin;
-  PetscCall(SCGSparseClose(&factors->upper));
-  PetscCall(SCGSparseClose(&factors->lower));
+  for (PetscInt k = 0; factors->subdomain && k < factors->count; k++) {
+    PetscCall(SCGSparseClose(&factors->subdomain[k].mixing));
+    PetscCall(SCGSparseClose(&factors->subdomain[k].upper));
+    PetscCall(SCGSparseClose(&factors->subdomain[k].lower));
+  }
+  PetscCall(PetscFree(factors->subdomain));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -9,6 +9,7 @@ typedef struct {
   PetscInt           rows; /* 0 where the part is absent */
   const PetscInt    *begin, *end, *column;
   const PetscScalar *value;
+  const PetscInt    *mirror;  /* in a transpose: where each block lies among the values, which are still those of the original */
   Mat                lender;  /* that wants the arrays back */
   PetscInt          *indices; /* memory of its own */
   PetscScalar       *values;
@@ -21,9 +22,8 @@ typedef struct {
   const PetscInt *blocks; /* the global number of each column of `other` */
   PetscInt       *owners; /* that of each ghost, once they are listed */
   PetscBool       parallel;
-  Mat             couplings;     /* holds the ghosts' columns of a transpose */
-  PetscInt        before, after; /* rows of other ranks that its subdomain has around its own */
-  SCGSparse       overlap;       /* the subdomain's rows, with its own empty. Its columns are those rows, and then the ghosts. */
+  Mat             couplings; /* holds the ghosts' columns of a transpose */
+  SCGSparse       overlap;   /* rows of other ranks, as scalars. Its columns are this rank's rows, and then the ghosts. */
 } SCGMatrix;
 
 PetscErrorCode SCGSparseOpen(Mat A, SCGSparse *sparse);
@@ -36,13 +36,13 @@ PetscErrorCode SCGMatrixOpen(Mat A, SCGMatrix *matrix);
 PetscErrorCode SCGMatrixSetGhosts(SCGMatrix *matrix, Mat other, const PetscInt owners[]);
 PetscErrorCode SCGMatrixListGhosts(SCGMatrix *matrix);
 PetscErrorCode SCGMatrixTranspose(SCGMatrix *matrix);
-PetscErrorCode SCGMatrixExtend(SCGMatrix *matrix, IS subdomain, const char **why);
+PetscErrorCode SCGMatrixExtend(SCGMatrix *matrix, PetscInt count, const PetscInt foreign[]);
 PetscErrorCode SCGMatrixClose(SCGMatrix *matrix);
 
-/* The rows of the subdomain. */
-static inline PetscInt SCGMatrixSpan(const SCGMatrix *matrix)
+/* The first value of block k. */
+static inline const PetscScalar *SCGSparseBlock(const SCGSparse *sparse, size_t k, size_t area)
 {
-  return matrix->before + matrix->rows + matrix->after;
+  return sparse->value + area * (sparse->mirror ? (size_t)sparse->mirror[k] : k);
 }
 
 /* The stored blocks of the rows from `first` to `end`, where those lie one after the other. */

@@ -46,36 +46,43 @@ SCG_INLINE PetscInt Couple(int stored, const SCGSparse *part, PetscInt row, Pets
   return later ? end - 1 - k : k - begin;
 }
 
-/* Gives each node its run, and the key that it is sorted by. Until its turn, a node's run is the first that it may join. F has `stored` rows for each. */
-SCG_INLINE void Schedule(int stored, const SCGSweeps *sweeps, const SCGFactors *factors, const SCGMatrix *A, Runs *runs, int32_t run[], int16_t key[])
+/* Gives each node of a subdomain its run, and the key that it is sorted by. Until its turn, a node's run is the first that it may join. F has `stored` rows for each. */
+SCG_INLINE void Schedule(int stored, int size, const SCGSources *sources, const SCGSubdomain *subdomain, Runs *runs, int32_t run[], int16_t key[])
 {
-  const SCGSparse lower = factors->lower, upper = factors->kind == SCG_LU ? factors->upper : lower;
-  const int       size = sweeps->size;
+  const SCGSparse  lower = subdomain->lower, upper = sources->factors->kind == SCG_LU ? subdomain->upper : lower;
+  const SCGMatrix *A      = sources->A;
+  const PetscInt  *source = sources->numbering->source + subdomain->first, nodes = subdomain->rows / size;
 
-  for (PetscInt i = 0; i < sweeps->nodes; i++) {
+  for (PetscInt i = 0; i < nodes; i++) {
     PetscInt below = 0, above = 0;
 
     for (PetscInt row = i * stored; row < (i + 1) * stored && lower.rows; row++) below = Couple(stored, &lower, row, i, 0, run) / stored;
     run[i] = Join(runs, run[i], RUN / size);
     for (PetscInt row = i * stored; row < (i + 1) * stored && upper.rows; row++) above = Couple(stored, &upper, row, i, 1, run) / stored;
-    if (size == 1) above = PetscMax(above, Length(&A->own, i - A->before) + Length(&A->other, i - A->before) - below);
+    if (size == 1) above = PetscMax(above, Length(&A->own, source[i]) + Length(&A->other, source[i]) - below);
     key[i] = (int16_t)(PetscMin(below, LENGTH - 1) * LENGTH + PetscMin(above, LENGTH - 1));
   }
 }
 
 /* Sets sweeps->place and the number of groups. */
-PetscErrorCode SCGSweepsOrder(SCGSweeps *sweeps, const SCGFactors *factors, const SCGMatrix *A)
+PetscErrorCode SCGSweepsOrder(SCGSweeps *sweeps, const SCGSources *sources)
 {
-  const PetscInt n                          = sweeps->nodes;
-  const int      lanes                      = SCGLanes(sweeps->size);
-  int32_t        start[LENGTH * LENGTH + 1] = {0}, *run = sweeps->place, *sorted, places = lanes;
-  int16_t       *key;
-  Runs           runs = {0};
+  const SCGFactors *factors                    = sources->factors;
+  const int         size                       = sweeps->size;
+  const PetscInt    n                          = sweeps->nodes;
+  const int         lanes                      = SCGLanes(size);
+  int32_t           start[LENGTH * LENGTH + 1] = {0}, *run = sweeps->place, *sorted, places = lanes;
+  int16_t          *key;
+  Runs              runs = {0};
 
   PetscFunctionBegin;
   PetscCall(PetscCalloc4(n + 2, &runs.next, n + 2, &runs.count, n, &sorted, n, &key));
   PetscCall(PetscArrayzero(run, n));
-  SCG_FOR_SIZE(sweeps->size / factors->size, Schedule, sweeps, factors, A, &runs, run, key);
+  for (PetscInt k = 0; k < factors->count; k++) {
+    const PetscInt first = factors->subdomain[k].first / size;
+
+    if (first < n) SCG_FOR_SIZE(size / factors->size, Schedule, size, sources, &factors->subdomain[k], &runs, run + first, key + first);
+  }
   for (PetscInt i = 0; i < n; i++) start[key[i] + 1]++;
   for (int k = 0; k < LENGTH * LENGTH; k++) start[k + 1] += start[k];
   for (PetscInt i = 0; i < n; i++) sorted[start[key[i]]++] = (int32_t)i;

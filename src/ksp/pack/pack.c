@@ -48,7 +48,7 @@ static PetscErrorCode Agree(const SCGOriginal *original, const SCGMatrix *A, SCG
   pack->quote = (SCGQuote){.stage = all[4] / all[6], .values = all[5] / all[6], .vectors = all[7] / all[6] / sizeof(PetscScalar)};
   *outcome    = (SCGOutcome){.why = outcome->why, .moved = (PetscBool)(all[1] > 0), .least = -all[2], .largest = all[3]};
   if (all[0] > 0 && !outcome->why) outcome->why = "another rank cannot pack its part";
-  if (!outcome->why && all[8] > 0 && all[4] > SCG_WORTHWHILE * all[8]) outcome->why = pack->reordered ? SCG_REORDERED : "a product with a copy would cost about as much as a true one";
+  if (!outcome->why && all[8] > 0 && all[4] > SCG_WORTHWHILE * all[8]) outcome->why = "a product with a copy would cost about as much as a true one";
   if (!outcome->why && !(PetscLog10Real(outcome->largest) - PetscLog10Real(outcome->least) <= DECADES)) outcome->why = "the preconditioner spans more than a float can";
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -77,7 +77,7 @@ PetscErrorCode SCGPackBuild(SCGPack *pack, int layout, const SCGOriginal *origin
   pack->largest = SCGUnit(outcome.largest);
   *why          = outcome.why;
   if (*why) PetscCall(SCGPackReset(pack));
-  else if (outcome.moved && A.parallel) PetscCall(pack->layout->connect(pack, &A));
+  else if (outcome.moved) PetscCall(pack->layout->connect(pack, &A));
   PetscCall(SCGMatrixClose(&A));
   PetscCall(SCGTrapsRestore(&mode));
   PetscCall(PetscOptionsPopCreateViewerOff());

@@ -6,8 +6,7 @@
 
 #include "quote.h"
 
-#define SCG_LAYOUTS   2
-#define SCG_REORDERED "the factors are not in the natural order"
+#define SCG_LAYOUTS 2
 
 /* What is copied. */
 typedef struct {
@@ -28,8 +27,7 @@ typedef struct {
   SCGQuote                quote;   /* for each row of the busiest rank, the same on all */
   PetscLogDouble          flops;   /* of a stage */
   PetscLogDouble          bytes;
-  PetscBool               reordered; /* the factors seem not to be in the natural order, so the copy will not match */
-  PetscBool               baseline;  /* for tests: use no other instruction set */
+  PetscBool               baseline; /* for tests: use no other instruction set */
 } SCGPack;
 
 /* The largest entry of each row, read as a copy reads the matrix. */

@@ -3,10 +3,12 @@
 
 #include "block.h"
 
-/* A part of F or of A, with the row and the column of the subdomain at which it starts. */
+/* A part of F or of A. */
 typedef struct {
   const SCGSparse *sparse;
-  PetscInt         row, column;
+  int              factor; /* it is F's */
+  PetscInt         shift;  /* its first column's position, if the others follow that */
+  const PetscInt  *map;    /* otherwise the position of each column */
 } SCGPart;
 
 typedef struct {
@@ -31,52 +33,109 @@ SCG_INLINE double *SCGRowBlocks(int size, SCGRow *row, size_t node)
   return row->blocks + 2 * length * k;
 }
 
-/* The first stored row of a part that belongs to a node, or -1. */
-SCG_INLINE PetscInt SCGPartRow(int size, SCGPart part, PetscInt node)
+/* The block that a part's column lies in, and its place in that. */
+SCG_INLINE double *SCGRowColumn(int size, SCGRow *row, SCGPart part, size_t column)
 {
-  const PetscInt first = size > 1 && part.sparse->size == 1 ? node * size - part.row : node - part.row / size;
+  const size_t position = part.map ? (size_t)part.map[column] : column + (size_t)part.shift;
 
-  return first >= 0 && first < part.sparse->rows ? first : -1;
+  return SCGRowBlocks(size, row, position / size) + (part.factor ? 0 : SCGBlockLength(size)) + position % size * SCGWidth(size);
 }
 
-/* Adds a part of F, or else of A. */
-SCG_INLINE void SCGRowGather(int size, SCGRow *row, SCGPart part, int factor, PetscInt node)
+/* Takes row i of a part that is stored in blocks of this size. */
+SCG_INLINE void SCGRowTakeBlocks(int size, SCGRow *row, SCGPart part, PetscInt i)
 {
-  const PetscInt *columns = part.sparse->column, first = SCGPartRow(size, part, node);
-  const double   *values = (const double *)part.sparse->value; /* no other scalars are packed */
-  const int       width = SCGWidth(size), offset = factor ? 0 : SCGBlockLength(size), scalars = size > 1 && part.sparse->size == 1;
+  const SCGSparse sparse = *part.sparse;
+  const int       width  = SCGWidth(size);
 
-  if (first < 0) return;
-  for (size_t k = (size_t)part.sparse->begin[first], end = (size_t)part.sparse->end[first]; k < end && !scalars; k++) {
-    double *block = SCGRowBlocks(size, row, (size_t)columns[k] + (size_t)part.column / size) + offset;
+  if (i >= sparse.rows) return;
+  for (size_t k = (size_t)sparse.begin[i], end = (size_t)sparse.end[i]; k < end; k++) {
+    const double *values = (const double *)SCGSparseBlock(&sparse, k, (size_t)size * size); /* no other scalars are packed */
+    double       *block  = SCGRowColumn(size, row, part, (size_t)sparse.column[k] * size);
 
-    for (int c = 0; c < size; c++) memcpy(block + c * width, values + (k * size + c) * size, (size_t)size * sizeof(double));
-  }
-  for (int r = 0; r < size && scalars; r++) {
-    for (size_t k = (size_t)part.sparse->begin[first + r], end = (size_t)part.sparse->end[first + r]; k < end; k++) {
-      const size_t column = (size_t)columns[k] + (size_t)part.column;
-      double      *entry  = SCGRowBlocks(size, row, column / size) + offset + column % size * width + r;
-
-      *entry = values[k];
-      if (column % size || end - k < (size_t)size || columns[k + size - 1] != columns[k] + size - 1) continue;
-      for (int c = 1; c < size; c++) entry[c * width] = values[++k];
+    for (int c = 0; c < size; c++) {
+      if (size == 1 || !sparse.mirror) memcpy(block + c * width, values + c * size, (size_t)size * sizeof(double));
+      else {
+        for (int r = 0; r < size; r++) block[c * width + r] = values[r * size + c];
+      }
     }
   }
 }
 
-/* Fetches the rows of a node into the cache, and the start of those of a later one. */
-SCG_INLINE void SCGRowPrefetch(int size, SCGPart part, PetscInt node, PetscInt later)
+/* Takes row i of a part that is stored as scalars, as row r of the node. With a weight, it adds that multiple instead. Most columns come as whole blocks. */
+SCG_INLINE void SCGRowTakeScalars(int size, SCGRow *row, SCGPart part, PetscInt i, int r, const double *weight)
 {
-  const SCGSparse *sparse = part.sparse;
-  const PetscInt   first = SCGPartRow(size, part, node), rows = size > 1 && sparse->size == 1 ? size : 1, area = size * size / (rows * rows), line = 64 / sizeof(PetscScalar);
-  PetscInt         begin, end;
+  const SCGSparse sparse = *part.sparse;
 
-  if (first < 0) return;
-  __builtin_prefetch(sparse->begin + later * rows);
+  if (i >= sparse.rows) return;
+  for (size_t k = (size_t)sparse.begin[i], end = (size_t)sparse.end[i]; k < end;) {
+    const size_t column = (size_t)sparse.column[k];
+    const int    whole  = column % size == 0 && end - k >= (size_t)size && (size_t)sparse.column[k + size - 1] == column + size - 1;
+    double      *entry  = SCGRowColumn(size, row, part, column) + r;
+
+    for (int c = 0; c < size && (whole || !c); c++, entry += SCGWidth(size)) {
+      const double value = *(const double *)SCGSparseBlock(&sparse, k++, 1);
+
+      *entry = weight ? *entry + *weight * value : value;
+    }
+  }
+}
+
+/* Takes the rows of a node that start at this one, from a part that is stored either way. */
+SCG_INLINE void SCGRowTake(int size, SCGRow *row, SCGPart part, PetscInt first)
+{
+  if (size == 1 || part.sparse->size == size) SCGRowTakeBlocks(size, row, part, first / size);
+  else {
+    _Pragma("GCC unroll 1") for (int r = 0; r < size; r++) SCGRowTakeScalars(size, row, part, first + r, r, NULL);
+  }
+}
+
+/* row.c: the same for the rare nodes whose rows are mixed, or are not this rank's. */
+void SCGRowMixFactors(int size, SCGRow *row, const SCGSubdomain *subdomain, PetscInt node);
+void SCGRowMixMatrix(int size, SCGRow *row, const SCGSources *sources, const SCGSubdomain *subdomain, PetscInt node);
+
+SCG_INLINE void SCGRowGatherFactors(int size, SCGRow *row, const SCGSubdomain *subdomain, PetscInt node)
+{
+  if (PetscUnlikely(subdomain->mixing.rows)) SCGRowMixFactors(size, row, subdomain, node);
+  else {
+    SCGRowTake(size, row, (SCGPart){&subdomain->lower, .factor = 1, .shift = subdomain->first}, node * size - subdomain->first);
+    SCGRowTake(size, row, (SCGPart){&subdomain->upper, .factor = 1, .shift = subdomain->first}, node * size - subdomain->first);
+  }
+}
+
+/* The row of A that a node starts with. A natural numbering need not be read. */
+SCG_INLINE PetscInt SCGSourceOf(int size, const SCGNumbering *numbering, PetscInt node)
+{
+  return numbering->natural ? node * size : numbering->source[node * size];
+}
+
+SCG_INLINE void SCGRowGatherMatrix(int size, SCGRow *row, const SCGSources *sources, const SCGSubdomain *subdomain, PetscInt node)
+{
+  const SCGMatrix    *A         = sources->A;
+  const SCGNumbering *numbering = sources->numbering;
+  const PetscInt      source    = SCGSourceOf(size, numbering, node);
+
+  if (PetscUnlikely(source < 0 || source >= A->rows || subdomain->mixing.rows)) SCGRowMixMatrix(size, row, sources, subdomain, node);
+  else {
+    SCGRowTake(size, row, (SCGPart){&A->own, .map = numbering->natural ? NULL : numbering->column}, source);
+    SCGRowTake(size, row, (SCGPart){&A->other, .shift = numbering->span + numbering->shared}, source);
+  }
+}
+
+/* Fetches a node's rows of a part into the cache, and the start of those of a later one. Both are given by their first rows. */
+SCG_INLINE void SCGRowPrefetch(int size, const SCGSparse *sparse, PetscInt soon, PetscInt later)
+{
+  const PetscInt rows = size > 1 && sparse->size == 1 ? size : 1, area = size * size / (rows * rows), line = 64 / sizeof(PetscScalar);
+  const PetscInt first = soon / size * rows;
+  PetscInt       begin, end;
+
+  if (soon < 0 || first >= sparse->rows) return;
+  __builtin_prefetch(sparse->begin + PetscClipInterval(later / size * rows, 0, sparse->rows));
   begin = PetscMin(sparse->begin[first], sparse->begin[first + rows - 1]);
   end   = PetscMax(sparse->end[first], sparse->end[first + rows - 1]);
   __builtin_prefetch(sparse->column + begin);
   __builtin_prefetch(sparse->column + end);
+  if (sparse->mirror) __builtin_prefetch(sparse->mirror + begin);
+  if (sparse->mirror) return;
   __builtin_prefetch(sparse->value + (size_t)begin * area);
   __builtin_prefetch(sparse->value + (size_t)end * area);
   for (size_t k = (size_t)begin * area + line; k < (size_t)end * area && size > 1; k += line) __builtin_prefetch(sparse->value + k);

@@ -29,7 +29,7 @@ static int32_t Merge(const SCGSparse *part, PetscInt first, PetscInt height, Pet
     least = NO_ENTRY;
     if (scale) offsets[count] = (int32_t)(offset + shift);
     for (PetscInt i = 0; i < SCG_SLICE; i++) {
-      if (scale) values[(size_t)count * SCG_SLICE + i] = next[i] == offset ? (float)(scale[i] * PetscRealPart(part->value[at[i]])) : 0;
+      if (scale) values[(size_t)count * SCG_SLICE + i] = next[i] == offset ? (float)(scale[i] * PetscRealPart(*SCGSparseBlock(part, (size_t)at[i], 1))) : 0;
       if (next[i] == offset) next[i] = ++at[i] < part->end[first + i] ? part->column[at[i]] - first - i : NO_ENTRY;
       least = PetscMin(least, next[i]);
     }
@@ -144,6 +144,7 @@ static PetscErrorCode Connect(SCGPack *pack, const SCGMatrix *A)
   PetscLayout     layout;
 
   PetscFunctionBegin;
+  if (!A->parallel) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(MatGetLayouts(A->whole, NULL, &layout));
   PetscCall(PetscSFCreate(PetscObjectComm((PetscObject)A->whole), &copy->sf));
   PetscCall(PetscSFSetGraphLayout(copy->sf, layout, A->ghosts, NULL, PETSC_OWN_POINTER, A->owners));

@@ -80,6 +80,7 @@ SCG_INLINE void Backward(int size, const SCGSweeps *sweeps, PetscBool given, flo
   const SCGTerms *set    = &sweeps->set[SCG_UPPER];
   const SCGGroup *groups = sweeps->group;
   const float    *E      = sweeps->diagonal;
+  const float     keep   = sweeps->direct ? 0 : 1;
   float          *t = sweeps->t, *s = sweeps->s;
   Cursor          upper = First(set);
 
@@ -96,7 +97,7 @@ SCG_INLINE void Backward(int size, const SCGSweeps *sweeps, PetscBool given, flo
       if (size == 1) more[q] += At(size, E, g)[q] * tg[q];
     }
     if (size > 1) Add(size, &g, E + (size_t)g * SCGArea(size), t, more);
-    for (int q = 0; q < Quads(size); q++) At(size, s, g)[q] = yg[q] + more[q];
+    for (int q = 0; q < Quads(size); q++) At(size, s, g)[q] = keep * yg[q] + more[q];
   }
 }
 
@@ -104,7 +105,7 @@ SCG_INLINE void Forward(int size, const SCGSweeps *sweeps, const float c[SCG_TER
 {
   const SCGGroup *groups = sweeps->group;
   const PetscInt  count  = sweeps->groups;
-  const float     a = c[0], b = c[1], d = c[2], e = c[3], *t = sweeps->t, *u = sweeps->u;
+  const float     a = c[0], b = c[1], d = c[2], e = c[3], keep = sweeps->direct ? 0 : 1, *t = sweeps->t, *u = sweeps->u;
   float          *s     = sweeps->s;
   Cursor          lower = First(&sweeps->set[SCG_LOWER]), rest = First(&sweeps->set[SCG_REST]);
 
@@ -120,7 +121,7 @@ SCG_INLINE void Forward(int size, const SCGSweeps *sweeps, const float c[SCG_TER
       const SCGQuad solved = sg[q] + more[q] + sum[q];
 
       sg[q]               = solved;
-      At(size, out, g)[q] = a * (At(size, t, g)[q] + solved) + (b * At(size, u, g)[q] + d * At(size, in, g)[q] + e * At(size, older, g)[q]);
+      At(size, out, g)[q] = a * (keep * At(size, t, g)[q] + solved) + (b * At(size, u, g)[q] + d * At(size, in, g)[q] + e * At(size, older, g)[q]);
     }
   }
 }

@@ -10,7 +10,8 @@ static PetscErrorCode Clear(SCGSweeps *sweeps)
     PetscCall(PetscFree(set->values.memory));
     PetscCall(PetscFree(set->twins.memory));
   }
-  PetscCall(PetscFree2(sweeps->place, sweeps->owners));
+  PetscCall(PetscFree4(sweeps->place, sweeps->owners, sweeps->inlet, sweeps->outlet));
+  PetscCall(PetscFree2(sweeps->sums.summand, sweeps->sums.target));
   PetscCall(PetscFree2(sweeps->group, sweeps->diagonal));
   PetscCall(PetscFree5(sweeps->t, sweeps->s, sweeps->u, sweeps->y[0], sweeps->y[1]));
   PetscCall(PetscMemzero(sweeps->set, sizeof(sweeps->set)));
@@ -23,30 +24,33 @@ static PetscErrorCode Destroy(SCGPack *pack)
 
   PetscFunctionBegin;
   PetscCall(Clear(sweeps));
-  PetscCall(PetscSFDestroy(&sweeps->sf));
+  PetscCall(SCGSweepsDisconnect(sweeps));
   PetscCall(PetscFree(pack->data));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* Finds a new order, and makes all the room that does not depend on the values, unless a stage would cost more than the bound. */
-static PetscErrorCode Arrange(SCGSweeps *sweeps, int size, const SCGFactors *factors, const SCGMatrix *A, PetscReal bound, const char **why)
+static PetscErrorCode Arrange(SCGSweeps *sweeps, int size, const SCGSources *sources, PetscReal bound, const char **why)
 {
-  const size_t ghosts = (size_t)(A->ghosts / size + 1) * SCGWidth(size);
-  size_t       length;
-  PetscReal    gaps;
+  const SCGMatrix *A      = sources->A;
+  const PetscInt   shared = sources->numbering->shared;
+  const size_t     beyond = (size_t)((shared + A->ghosts) / size + 1) * SCGWidth(size);
+  size_t           length;
+  PetscReal        gaps;
 
   PetscFunctionBegin;
   PetscCall(Clear(sweeps));
-  *sweeps = (SCGSweeps){.size = size, .nodes = SCGMatrixSpan(A) / size, .before = A->before, .rows = A->rows, .ghosts = A->ghosts, .sf = sweeps->sf};
-  PetscCall(PetscMalloc2(sweeps->nodes, &sweeps->place, A->ghosts, &sweeps->owners));
+  *sweeps           = (SCGSweeps){.size = size, .nodes = sources->numbering->span / size, .rows = A->rows, .sums = sweeps->sums, .ghosts = A->ghosts, .sf = sweeps->sf};
+  sweeps->sums.rows = shared;
+  PetscCall(PetscCalloc4(sweeps->nodes, &sweeps->place, A->ghosts, &sweeps->owners, A->rows / size, &sweeps->inlet, A->rows / size, &sweeps->outlet));
   PetscCall(PetscArraycpy(sweeps->owners, A->owners, A->ghosts));
-  PetscCall(SCGSweepsOrder(sweeps, factors, A));
+  PetscCall(SCGSweepsOrder(sweeps, sources));
   gaps = (PetscReal)((sweeps->groups - 1) * SCGLanes(size)) / (PetscReal)PetscMax(sweeps->nodes, 1);
-  if (gaps * SCGSweepsEstimate(factors, A, size).stage > bound) *why = "too few of the rows are independent for a copy to pay";
+  if (gaps * SCGSweepsEstimate(sources, size, &sweeps->direct).stage > bound) *why = "too few of the rows are independent for a copy to pay";
   if (*why) PetscFunctionReturn(PETSC_SUCCESS);
   length = SCGSweepsLength(sweeps);
   PetscCall(PetscCalloc2(sweeps->groups, &sweeps->group, (size_t)sweeps->groups * SCGArea(size) + SCG_SPARE, &sweeps->diagonal));
-  PetscCall(PetscCalloc5(length + ghosts, &sweeps->t, length, &sweeps->s, length, &sweeps->u, length, &sweeps->y[0], length, &sweeps->y[1]));
+  PetscCall(PetscCalloc5(length + beyond, &sweeps->t, length, &sweeps->s, length, &sweeps->u, length, &sweeps->y[0], length, &sweeps->y[1]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -54,7 +58,7 @@ static void Account(SCGPack *pack, const SCGFactors *factors)
 {
   const SCGSweeps *sweeps = (SCGSweeps *)pack->data;
   const int        size   = sweeps->size;
-  size_t           terms = 0, twins = 0, words = SCGSweepsRoom(sweeps) + 5 * SCGSweepsLength(sweeps) + (size_t)sweeps->groups * (SCGArea(size) + 2) + (size_t)sweeps->nodes;
+  size_t           terms = 0, twins = 0, words = SCGSweepsRoom(sweeps) + 5 * SCGSweepsLength(sweeps) + (size_t)sweeps->groups * (SCGArea(size) + 2) + (size_t)(sweeps->nodes + 2 * sweeps->rows / size);
 
   for (const SCGTerms *set = sweeps->set; set < sweeps->set + SCG_SETS; set++) {
     terms += set->places.used;
@@ -65,49 +69,74 @@ static void Account(SCGPack *pack, const SCGFactors *factors)
   pack->bytes = (PetscLogDouble)(words * sizeof(float));
 }
 
-/* An older copy's order and exchange stay for as long as they are right. */
-static PetscErrorCode Split(SCGPack *pack, int size, const SCGFactors *factors, const SCGMatrix *A, PetscReal bound, SCGOutcome *outcome)
+/* Notes where vectors enter and leave. The exchange must be set up again if other ranks read from other places now, and wherever there are sums. */
+static PetscErrorCode Route(SCGSweeps *sweeps, const SCGNumbering *numbering, PetscBool *moved)
 {
-  SCGSweeps      *sweeps = (SCGSweeps *)pack->data;
-  SCGSplitFn     *split  = SCG_KERNEL(SCGSplit, pack->baseline);
-  const PetscBool rows   = (PetscBool)(sweeps->nodes * size == SCGMatrixSpan(A) && sweeps->before == A->before && sweeps->rows == A->rows);
-  PetscBool       alike  = (PetscBool)(rows && sweeps->size == size && sweeps->ghosts == A->ghosts);
+  const int size = sweeps->size;
+  SCGSums  *sums = &sweeps->sums;
+
+  PetscFunctionBegin;
+  for (PetscInt i = 0; i < sweeps->rows / size; i++) {
+    const int32_t outlet = SCGPlace(size, sweeps, numbering->column[i * size] / size);
+
+    if (outlet != sweeps->outlet[i]) *moved = PETSC_TRUE;
+    sweeps->outlet[i] = outlet;
+    sweeps->inlet[i]  = sweeps->place[numbering->home[i * size] / size];
+  }
+  if (sums->summands || numbering->summands) *moved = PETSC_TRUE;
+  sums->summands = numbering->summands;
+  PetscCall(PetscFree2(sums->summand, sums->target));
+  PetscCall(PetscMalloc2(sums->summands, &sums->summand, sums->summands, &sums->target));
+  PetscCall(PetscArraycpy(sums->summand, numbering->summand, sums->summands));
+  PetscCall(PetscArraycpy(sums->target, numbering->target, sums->summands));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* An older copy's order and exchange stay for as long as they are right. */
+static PetscErrorCode Split(SCGPack *pack, int size, const SCGSources *sources, PetscReal bound, SCGOutcome *outcome)
+{
+  SCGSweeps       *sweeps = (SCGSweeps *)pack->data;
+  SCGSplitFn      *split  = SCG_KERNEL(SCGSplit, pack->baseline);
+  const SCGMatrix *A      = sources->A;
+  const PetscBool  rows   = (PetscBool)(sweeps->nodes * size == sources->numbering->span && sweeps->sums.rows == sources->numbering->shared && sweeps->rows == A->rows);
+  PetscBool        alike  = (PetscBool)(rows && sweeps->size == size && sweeps->ghosts == A->ghosts);
 
   PetscFunctionBegin;
   if (alike) PetscCall(PetscArraycmp(sweeps->owners, A->owners, A->ghosts, &alike));
-  if (alike) PetscCall(split(sweeps, factors, A, outcome));
+  if (alike) PetscCall(split(sweeps, sources, outcome));
   if (outcome->why || (alike && !outcome->moved)) PetscFunctionReturn(PETSC_SUCCESS);
   outcome->moved = PETSC_FALSE;
-  PetscCall(Arrange(sweeps, size, factors, A, bound, &outcome->why));
-  if (!outcome->why) PetscCall(split(sweeps, factors, A, outcome));
+  PetscCall(Arrange(sweeps, size, sources, bound, &outcome->why));
+  if (!outcome->why) PetscCall(split(sweeps, sources, outcome));
   outcome->moved = PETSC_TRUE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode Fill(SCGPack *pack, const SCGOriginal *original, SCGMatrix *A, SCGOutcome *outcome)
 {
-  const PetscReal bound       = original->product > 0 ? (PetscReal)SCG_WORTHWHILE * original->product : (PetscReal)INFINITY;
-  PetscBool       overlapping = PETSC_FALSE;
-  SCGFactors      factors;
-  int             size;
+  const PetscReal  bound = original->product > 0 ? (PetscReal)SCG_WORTHWHILE * original->product : (PetscReal)INFINITY;
+  SCGFactors       factors;
+  SCGNumbering     numbering;
+  const SCGSources sources = {&factors, A, &numbering};
+  int              size    = 0;
 
   PetscFunctionBegin;
   if (!pack->data) PetscCall(PetscCalloc(sizeof(SCGSweeps), &pack->data));
   PetscCall(SCGFactorsFind(original, &factors, &outcome->why));
-  if (original->pc && A->parallel && !original->transposed) PetscCall(PetscObjectTypeCompare((PetscObject)original->pc, PCASM, &overlapping));
-  if (overlapping) PetscCall(SCGMatrixExtend(A, outcome->why ? NULL : factors.subdomain, &outcome->why));
   if (!outcome->why) PetscCall(SCGFactorsOpen(original, &factors, &outcome->why));
-  size = SCGSweepsBlockSize(&factors, A);
-  if (!outcome->why) outcome->why = SCGSweepsRefusal(size, A);
-  if (!outcome->why && PetscMax(factors.lower.rows, factors.upper.rows) * factors.size != SCGMatrixSpan(A)) outcome->why = "a subdomain is not a rank's rows";
+  PetscCall(SCGNumberingCreate(original, &factors, A, &numbering, &outcome->why));
+  if (!outcome->why) size = SCGSweepsBlockSize(&sources);
+  if (!outcome->why) outcome->why = SCGSweepsRefusal(size, &sources);
+  if (!outcome->why) PetscCall(SCGFactorsFitInodes(&factors, size, A, &outcome->why));
   outcome->allowed = SCGBytesAllowed(original, A, factors.entries);
   pack->unit       = factors.unit;
-  pack->reordered  = factors.reordered;
-  if (!outcome->why) PetscCall(Split(pack, size, &factors, A, bound, outcome));
+  if (!outcome->why) PetscCall(Split(pack, size, &sources, bound, outcome));
   outcome->largest *= factors.unit;
   outcome->least *= factors.unit;
+  if (!outcome->why) PetscCall(Route((SCGSweeps *)pack->data, &numbering, &outcome->moved));
   if (!outcome->why) Account(pack, &factors);
   if (!outcome->why && pack->bytes > (PetscLogDouble)outcome->allowed) outcome->why = SCG_TOO_LARGE;
+  PetscCall(SCGNumberingReset(&numbering));
   PetscCall(SCGFactorsClose(&factors));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

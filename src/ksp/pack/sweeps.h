@@ -8,10 +8,14 @@
   SSOR, and for ILU(0) on a graph without triangles. Elsewhere its entries are twins of those of L and U, and share their columns.
   What remains of it, as towards other ranks, is the rest. All of these are free of the rows' units.
 
+  Where the factors have much fill, their twins would be more than the entries of A. The copy is then direct: E = D^-1 A is all in the rest,
+  and M y = (I + L)^-1 E t. Rows and columns are the positions of numbering.h throughout.
+
   A node is a row, or a block of rows. A group is what a sweep takes at once: SCG_LANES rows, or one block.
 
     estimate.c   what a copy would cost
     sweeps.c     its storage
+    row.c        the entries of A and of the factors in one row, by positions
     order.c      gives each node a place, such that none depends on another nearby
     split.c      works out L, U and E
     sweep.c      the two sweeps
@@ -19,7 +23,7 @@
 */
 #pragma once
 
-#include "factors.h"
+#include "numbering.h"
 #include <petscsf.h>
 
 #define SCG_LANES         8
@@ -64,18 +68,39 @@ typedef struct {
   uint8_t  twinned[SCG_REST];
 } SCGGroup;
 
+/* The sums that give the shared rows, from positions on any rank. */
+typedef struct {
+  PetscInt        rows;             /* shared ones of this rank */
+  PetscInt        summands;         /* of this rank */
+  PetscInt       *summand, *target; /* as in SCGNumbering */
+  PetscSF         sf;               /* gathers the terms of each row; NULL if no rank has any */
+  const PetscInt *degree;           /* their number for each row */
+  float          *terms;
+} SCGSums;
+
 typedef struct {
   int       size;          /* of a block */
+  PetscBool direct;        /* E is all of D^-1 A */
   PetscInt  nodes, groups; /* Group 0 is empty. Its entries are zero in every vector, for terms that only fill a group up. */
-  int32_t  *place;         /* of each node; those of the ghosts follow the last group */
+  int32_t  *place;         /* of each node; those of the shared rows and then the ghosts follow the last group */
   SCGGroup *group;
   SCGTerms  set[SCG_SETS];
   float    *diagonal; /* of E */
   float    *t, *s, *u, *y[2];
-  PetscInt  before, rows; /* the rank's own rows, within its subdomain */
+  PetscInt  rows;   /* of this rank */
+  int32_t  *inlet;  /* for each block of those, the place at which a vector enters */
+  int32_t  *outlet; /* for each block of those, the place that has its result */
+  SCGSums   sums;
   PetscInt  ghosts, *owners;
   PetscSF   sf;
 } SCGSweeps;
+
+/* What a copy is made from. */
+typedef struct {
+  const SCGFactors   *factors;
+  const SCGMatrix    *A;
+  const SCGNumbering *numbering; /* NULL in a survey */
+} SCGSources;
 
 /* Nodes in a group. */
 SCG_INLINE int SCGLanes(int size)
@@ -101,6 +126,12 @@ static inline size_t SCGSweepsLength(const SCGSweeps *sweeps)
   return (size_t)sweeps->groups * SCGLanes(sweeps->size) * SCGWidth(sweeps->size);
 }
 
+/* The place of a node, or of a block of shared rows or ghosts, whose numbers follow the nodes'. */
+SCG_INLINE int32_t SCGPlace(int size, const SCGSweeps *sweeps, PetscInt node)
+{
+  return node < sweeps->nodes ? sweeps->place[node] : (int32_t)(sweeps->groups * SCGLanes(size) + node - sweeps->nodes);
+}
+
 /* Words of 32 bits that the terms have room for. */
 static inline size_t SCGSweepsRoom(const SCGSweeps *sweeps)
 {
@@ -111,23 +142,24 @@ static inline size_t SCGSweepsRoom(const SCGSweeps *sweeps)
 }
 
 /* estimate.c */
-int            SCGSweepsBlockSize(const SCGFactors *factors, const SCGMatrix *A);
-const char    *SCGSweepsRefusal(int size, const SCGMatrix *A);
+int            SCGSweepsBlockSize(const SCGSources *sources);
+const char    *SCGSweepsRefusal(int size, const SCGSources *sources);
 SCGQuote       SCGSweepsQuote(const SCGFactors *factors, int size, PetscReal nodes, PetscReal terms, PetscReal twins);
-SCGQuote       SCGSweepsEstimate(const SCGFactors *factors, const SCGMatrix *A, int size);
+SCGQuote       SCGSweepsEstimate(const SCGSources *sources, int size, PetscBool *direct);
 PetscErrorCode SCGSweepsSurvey(const SCGOriginal *original, const SCGMatrix *A, SCGQuote *quote, const char **why);
 
 /* order.c */
-PetscErrorCode SCGSweepsOrder(SCGSweeps *sweeps, const SCGFactors *factors, const SCGMatrix *A);
+PetscErrorCode SCGSweepsOrder(SCGSweeps *sweeps, const SCGSources *sources);
 
 /* clenshaw.c */
+PetscErrorCode SCGSweepsDisconnect(SCGSweeps *sweeps);
 PetscErrorCode SCGSweepsConnect(SCGPack *pack, const SCGMatrix *A);
 PetscErrorCode SCGSweepsApply(SCGPack *pack, PetscInt stages, const PetscScalar table[], PetscReal up, PetscReal down, const PetscScalar u[], PetscScalar y[]);
 
 /* The rest is compiled once for each instruction set. */
 
 /* If the order does not suit the pattern, the outcome has moved and the copy is incomplete. */
-typedef PetscErrorCode SCGSplitFn(SCGSweeps *sweeps, const SCGFactors *factors, const SCGMatrix *A, SCGOutcome *outcome);
+typedef PetscErrorCode SCGSplitFn(SCGSweeps *sweeps, const SCGSources *sources, SCGOutcome *outcome);
 
 /* Forms t from y, or y from a given t, and leaves in s what of y + E t needs no later node. */
 typedef void SCGBackwardFn(const SCGSweeps *sweeps, PetscBool given, float y[]);

@@ -1,40 +1,36 @@
 /* A rank's rows of the transpose. MatTranspose() would copy the whole matrix, and for MPIBAIJ does so without preallocation. */
 #include "matrix.h"
 
-/* Replaces a square part by its transpose. */
+/* Replaces a square part by its transpose. The values stay where they are. */
 PetscErrorCode SCGSparseTranspose(SCGSparse *sparse)
 {
-  const PetscInt n = sparse->rows, size = sparse->size;
-  SCGSparse      result = {.size = size, .rows = n};
-  PetscInt      *next, *column, count = 0;
+  const PetscInt n = sparse->rows;
+  PetscInt      *indices, *next, *column, *mirror, count = 0;
 
   PetscFunctionBegin;
   if (!n) PetscFunctionReturn(PETSC_SUCCESS);
   for (PetscInt i = 0; i < n; i++) count += sparse->end[i] - sparse->begin[i];
-  PetscCall(PetscCalloc1((size_t)n + 2 + count, &result.indices));
-  PetscCall(PetscMalloc1((size_t)count * size * size, &result.values));
-  next   = result.indices + 1; /* where each row goes on; in the end, where it stops */
-  column = result.indices + n + 2;
+  PetscCall(PetscCalloc1((size_t)n + 2 + 2 * (size_t)count, &indices));
+  next   = indices + 1; /* where each row goes on; in the end, where it stops */
+  column = indices + n + 2;
+  mirror = column + count;
   for (PetscInt i = 0; i < n; i++) {
     for (PetscInt k = sparse->begin[i]; k < sparse->end[i]; k++) next[sparse->column[k] + 1]++;
   }
   for (PetscInt i = 0; i < n; i++) next[i + 1] += next[i];
   for (PetscInt i = 0; i < n; i++) {
     for (PetscInt k = sparse->begin[i]; k < sparse->end[i]; k++) {
-      const size_t at = (size_t)next[sparse->column[k]]++;
+      const PetscInt at = next[sparse->column[k]]++;
 
       column[at] = i;
-      for (PetscInt r = 0; r < size; r++) {
-        for (PetscInt c = 0; c < size; c++) result.values[(at * size + r) * size + c] = sparse->value[((size_t)k * size + c) * size + r];
-      }
+      mirror[at] = k;
     }
   }
-  result.begin  = result.indices;
-  result.end    = next;
-  result.column = column;
-  result.value  = result.values;
-  PetscCall(SCGSparseClose(sparse));
-  *sparse = result;
+  PetscCall(PetscFree(sparse->indices));
+  sparse->begin = sparse->indices = indices;
+  sparse->end                     = next;
+  sparse->column                  = column;
+  sparse->mirror                  = mirror;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -148,7 +148,7 @@ static PetscErrorCode Renew(SCGPolynomial *polynomial, SCGOperator *op, PetscRea
   if (faithful) copy->pack.quote.values = 0; /* the next solve may well need no new ones either */
   if (!copy->why && !faithful) PetscCall(SCGPolynomialCopy(polynomial, op, bytes));
   if (!copy->why && !faithful) PetscCall(Hold(polynomial, op, &faithful));
-  if (!copy->why && !faithful) copy->why = copy->pack.reordered ? SCG_REORDERED : "a copy did not match them";
+  if (!copy->why && !faithful) copy->why = "a copy did not match them";
   if (copy->why) PetscCall(SCGPackReset(&copy->pack));
   copy->quote   = copy->pack.quote;
   copy->failure = copy->why;
