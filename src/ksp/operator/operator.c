@@ -453,14 +453,17 @@ PetscErrorCode SCGOperatorCost(const SCGOperator *op, const PetscScalar flops[2]
 /* Writes the sizes of Pmat's diagonal entries, or zeros if they cannot be read. */
 PetscErrorCode SCGOperatorDiagonal(const SCGOperator *op, Vec sizes)
 {
-  PetscBool readable, nest;
-  Mat       P;
+  PetscBool     readable, nest;
+  MatFactorType factored;
+  Mat           P;
 
   PetscFunctionBegin;
   PetscCall(PCGetOperators(op->ksp->pc, NULL, &P));
   PetscCall(PetscObjectBaseTypeCompareAny((PetscObject)P, &readable, MATSEQAIJ, MATMPIAIJ, MATSEQBAIJ, MATMPIBAIJ, MATSEQSELL, MATMPISELL, MATSEQDENSE, MATMPIDENSE, ""));
   PetscCall(PetscObjectTypeCompare((PetscObject)op->ksp->vec_sol, VECNEST, &nest));
-  PetscCall(readable && !nest ? MatGetDiagonal(P, sizes) : VecZeroEntries(sizes));
-  if (readable && !nest) PetscCall(VecAbs(sizes));
+  PetscCall(MatGetFactorType(P, &factored));
+  if (nest || factored != MAT_FACTOR_NONE) readable = PETSC_FALSE;
+  PetscCall(readable ? MatGetDiagonal(P, sizes) : VecZeroEntries(sizes));
+  if (readable) PetscCall(VecAbs(sizes));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

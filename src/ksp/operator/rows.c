@@ -86,15 +86,17 @@ static PetscErrorCode FindSizes(SCGRows *rows, SCGOperator *op)
 */
 PetscErrorCode SCGRowsStart(SCGRows *rows, SCGOperator *op, PetscBool ahead)
 {
-  PetscBool opaque, unlike, readable;
-  Mat       A = op->A;
+  PetscBool     opaque, unlike, readable;
+  MatFactorType factored; /* Pmat may have given way to its factors */
+  Mat           A = op->A;
 
   PetscFunctionBegin;
   PetscCall(PetscObjectTypeCompareAny((PetscObject)A, &opaque, MATSHELL, MATPYTHON, MATMFFD, MATSCHURCOMPLEMENT, ""));
   PetscCall(PetscObjectTypeCompareAny((PetscObject)op->ksp->pc, &unlike, PCNONE, PCMAT, PCSHELL, PCPYTHON, PCEISENSTAT, ""));
   if (opaque && !unlike) PetscCall(PCGetOperators(op->ksp->pc, NULL, &A));
   PetscCall(PetscObjectBaseTypeCompareAny((PetscObject)A, &readable, MATSEQAIJ, MATMPIAIJ, MATSEQBAIJ, MATMPIBAIJ, MATSEQDENSE, ""));
-  *rows = (SCGRows){.entries = readable && !op->transposed ? A : NULL, .inverse = rows->inverse, .copy = rows->copy, .even = PETSC_BOOL3_UNKNOWN, .reference = op->b};
+  PetscCall(MatGetFactorType(A, &factored));
+  *rows = (SCGRows){.entries = readable && factored == MAT_FACTOR_NONE && !op->transposed ? A : NULL, .inverse = rows->inverse, .copy = rows->copy, .even = PETSC_BOOL3_UNKNOWN, .reference = op->b};
   if (!ahead || (opaque && !rows->entries)) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(FindSizes(rows, op));
   PetscCall(SCGPassSquare(&op->pass, rows->inverse, op->b, &rows->scaled));
