@@ -25,20 +25,20 @@ static PetscErrorCode Product(Bench *bench)
 
 static PetscErrorCode Stages(Bench *bench)
 {
-  SCGPolynomial *polynomial = &bench->solver->polynomial;
+  SCGPolynomial *polynomial = bench->solver->polynomial;
 
   return SCGPackApply(&polynomial->copy.pack, polynomial->degree - 1, polynomial->table, 1, bench->u, bench->z);
 }
 
 static PetscErrorCode Refresh(Bench *bench)
 {
-  return SCGPolynomialCopy(&bench->solver->polynomial, &bench->solver->op, PETSC_MAX_REAL);
+  return SCGPolynomialCopy(bench->solver->polynomial, &bench->solver->op, PETSC_MAX_REAL);
 }
 
 static PetscErrorCode Pack(Bench *bench)
 {
   PetscFunctionBeginUser;
-  PetscCall(SCGPackReset(&bench->solver->polynomial.copy.pack));
+  PetscCall(SCGPackReset(&bench->solver->polynomial->copy.pack));
   PetscCall(Refresh(bench));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -75,7 +75,7 @@ static PetscErrorCode Time(Bench *bench, const char part[], WorkFn *work, PetscI
 
 static PetscErrorCode TimeAll(Bench *bench)
 {
-  const SCGPolynomial *polynomial = &bench->solver->polynomial;
+  const SCGPolynomial *polynomial = bench->solver->polynomial;
   const SCGQuote       quote      = polynomial->copy.quote;
   const PetscLogDouble bytes      = polynomial->copy.pack.bytes;
 
@@ -83,7 +83,7 @@ static PetscErrorCode TimeAll(Bench *bench)
   bench->length = (size_t)bytes / sizeof(float) / 3;
   PetscCall(PetscMalloc1(3 * bench->length, &bench->triad));
   for (size_t i = 0; i < 3 * bench->length; i++) bench->triad[i] = 1;
-  PetscCall(Time(bench, "product", Product, 1, bench->solver->course.cost, 0));
+  PetscCall(Time(bench, "product", Product, 1, bench->solver->course.products[SCG_EXACT].cost, 0));
   PetscCall(Time(bench, "stage", Stages, polynomial->degree - 1, quote.stage, bytes));
   PetscCall(Time(bench, "triad", Triad, 1, 0, bytes));
   PetscCall(Time(bench, "refresh", Refresh, 1, quote.values, 0));
@@ -94,7 +94,7 @@ static PetscErrorCode TimeAll(Bench *bench)
 
 static PetscErrorCode UntilPacked(KSP ksp, PETSC_UNUSED PetscInt step, PETSC_UNUSED PetscReal rnorm, KSPConvergedReason *reason, PETSC_UNUSED void *ctx)
 {
-  const SCGPolynomial *polynomial = &SCGSolverOf(ksp)->polynomial;
+  const SCGPolynomial *polynomial = SCGSolverOf(ksp)->polynomial;
 
   PetscFunctionBeginUser;
   *reason = polynomial->packed && polynomial->degree > 1 ? KSP_CONVERGED_ITS : KSP_CONVERGED_ITERATING;
@@ -120,7 +120,7 @@ static PetscErrorCode Compare(const Problem *problem)
   PetscCall(KSPSolve(ksp, problem->b, work[0]));
   bench = (Bench){.solver = SCGSolverOf(ksp), .u = work[0], .z = work[1], .v = work[2]};
   PetscCall(VecSetRandom(bench.u, NULL));
-  if (bench.solver->polynomial.packed && bench.solver->polynomial.degree > 1) PetscCall(TimeAll(&bench));
+  if (bench.solver->polynomial->packed && bench.solver->polynomial->degree > 1) PetscCall(TimeAll(&bench));
   PetscCall(KSPDestroy(&ksp));
   PetscCall(VecDestroyVecs(3, &work));
   PetscFunctionReturn(PETSC_SUCCESS);

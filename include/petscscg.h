@@ -46,6 +46,7 @@ M*/
 . -ksp_swi_degree d     - see `KSPSWISetDegree()`
 . -ksp_swi_recycle      - see `KSPSWISetRecycle()`
 . -ksp_swi_choose_degree - see `KSPSWISetChooseDegree()`
+. -ksp_swi_use_pmat     - see `KSPSWISetUsePmat()`
 - -ksp_swi_safeguard    - see `KSPSWISetSafeguard()`
 
   Level: beginner
@@ -224,6 +225,28 @@ PETSCSCG_EXTERN PetscErrorCode KSPSWIGetDegree(KSP ksp, PetscInt *degree);
 @*/
 PETSCSCG_EXTERN PetscErrorCode KSPSWISetChooseDegree(KSP ksp, PetscBool flag);
 PETSCSCG_EXTERN PetscErrorCode KSPSWIGetChooseDegree(KSP ksp, PetscBool *flag);
+
+/*@
+  KSPSWISetUsePmat - Lets Pmat stand in for the operator inside the polynomial of `KSPSWI`
+
+  Input Parameters:
++ ksp  - the solver
+- flag - true by default
+
+  Options Database Key:
+. -ksp_swi_use_pmat bool - the flag
+
+  Level: intermediate
+
+  Notes:
+  A direction then takes one product with the operator, and all its others with Pmat. The residual is always that of the operator.
+  The solver does this only where it should save time, and stops if it does not.
+
+  Pmat must be of type `MATAIJ` or `MATBAIJ`. Where the preconditioner is a `PCKSP` of type `KSPRICHARDSON`, the polynomial
+  takes the place of its sweeps too.
+@*/
+PETSCSCG_EXTERN PetscErrorCode KSPSWISetUsePmat(KSP ksp, PetscBool flag);
+PETSCSCG_EXTERN PetscErrorCode KSPSWIGetUsePmat(KSP ksp, PetscBool *flag);
 
 /*@
   KSPSWISetRecycle - Lets `KSPSWI` start each solve with the Ritz vectors that the last one left

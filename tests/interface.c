@@ -47,6 +47,7 @@ static PetscErrorCode Flags(void)
     {KSPSWI, "swi_fused", KSPSWISetFused, KSPSWIGetFused, PETSC_TRUE},
     {KSPSWI, "swi_smooth", KSPSWISetSmooth, KSPSWIGetSmooth, PETSC_FALSE},
     {KSPSWI, "swi_verify", KSPSWISetVerify, KSPSWIGetVerify, PETSC_TRUE},
+    {KSPSWI, "swi_use_pmat", KSPSWISetUsePmat, KSPSWIGetUsePmat, PETSC_TRUE},
     {KSPSWI, "swi_choose_degree", KSPSWISetChooseDegree, KSPSWIGetChooseDegree, PETSC_FALSE},
     {KSPSWI, "swi_safeguard", KSPSWISetSafeguard, KSPSWIGetSafeguard, PETSC_TRUE},
     {KSPSWI, "swi_monitor_window", KSPSWISetMonitorWindow, KSPSWIGetMonitorWindow, PETSC_FALSE},

@@ -27,7 +27,7 @@ static void Again(Course *course, PetscBool remembers)
   const SWITerms terms = course->policy.terms;
   const SWICosts costs = course->policy.costs;
 
-  course->progress = (SCGProgress){.allowed = 100000, .goal = (PetscReal)1e-30, .gauge = {.norm = 1, .best = 1}, .products = course->progress.products};
+  course->progress = (SCGProgress){.allowed = 100000, .goal = (PetscReal)1e-30, .gauge = {.norm = 1, .best = 1}, .products = course->progress.products, .standin = course->progress.standin};
   course->plan     = (SCGPlan){.remembers = remembers};
   SWIPolicyStart(&course->policy, &terms, &costs, &course->plan);
 }
@@ -65,11 +65,12 @@ static void Count(SCGProgress *progress, PetscInt iterations)
 static void Obey(Course *course)
 {
   SCGProgress    *progress = &course->progress;
-  const PetscBool probes   = (PetscBool)(course->plan.degree > 1 && !progress->products.fitted);
+  SCGProducts    *inner    = course->plan.standin ? &progress->standin : &progress->products;
+  const PetscBool probes   = (PetscBool)(course->plan.degree > 1 && !inner->fitted);
 
   if (probes) Count(progress, course->plan.probe);
-  if (probes) progress->products.fitted = PETSC_TRUE;
-  if (course->plan.packed) progress->products.copy.vectors = 3;
+  if (probes) inner->fitted = PETSC_TRUE;
+  if (course->plan.packed) inner->copy.vectors = 3;
   if (probes || course->plan.action == SCG_RENEW) progress->cycle = progress->held = 0;
   if (progress->held > course->plan.window) progress->held = course->plan.window / 2;
 }
@@ -122,6 +123,37 @@ static PetscErrorCode TheCostsDecide(void)
   course               = Start(LARGE, 30, 13, Stored(7));
   course.progress.goal = (PetscReal)1e-8;
   Expect(!Feed(&course, 0.25, 13), "a solve that is about to end takes no trial");
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* An A of this cost, with a Pmat of five entries in each row and its ILU. */
+static Course StartWithPmat(PetscReal cost, PetscReal likeness, PetscReal rate)
+{
+  Course course = Start(LARGE, 30, cost, (SCGQuote){0});
+
+  course.progress.standin = (SCGProducts){.cost = 19, .matrix = 10, .sweeps = 1, .known = PETSC_TRUE, .likeness = likeness, .rate = rate, .copy = {.stage = 5, .values = 100}};
+  if (cost == UNKNOWN) course.progress.products.cost = 9;
+  return course;
+}
+
+static PetscErrorCode PmatIsOneMoreArm(void)
+{
+  Course   course = StartWithPmat(UNKNOWN, 1, 0);
+  PetscInt early  = Feed(&course, 0.99, 30), degree;
+
+  PetscFunctionBeginUser;
+  Expect(early && course.cause == SWI_TRIAL && course.plan.standin && course.plan.packed, "a trial for an A of unknown cost");
+  Expect(course.plan.iterations < course.plan.degree / 4, "its products count as what they cost");
+  Expect(!FeedUntilOtherKind(&course, 0.99, 40) && course.plan.degree == 25, "where Pmat is A, a long solve takes the highest degree");
+  Expect(FeedUntilOtherKind(&course, 1, 100) && course.plan.degree == 1 && !course.plan.standin, "a stand-in that stalls goes");
+  course = StartWithPmat(500, 1, 0);
+  Expect(Feed(&course, 0.99, early - 1) && course.plan.standin, "for a costly A it comes sooner");
+  course = StartWithPmat(UNKNOWN, (PetscReal)0.05, 0);
+  Expect(!FeedUntilOtherKind(&course, 0.95, 200), "a Pmat that is quite unlike A gets no trial");
+  course = StartWithPmat(UNKNOWN, (PetscReal)0.7, (PetscReal)0.3);
+  Expect(Feed(&course, 0.95, 200) && course.plan.standin, "one that is rather like A does");
+  degree = course.plan.degree;
+  Expect(degree < 10, "with no higher degree than its own system needs, and not %" PetscInt_FMT, degree);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -348,6 +380,7 @@ static PetscErrorCode LedgerBacksOff(void)
 int main(int argc, char **argv)
 {
   const Case cases[] = {CASE(TheCostsDecide, ONCE),
+                        CASE(PmatIsOneMoreArm, ONCE),
                         CASE(TrialsAreBounded, ONCE),
                         CASE(HostsKeepTheirLimits, ONCE),
                         CASE(EachSolveChecksWhatItInherits, ONCE),

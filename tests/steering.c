@@ -150,7 +150,7 @@ static PetscErrorCode StrayFlopsAreNoCost(void)
     if (!logs) PetscCall(MatShellSetOperation(shell, MATOP_MULT, (SCGOperation)MultiplyUnseen));
     PetscCall(MatScale(shell, 2));
     PetscCall(MatShift(shell, 1e-3));
-    PetscCall(Configure(&system, "-pc_type jacobi -ksp_rtol %g", LOOSE));
+    PetscCall(Configure(&system, "-pc_type jacobi -ksp_swi_use_pmat 0 -ksp_rtol %g", LOOSE));
     PetscCall(KSPSetOperators(system.ksp, shell, system.A));
     PetscCall(KSPSolve(system.ksp, system.b, system.x));
     PetscCall(ExpectView(system.ksp, logs ? "flops a row" : "estimated cost: unknown", NULL));

@@ -6,13 +6,6 @@
 #include "package.h"
 #include <petsc/private/pcimpl.h>
 
-#define LEAST_FLOPS 8 /* for each row: fewer than a five-point stencil takes, and more than a shell's shift, scaling and scatter log */
-
-enum {
-  FLOPS_A,
-  FLOPS_B
-};
-
 /* Each block of a VECNEST caches norms of its own, so its state too must move on every rank. */
 static PetscErrorCode Flag(Vec y, PetscBool failed) /* NOLINT(misc-no-recursion): as deep as the nest */
 {
@@ -86,20 +79,19 @@ PetscErrorCode SCGOperatorStart(SCGOperator *op, KSP ksp, SCGBackend *backend)
   op->ksp        = ksp;
   op->backend    = backend;
   op->pass       = (SCGPass){0};
-  op->products   = 0;
   op->nested     = ((PetscObject)ksp)->tablevel > 0 || SCGNestLevel(ksp) > 0;
   op->transposed = ksp->transpose_solve;
   PetscCall(PCGetOperators(ksp->pc, &op->A, NULL));
   PetscCall((ksp->transpose_solve ? MatGetTransposeNullSpace : MatGetNullSpace)(op->A, &op->nullspace));
   PetscCall(PetscObjectTypeCompareAny((PetscObject)op->A, &op->inexact, MATMFFD, MATSCHURCOMPLEMENT, ""));
   PetscCall(PetscObjectTypeCompare((PetscObject)op->A, MATMFFD, &op->differences));
-  PetscCall(PetscObjectTypeCompareAny((PetscObject)ksp->pc, &op->diagonal, PCNONE, PCJACOBI, ""));
+  PetscCall(SCGPairStart(&op->pair[SCG_EXACT], op->A, ksp->pc));
+  op->pair[SCG_STANDIN] = (SCGPair){0};
   PetscCall(PetscObjectTypeCompare((PetscObject)ksp->pc, PCNONE, &op->none));
   op->left       = (PetscBool)(ksp->pc_side == PC_LEFT && !Identity(op));
   op->turned     = PETSC_FALSE;
   op->projection = NULL;
   op->weights = op->scaling = op->inverse = NULL;
-  op->flops[FLOPS_B]                      = 0;
   SCGOperatorResolve(op);
   PetscCall(FindRightHandSide(op));
   PetscCall(SCGPassRide(&op->pass, 1, &op->nested));
@@ -130,16 +122,15 @@ PetscErrorCode SCGOperatorWork(SCGOperator *op, int which, Vec *work)
 
 /*
   Follows B up. A preconditioner that failed on this rank leaves Inf, which the next reduction carries to all ranks.
-  The null space goes twice, since B may return so much of it that rounding leaves a part; PETSc does it once on the left.
+  The null space goes twice, since B may return so much of it that rounding leaves a part.
 */
-static PetscErrorCode Clean(const SCGOperator *op, Vec y)
+static PetscErrorCode Clean(const SCGOperator *op, PC pc, Vec y)
 {
   PCFailedReason failed;
 
   PetscFunctionBegin;
-  if (op->nullspace && op->ksp->pc_side != PC_LEFT) PetscCall(MatNullSpaceRemove(op->nullspace, y));
-  if (op->nullspace) PetscCall(MatNullSpaceRemove(op->nullspace, y));
-  PetscCall(PCGetFailedReason(op->ksp->pc, &failed));
+  for (int k = 0; k < 2 && op->nullspace; k++) PetscCall(MatNullSpaceRemove(op->nullspace, y));
+  PetscCall(PCGetFailedReason(pc, &failed));
   PetscCall(Flag(y, (PetscBool)(failed != PC_NOERROR)));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -156,65 +147,65 @@ static PetscErrorCode Lap(PetscLogDouble *mark, PetscScalar *flops)
 }
 
 /* y = B x */
-static PetscErrorCode Precondition(SCGOperator *op, Vec x, Vec y)
+static PetscErrorCode Precondition(SCGOperator *op, SCGPair *pair, Vec x, Vec y)
 {
   PetscLogDouble mark = 0;
 
   PetscFunctionBegin;
   PetscCall(Lap(&mark, NULL));
-  PetscCall(KSP_PCApply(op->ksp, x, y));
-  PetscCall(Lap(&mark, &op->flops[FLOPS_B]));
-  PetscCall(Clean(op, y));
+  PetscCall((op->transposed ? PCApplyTranspose : PCApply)(pair->pc, x, y));
+  PetscCall(Lap(&mark, &pair->flops[SCG_FLOPS_B]));
+  PetscCall(Clean(op, pair->pc, y));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* y = D^-1 x, where that stands in for B */
-static PetscErrorCode Scale(SCGOperator *op, Vec x, Vec y)
+static PetscErrorCode Scale(SCGOperator *op, SCGPair *pair, Vec x, Vec y)
 {
   PetscFunctionBegin;
   PetscCall(VecPointwiseMult(y, x, op->scaling));
-  if (op->nullspace) PetscCall(Clean(op, y));
+  if (op->nullspace) PetscCall(Clean(op, pair->pc, y));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* y = A x */
-static PetscErrorCode MultiplyAlone(SCGOperator *op, Vec x, Vec y)
+static PetscErrorCode MultiplyAlone(SCGOperator *op, SCGPair *pair, Vec x, Vec y)
 {
-  op->products++;
-  return KSP_MatMult(op->ksp, op->A, x, y);
+  pair->products++;
+  return KSP_MatMult(op->ksp, pair->A, x, y);
 }
 
 /* y = A x, with the projection and the weights if there are any */
-static PetscErrorCode Multiply(SCGOperator *op, Vec x, Vec y)
+static PetscErrorCode Multiply(SCGOperator *op, SCGPair *pair, Vec x, Vec y)
 {
   PetscLogDouble mark = 0;
 
   PetscFunctionBegin;
   PetscCall(Lap(&mark, NULL));
-  PetscCall(MultiplyAlone(op, x, y));
-  PetscCall(Lap(&mark, &op->flops[FLOPS_A]));
+  PetscCall(MultiplyAlone(op, pair, x, y));
+  PetscCall(Lap(&mark, &pair->flops[SCG_FLOPS_A]));
   if (op->projection) PetscCall(MatNullSpaceRemove(op->projection, y));
   if (op->weights) PetscCall(VecPointwiseMult(y, y, op->weights));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* y = B A x. A shell may do that in one call. */
-static PetscErrorCode MultiplyLeft(SCGOperator *op, Vec x, Vec y)
+static PetscErrorCode MultiplyLeft(SCGOperator *op, SCGPair *pair, Vec x, Vec y)
 {
   PetscLogDouble mark = 0;
   Vec            Ax   = NULL;
 
   PetscFunctionBegin;
   PetscCall(SCGOperatorWork(op, 0, &Ax));
-  if (op->ksp->pc->ops->applyBA && !op->ksp->transpose_solve) {
+  if (pair == &op->pair[SCG_EXACT] && pair->pc->ops->applyBA && !op->ksp->transpose_solve) {
     PetscCall(Lap(&mark, NULL));
     PetscCall(KSP_PCApplyBAorAB(op->ksp, x, y, Ax));
-    op->products++;
-    PetscCall(Lap(&mark, &op->flops[FLOPS_A]));
-    PetscCall(Clean(op, y));
+    pair->products++;
+    PetscCall(Lap(&mark, &pair->flops[SCG_FLOPS_A]));
+    PetscCall(Clean(op, pair->pc, y));
   } else {
-    PetscCall(Multiply(op, x, Ax));
-    PetscCall(Precondition(op, Ax, y));
+    PetscCall(Multiply(op, pair, x, Ax));
+    PetscCall(Precondition(op, pair, Ax, y));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -231,14 +222,14 @@ void SCGOperatorResolve(SCGOperator *op)
   Forms the direction that belongs to a source in *z, or points *z at the source if that is its own direction. With no
   preconditioner the weights are not undone, and so serve as one.
 */
-PetscErrorCode SCGOperatorDirection(SCGOperator *op, PetscInt cycle, Vec source, Vec spare, Vec *z)
+PetscErrorCode SCGOperatorDirection(SCGOperator *op, SCGPair *pair, PetscInt cycle, Vec source, Vec spare, Vec *z)
 {
   const PetscBool undo = (PetscBool)(op->weights && !op->none);
 
   PetscFunctionBegin;
   if (op->modifypc.call) PetscCall(op->modifypc.call(op->ksp, op->ksp->its, cycle, op->ksp->rnorm, op->modifypc.ctx));
   if (undo) PetscCall(VecPointwiseDivide(spare, source, op->weights));
-  if (op->applyB) PetscCall(op->applyB(op, undo ? spare : source, *z));
+  if (op->applyB) PetscCall(op->applyB(op, pair, undo ? spare : source, *z));
   else *z = source;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -268,7 +259,7 @@ PetscErrorCode SCGOperatorEvenOut(SCGOperator *op, Vec room, SCGResidual *residu
   } else if (op->turned) {
     if (r == room) PetscCall(SCGOperatorWork(op, 0, &r));
     PetscCall(VecCopy(residual->vector, r));
-    PetscCall(Precondition(op, r, room));
+    PetscCall(Precondition(op, &op->pair[SCG_EXACT], r, room));
     PetscCall(SCGBackendNorm(op->backend, &op->pass, room, &residual->norm));
   }
   if (SCGEvensRows(op)) residual->vector = room;
@@ -285,11 +276,11 @@ PetscErrorCode SCGOperatorResidual(SCGOperator *op, Vec x, Vec room, SCGResidual
 
   PetscFunctionBegin;
   if (op->left) PetscCall(SCGOperatorWork(op, 0, &r));
-  if (x) PetscCall(MultiplyAlone(op, x, r));
+  if (x) PetscCall(MultiplyAlone(op, &op->pair[SCG_EXACT], x, r));
   if (x) PetscCall(chosen ? VecAYPX(r, -1, op->b) : SCGPassUpdate(pass, r, 1, op->b, -1));
   else if (op->projection) PetscCall(VecCopy(op->b, r));
   else r = op->b;
-  if (chosen) PetscCall(Precondition(op, r, room));
+  if (chosen) PetscCall(Precondition(op, &op->pair[SCG_EXACT], r, room));
   if (chosen) r = room;
   if (x) PetscCall(SCGPassDot(pass, x, x, &square));
   PetscCall(TwoNorms(op, r, &residual->plain, &residual->scaled));
@@ -314,7 +305,7 @@ PetscErrorCode SCGOperatorPreconditionedNorm(SCGOperator *op, Vec v, Vec weights
   PetscCall(SCGOperatorWork(op, 1, &z));
   PetscCall(VecAXPBY(unit, 1 / SCGUnit(size), 0, v));
   if (weights) PetscCall(VecPointwiseDivide(unit, unit, weights));
-  PetscCall(Precondition(op, unit, z));
+  PetscCall(Precondition(op, &op->pair[SCG_EXACT], unit, z));
   PetscCall(SCGBackendNorm(op->backend, &op->pass, z, norm));
   *norm *= SCGUnit(size);
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -389,7 +380,7 @@ PetscErrorCode SCGOperatorSample(SCGOperator *op, unsigned seed, Vec product)
 
   PetscFunctionBegin;
   PetscCall(SCGOperatorCreateRough(op, seed, &rough));
-  PetscCall(MultiplyAlone(op, rough, product));
+  PetscCall(MultiplyAlone(op, &op->pair[SCG_EXACT], rough, product));
   PetscCall(VecDestroy(&rough));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -404,49 +395,9 @@ PetscErrorCode SCGOperatorMagnitude(SCGOperator *op, PetscReal *magnitude)
   PetscCall(SCGOperatorCreateRough(op, 0, &rough));
   if (op->differences) PetscCall(VecAbs(rough));
   PetscCall(VecPointwiseMult(rough, rough, op->ksp->vec_sol));
-  PetscCall(op->applyA(op, rough, product));
+  PetscCall(op->applyA(op, &op->pair[SCG_EXACT], rough, product));
   PetscCall(SCGBackendNorm(op->backend, &op->pass, product, magnitude));
   PetscCall(VecDestroy(&rough));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* This rank's flops of the last product with A and with B. Those on blocks count less, since one index serves many entries. */
-PetscErrorCode SCGOperatorFlops(const SCGOperator *op, PetscScalar flops[2])
-{
-  PetscInt  size = 1, rows, nodes = 0;
-  PetscBool blocks, scalars;
-  Mat       own;
-
-  PetscFunctionBegin;
-  PetscCall(PetscObjectBaseTypeCompareAny((PetscObject)op->A, &blocks, MATSEQBAIJ, MATMPIBAIJ, ""));
-  PetscCall(PetscObjectTypeCompareAny((PetscObject)op->A, &scalars, MATSEQAIJ, MATMPIAIJ, ""));
-  PetscCall(MatGetLocalSize(op->A, &rows, NULL));
-  if (blocks) PetscCall(MatGetBlockSize(op->A, &size));
-  if (scalars) PetscCall(MatGetDiagonalBlock(op->A, &own));
-  if (scalars) PetscCall(MatInodeGetInodeSizes(own, &nodes, NULL, NULL));
-  for (int k = 0; k < 2; k++) flops[k] = op->flops[k] / PetscSqrtReal(size > 1 ? 2 * (PetscReal)size : nodes ? (PetscReal)rows / (PetscReal)nodes : 1);
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/*
-  The cost of one product for each row, from the sums of those over the ranks. hypre, builds without logging and the function behind
-  a matrix-free Jacobian count no flops, and such a part may stand beside one that does. A user's function may count only a stray few.
-*/
-PetscErrorCode SCGOperatorCost(const SCGOperator *op, const PetscScalar flops[2], PetscReal *cost, PetscBool *known)
-{
-  PetscReal a, b;
-  PetscInt  rows;
-  PetscBool mixed, own[2];
-
-  PetscFunctionBegin;
-  PetscCall(PetscObjectTypeCompareAny((PetscObject)op->ksp->pc, &mixed, PCFIELDSPLIT, PCCOMPOSITE, ""));
-  PetscCall(PetscObjectTypeCompareAny((PetscObject)op->A, &own[FLOPS_A], MATSHELL, MATPYTHON, ""));
-  PetscCall(PetscObjectTypeCompareAny((PetscObject)op->ksp->pc, &own[FLOPS_B], PCSHELL, PCPYTHON, ""));
-  PetscCall(VecGetSize(op->b, &rows));
-  a      = PetscRealPart(flops[FLOPS_A]) / (PetscReal)rows / (PetscReal)PETSC_FLOPS_PER_OP; /* complex arithmetic counts four times as many, for twice the traffic */
-  b      = PetscRealPart(flops[FLOPS_B]) / (PetscReal)rows / (PetscReal)PETSC_FLOPS_PER_OP;
-  *cost  = a + b;
-  *known = (PetscBool)(a > (own[FLOPS_A] ? LEAST_FLOPS : 0) && (op->diagonal || b > (own[FLOPS_B] ? LEAST_FLOPS : 0)) && !op->inexact && !mixed);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -7,8 +7,29 @@
 typedef PetscErrorCode SCGModifyPCFn(KSP ksp, PetscInt steps, PetscInt cycle, PetscReal rnorm, void *ctx);
 typedef PetscErrorCode SCGDestroyFn(void *argument);
 
+/* The matrices and preconditioners that a polynomial can run on. Residuals, and the last product of each direction, are the exact pair's. */
+typedef enum {
+  SCG_EXACT,   /* the KSP's own A and B */
+  SCG_STANDIN, /* Pmat in place of A. Where B is some sweeps of Richardson's iteration, the preconditioner of those takes its place. */
+  SCG_PAIRS
+} SCGPairKind;
+
+enum {
+  SCG_FLOPS_A,
+  SCG_FLOPS_B
+};
+
+typedef struct {
+  Mat         A; /* NULL if there is no such pair */
+  PC          pc;
+  PetscBool   diagonal; /* that is Jacobi's, or none */
+  PetscInt    sweeps;   /* applications of it in one of the KSP's own preconditioner */
+  PetscScalar flops[2]; /* of the last product with A, and with B */
+  PetscInt    products; /* with A, in this solve */
+} SCGPair;
+
 typedef struct SCGOperator SCGOperator;
-typedef PetscErrorCode     SCGApplyFn(SCGOperator *op, Vec x, Vec y);
+typedef PetscErrorCode     SCGApplyFn(SCGOperator *op, SCGPair *pair, Vec x, Vec y);
 
 /* preconditioner.c: what B may be known to be */
 enum {
@@ -29,7 +50,6 @@ struct SCGOperator {
   MatNullSpace nullspace;
   PetscBool    doubtful;           /* there is one, and nothing has taken b into the range */
   PetscBool    none;               /* there is no preconditioner */
-  PetscBool    diagonal;           /* B is Jacobi's, or none */
   PetscBool    left;               /* B acts on the products, and not on the directions */
   PetscBool    turned;             /* the solver chose that side, and the KSP's own norm is still the plain one */
   PetscBool    inexact;            /* A's products are known to carry more than rounding error */
@@ -43,8 +63,7 @@ struct SCGOperator {
   PetscScalar  nested;             /* not 0 if another solver has called this one; it is known once the first residual has been taken */
   PetscScalar  doubts[SCG_DOUBTS]; /* 0 for each property that B has on all ranks; they are known then too */
   Vec          inverse;            /* of the size of each row, once that is known */
-  PetscScalar  flops[2];           /* of the last product with A, and with B */
-  PetscInt     products;           /* with A, in this solve */
+  SCGPair      pair[SCG_PAIRS];
   PetscBool    transposed;
   Vec          work[2], copy, rough;
   struct {
@@ -68,7 +87,7 @@ typedef struct {
 PetscErrorCode SCGOperatorStart(SCGOperator *op, KSP ksp, SCGBackend *backend);
 void           SCGOperatorResolve(SCGOperator *op);
 PetscErrorCode SCGOperatorWork(SCGOperator *op, int which, Vec *work);
-PetscErrorCode SCGOperatorDirection(SCGOperator *op, PetscInt cycle, Vec source, Vec spare, Vec *z);
+PetscErrorCode SCGOperatorDirection(SCGOperator *op, SCGPair *pair, PetscInt cycle, Vec source, Vec spare, Vec *z);
 PetscErrorCode SCGOperatorResidual(SCGOperator *op, Vec x, Vec room, SCGResidual *residual);
 PetscErrorCode SCGOperatorEvenOut(SCGOperator *op, Vec room, SCGResidual *residual);
 PetscErrorCode SCGOperatorPreconditionedNorm(SCGOperator *op, Vec v, Vec weights, PetscReal size, PetscReal *norm);
@@ -76,8 +95,6 @@ PetscErrorCode SCGOperatorRough(SCGOperator *op, Vec room, Vec *rough, PetscReal
 PetscErrorCode SCGOperatorCreateRough(const SCGOperator *op, unsigned seed, Vec *rough);
 PetscErrorCode SCGOperatorSample(SCGOperator *op, unsigned seed, Vec product);
 PetscErrorCode SCGOperatorMagnitude(SCGOperator *op, PetscReal *magnitude);
-PetscErrorCode SCGOperatorFlops(const SCGOperator *op, PetscScalar flops[2]);
-PetscErrorCode SCGOperatorCost(const SCGOperator *op, const PetscScalar flops[2], PetscReal *cost, PetscBool *known);
 PetscErrorCode SCGOperatorDiagonal(const SCGOperator *op, Vec sizes);
 PetscErrorCode SCGCopyEntries(Vec from, Vec to);
 PetscErrorCode SCGOperatorReset(SCGOperator *op);
@@ -86,6 +103,12 @@ static inline PetscBool SCGEvensRows(const SCGOperator *op)
 {
   return (PetscBool)(op->turned || op->weights);
 }
+
+/* pairs.c: the stand-in, and what a product with each pair costs */
+PetscErrorCode SCGPairStart(SCGPair *pair, Mat A, PC pc);
+PetscErrorCode SCGPairFindStandIn(SCGOperator *op);
+PetscErrorCode SCGPairFlops(const SCGPair *pair, PetscScalar flops[2]);
+PetscErrorCode SCGPairCost(const SCGPair *pair, const PetscScalar flops[2], PetscInt rows, PetscReal cost[2], PetscBool *known);
 
 /* rows.c: the sizes of the rows, and the norms that give all rows a say. Nothing but the storage outlives a solve. */
 typedef struct {

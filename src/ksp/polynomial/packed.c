@@ -10,7 +10,7 @@ static PetscErrorCode Direction(SCGPolynomial *polynomial, SCGOperator *op, Pets
   Vec      Bu   = z;
 
   PetscFunctionBegin;
-  PetscCall(SCGOperatorDirection(op, cycle, u, spare, &Bu));
+  PetscCall(SCGOperatorDirection(op, SCGPairOf(polynomial, op), cycle, u, spare, &Bu));
   PetscCall(SCGPackApply(pack, polynomial->degree - 1, polynomial->table, Bu == u || op->weights || (op->none && !op->scaling) ? 1 : pack->largest, Bu, z));
   polynomial->copy.products += polynomial->degree - 1;
   if (op->nullspace) PetscCall(MatNullSpaceRemove(op->nullspace, z));
@@ -37,20 +37,20 @@ static const char *Refusal(const SCGOperator *op)
   return op->modifypc.call ? "a callback may change the preconditioner" : NULL;
 }
 
-static SCGOriginal Original(const SCGOperator *op)
+static SCGOriginal Original(const SCGOperator *op, const SCGPair *pair)
 {
-  return (SCGOriginal){.A = op->A, .pc = op->diagonal ? NULL : op->ksp->pc, .transposed = op->transposed};
+  return (SCGOriginal){.A = pair->A, .pc = pair->diagonal ? NULL : pair->pc, .transposed = op->transposed};
 }
 
 /* Writes what this rank's part of a copy would cost, for the caller to sum over the ranks. */
 PetscErrorCode SCGPolynomialSurvey(SCGPolynomial *polynomial, const SCGOperator *op, PetscScalar sums[SCG_SURVEY])
 {
   SCGCopy          *copy                = &polynomial->copy;
-  const SCGOriginal original            = Original(op);
+  const SCGOriginal original            = Original(op, &op->pair[polynomial->pair]);
   SCGQuote          quotes[SCG_LAYOUTS] = {{0}};
 
   PetscFunctionBegin;
-  copy->why = Refusal(op);
+  copy->why = original.A && !PetscIsInfOrNanScalar(op->pair[polynomial->pair].flops[SCG_FLOPS_A]) ? Refusal(op) : "there is no stand-in";
   if (!copy->why) PetscCall(SCGPackSurvey(&original, quotes, &copy->why));
   for (int k = 0; k < SCG_LAYOUTS; k++, sums += 3) {
     sums[0] = quotes[k].stage;
@@ -102,7 +102,7 @@ static PetscErrorCode Hold(SCGPolynomial *polynomial, SCGOperator *op, PetscBool
 }
 
 /* Jacobi's diagonal. */
-static PetscErrorCode Diagonal(const SCGOperator *op, Vec *diagonal)
+static PetscErrorCode Diagonal(const SCGOperator *op, PC pc, Vec *diagonal)
 {
   Vec ones;
 
@@ -110,7 +110,7 @@ static PetscErrorCode Diagonal(const SCGOperator *op, Vec *diagonal)
   PetscCall(VecDuplicate(op->ksp->vec_sol, diagonal));
   PetscCall(VecDuplicate(op->ksp->vec_sol, &ones));
   PetscCall(VecSet(ones, 1));
-  PetscCall(PCApply(op->ksp->pc, ones, *diagonal));
+  PetscCall(PCApply(pc, ones, *diagonal));
   PetscCall(VecDestroy(&ones));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -118,16 +118,17 @@ static PetscErrorCode Diagonal(const SCGOperator *op, Vec *diagonal)
 /* Makes or refreshes the copy, after a sample. With no preconditioner, the scaling or the weights stand in for one. */
 PetscErrorCode SCGPolynomialCopy(SCGPolynomial *polynomial, SCGOperator *op, PetscReal bytes)
 {
-  SCGCopy    *copy     = &polynomial->copy;
-  SCGOriginal original = Original(op);
-  PetscScalar flops[2];
+  SCGCopy       *copy     = &polynomial->copy;
+  const SCGPair *pair     = SCGPairOf(polynomial, op);
+  SCGOriginal    original = Original(op, pair);
+  PetscScalar    flops[2];
 
   PetscFunctionBegin;
-  PetscCall(SCGOperatorFlops(op, flops));
+  PetscCall(SCGPairFlops(pair, flops));
   original.bytes = bytes;
-  if (flops[0] != 0 && (flops[1] != 0 || op->diagonal)) original.product = PetscRealPart(flops[0] + flops[1]);
+  if (flops[0] != 0 && (flops[1] != 0 || pair->diagonal)) original.product = PetscRealPart(flops[0] + flops[1]);
   if (op->none) original.diagonal = op->scaling ? op->scaling : op->weights;
-  else if (op->diagonal) PetscCall(Diagonal(op, &original.diagonal));
+  else if (pair->diagonal) PetscCall(Diagonal(op, pair->pc, &original.diagonal));
   original.unit = SCGUnit(polynomial->stretch);
   PetscCall(SCGPackBuild(&copy->pack, copy->layout, &original, &copy->why));
   if (!op->none) PetscCall(VecDestroy(&original.diagonal));
@@ -186,7 +187,8 @@ PetscErrorCode SCGPolynomialView(const SCGPolynomial *polynomial, PetscViewer vi
   const SCGCopy *copy = &polynomial->copy;
 
   PetscFunctionBegin;
-  if (copy->pack.layout) PetscCall(PetscViewerASCIIPrintf(viewer, "  packed copy of the matrix: %.3g MB on the first rank, %s\n", copy->pack.bytes / 1e6, SCGPackName(&copy->pack)));
+  if (polynomial->pair == SCG_STANDIN && polynomial->degree > 1) PetscCall(PetscViewerASCIIPrintf(viewer, "  the polynomial runs on Pmat, as a stand-in for the operator\n"));
+  if (copy->pack.layout) PetscCall(PetscViewerASCIIPrintf(viewer, "  packed copy of %s: %.3g MB on the first rank, %s\n", polynomial->pair == SCG_STANDIN ? "Pmat" : "the matrix", copy->pack.bytes / 1e6, SCGPackName(&copy->pack)));
   if (polynomial->packed) PetscCall(PetscViewerASCIIPrintf(viewer, "  products of the polynomial: from that copy, which matched MatMult() and PCApply()\n"));
   else if (polynomial->degree > 1) PetscCall(PetscViewerASCIIPrintf(viewer, "  products of the polynomial: by MatMult() and PCApply(), since %s\n", copy->why ? copy->why : "packing would not have paid"));
   else if (copy->failure) PetscCall(PetscViewerASCIIPrintf(viewer, "  no packed copy, since %s\n", copy->failure));

@@ -6,7 +6,7 @@
     y_k = a A B y_(k-1) + b u + c y_(k-1) + g y_(k-2)
 
   which is one fused update for each product and needs no conjugate pairs. The last product is v = A z itself, so the window
-  stays true however badly p fits, and even if B changes.
+  stays true however badly p fits, and even if B changes. For the same reason, the products before it may be taken with a stand-in.
 */
 #include "polynomial.h"
 #include "fit.h"
@@ -31,26 +31,28 @@ static PetscErrorCode Update(const SCGPolynomial *polynomial, SCGOperator *op, P
 
 static PetscErrorCode Direction(SCGPolynomial *polynomial, SCGOperator *op, PetscInt cycle, Vec u, Vec z, Vec spare)
 {
-  Vec y = u, By = z;
+  SCGPair *pair = SCGPairOf(polynomial, op);
+  Vec      y = u, By = z;
 
   PetscFunctionBegin;
-  PetscCall(SCGOperatorDirection(op, cycle, y, spare, &By));
+  PetscCall(SCGOperatorDirection(op, pair, cycle, y, spare, &By));
   for (PetscInt k = 1; polynomial && k < polynomial->degree; k++) {
-    PetscCall(op->applyA(op, By, spare));
+    PetscCall(op->applyA(op, pair, By, spare));
     PetscCall(Update(polynomial, op, k, u, z, spare, &y));
-    PetscCall(SCGOperatorDirection(op, cycle, y, spare, &By));
+    PetscCall(SCGOperatorDirection(op, pair, cycle, y, spare, &By));
   }
   PetscCall(VecCopy(By, z));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Product(PETSC_UNUSED SCGPolynomial *polynomial, SCGOperator *op, Vec u, Vec v, Vec spare)
+static PetscErrorCode Product(SCGPolynomial *polynomial, SCGOperator *op, Vec u, Vec v, Vec spare)
 {
-  Vec BAu = v;
+  SCGPair *pair = SCGPairOf(polynomial, op);
+  Vec      BAu  = v;
 
   PetscFunctionBegin;
-  PetscCall(op->applyA(op, u, op->applyB ? spare : v));
-  PetscCall(SCGOperatorDirection(op, 0, op->applyB ? spare : v, spare, &BAu));
+  PetscCall(op->applyA(op, pair, u, op->applyB ? spare : v));
+  PetscCall(SCGOperatorDirection(op, pair, 0, op->applyB ? spare : v, spare, &BAu));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -61,7 +63,7 @@ PetscErrorCode SCGPolynomialApply(SCGPolynomial *polynomial, SCGOperator *op, Pe
 {
   PetscFunctionBegin;
   PetscCall(SCGMultiplierOf(polynomial)->direction(polynomial, op, cycle, u, z, v));
-  PetscCall(op->applyA(op, z, v));
+  PetscCall(op->applyA(op, &op->pair[SCG_EXACT], z, v));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -103,7 +105,8 @@ void SCGPolynomialStop(SCGPolynomial *polynomial)
 void SCGPolynomialForget(SCGPolynomial *polynomial)
 {
   SCGPolynomialStop(polynomial);
-  polynomial->ritz.count = 0;
+  polynomial->ritz.count    = 0;
+  polynomial->likeness.rate = 0;
 }
 
 PetscErrorCode SCGPolynomialReset(SCGPolynomial *polynomial)
@@ -111,6 +114,6 @@ PetscErrorCode SCGPolynomialReset(SCGPolynomial *polynomial)
   PetscFunctionBegin;
   PetscCall(PetscFree(polynomial->table));
   PetscCall(SCGPackReset(&polynomial->copy.pack));
-  *polynomial = (SCGPolynomial){.degree = 1};
+  *polynomial = (SCGPolynomial){.pair = polynomial->pair, .degree = 1};
   PetscFunctionReturn(PETSC_SUCCESS);
 }

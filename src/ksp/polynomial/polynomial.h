@@ -26,6 +26,13 @@ typedef struct {
   PetscInt    products; /* that this solve has taken with it */
 } SCGCopy;
 
+/* How a stand-in has compared with A. SCGProducts has the meaning of the first two. */
+typedef struct {
+  PetscReal   match;
+  PetscReal   rate;
+  PetscScalar dots[5]; /* of the comparison in hand */
+} SCGLikeness;
+
 typedef struct SCGPolynomial SCGPolynomial;
 
 /* One way to take products. */
@@ -37,17 +44,24 @@ typedef struct {
 extern const SCGMultiplier SCGReference; /* by MatMult() and PCApply() */
 
 struct SCGPolynomial {
+  SCGPairKind          pair;    /* that its products are taken with */
   PetscInt             degree;  /* products for each direction */
   PetscScalar         *table;   /* SCG_TERMS coefficients for each stage */
   SCGRitz              ritz;    /* that a fit rests on */
   const SCGMultiplier *packed;  /* takes the place of the reference, if it is set */
   PetscReal            stretch; /* of the rough vector by B A, when it was last sampled */
   SCGCopy              copy;
+  SCGLikeness          likeness;
 };
 
 static inline const SCGMultiplier *SCGMultiplierOf(const SCGPolynomial *polynomial)
 {
   return polynomial && polynomial->packed ? polynomial->packed : &SCGReference;
+}
+
+static inline SCGPair *SCGPairOf(const SCGPolynomial *polynomial, SCGOperator *op)
+{
+  return &op->pair[polynomial ? polynomial->pair : SCG_EXACT];
 }
 
 /* polynomial.c */
@@ -62,6 +76,10 @@ PetscErrorCode SCGPolynomialReset(SCGPolynomial *polynomial);
 PetscErrorCode SCGProbe(SCGPolynomial *polynomial, SCGOperator *op, SCGWindow *window, PetscInt size);
 PetscErrorCode SCGPolynomialSample(SCGPolynomial *polynomial, SCGOperator *op);
 PetscErrorCode SCGPolynomialRecheck(SCGPolynomial *polynomial, SCGOperator *op, PetscBool *sampled);
+
+/* likeness.c */
+PetscErrorCode SCGLikenessQueue(SCGPolynomial *standin, SCGOperator *op, SCGPass *pass, Vec u, Vec z, Vec v);
+void           SCGLikenessRecord(SCGPolynomial *standin, PetscInt degree);
 
 /* packed.c */
 PetscErrorCode SCGPolynomialSurvey(SCGPolynomial *polynomial, const SCGOperator *op, PetscScalar sums[SCG_SURVEY]);

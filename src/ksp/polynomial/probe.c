@@ -83,7 +83,7 @@ PetscErrorCode SCGProbe(SCGPolynomial *polynomial, SCGOperator *op, SCGWindow *w
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Takes one true product. It leaves the rough vector in the operator's second work vector, and B A times it in the first. */
+/* Takes one product by MatMult() and PCApply(). It leaves the rough vector in the operator's second work vector, and B A times it in the first. */
 PetscErrorCode SCGPolynomialSample(SCGPolynomial *polynomial, SCGOperator *op)
 {
   PetscReal length, size;

@@ -35,7 +35,7 @@ static PetscErrorCode CheckAids(KSP ksp, SCGSolver *solver, SCGEvent ending, Pet
   const PetscBool ours    = (PetscBool)(ending >= SCG_NOT_FINITE && ending != SCG_OUT_OF_RANGE && SCGReason(ksp, solver, ending) < 0);
   const PetscBool failed  = (PetscBool)(ours || (ending == SCG_TESTED && solver->check.peak > 0));
   const PetscBool rounded = (PetscBool)(ending == SCG_FLOOR && solver->answer.residual.norm <= SCG_ROUNDING * PETSC_MACHINE_EPSILON * solver->ending.goal.reference);
-  const PetscBool planned = (PetscBool)(course->plan.degree > 1 || solver->polynomial.degree > 1);
+  const PetscBool planned = (PetscBool)(course->plan.degree > 1 || solver->polynomial->degree > 1);
   const PetscBool ritz    = (PetscBool)(SCGUsesRitzVectors(course) && ending != SCG_WORSE_OFF);
 
   PetscFunctionBegin;

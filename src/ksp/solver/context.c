@@ -19,7 +19,7 @@ static PetscErrorCode KSPReset_SCGSolver(KSP ksp)
 
   PetscFunctionBegin;
   PetscCall(SCGWindowReset(&solver->window));
-  PetscCall(SCGPolynomialReset(&solver->polynomial));
+  for (int k = 0; k < SCG_PAIRS; k++) PetscCall(SCGPolynomialReset(&solver->polynomials[k]));
   PetscCall(SCGSpectrumReset(&solver->spectrum));
   PetscCall(SCGRangeReset(&solver->range));
   PetscCall(SCGOperatorReset(&solver->op));
@@ -162,6 +162,8 @@ PetscErrorCode SCGSolverCreate(KSP ksp)
 
   PetscFunctionBegin;
   PetscCall(PetscNew(&base->solver));
+  for (int k = 0; k < SCG_PAIRS; k++) base->solver->polynomials[k].pair = (SCGPairKind)k;
+  base->solver->polynomial = &base->solver->polynomials[SCG_EXACT];
   base->flag[SCG_FUSED] = base->flag[SCG_VERIFY] = PETSC_TRUE;
   PetscCall(KSPSetSupportedNorm(ksp, KSP_NORM_UNPRECONDITIONED, PC_RIGHT, 4));
   PetscCall(KSPSetSupportedNorm(ksp, KSP_NORM_PRECONDITIONED, PC_LEFT, 3));

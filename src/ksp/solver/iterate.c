@@ -4,9 +4,14 @@
 */
 #include "parts.h"
 
-static PetscErrorCode Product(void *op, Vec z, Vec v)
+/* Pmat is compared with A ever more rarely: each time that the directions of one polynomial, or the first plain ones, have grown by this factor. */
+#define COMPARISONS 4
+
+static PetscErrorCode Product(void *context, Vec z, Vec v)
 {
-  return ((SCGOperator *)op)->applyA((SCGOperator *)op, z, v);
+  SCGOperator *op = (SCGOperator *)context;
+
+  return op->applyA(op, &op->pair[SCG_EXACT], z, v);
 }
 
 /*
@@ -23,14 +28,20 @@ static PetscErrorCode Prepare(SCGSolver *solver, PetscInt degree)
     solver->op.scaling = scaling;
     SCGOperatorResolve(&solver->op);
   }
-  SCGPolynomialStop(&solver->polynomial);
+  SCGPolynomialStop(solver->polynomial);
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The pair that the plan's polynomial runs on. Plain steps keep the last one's. */
+static SCGPairKind PlannedPair(const SCGPolynomial *polynomial, const SCGPlan *plan)
+{
+  return plan->degree == 1 ? polynomial->pair : plan->standin ? SCG_STANDIN : SCG_EXACT;
 }
 
 /* The polynomial is not yet the one that the plan asks for. */
 static PetscBool LagsPlan(const SCGPolynomial *polynomial, const SCGPlan *plan)
 {
-  return (PetscBool)(polynomial->degree != plan->degree || (polynomial->packed != NULL) != plan->packed);
+  return (PetscBool)(polynomial->degree != plan->degree || (polynomial->packed != NULL) != plan->packed || polynomial->pair != PlannedPair(polynomial, plan));
 }
 
 /* A probe moves no x, so it is not reported. Its iterations are counted with the next direction, for which it leaves at least one. */
@@ -39,10 +50,10 @@ static PetscErrorCode Probe(KSP ksp, SCGSolver *solver)
   SCGCourse *course = &solver->course;
 
   PetscFunctionBegin;
-  PetscCall(SCGProbe(&solver->polynomial, &solver->op, &solver->window, course->plan.window));
+  PetscCall(SCGProbe(solver->polynomial, &solver->op, &solver->window, course->plan.window));
   course->probed = PETSC_TRUE;
-  course->steps += solver->polynomial.ritz.steps;
-  ksp->its += PetscMin(course->plan.probe * solver->polynomial.ritz.steps / SCG_PROBE_STEPS, ksp->max_it - ksp->its - 1);
+  course->steps += solver->polynomial->ritz.steps;
+  ksp->its += PetscMin(course->plan.probe * solver->polynomial->ritz.steps / SCG_PROBE_STEPS, ksp->max_it - ksp->its - 1);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -54,10 +65,10 @@ static PetscErrorCode Pack(SCGSolver *solver, PetscBool sampled, SCGEvent *outco
 
   PetscFunctionBegin;
   *outcome = SCG_ANEW;
-  if (!SCGIdle(window) && !solver->polynomial.copy.pack.layout && window->P.held > plan->budget.directions + 2) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!SCGIdle(window) && !solver->polynomial->copy.pack.layout && window->P.held > plan->budget.directions + 2) PetscFunctionReturn(PETSC_SUCCESS);
   if (SCGIdle(window)) PetscCall(SCGWindowTrim(window, plan->window));
-  PetscCall(SCGPolynomialPack(&solver->polynomial, &solver->op, plan->budget.bytes, sampled));
-  *outcome = solver->polynomial.packed ? SCG_READY : SCG_NO_COPY;
+  PetscCall(SCGPolynomialPack(solver->polynomial, &solver->op, plan->budget.bytes, sampled));
+  *outcome = solver->polynomial->packed ? SCG_READY : SCG_NO_COPY;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -65,12 +76,17 @@ static PetscErrorCode Pack(SCGSolver *solver, PetscBool sampled, SCGEvent *outco
 static PetscErrorCode Adopt(KSP ksp, SCGSolver *solver, SCGEvent *outcome)
 {
   const SCGPlan *plan       = &solver->course.plan;
-  SCGPolynomial *polynomial = &solver->polynomial;
+  SCGPolynomial *polynomial = &solver->polynomials[PlannedPair(solver->polynomial, plan)];
   SCGEvent       event      = SCG_READY;
   PetscBool      sampled    = PETSC_FALSE;
 
   PetscFunctionBegin;
+  if (plan->degree == 1 && !solver->course.probed) SCGPolynomialForget(polynomial); /* it has lost, perhaps by an earlier solve's Ritz values */
   PetscCall(Prepare(solver, plan->degree));
+  if (polynomial != solver->polynomial) PetscCall(SCGPolynomialDropCopy(solver->polynomial));
+  solver->polynomial      = polynomial;
+  solver->course.steady   = 0;
+  solver->course.compared = 2; /* the first direction after a change is not typical */
   if (plan->degree > 1) PetscCall(SCGPolynomialRecheck(polynomial, &solver->op, &sampled));
   if (plan->packed) PetscCall(Pack(solver, sampled, &event));
   if (plan->degree > 1 && event == SCG_READY && !polynomial->ritz.count && !SCGIdle(&solver->window)) event = SCG_ANEW;
@@ -105,30 +121,76 @@ static inline PetscBool Observing(KSP ksp, const SCGSpectrum *spectrum)
   return (PetscBool)(spectrum->first + spectrum->n == ksp->its);
 }
 
+/* What a rank tells the others of one pair: the flops of a product, and the costs of a copy. */
+typedef struct {
+  PetscScalar flops[2];
+  PetscScalar survey[SCG_SURVEY];
+} Weights;
+
+static inline PetscBool Surveys(const SCGSolver *solver, int pair)
+{
+  return (PetscBool)(solver->course.plan.surveys && solver->polynomials[pair].copy.held != solver->op.version);
+}
+
+/* Writes this rank's part of the costs, for the caller to sum over the ranks. */
+static PetscErrorCode CountCosts(SCGSolver *solver, Weights sums[SCG_PAIRS])
+{
+  SCGOperator *op = &solver->op;
+
+  PetscFunctionBegin;
+  if (solver->course.plan.pmat) PetscCall(SCGPairFindStandIn(op));
+  for (int k = 0; k < SCG_PAIRS; k++) {
+    if (op->pair[k].A) PetscCall(SCGPairFlops(&op->pair[k], sums[k].flops));
+    if (Surveys(solver, k)) PetscCall(SCGPolynomialSurvey(&solver->polynomials[k], op, sums[k].survey));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Takes those sums. A diagonal Pmat, with two flops in each row, is no likeness of A. */
+static PetscErrorCode RecordCosts(SCGSolver *solver, const Weights sums[SCG_PAIRS])
+{
+  SCGCourse *course = &solver->course;
+
+  PetscFunctionBegin;
+  for (int k = 0; k < SCG_PAIRS; k++) {
+    const SCGPair *pair    = &solver->op.pair[k];
+    PetscReal      cost[2] = {0};
+    PetscBool      known   = PETSC_FALSE;
+
+    if (pair->A) PetscCall(SCGPairCost(pair, sums[k].flops, course->size, cost, &known));
+    if (k == SCG_STANDIN && cost[SCG_FLOPS_A] <= 2) known = PETSC_FALSE;
+    course->products[k] = (SCGProducts){.cost = cost[SCG_FLOPS_A] + cost[SCG_FLOPS_B], .matrix = cost[SCG_FLOPS_A], .sweeps = pair->sweeps, .known = known};
+    if (Surveys(solver, k)) PetscCall(SCGPolynomialQuote(&solver->polynomials[k], sums[k].survey, course->size));
+  }
+  course->weighed = PETSC_TRUE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Forms a direction from this many products, and has the window take its inner products. */
 static PetscErrorCode Expand(KSP ksp, SCGSolver *solver, PetscInt degree)
 {
-  SCGCourse      *course               = &solver->course;
-  SCGWindow      *window               = &solver->window;
-  const PetscBool weigh                = (PetscBool)(ksp->its > 0 && !course->weighed); /* the first product may have set B up */
-  const PetscBool survey               = (PetscBool)(weigh && course->plan.surveys && solver->polynomial.copy.held != solver->op.version);
-  PetscScalar     sums[2 + SCG_SURVEY] = {0};
+  SCGCourse      *course          = &solver->course;
+  SCGWindow      *window          = &solver->window;
+  const PetscBool weigh           = (PetscBool)(ksp->its > 0 && !course->weighed); /* the first product may have set B up */
+  Weights         sums[SCG_PAIRS] = {0};
+  SCGPolynomial  *standin         = &solver->polynomials[SCG_STANDIN];
+  const PetscBool own             = (PetscBool)(solver->polynomial == standin && degree > 1);
+  const PetscBool compare         = (PetscBool)(++course->steady >= course->compared && course->products[SCG_STANDIN].known && (own || !course->stood));
   Vec             source, z, v;
 
   PetscFunctionBegin;
   PetscCall(SCGWindowOpen(window, &source, &z, &v));
-  PetscCall(SCGPolynomialApply(degree > 1 ? &solver->polynomial : NULL, &solver->op, course->cycle, source, z, v));
+  PetscCall(SCGPolynomialApply(degree > 1 ? solver->polynomial : NULL, &solver->op, course->cycle, source, z, v));
   if (!window->shape.wide && Observing(ksp, &solver->spectrum)) PetscCall(SCGSpectrumObserve(&solver->spectrum, source, v));
   if (!ksp->its && !window->n && ksp->guess_zero && solver->check.rows && !solver->op.none && !solver->op.inverse) PetscCall(SCGRowsNoteDirection(&solver->rows, &window->pass, source, z));
-  if (weigh) {
-    PetscCall(SCGOperatorFlops(&solver->op, sums));
-    if (survey) PetscCall(SCGPolynomialSurvey(&solver->polynomial, &solver->op, &sums[2]));
-    PetscCall(SCGPassRide(&window->pass, 2 + SCG_SURVEY, sums));
-  }
+  if (weigh) PetscCall(CountCosts(solver, sums));
+  if (weigh) PetscCall(SCGPassRide(&window->pass, SCG_PAIRS * (2 + SCG_SURVEY), (PetscScalar *)sums));
+  if (compare) PetscCall(SCGLikenessQueue(standin, &solver->op, &window->pass, source, z, v));
   PetscCall(SCGWindowProject(window));
-  if (weigh) PetscCall(SCGOperatorCost(&solver->op, sums, &course->cost, &course->known));
-  if (weigh) course->weighed = PETSC_TRUE;
-  if (survey) PetscCall(SCGPolynomialQuote(&solver->polynomial, &sums[2], course->size));
+  if (compare) SCGLikenessRecord(standin, own ? degree : 1);
+  if (own) course->stood = PETSC_TRUE;
+  if (compare) course->compared = COMPARISONS * course->steady;
+  if (weigh) PetscCall(RecordCosts(solver, sums));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -148,7 +210,7 @@ static PetscErrorCode Step(KSP ksp, SCGSolver *solver, PetscInt degree, SCGStep 
   ksp->its += degree > 1 ? solver->course.plan.iterations : 1;
   if (!window->late) PetscFunctionReturn(PETSC_SUCCESS);
   /* With a single reduction, the norm comes with the next product. */
-  if (window->shape.single && solver->polynomial.degree == 1 && ksp->its < ksp->max_it) PetscCall(Expand(ksp, solver, 1));
+  if (window->shape.single && solver->polynomial->degree == 1 && ksp->its < ksp->max_it) PetscCall(Expand(ksp, solver, 1));
   else PetscCall(SCGWindowMeasure(window));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -161,7 +223,7 @@ static PetscErrorCode Direction(KSP ksp, SCGSolver *solver, SCGEvent *outcome)
   SCGStep        step;
 
   PetscFunctionBegin;
-  if (!plan->packed && solver->window.n > plan->budget.directions) PetscCall(SCGPolynomialDropCopy(&solver->polynomial));
+  if (!plan->packed && solver->window.n > plan->budget.directions) PetscCall(SCGPolynomialDropCopy(solver->polynomial));
   PetscCall(Step(ksp, solver, degree, &step));
   if (step == SCG_STEP_TAKEN) PetscCall(SCGReport(ksp, solver, outcome));
   else *outcome = step == SCG_STEP_DEPENDENT ? SCG_NO_STEP : SCG_NOT_FINITE;
@@ -181,6 +243,17 @@ static PetscErrorCode Compress(KSP ksp, SCGSolver *solver, SCGEvent *outcome)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static SCGProducts ProductsOf(const SCGSolver *solver, SCGPairKind pair)
+{
+  SCGProducts products = solver->course.products[pair];
+
+  products.fitted   = (PetscBool)(solver->polynomials[pair].ritz.count > 0);
+  products.likeness = solver->polynomials[pair].likeness.match;
+  products.rate     = solver->polynomials[pair].likeness.rate;
+  products.copy     = solver->polynomials[pair].copy.quote;
+  return products;
+}
+
 /* What the type is told after this event. */
 static SCGProgress Progress(KSP ksp, const SCGSolver *solver, SCGEvent event)
 {
@@ -191,7 +264,8 @@ static SCGProgress Progress(KSP ksp, const SCGSolver *solver, SCGEvent event)
   progress.news = event == SCG_NO_COPY ? SCG_NEWS_NO_COPY : event == SCG_BREAKDOWN ? SCG_NEWS_BREAKDOWN : SCGIdle(window) ? SCG_NEWS_RESTART : SCG_NEWS_DIRECTION;
   if (SCGIdle(window)) progress.gauge.norm = progress.gauge.best = solver->answer.residual.norm;
   if (SCGHasTolerance(ksp)) progress.goal = PetscMax(solver->ending.goal.tolerance / solver->check.excess, solver->ending.noise);
-  progress.products = (SCGProducts){.cost = course->cost, .known = course->known, .fitted = (PetscBool)(solver->polynomial.ritz.count > 0), .copy = solver->polynomial.copy.quote};
+  progress.products = ProductsOf(solver, SCG_EXACT);
+  progress.standin  = ProductsOf(solver, SCG_STANDIN);
   return progress;
 }
 
@@ -226,6 +300,7 @@ PetscErrorCode SCGIterateStart(KSP ksp, SCGSolver *solver, PetscBool carry, SCGS
   PetscBool    rebuilt;
 
   PetscFunctionBegin;
+  solver->course.compared = COMPARISONS;
   if (!carry) SCGWindowAbandon(window);
   window->shape.size = PetscMin(window->shape.size, solver->course.plan.window); /* no more are kept than the first window holds */
   PetscCall(SCGWindowCarry(window, Product, op, PetscMin(ksp->rtol / 10, PETSC_SQRT_MACHINE_EPSILON), &rebuilt));
@@ -245,7 +320,7 @@ PetscErrorCode SCGIterate(KSP ksp, SCGSolver *solver, SCGEvent last, SCGEvent *o
   PetscFunctionBegin;
   while (!SCGInterrupts(event)) {
     if (event != SCG_READY) PetscCall(Steer(ksp, solver, event, &event));
-    else if (LagsPlan(&solver->polynomial, &solver->course.plan)) PetscCall(Adopt(ksp, solver, &event));
+    else if (LagsPlan(solver->polynomial, &solver->course.plan)) PetscCall(Adopt(ksp, solver, &event));
     else if (SCGIdle(&solver->window)) PetscCall(Begin(ksp, solver, PETSC_FALSE));
     else if (SCGWindowFull(&solver->window)) PetscCall(Compress(ksp, solver, &event));
     else PetscCall(Direction(ksp, solver, &event));

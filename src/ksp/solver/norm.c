@@ -36,7 +36,7 @@ static PetscErrorCode Rebase(KSP ksp, SCGSolver *solver)
   SCGEndingStart(&solver->ending, &goal, solver->course.steps);
   solver->check.audited = PETSC_FALSE;
   solver->check.excess  = 1;
-  if (ksp->its) SCGPolynomialForget(&solver->polynomial);
+  for (int k = 0; k < SCG_PAIRS && ksp->its; k++) SCGPolynomialForget(&solver->polynomials[k]);
   SCGSpectrumStart(&solver->spectrum, ksp->its, solver->spectrum.limit);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -123,31 +123,34 @@ typedef struct {
 typedef struct {
   SCGPlan     plan;
   SCGSteerFn *steer;
-  PetscInt    size;       /* of the system */
-  PetscInt    directions; /* of the whole solve */
-  PetscInt    cycle;      /* directions since the window was last empty */
-  PetscInt    steps;      /* products that went into directions and probes, true or packed */
-  PetscBool   weighed;    /* the flops of a product have been counted */
-  PetscReal   cost;       /* of a product, as in SCGProducts */
-  PetscBool   known;      /* that is all of its cost */
-  PetscBool   probed;     /* this solve has taken a probe */
-  PetscReal   start;      /* the norm that the window last started from */
-  PetscBool   kept;       /* the window has had Ritz vectors, of this solve or the last, */
-  PetscBool   forgetful;  /* and may have no more */
+  PetscInt    size;                /* of the system */
+  PetscInt    directions;          /* of the whole solve */
+  PetscInt    cycle;               /* directions since the window was last empty */
+  PetscInt    steps;               /* products that went into directions and probes, true or packed */
+  PetscBool   weighed;             /* the flops of a product have been counted */
+  SCGProducts products[SCG_PAIRS]; /* their costs, once those have been counted */
+  PetscInt    steady;              /* directions since the polynomial last changed */
+  PetscInt    compared;            /* the count of those at which Pmat is next compared with A */
+  PetscBool   stood;               /* Pmat has stood in, so other directions tell less of it than its own have */
+  PetscBool   probed;              /* this solve has taken a probe */
+  PetscReal   start;               /* the norm that the window last started from */
+  PetscBool   kept;                /* the window has had Ritz vectors, of this solve or the last, */
+  PetscBool   forgetful;           /* and may have no more */
 } SCGCourse;
 
 typedef struct SCGSolver {
-  SCGWindow     window;
-  SCGOperator   op;
-  SCGRows       rows;
-  SCGRange      range;
-  SCGPolynomial polynomial;
-  SCGAnswer     answer;
-  SCGEnding     ending;
-  SCGSpectrum   spectrum;
-  SCGCheck      check;
-  SCGCourse     course;
-  PetscBool     splits; /* it serves oblique.c, and only has to solve for what is beside the null space */
+  SCGWindow      window;
+  SCGOperator    op;
+  SCGRows        rows;
+  SCGRange       range;
+  SCGPolynomial  polynomials[SCG_PAIRS];
+  SCGPolynomial *polynomial; /* the one of those that is in use, or last was */
+  SCGAnswer      answer;
+  SCGEnding      ending;
+  SCGSpectrum    spectrum;
+  SCGCheck       check;
+  SCGCourse      course;
+  PetscBool      splits; /* it serves oblique.c, and only has to solve for what is beside the null space */
 } SCGSolver;
 
 /* iterate.c */

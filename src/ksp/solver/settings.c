@@ -126,10 +126,12 @@ static const char *TestedNorm(KSP ksp, const SCGSolver *solver)
 /* For an ASCII viewer. */
 PetscErrorCode SCGSolverView(KSP ksp, PetscViewer viewer)
 {
-  const SCGSolver *solver = SCGSolverOf(ksp);
-  const PetscBool3 accept = SCGChoiceOf(ksp, SCG_ACCEPT_FLOOR);
-  const char      *kernel = solver->window.backend.name;
-  const PetscInt vectors  = SCGWindowVectors(&solver->window) + !!solver->op.work[0] + !!solver->op.work[1] + !!solver->op.copy + !!solver->op.rough + !!solver->rows.inverse + !!solver->rows.copy + !!solver->answer.fallback + solver->spectrum.V.held;
+  const SCGSolver *solver  = SCGSolverOf(ksp);
+  const PetscBool3 accept  = SCGChoiceOf(ksp, SCG_ACCEPT_FLOOR);
+  const char      *kernel  = solver->window.backend.name;
+  const PetscInt   packed  = solver->polynomials[SCG_EXACT].copy.products + solver->polynomials[SCG_STANDIN].copy.products;
+  const PetscInt   standin = solver->op.pair[SCG_STANDIN].products;
+  const PetscInt vectors = SCGWindowVectors(&solver->window) + !!solver->op.work[0] + !!solver->op.work[1] + !!solver->op.copy + !!solver->op.rough + !!solver->rows.inverse + !!solver->rows.copy + !!solver->answer.fallback + solver->spectrum.V.held;
 
   PetscFunctionBegin;
   for (int k = 0; k < SCG_ACCEPT_FLOOR; k++) PetscCall(PetscViewerASCIIPrintf(viewer, "  %s: %s\n", flags[k].option, SCGFlagOf(ksp, (SCGFlag)k) ? "on" : "off"));
@@ -137,9 +139,9 @@ PetscErrorCode SCGSolverView(KSP ksp, PetscViewer viewer)
   PetscCall(PetscViewerASCIIPrintf(viewer, "  kernel: %s\n", kernel ? kernel : "chosen at the first solve"));
   PetscCall(PetscViewerASCIIPrintf(viewer, "  vectors held: %" PetscInt_FMT "\n", vectors));
   if (ksp->reason)
-    PetscCall(
-      PetscViewerASCIIPrintf(viewer, "  the last solve had directions: %" PetscInt_FMT ", true products: %" PetscInt_FMT ", packed products: %" PetscInt_FMT "\n", solver->course.directions, solver->op.products, solver->polynomial.copy.products));
-  PetscCall(SCGPolynomialView(&solver->polynomial, viewer));
+    PetscCall(PetscViewerASCIIPrintf(viewer, "  the last solve had directions: %" PetscInt_FMT ", true products: %" PetscInt_FMT ", packed products: %" PetscInt_FMT "\n", solver->course.directions, solver->op.pair[SCG_EXACT].products, packed));
+  if (ksp->reason && standin) PetscCall(PetscViewerASCIIPrintf(viewer, "  its calls of MatMult() with Pmat: %" PetscInt_FMT "\n", standin));
+  PetscCall(SCGPolynomialView(solver->polynomial, viewer));
   if (solver->op.scaling) PetscCall(PetscViewerASCIIPrintf(viewer, "  the polynomial of the last solve scaled the rows\n"));
   if (ksp->reason) PetscCall(PetscViewerASCIIPrintf(viewer, "  the last solve tested %s\n", TestedNorm(ksp, solver)));
   if (solver->range.steps) PetscCall(PetscViewerASCIIPrintf(viewer, "  steps of the search for %s: %" PetscInt_FMT "\n", solver->range.oblique ? "a proof that b is out of range" : "the null space of the transpose", solver->range.steps));

@@ -134,7 +134,7 @@ PetscErrorCode SCGSolve(KSP ksp, const SCGPlan *plan, SCGSteerFn *steer, SCGSumm
   solver->course        = (SCGCourse){.plan = *plan, .steer = steer};
   PetscCall(SCGCite());
   PetscCall(VecGetSize(ksp->vec_sol, &solver->course.size));
-  PetscCall(SCGPolynomialStart(&solver->polynomial, plan->remembers));
+  for (int k = 0; k < SCG_PAIRS; k++) PetscCall(SCGPolynomialStart(&solver->polynomials[k], plan->remembers));
   if (!plan->remembers) PetscCall(SCGRangeReset(&solver->range));
   PetscCall(SCGOperatorStart(&solver->op, ksp, &solver->window.backend));
   SCGSpectrumStart(&solver->spectrum, 0, ksp->calc_sings ? PetscMax(plan->window, SPECTRUM_STEPS) : 0);
@@ -150,7 +150,7 @@ PetscErrorCode SCGSolve(KSP ksp, const SCGPlan *plan, SCGSteerFn *steer, SCGSumm
   PetscCall(Conclude(ksp, solver, event));
 
   summary->iterations = ksp->its;
-  summary->degree     = solver->polynomial.degree;
+  summary->degree     = solver->polynomial->degree;
   summary->probed     = solver->course.probed;
   summary->filled     = (PetscBool)(solver->course.plan.wide && solver->course.steps > plan->window);
   summary->fall       = solver->answer.residual.norm > 0 ? PetscLogReal(solver->ending.goal.first / solver->answer.residual.norm) : 0;

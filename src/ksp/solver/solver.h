@@ -20,6 +20,7 @@ typedef enum {
   SWI_MONITOR_WINDOW,
   SWI_RECYCLE,
   SWI_CHOOSE_DEGREE,
+  SWI_USE_PMAT,
   SCG_FLAGS
 } SCGFlag;
 
@@ -46,6 +47,7 @@ typedef struct {
   /* These stay for the whole solve. */
   PetscBool single;    /* narrow: one reduction a step */
   PetscBool surveys;   /* the type wants to know what a packed copy would cost */
+  PetscBool pmat;      /* the type wants to know whether Pmat can stand in for A, and at what cost */
   PetscBool paper;     /* the user asked for a method of the paper, whose stopping rule then stands if there is no preconditioner */
   PetscBool guarded;   /* the solve returns its best iterate */
   PetscBool remembers; /* the solve may use the last one's Ritz values, its copy and its null space */
@@ -56,6 +58,7 @@ typedef struct {
   PetscInt  window;     /* a new direction is set against at most this many others */
   PetscInt  degree;     /* products for each direction */
   PetscBool packed;     /* the polynomial takes its products from a packed copy of the matrix */
+  PetscBool standin;    /* the polynomial runs on Pmat */
   PetscInt  iterations; /* that a direction of the polynomial counts as */
   PetscInt  probe;      /* iterations that a probe counts as */
   SCGBudget budget;
@@ -73,10 +76,14 @@ typedef enum {
 
 /* What is known of the products with A and B, from the second direction on. */
 typedef struct {
-  PetscReal cost;   /* the flops that were counted in one, for each row */
-  PetscBool known;  /* those are all of its flops */
-  PetscBool fitted; /* there are Ritz values to fit a polynomial to, so it needs no probe unless they prove stale */
-  SCGQuote  copy;   /* what a packed copy costs, for each row */
+  PetscReal cost;     /* the flops that were counted in one, for each row */
+  PetscReal matrix;   /* the part of those that is not B's */
+  PetscInt  sweeps;   /* applications of this B in one of the KSP's own preconditioner */
+  PetscBool known;    /* those are all of its flops */
+  PetscBool fitted;   /* there are Ritz values to fit a polynomial to, so it needs no probe unless they prove stale */
+  PetscReal likeness; /* of a stand-in: 1 if it multiplies a direction as A does, but for a factor; 0 if it is quite unlike A, or untried */
+  PetscReal rate;     /* of a stand-in: the logarithm of the fall that each product of its polynomial gives in its own system; 0 if untried */
+  SCGQuote  copy;     /* what a packed copy costs, for each row */
 } SCGProducts;
 
 typedef struct {
@@ -88,6 +95,7 @@ typedef struct {
   PetscReal   goal;       /* the norm that PETSc's test asks for, or else the least that rounding allows; 0 if no test is in use */
   SCGGauge    gauge;
   SCGProducts products;
+  SCGProducts standin; /* the same with Pmat for A; they are not known if it cannot stand in */
 } SCGProgress;
 
 /* What a whole solve did. */

@@ -103,7 +103,7 @@ static PetscErrorCode Excuse(KSP ksp, SCGSolver *solver, PetscReal claimed, SCGE
 static PetscBool Spoilt(KSP ksp, const SCGSolver *solver)
 {
   const SCGAnswer *answer = &solver->answer;
-  const PetscBool  aided  = (PetscBool)(solver->polynomial.degree > 1 || SCGUsesRitzVectors(&solver->course));
+  const PetscBool  aided  = (PetscBool)(solver->polynomial->degree > 1 || SCGUsesRitzVectors(&solver->course));
 
   return (PetscBool)(aided && SCGIdle(&solver->window) && SCGVerifies(ksp, solver) && answer->verified.norm > 0 && answer->residual.norm * PETSC_SQRT_MACHINE_EPSILON > solver->ending.goal.first);
 }

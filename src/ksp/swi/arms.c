@@ -8,9 +8,10 @@ PetscInt SWIDirectionsIn(PetscReal vectors)
   return (PetscInt)PetscClipInterval((vectors - SPARE_VECTORS) / 2, 0, SWI_LARGEST_WINDOW);
 }
 
+/* There is at most one copy at a time. */
 static PetscInt DirectionsBesideCopy(const SWITerms *terms, const SWICosts *costs)
 {
-  return PetscMax(SWIDirectionsIn(terms->memory - costs->products.copy.vectors), PACKED_WINDOW);
+  return PetscMax(SWIDirectionsIn(terms->memory - PetscMax(costs->products.copy.vectors, costs->standin.copy.vectors)), PACKED_WINDOW);
 }
 
 /* Its window starts from the first one, and doubles while the memory holds it. */
@@ -26,7 +27,7 @@ static PetscInt AdaptiveWindow(const SWITerms *terms, const SWICosts *costs, Pet
 /* The arm has degree 1. A wide window of 1 or 2 stalls at once, and the memory of a fixed one has room for one more direction. */
 SWIArm SWIArmOf(const SWITerms *terms, const SWICosts *costs, SWIKind kind, PetscInt level, PetscBool packed)
 {
-  SWIMethod method = {.wide = terms->wide, .window = terms->window, .degree = 1, .packed = packed};
+  SWIMethod method = {.wide = terms->wide, .window = terms->window, .degree = 1, .packed = packed, .standin = (PetscBool)(kind == SWI_STANDIN)};
 
   if (terms->adaptive) method.window = AdaptiveWindow(terms, costs, level, packed);
   else if (method.wide && (terms->window == 1 || terms->window == 2)) method.window++;
@@ -34,8 +35,9 @@ SWIArm SWIArmOf(const SWITerms *terms, const SWICosts *costs, SWIKind kind, Pets
 }
 
 /* A polynomial takes more products than plain steps, so it is not chosen where their cost is unknown. */
-PetscBool SWIOffersPolynomial(const SWITerms *terms, const SWICosts *costs)
+PetscBool SWIOffersPolynomial(const SWITerms *terms, const SWICosts *costs, SWIKind kind)
 {
+  if (kind == SWI_STANDIN) return (PetscBool)(terms->degree != 1 && costs->standin.known);
   return (PetscBool)(terms->degree > 1 || (terms->degree == PETSC_DECIDE && costs->products.known));
 }
 

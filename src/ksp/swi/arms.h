@@ -8,6 +8,7 @@
 typedef enum {
   SWI_PLAIN,      /* one product for each direction. These steps are wide, unless the user has fixed the window. */
   SWI_POLYNOMIAL, /* several products for each direction, in the regime of the plain steps */
+  SWI_STANDIN,    /* the same, with Pmat for A in all but the last */
   SWI_KINDS
 } SWIKind;
 
@@ -32,6 +33,6 @@ typedef struct {
 
 PetscInt  SWIDirectionsIn(PetscReal vectors);
 SWIArm    SWIArmOf(const SWITerms *terms, const SWICosts *costs, SWIKind kind, PetscInt level, PetscBool packed);
-PetscBool SWIOffersPolynomial(const SWITerms *terms, const SWICosts *costs);
+PetscBool SWIOffersPolynomial(const SWITerms *terms, const SWICosts *costs, SWIKind kind);
 PetscBool SWIArmRestarts(const SWIArm *from, const SWIArm *to);
 SCGBudget SWIBudgetOfCopy(const SWITerms *terms, const SWICosts *costs);

@@ -14,6 +14,9 @@
 /* Flops for each row of a product whose cost is not known. A multigrid cycle or a residual evaluation seldom takes fewer. */
 #define UNKNOWN 200
 
+/* Where Pmat can stand in for it, an A of unknown cost is taken to cost so many products with Pmat. It seldom costs less, so a switch seldom comes too early. */
+#define OPAQUE 2
+
 /* A user who tells of so many flops for each row wants the fewest products of any kind, and so no copy. */
 #define COSTLY 1000000
 
@@ -22,7 +25,7 @@
 #define NARROW_WASTE     1.2 /* a narrow window does not make up for that */
 
 /* The products as the model takes them. A cost that the user has told scales that of a copy too. */
-SCGProducts SWIPriceProducts(const SCGProducts *measured, PetscReal told)
+SCGProducts SWIPriceProducts(const SCGProducts *measured, const SCGProducts *standin, PetscReal told)
 {
   SCGProducts products = *measured;
 
@@ -31,15 +34,32 @@ SCGProducts SWIPriceProducts(const SCGProducts *measured, PetscReal told)
     products.known = PETSC_TRUE;
     if (measured->known) products.copy.stage *= products.cost / measured->cost;
     if (told >= COSTLY) products.copy = (SCGQuote){0};
-  } else if (!measured->known) products.cost += UNKNOWN;
+  } else if (!measured->known) products.cost += standin->known ? OPAQUE * standin->matrix : UNKNOWN;
   return products;
 }
 
-/* The plain steps that would gain as much as one direction. */
-PetscReal SWIWorkOfDirection(const SWIMethod *method)
+/*
+  The share of a polynomial's gain that is left where it runs on a stand-in. It would reduce the residual of Pmat's own system by exp(-fall).
+  It does so to the part of A's residual that the two have in common, and leaves the rest. So a high degree gains little unless they are alike.
+*/
+static PetscReal ShareOfStandIn(PetscReal likeness, PetscReal fall)
 {
+  const PetscReal some = PetscMax(fall, PETSC_SQRT_MACHINE_EPSILON);
+  const PetscReal left = PetscExpReal(-PetscMin(some, -PetscLogReal(PETSC_MACHINE_EPSILON)));
+
+  return PetscMax(-PetscLogReal(1 - likeness + likeness * left) / some, PETSC_MACHINE_EPSILON);
+}
+
+/* The plain steps that would gain as much as one direction. */
+PetscReal SWIWorkOfDirection(const SWICosts *costs, const SWIMethod *method)
+{
+  const SCGProducts *standin = &costs->standin;
+  PetscReal          work    = (PetscReal)method->degree / (PetscReal)(method->wide ? POLYNOMIAL_WASTE : POLYNOMIAL_WASTE * NARROW_WASTE);
+
   if (method->degree == 1) return 1;
-  return (PetscReal)method->degree / (PetscReal)(method->wide ? POLYNOMIAL_WASTE : POLYNOMIAL_WASTE * NARROW_WASTE);
+  if (!method->standin) return work;
+  work /= (PetscReal)standin->sweeps;
+  return work * ShareOfStandIn(standin->likeness, standin->rate > 0 ? standin->rate * (PetscReal)method->degree : costs->rate * work);
 }
 
 static PetscReal CostOfReduction(const SWICosts *costs)
@@ -53,12 +73,20 @@ PetscReal SWICostOfStep(const SWICosts *costs, PetscBool wide, PetscInt held)
   return costs->speeds.entry * (2 * (PetscReal)held + (wide ? WIDE_VECTORS : NARROW_VECTORS)) + (wide ? 1 : 2) * CostOfReduction(costs);
 }
 
-/* Of the products of one direction. The last is a true one. */
+/* Of one product inside a polynomial, with its update. */
+static PetscReal CostOfStage(const SWICosts *costs, const SWIMethod *method)
+{
+  const SCGProducts *inner = SWIInnerProducts(costs, method);
+
+  return method->packed ? inner->copy.stage : inner->cost + STAGE_VECTORS * costs->speeds.entry;
+}
+
+/* Of the products of one direction. The last is a true one, and it follows only one of B's sweeps where a stand-in does their work. */
 static PetscReal CostOfProducts(const SWICosts *costs, const SWIMethod *method)
 {
-  const PetscReal stage = method->packed ? costs->products.copy.stage : costs->products.cost + STAGE_VECTORS * costs->speeds.entry;
+  const PetscReal saved = method->standin ? (PetscReal)(costs->standin.sweeps - 1) * costs->standin.cost : 0;
 
-  return costs->products.cost + (PetscReal)(method->degree - 1) * stage;
+  return PetscMax(costs->products.cost - saved, 0) + (PetscReal)(method->degree - 1) * CostOfStage(costs, method);
 }
 
 /* x is brought up to date, and P and Q are each multiplied by a small matrix. To keep nothing is to restart. */
@@ -89,7 +117,7 @@ static PetscReal CostOfFullWindow(const SWICosts *costs, const SWIMethod *method
 /* Of gaining as much as `work` plain steps would, from a window that holds so many directions. The last direction overshoots by half. */
 PetscReal SWICostOfWork(const SWICosts *costs, const SWIMethod *method, PetscInt held, PetscReal work)
 {
-  const PetscReal directions = work / SWIWorkOfDirection(method) + (PetscReal)0.5;
+  const PetscReal directions = work / SWIWorkOfDirection(costs, method) + (PetscReal)0.5;
   const PetscReal filling    = PetscClipInterval((PetscReal)(method->window - held), 0, directions);
   const PetscReal cost       = directions * CostOfProducts(costs, method) + filling * SWICostOfStep(costs, method->wide, held + (PetscInt)(filling / 2));
 
@@ -103,14 +131,14 @@ PetscReal SWICostOfIteration(const SWICosts *costs)
 }
 
 /* A single product with a copy takes two stages' time, with the way in and out. */
-static PetscReal CostOfSingleProduct(const SWICosts *costs, PetscBool packed)
+static PetscReal CostOfSingleProduct(const SWICosts *costs, const SWIMethod *method)
 {
-  return packed ? 2 * costs->products.copy.stage : costs->products.cost;
+  return method->packed ? 2 * CostOfStage(costs, method) : SWIInnerProducts(costs, method)->cost;
 }
 
-PetscReal SWICostOfProbe(const SWICosts *costs, PetscBool packed)
+PetscReal SWICostOfProbe(const SWICosts *costs, const SWIMethod *method)
 {
-  return SCG_PROBE_STEPS * (CostOfSingleProduct(costs, packed) + SWICostOfStep(costs, PETSC_TRUE, SCG_PROBE_STEPS / 2));
+  return SCG_PROBE_STEPS * (CostOfSingleProduct(costs, method) + SWICostOfStep(costs, PETSC_TRUE, SCG_PROBE_STEPS / 2));
 }
 
 PetscReal SWICostOfFit(const SWICosts *costs, PetscInt degree)
@@ -119,15 +147,19 @@ PetscReal SWICostOfFit(const SWICosts *costs, PetscInt degree)
 }
 
 /* Each solve that uses a copy fills in its values, and compares a product with a true one. */
-PetscReal SWICostOfRefresh(const SWICosts *costs)
+PetscReal SWICostOfRefresh(const SWICosts *costs, const SWIMethod *method)
 {
-  return costs->products.copy.values + costs->products.cost + CostOfSingleProduct(costs, PETSC_TRUE) + 2 * CostOfReduction(costs);
+  const SCGProducts *inner = SWIInnerProducts(costs, method);
+
+  return inner->copy.values + inner->cost + CostOfSingleProduct(costs, method) + 2 * CostOfReduction(costs);
 }
 
 /* What the first copy costs beyond that; 0 once there is one. Its exchange between the ranks takes 4 reductions to set up. */
-PetscReal SWICostOfPattern(const SWICosts *costs)
+PetscReal SWICostOfPattern(const SWICosts *costs, const SWIMethod *method)
 {
-  return costs->products.copy.vectors > 0 ? 0 : costs->products.copy.pattern + 4 * CostOfReduction(costs) + SETUP / costs->rows;
+  const SCGQuote *copy = &SWIInnerProducts(costs, method)->copy;
+
+  return copy->vectors > 0 ? 0 : copy->pattern + 4 * CostOfReduction(costs) + SETUP / costs->rows;
 }
 
 static PetscInt InIterations(const SWICosts *costs, PetscReal cost)
@@ -135,15 +167,15 @@ static PetscInt InIterations(const SWICosts *costs, PetscReal cost)
   return (PetscInt)(cost / SWICostOfIteration(costs) + (PetscReal)0.5);
 }
 
-/* A true product is one iteration, as in GMRES. Those with a copy count as the plain steps that they cost. */
+/* A true product is one iteration, as in GMRES. Those with a copy or a stand-in count as the plain steps that they cost. */
 PetscInt SWIIterationsOfDirection(const SWICosts *costs, const SWIMethod *method)
 {
-  return method->packed ? 1 + InIterations(costs, (PetscReal)(method->degree - 1) * costs->products.copy.stage) : method->degree;
+  return method->packed || method->standin ? 1 + InIterations(costs, (PetscReal)(method->degree - 1) * CostOfStage(costs, method)) : method->degree;
 }
 
-PetscInt SWIIterationsOfProbe(const SWICosts *costs, PetscBool packed)
+PetscInt SWIIterationsOfProbe(const SWICosts *costs, const SWIMethod *method)
 {
-  return packed ? PetscMin(InIterations(costs, SWICostOfProbe(costs, PETSC_TRUE)), SCG_PROBE_STEPS) : SCG_PROBE_STEPS;
+  return method->packed || method->standin ? PetscMin(InIterations(costs, SWICostOfProbe(costs, method)), SCG_PROBE_STEPS) : SCG_PROBE_STEPS;
 }
 
 /* What a compression weighs when it chooses how many vectors to keep. */

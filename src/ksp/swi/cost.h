@@ -12,8 +12,10 @@
 typedef struct {
   PetscReal   rows;    /* of the rank that has the most */
   PetscReal   latency; /* flops that a rank could do while a reduction completes */
+  PetscReal   rate;    /* of plain steps: the logarithm of the fall that each gives */
   SCGSpeeds   speeds;  /* of the back end's vector work */
   SCGProducts products;
+  SCGProducts standin; /* with Pmat for A */
 } SWICosts;
 
 /* One way to take directions. */
@@ -21,22 +23,29 @@ typedef struct {
   PetscBool wide;
   PetscInt  window;
   PetscInt  degree;
-  PetscBool packed; /* the polynomial runs on a packed copy */
+  PetscBool packed;  /* the polynomial runs on a packed copy */
+  PetscBool standin; /* the polynomial runs on Pmat */
 } SWIMethod;
 
-SCGProducts SWIPriceProducts(const SCGProducts *measured, PetscReal told);
-PetscReal   SWIWorkOfDirection(const SWIMethod *method);
+/* The products of a method's polynomial, but for the last of each direction. */
+static inline const SCGProducts *SWIInnerProducts(const SWICosts *costs, const SWIMethod *method)
+{
+  return method->standin ? &costs->standin : &costs->products;
+}
+
+SCGProducts SWIPriceProducts(const SCGProducts *measured, const SCGProducts *standin, PetscReal told);
+PetscReal   SWIWorkOfDirection(const SWICosts *costs, const SWIMethod *method);
 PetscReal   SWICostOfStep(const SWICosts *costs, PetscBool wide, PetscInt held);
 PetscReal   SWICostOfCompression(const SWICosts *costs, PetscInt window, PetscInt kept);
 PetscReal   SWICostOfDirection(const SWICosts *costs, const SWIMethod *method, PetscInt held);
 PetscReal   SWICostOfWork(const SWICosts *costs, const SWIMethod *method, PetscInt held, PetscReal work);
 PetscReal   SWICostOfIteration(const SWICosts *costs);
-PetscReal   SWICostOfProbe(const SWICosts *costs, PetscBool packed);
+PetscReal   SWICostOfProbe(const SWICosts *costs, const SWIMethod *method);
 PetscReal   SWICostOfFit(const SWICosts *costs, PetscInt degree);
-PetscReal   SWICostOfRefresh(const SWICosts *costs);
-PetscReal   SWICostOfPattern(const SWICosts *costs);
+PetscReal   SWICostOfRefresh(const SWICosts *costs, const SWIMethod *method);
+PetscReal   SWICostOfPattern(const SWICosts *costs, const SWIMethod *method);
 PetscInt    SWIIterationsOfDirection(const SWICosts *costs, const SWIMethod *method);
-PetscInt    SWIIterationsOfProbe(const SWICosts *costs, PetscBool packed);
+PetscInt    SWIIterationsOfProbe(const SWICosts *costs, const SWIMethod *method);
 SCGPrices   SWIPricesOfCycle(const SWICosts *costs, const SWIMethod *method);
 PetscBool   SWISingleReductionPays(const SWICosts *costs, PetscInt window);
 PetscReal   SWILatencyOf(PetscMPIInt ranks);

@@ -12,8 +12,9 @@ static void Plan(const SWIPolicy *policy, SCGPlan *plan)
   plan->window     = method->window;
   plan->degree     = method->degree;
   plan->packed     = method->packed;
+  plan->standin    = method->standin;
   plan->iterations = SWIIterationsOfDirection(&policy->costs, method);
-  plan->probe      = SWIIterationsOfProbe(&policy->costs, method->packed);
+  plan->probe      = SWIIterationsOfProbe(&policy->costs, method);
   plan->budget     = SWIBudgetOfCopy(&policy->terms, &policy->costs);
   plan->prices     = SWIPricesOfCycle(&policy->costs, method);
 }
@@ -41,12 +42,17 @@ void SWIPolicyEnd(SWIPolicy *policy, const SCGSummary *summary)
   if (policy->retry == PETSC_MAX_REAL) policy->retry = SWI_BELIEF * policy->clock;
 }
 
+/* A copy is tried only where its product costs less than the one that it replaces. */
+static PetscBool MayPack(const SWIPolicy *policy, const SCGProducts *products)
+{
+  return (PetscBool)(products->copy.stage > 0 && products->copy.stage < products->cost && policy->clock >= policy->retry);
+}
+
 static void Observe(SWIPolicy *policy, const SCGProgress *progress)
 {
-  const SCGQuote *copy   = &policy->costs.products.copy;
   SWIRecord      *record = &policy->record;
   SWIHistory     *own    = &record->kind[record->arm.kind];
-  const PetscReal work = SWIWorkOfDirection(&record->arm.method), best = progress->gauge.best;
+  const PetscReal work = SWIWorkOfDirection(&policy->costs, &record->arm.method), best = progress->gauge.best;
   const PetscReal fall = best > 0 && best < policy->best ? PetscLogReal(policy->best / best) : 0;
 
   policy->spent += SWICostOfDirection(&policy->costs, &record->arm.method, progress->held);
@@ -54,10 +60,13 @@ static void Observe(SWIPolicy *policy, const SCGProgress *progress)
   if (progress->iterations <= TRIAL) policy->opening += fall;
   own->rate += (fall / work - own->rate) * RECENCY / (RECENCY + own->directions++);
   if (progress->held < PetscMin(record->held, progress->cycle)) own->clustered = (PetscBool)(progress->held == 1 && own->rate * (PetscReal)record->held > (PetscReal)LEVEL);
-  record->fall    = progress->goal > 0 ? PetscLogReal(PetscMax(best / progress->goal, 1)) : PETSC_MAX_REAL;
-  record->allowed = progress->allowed;
-  record->held    = progress->held;
-  record->packs   = (PetscBool)(copy->stage > 0 && copy->stage < policy->costs.products.cost && policy->clock >= policy->retry);
+  policy->costs.rate = record->arm.kind == SWI_PLAIN ? SWIRuleRate(record) : record->kind[SWI_PLAIN].rate;
+  record->fall       = progress->goal > 0 ? PetscLogReal(PetscMax(best / progress->goal, 1)) : PETSC_MAX_REAL;
+  record->allowed    = progress->allowed;
+  record->held       = progress->held;
+
+  record->kind[SWI_POLYNOMIAL].packs = MayPack(policy, &policy->costs.products);
+  record->kind[SWI_STANDIN].packs    = MayPack(policy, &policy->costs.standin);
 }
 
 static void Take(SWIPolicy *policy, const SWIArm *arm, SCGPlan *plan)
@@ -69,10 +78,10 @@ static void Take(SWIPolicy *policy, const SWIArm *arm, SCGPlan *plan)
     own->rate     = SWIRuleRate(record);
     own->until    = SWI_BELIEF * (PetscReal)record->iterations;
     policy->since = record->iterations;
-    if (arm->method.packed && !policy->costs.products.fitted) policy->since += SWIIterationsOfProbe(&policy->costs, PETSC_TRUE);
+    if (arm->method.packed && !SWIInnerProducts(&policy->costs, &arm->method)->fitted) policy->since += SWIIterationsOfProbe(&policy->costs, &arm->method);
   }
   if (SWIArmRestarts(&record->arm, arm)) plan->action = SCG_RENEW;
-  if (arm->method.packed) record->refreshed = PETSC_TRUE;
+  if (arm->method.packed) record->kind[arm->kind].refreshed = PETSC_TRUE;
   record->kind[arm->kind].level = arm->level;
   policy->previous              = record->arm;
   record->arm                   = *arm;
@@ -96,7 +105,8 @@ SWICause SWIPolicySteer(SWIPolicy *policy, const SCGProgress *progress, SCGPlan 
   SWIRecord *record = &policy->record;
   SWICause   cause  = SWI_NO_CHANGE;
 
-  policy->costs.products = SWIPriceProducts(&progress->products, policy->terms.cost);
+  policy->costs.products = SWIPriceProducts(&progress->products, &progress->standin, policy->terms.cost);
+  policy->costs.standin  = progress->standin;
   record->iterations     = progress->iterations;
   if (progress->news == SCG_NEWS_DIRECTION) Observe(policy, progress);
   policy->best = progress->gauge.best;

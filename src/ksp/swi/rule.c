@@ -58,13 +58,21 @@ static PetscReal Slowdown(const SWIRecord *record, const SWIArm *arm)
   return (PetscReal)record->iterations < other->until ? seen : PetscMin(seen, 1);
 }
 
-/* What a polynomial costs before its first direction. A probe and a first copy should serve as many solves as the last probe has. */
-static PetscReal CostOfEntry(const SWICosts *costs, const SWIRecord *record, const SWIMethod *method)
+static PetscBool IsOtherPolynomial(const SWIArm *now, const SWIArm *arm)
 {
-  const PetscReal fit     = method->degree != record->arm.method.degree ? SWICostOfFit(costs, method->degree) + costs->products.cost : 0;
-  const PetscReal refresh = method->packed && !record->refreshed ? SWICostOfRefresh(costs) : 0;
-  const PetscReal pattern = method->packed ? SWICostOfPattern(costs) : 0;
-  const PetscReal probe   = costs->products.fitted && record->kind[SWI_POLYNOMIAL].directions > 0 ? 0 : SWICostOfProbe(costs, method->packed);
+  return (PetscBool)(arm->method.degree != now->method.degree || arm->kind != now->kind);
+}
+
+/* What a polynomial costs before its first direction. A probe and a first copy should serve as many solves as the last probe has. */
+static PetscReal CostOfEntry(const SWICosts *costs, const SWIRecord *record, const SWIArm *arm)
+{
+  const SWIMethod   *method  = &arm->method;
+  const SWIHistory  *history = &record->kind[arm->kind];
+  const SCGProducts *inner   = SWIInnerProducts(costs, method);
+  const PetscReal    fit     = IsOtherPolynomial(&record->arm, arm) ? SWICostOfFit(costs, method->degree) + inner->cost : 0;
+  const PetscReal    refresh = method->packed && !history->refreshed ? SWICostOfRefresh(costs, method) : 0;
+  const PetscReal    pattern = method->packed ? SWICostOfPattern(costs, method) : 0;
+  const PetscReal    probe   = inner->fitted && history->directions > 0 ? 0 : SWICostOfProbe(costs, method);
 
   return fit + refresh + (pattern + probe) / (record->solves + 1);
 }
@@ -77,17 +85,17 @@ static PetscReal Price(const SWITerms *terms, const SWICosts *costs, const SWIRe
 {
   const SWIArm    *now      = &record->arm;
   const SWIMethod *method   = &arm->method;
-  const PetscBool  trial    = (PetscBool)(arm->kind == SWI_POLYNOMIAL && now->kind == SWI_PLAIN);
-  const PetscBool  restarts = (PetscBool)(SWIArmRestarts(now, arm) || (trial && !costs->products.fitted));
+  const PetscBool  trial    = (PetscBool)(arm->kind != SWI_PLAIN && arm->kind != now->kind);
+  const PetscBool  restarts = (PetscBool)(SWIArmRestarts(now, arm) || (trial && !SWIInnerProducts(costs, method)->fitted));
   const PetscBool  grows    = (PetscBool)(arm->kind == now->kind && arm->level > now->level);
   const PetscInt   held     = restarts ? 0 : grows ? method->window : record->held;
-  const PetscBool  refits   = (PetscBool)(now->kind == SWI_POLYNOMIAL && method->degree != now->method.degree);
-  const PetscReal  lost     = restarts || refits ? (PetscReal)record->held * SWIWorkOfDirection(&now->method) / 2 : 0;
+  const PetscBool  refits   = (PetscBool)(now->kind != SWI_PLAIN && IsOtherPolynomial(now, arm));
+  const PetscReal  lost     = restarts || refits ? (PetscReal)record->held * SWIWorkOfDirection(costs, &now->method) / 2 : 0;
   const PetscReal  cost     = SWICostOfWork(costs, method, held, (WorkAhead(record) + lost) * Slowdown(record, arm));
-  const PetscReal  stake    = trial ? (PetscReal)(SWIIterationsOfProbe(costs, method->packed) + SWIIterationsOfDirection(costs, method)) + lost : 0;
+  const PetscReal  stake    = trial ? (PetscReal)(SWIIterationsOfProbe(costs, method) + SWIIterationsOfDirection(costs, method)) + lost : 0;
 
   if (method->degree == 1) return terms->degree > 1 ? INSIST * cost : cost;
-  return stake * (terms->degree > 1 ? 1 : STAKE) > (PetscReal)record->allowed ? PETSC_MAX_REAL : cost + CostOfEntry(costs, record, method);
+  return stake * (terms->degree > 1 ? 1 : STAKE) > (PetscReal)record->allowed ? PETSC_MAX_REAL : cost + CostOfEntry(costs, record, arm);
 }
 
 /* Lets each degree of this arm take the place of the best so far. A degree is odd, so that an eigenvalue beyond the Ritz values keeps its sign. */
@@ -113,17 +121,21 @@ static void Compare(const SWITerms *terms, const SWICosts *costs, const SWIRecor
 */
 SWIArm SWIRuleChoose(const SWITerms *terms, const SWICosts *costs, const SWIRecord *record)
 {
-  const SWIArm   *now      = &record->arm;
-  const SWIArm    larger   = SWIArmOf(terms, costs, now->kind, now->level + 1, now->method.packed);
-  const PetscInt  level    = record->kind[SWI_POLYNOMIAL].level;
-  const PetscBool lasts    = (PetscBool)((record->work > SWI_WINDOW || IsLikeEarlierSolve(record)) && WorkAhead(record) > SWI_WINDOW);
-  const PetscBool unpacked = terms->degree > 1 ? (PetscBool)!record->packs : lasts;
-  SWIArm          best     = *now;
-  PetscReal       least    = Price(terms, costs, record, now);
+  const SWIArm   *now    = &record->arm;
+  const SWIArm    larger = SWIArmOf(terms, costs, now->kind, now->level + 1, now->method.packed);
+  const PetscBool lasts  = (PetscBool)((record->work > SWI_WINDOW || IsLikeEarlierSolve(record)) && WorkAhead(record) > SWI_WINDOW);
+  SWIArm          best   = *now;
+  PetscReal       least  = Price(terms, costs, record, now);
 
   if (now->kind != SWI_PLAIN) Compare(terms, costs, record, SWIArmOf(terms, costs, SWI_PLAIN, record->kind[SWI_PLAIN].level, PETSC_FALSE), &best, &least);
-  if (SWIOffersPolynomial(terms, costs) && unpacked) Compare(terms, costs, record, SWIArmOf(terms, costs, SWI_POLYNOMIAL, level, PETSC_FALSE), &best, &least);
-  if (SWIOffersPolynomial(terms, costs) && record->packs) Compare(terms, costs, record, SWIArmOf(terms, costs, SWI_POLYNOMIAL, level, PETSC_TRUE), &best, &least);
+  for (SWIKind kind = SWI_POLYNOMIAL; kind < SWI_KINDS; kind++) {
+    const SWIHistory *history  = &record->kind[kind];
+    const PetscBool   unpacked = terms->degree > 1 ? (PetscBool)!history->packs : lasts;
+
+    if (!SWIOffersPolynomial(terms, costs, kind)) continue;
+    if (unpacked) Compare(terms, costs, record, SWIArmOf(terms, costs, kind, history->level, PETSC_FALSE), &best, &least);
+    if (history->packs) Compare(terms, costs, record, SWIArmOf(terms, costs, kind, history->level, PETSC_TRUE), &best, &least);
+  }
   if (record->held > now->method.window && larger.method.window > now->method.window) Compare(terms, costs, record, larger, &best, &least);
   return best;
 }

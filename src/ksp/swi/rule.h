@@ -15,6 +15,8 @@ typedef struct {
   PetscReal until;      /* once the kind has been left: the iteration up to which that rate is believed */
   PetscInt  level;      /* of its window */
   PetscBool clustered;  /* its last compression found no Ritz vector worth keeping, though the norm was falling */
+  PetscBool packs;      /* a packed copy may be tried for it */
+  PetscBool refreshed;  /* this solve has paid for that copy */
 } SWIHistory;
 
 /* What the rule knows of the solve. */
@@ -28,8 +30,6 @@ typedef struct {
   PetscReal  fall;       /* that is still needed, or PETSC_MAX_REAL if there is no tolerance */
   PetscReal  earlier;    /* the rate of the whole last solve, or 0 */
   PetscReal  solves;     /* since the last probe */
-  PetscBool  packs;      /* a packed copy may be tried */
-  PetscBool  refreshed;  /* this solve has paid for its copy */
 } SWIRecord;
 
 SWIArm    SWIRuleChoose(const SWITerms *terms, const SWICosts *costs, const SWIRecord *record);

@@ -29,8 +29,8 @@ static PetscErrorCode MonitorWindow(KSP ksp, PetscInt before, const SCGPlan *pla
   PetscFunctionBegin;
   PetscCall(PetscViewerASCIIGetStdout(PetscObjectComm((PetscObject)ksp), &viewer));
   PetscCall(PetscViewerASCIIAddTab(viewer, tabs));
-  PetscCall(
-    PetscViewerASCIIPrintf(viewer, "%3" PetscInt_FMT " %sSWI window %" PetscInt_FMT " -> %" PetscInt_FMT ", %s, degree %" PetscInt_FMT "%s: %s\n", ksp->its, prefix ? prefix : "", before, plan->window, Regime(plan), plan->degree, action, cause));
+  PetscCall(PetscViewerASCIIPrintf(viewer, "%3" PetscInt_FMT " %sSWI window %" PetscInt_FMT " -> %" PetscInt_FMT ", %s, degree %" PetscInt_FMT "%s%s: %s\n", ksp->its, prefix ? prefix : "", before, plan->window, Regime(plan), plan->degree,
+                                   plan->standin ? " on Pmat" : "", action, cause));
   PetscCall(PetscViewerASCIISubtractTab(viewer, tabs));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -132,6 +132,7 @@ static PetscErrorCode KSPSolve_SWI(KSP ksp)
   if (!plan.remembers || !terms.adaptive || !flag[SWI_RECYCLE]) swi->ledger = (SWILedger){0};
   PetscCall(SCGSolverReserve(ksp, terms.limit, &costs.speeds));
   plan.surveys = (PetscBool)(terms.degree != 1 && ksp->max_it > SCG_PROBE_STEPS); /* a smoother never gets as far as a copy */
+  plan.pmat    = (PetscBool)(plan.surveys && flag[SWI_USE_PMAT]);
   plan.carry   = swi->ledger.carry;
   plan.single  = swi->base.chosen[SCG_SINGLE_REDUCTION] ? flag[SCG_SINGLE_REDUCTION] : SWISingleReductionPays(&costs, terms.window);
   SWIPolicyStart(&swi->policy, &terms, &costs, &plan);
@@ -176,6 +177,7 @@ static PetscErrorCode KSPSetFromOptions_SWI(KSP ksp, SCGOptionItems PetscOptions
   PetscCall(PetscOptionsBool("-ksp_swi_recycle", "Start each solve with the Ritz vectors of the last; if not given, only with its choices", "KSPSWISetRecycle", flag[SWI_RECYCLE], &flag[SWI_RECYCLE], &set));
   if (set) swi->base.chosen[SWI_RECYCLE] = PETSC_TRUE;
   PetscCall(PetscOptionsBool("-ksp_swi_choose_degree", "Let a fixed window take a polynomial where that gains more", "KSPSWISetChooseDegree", flag[SWI_CHOOSE_DEGREE], &flag[SWI_CHOOSE_DEGREE], NULL));
+  PetscCall(PetscOptionsBool("-ksp_swi_use_pmat", "Let Pmat stand in for the operator inside a polynomial", "KSPSWISetUsePmat", flag[SWI_USE_PMAT], &flag[SWI_USE_PMAT], NULL));
   PetscCall(PetscOptionsBool("-ksp_swi_monitor_window", "Print each change of regime, window or degree, with its cause", "KSPSWISetMonitorWindow", flag[SWI_MONITOR_WINDOW], &flag[SWI_MONITOR_WINDOW], NULL));
   PetscCall(SCGSolverSetFromOptions(ksp, PetscOptionsObject, "SWI"));
   PetscOptionsHeadEnd();
@@ -222,6 +224,7 @@ static PetscErrorCode KSPView_SWI(KSP ksp, PetscViewer viewer)
   else PetscCall(PetscViewerASCIIPrintf(viewer, "  degree: %" PetscInt_FMT "\n", PetscMax(swi->degree, 1)));
   PetscCall(PetscViewerASCIIPrintf(viewer, "  recycle: %s\n", !swi->base.flag[SWI_RECYCLE] ? (swi->base.chosen[SWI_RECYCLE] ? "off" : "the choices alone") : adaptive ? "on" : "on, but a fixed window carries nothing"));
   PetscCall(PetscViewerASCIIPrintf(viewer, "  safeguard: %s\n", swi->base.flag[SWI_SAFEGUARD] ? "on" : "off"));
+  PetscCall(PetscViewerASCIIPrintf(viewer, "  use_pmat: %s\n", swi->base.flag[SWI_USE_PMAT] ? "on" : "off"));
   PetscCall(SCGSolverView(ksp, viewer));
   if (swi->solved) PetscCall(ViewLastSolve(swi, viewer));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -240,6 +243,7 @@ PetscErrorCode KSPCreate_SWI(KSP ksp)
   swi->max_window               = PETSC_DECIDE;
   swi->memory                   = DEFAULT_MEMORY;
   swi->base.flag[SWI_SAFEGUARD] = PETSC_TRUE;
+  swi->base.flag[SWI_USE_PMAT]  = PETSC_TRUE;
   ksp->data                     = swi;
   ksp->ops->solve               = KSPSolve_SWI;
   ksp->ops->setfromoptions      = KSPSetFromOptions_SWI;

@@ -137,6 +137,16 @@ PetscErrorCode KSPSWIGetChooseDegree(KSP ksp, PetscBool *flag)
   return SCGGetFlag(ksp, KSPSWI, SWI_CHOOSE_DEGREE, flag);
 }
 
+PetscErrorCode KSPSWISetUsePmat(KSP ksp, PetscBool flag)
+{
+  return SCGSetFlag(ksp, KSPSWI, SWI_USE_PMAT, flag);
+}
+
+PetscErrorCode KSPSWIGetUsePmat(KSP ksp, PetscBool *flag)
+{
+  return SCGGetFlag(ksp, KSPSWI, SWI_USE_PMAT, flag);
+}
+
 PetscErrorCode KSPSWISetRecycle(KSP ksp, PetscBool3 flag)
 {
   return SCGSetChoice(ksp, KSPSWI, SWI_RECYCLE, flag);
