@@ -1,5 +1,6 @@
 static const char help[] = "Runs several solvers in turn on one system, and prints a line of CSV for each solve.\n\
 Solver k takes its options under the prefix sk_. The system is -f MATRIX [-rhs FILE,...], or else a model problem.\n\
+The solvers may get it with -shell, -pmat FILE and -transpose.\n\
   driver -level 8 -solvers 2 -repeats 3 -s0_ksp_type swi -s1_ksp_type gmres\n";
 
 #include <petscscg.h>
@@ -7,7 +8,7 @@ Solver k takes its options under the prefix sk_. The system is -f MATRIX [-rhs F
 #include "counters.h"
 #include "files.h"
 #include "host.h"
-#include "outcome.h"
+#include "operators.h"
 #include "subject.h"
 #include <petsctime.h>
 
@@ -25,10 +26,11 @@ typedef struct {
   PetscBool failures, random;
   PetscInt  files; /* with the right-hand sides, in place of random ones */
   char     *rhs[64];
+  Operators operators;
 } Runs;
 
 /* Those with a packed copy pass MatMult() by, so they are read from the view. */
-static PetscErrorCode AddPackedProducts(KSP ksp, Outcome *outcome)
+static PetscErrorCode AddPackedProducts(KSP ksp, PetscInt *sum)
 {
   PetscInt  packed = 0;
   PetscBool swi;
@@ -36,7 +38,7 @@ static PetscErrorCode AddPackedProducts(KSP ksp, Outcome *outcome)
   PetscFunctionBeginUser;
   PetscCall(PetscObjectTypeCompare((PetscObject)ksp, KSPSWI, &swi));
   if (swi) PetscCall(ViewFind(ksp, "packed products:", &packed));
-  outcome->products += PetscMax(packed, 0);
+  *sum += PetscMax(packed, 0);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -49,7 +51,7 @@ static PetscErrorCode Randomize(Vec v, PetscRandom random)
 }
 
 /* The same systems for each solver. The outcome has their sums, the largest residual, and the first failure. */
-static PetscErrorCode SolveSequence(const Problem *problem, const Runs *runs, KSP ksp, Vec x, Outcome *total)
+static PetscErrorCode SolveSequence(const Problem *problem, const Runs *runs, KSP ksp, Vec x, Outcome *total, PetscInt *packed)
 {
   PetscRandom random;
   Vec         diagonal, b;
@@ -76,7 +78,7 @@ static PetscErrorCode SolveSequence(const Problem *problem, const Runs *runs, KS
     PetscCall(runs->files ? RightHandSideLoad(runs->rhs[k], b, &loaded) : Randomize(b, random));
     PetscCheck(loaded, PETSC_COMM_WORLD, PETSC_ERR_FILE_READ, "A right-hand side could not be read");
     PetscCall(TimedSolve(ksp, b, x, &outcome));
-    PetscCall(AddPackedProducts(ksp, &outcome));
+    PetscCall(AddPackedProducts(ksp, packed));
     if (total->reason >= 0) total->reason = outcome.reason;
     total->residual = PetscMax(total->residual, outcome.residual);
     total->steps += outcome.steps;
@@ -96,7 +98,7 @@ static PetscErrorCode Run(const Problem *problem, const Runs *runs, PetscInt sol
   char           prefix[32];
   PetscLogDouble peak;
   Outcome        outcome;
-  PetscInt       start, most;
+  PetscInt       start, most, packed = 0;
   Guard          guard = {.patience = runs->patience};
   KSP            ksp;
 
@@ -105,7 +107,7 @@ static PetscErrorCode Run(const Problem *problem, const Runs *runs, PetscInt sol
   PetscCall(PetscSNPrintf(prefix, sizeof(prefix), "s%" PetscInt_FMT "_", solver));
   PetscCall(KSPCreate(PETSC_COMM_WORLD, &ksp));
   PetscCall(KSPSetOptionsPrefix(ksp, prefix));
-  PetscCall(KSPSetOperators(ksp, problem->A, problem->A));
+  PetscCall(KSPSetOperators(ksp, runs->operators.A, runs->operators.P));
   PetscCall(KSPSetFromOptions(ksp));
   if (runs->patience) PetscCall(KSPMonitorSet(ksp, GuardWatch, &guard, NULL));
   PetscCall(KSPGetTolerances(ksp, NULL, NULL, NULL, &most));
@@ -117,16 +119,16 @@ static PetscErrorCode Run(const Problem *problem, const Runs *runs, PetscInt sol
   }
   start = reductions;
   delay = warming ? 0 : (double)runs->delay;
-  if (runs->solves > 1 && !warming) PetscCall(SolveSequence(problem, runs, ksp, x, &outcome));
-  else PetscCall(TimedSolve(ksp, problem->b, x, &outcome));
+  if (runs->solves > 1 && !warming) PetscCall(SolveSequence(problem, runs, ksp, x, &outcome, &packed));
+  else PetscCall(OperatorsSolve(&runs->operators, ksp, problem->b, x, &outcome));
   delay = 0;
   start = reductions - start;
   PetscCall(PeakEnd(&peak));
-  if (runs->solves == 1) PetscCall(AddPackedProducts(ksp, &outcome));
+  if (runs->solves == 1) PetscCall(AddPackedProducts(ksp, &packed));
   PetscCall(KSPDestroy(&ksp));
   if (!warming)
-    PetscCall(PetscPrintf(PETSC_COMM_WORLD, "result,%" PetscInt_FMT ",%s,%" PetscInt_FMT ",%" PetscInt_FMT ",%" PetscInt_FMT ",%.0f,%.3e,%.6e\n", solver, guard.given_up ? "GIVEN_UP" : KSPConvergedReasons[outcome.reason], outcome.steps,
-                          outcome.products, start, peak, (double)outcome.residual, outcome.seconds));
+    PetscCall(PetscPrintf(PETSC_COMM_WORLD, "result,%" PetscInt_FMT ",%s,%" PetscInt_FMT ",%" PetscInt_FMT ",%" PetscInt_FMT ",%.0f,%.3e,%.6e,%" PetscInt_FMT "\n", solver, guard.given_up ? "GIVEN_UP" : KSPConvergedReasons[outcome.reason],
+                          outcome.steps, outcome.products + packed, start, peak, (double)outcome.residual, outcome.seconds, outcome.products));
   *converged = (PetscBool)(warming || outcome.reason > 0);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -163,7 +165,7 @@ static PetscErrorCode RunAll(const Problem *problem)
     PetscCall(Randomize(x, NULL));
     PetscCall(MatMult(problem->A, x, problem->b));
   }
-  PetscCall(CountProducts(problem->A));
+  PetscCall(OperatorsCreate(problem, &runs.operators));
   PetscCall(PetscMalloc1(runs.solvers, &converged));
   for (PetscInt k = 0; k < runs.solvers && warm; k++) PetscCall(Run(problem, &runs, k, PETSC_TRUE, x, &converged[k]));
   PetscCall(PetscTime(&start));
@@ -178,6 +180,7 @@ static PetscErrorCode RunAll(const Problem *problem)
   }
   for (PetscInt k = 0; k < runs.files; k++) PetscCall(PetscFree(runs.rhs[k]));
   PetscCall(PetscFree(converged));
+  PetscCall(OperatorsDestroy(&runs.operators));
   PetscCall(VecDestroy(&x));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

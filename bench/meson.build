@@ -4,7 +4,7 @@ bench_dep = declare_dependency(
   include_directories: '.',
   dependencies: common_dep,
 )
-executable('driver', 'driver.c', 'subject.c', dependencies: [petscscg_dep, bench_dep], export_dynamic: true)
+executable('driver', 'driver.c', 'operators.c', 'subject.c', dependencies: [petscscg_dep, bench_dep], export_dynamic: true)
 executable('passes', 'passes.c', dependencies: internals_dep)
 executable('costs', 'costs.c', 'subject.c', dependencies: [internals_dep, common_dep])
 executable('stages', 'stages.c', 'subject.c', dependencies: [internals_dep, common_dep])

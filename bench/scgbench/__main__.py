@@ -8,6 +8,7 @@ from .defaults import defaults, plateaus, practice, saddles
 from .families import families, tuning
 from .flows import flows
 from .grids import grids, windows
+from .hosts import hosts, likenesses, orderings, rehearsal
 from .kernels import passes, scaling, sizes
 from .large import large
 from .latency import latency
@@ -25,6 +26,10 @@ EVERYDAY = (
     defaults,
     practice,
     large,
+    hosts,
+    rehearsal,
+    orderings,
+    likenesses,
     plateaus,
     saddles,
     flows,

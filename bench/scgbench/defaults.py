@@ -81,18 +81,20 @@ def from_program(
     for name in list(chosen) * run.repeats:
         with tempfile.TemporaryDirectory() as folder:
             done = run.build.run(program, options, chosen[name], reports, ranks=ranks, cwd=Path(folder))
-        steps, products, seconds, peak = (
+        steps, products, differences, seconds, peak = (
             sum(map(float, re.findall(pattern, done.stdout, re.MULTILINE)))
             for pattern in (
                 r"Linear solve .* iterations (\d+)",
                 r"^MatMult +(\d+)",
+                r"^MatMult MF +(\d+)",
                 r"^KSPSolve +\d+ \S+ (\S+)",
                 r"^Maximum \(over computational time\) process memory: +total (\S+)",
             )
         )
         reason = "DIVERGED" if done.returncode or "did not converge" in done.stdout else "CONVERGED"
         solves = done.stdout.count("Linear solve ")
-        runs[name].append(Result(reason, int(steps), int(products), 0, int(peak), 0, seconds, solves))
+        true = int(differences or products)
+        runs[name].append(Result(reason, int(steps), int(products), 0, int(peak), 0, seconds, solves, true))
     return {name: replace(own[0], seconds=statistics.median(r.seconds for r in own)) for name, own in runs.items()}
 
 

@@ -49,6 +49,7 @@ class Result:
     residual: float
     seconds: float
     solves: int = 1  # where a program took several, whose totals these are
+    true_products: int = 0  # those with A itself, where `products` has the packed ones too
 
     @property
     def converged(self) -> bool:
@@ -163,7 +164,10 @@ class Build:
         counts = f"-solvers {len(solvers)} -repeats {max(repeats, 1)} -warm {int(repeats > 0)}"
         for k, reason, *numbers in self.results("bench/driver", *problem, counts, *options, ranks=ranks):
             steps, products, reductions, peak = map(int, numbers[:4])
-            runs[int(k)].append(Result(reason, steps, products, reductions, peak, *map(float, numbers[4:])))
+            residual, seconds = map(float, numbers[4:6])
+            runs[int(k)].append(
+                Result(reason, steps, products, reductions, peak, residual, seconds, 1, int(numbers[6]))
+            )
         return {
             name: replace(own[0], seconds=statistics.median(run.seconds for run in own))
             for name, own in zip(solvers, runs, strict=True)
