@@ -136,6 +136,22 @@ static Course StartWithPmat(PetscReal cost, PetscReal likeness, PetscReal rate)
   return course;
 }
 
+static PetscErrorCode APolynomialLeavesHalfOfTheLimit(void)
+{
+  PetscFunctionBeginUser;
+  for (int packs = 0; packs < 2; packs++) {
+    Course   course = Start(LARGE, 30, 9, packs ? Stored(5) : (SCGQuote){0});
+    PetscInt left;
+
+    course.progress.allowed = 4000;
+    Expect(FeedUntilOtherKind(&course, 0.999, 100) && course.plan.degree > 1, "a trial");
+    left = FeedUntilOtherKind(&course, 0.999, 3000 / course.plan.degree);
+    if (packs) Expect(!left, "a packed polynomial lowers the count, and stays");
+    else Expect(left > 2000 && left < 2030 && !FeedUntilOtherKind(&course, 0.999, 1900), "plain steps from half of the limit on, and not from %" PetscInt_FMT, left);
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode PmatIsOneMoreArm(void)
 {
   Course   course = StartWithPmat(UNKNOWN, 1, 0);
@@ -380,6 +396,7 @@ static PetscErrorCode LedgerBacksOff(void)
 int main(int argc, char **argv)
 {
   const Case cases[] = {CASE(TheCostsDecide, ONCE),
+                        CASE(APolynomialLeavesHalfOfTheLimit, ONCE),
                         CASE(PmatIsOneMoreArm, ONCE),
                         CASE(TrialsAreBounded, ONCE),
                         CASE(HostsKeepTheirLimits, ONCE),

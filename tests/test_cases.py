@@ -74,6 +74,13 @@ def test_a_rough_proof_is_refined(run):
     expect_ok(case, run("tests/property", f"-only {case} -first 12322 -trials 1"))
 
 
+@pytest.mark.usefixtures("double")
+def test_a_slow_polynomial_leaves_steps_for_plain_ones(run):
+    """Plain steps start on a plateau, so they lose each trial to a polynomial that would not end within the limit."""
+    case = "EndingsAreTrueInAnyUnits"
+    expect_ok(case, run("tests/property", f"-only {case} -first 4045 -trials 1"))
+
+
 @pytest.mark.parametrize("ranks", [1, 2])
 def test_finalize_then_initialize(run, ranks):
     output = run("tests/reinitialize", "-citations", ranks=ranks)

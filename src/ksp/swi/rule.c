@@ -77,6 +77,15 @@ static PetscReal CostOfEntry(const SWICosts *costs, const SWIRecord *record, con
   return fit + refresh + (pattern + probe) / (record->solves + 1);
 }
 
+/* A polynomial that raises the count leaves the second half of max_it to plain steps, unless the solve should end in time. */
+static PetscBool RisksTheLimit(const SWICosts *costs, const SWIRecord *record, const SWIMethod *method)
+{
+  const PetscReal count = (PetscReal)SWIIterationsOfDirection(costs, method) / SWIWorkOfDirection(costs, method);
+  const PetscBool late  = (PetscBool)(record->iterations > record->allowed && record->fall < PETSC_MAX_REAL);
+
+  return (PetscBool)(count > 1 && late && record->fall * count > PresentRate(record) * (PetscReal)record->allowed);
+}
+
 /*
   The cost of an arm for the work ahead, or PETSC_MAX_REAL if max_it rules it out. A restart loses the work of half of the window,
   and so does another degree, which breaks the Krylov sequence. A larger window is priced as if it were full, since it never shrinks again.
@@ -95,6 +104,7 @@ static PetscReal Price(const SWITerms *terms, const SWICosts *costs, const SWIRe
   const PetscReal  stake    = trial ? (PetscReal)(SWIIterationsOfProbe(costs, method) + SWIIterationsOfDirection(costs, method)) + lost : 0;
 
   if (method->degree == 1) return terms->degree > 1 ? INSIST * cost : cost;
+  if (terms->degree == PETSC_DECIDE && RisksTheLimit(costs, record, method)) return PETSC_MAX_REAL;
   return stake * (terms->degree > 1 ? 1 : STAKE) > (PetscReal)record->allowed ? PETSC_MAX_REAL : cost + CostOfEntry(costs, record, arm);
 }
 
