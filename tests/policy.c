@@ -6,7 +6,7 @@
 #define LARGE   1000000
 #define UNKNOWN 0 /* flops of a product that counts none */
 
-static const SCGSpeeds speeds = {.entry = (PetscReal)0.35, .transform = (PetscReal)0.04};
+static const SCGSpeeds speeds = {.entry = (PetscReal)0.35, .transform = (PetscReal)0.04, .host = 1};
 
 typedef struct {
   SWIPolicy   policy;

@@ -88,7 +88,7 @@ PetscErrorCode SCGBackendChooseFused(SCGBackend *backend, Vec model)
   backend->blocking  = PETSC_FALSE;
   backend->run       = SCGPassRun_Fused;
   backend->transform = SCGTransform_Fused;
-  backend->speeds    = (SCGSpeeds){.entry = (PetscReal)0.35, .transform = (PetscReal)0.04}; /* as `bench/run costs` measures them */
+  backend->speeds    = (SCGSpeeds){.entry = (PetscReal)0.35, .transform = (PetscReal)0.04, .host = 1}; /* as `bench/run costs` measures them */
   PetscCall(VecGetLocalSize(model, &backend->rows));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

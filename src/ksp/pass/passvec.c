@@ -126,6 +126,6 @@ PetscErrorCode SCGBackendChooseVec(SCGBackend *backend, Vec model)
   backend->kernels   = NULL;
   backend->run       = SCGPassRun_Vec;
   backend->transform = SCGTransform_Vec;
-  backend->speeds    = (SCGSpeeds){.entry = (PetscReal)0.55, .transform = (PetscReal)0.3}; /* as `bench/costs` measures them on the host */
+  backend->speeds    = (SCGSpeeds){.entry = (PetscReal)0.55, .transform = (PetscReal)0.3, .host = 1}; /* as `bench/costs` measures them on the host */
   PetscFunctionReturn(PETSC_SUCCESS);
 }

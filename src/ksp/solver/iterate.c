@@ -149,9 +149,11 @@ static PetscErrorCode CountCosts(SCGSolver *solver, Weights sums[SCG_PAIRS])
 /* Takes those sums. A diagonal Pmat, with two flops in each row, is no likeness of A. */
 static PetscErrorCode RecordCosts(SCGSolver *solver, const Weights sums[SCG_PAIRS])
 {
-  SCGCourse *course = &solver->course;
+  SCGCourse  *course = &solver->course;
+  PetscMPIInt ranks;
 
   PetscFunctionBegin;
+  PetscCallMPI(MPI_Comm_size(solver->window.backend.comm, &ranks));
   for (int k = 0; k < SCG_PAIRS; k++) {
     const SCGPair *pair    = &solver->op.pair[k];
     PetscReal      cost[2] = {0};
@@ -159,6 +161,7 @@ static PetscErrorCode RecordCosts(SCGSolver *solver, const Weights sums[SCG_PAIR
 
     if (pair->A) PetscCall(SCGPairCost(pair, sums[k].flops, course->size, cost, &known));
     if (k == SCG_STANDIN && cost[SCG_FLOPS_A] <= 2) known = PETSC_FALSE;
+    cost[SCG_FLOPS_A] += SCGOverheadOfProduct(&solver->window.backend.speeds) * (PetscReal)ranks / (PetscReal)course->size;
     course->products[k] = (SCGProducts){.cost = cost[SCG_FLOPS_A] + cost[SCG_FLOPS_B], .matrix = cost[SCG_FLOPS_A], .sweeps = pair->sweeps, .known = known};
     if (Surveys(solver, k)) PetscCall(SCGPolynomialQuote(&solver->polynomials[k], sums[k].survey, course->size));
   }

@@ -1,6 +1,6 @@
 #include "cost.h"
 
-/* Flops that do not grow with the rows, as measured. */
+/* Flops of the host that do not grow with the rows, as measured. */
 #define DENSE 15     /* times the cube of the window: the small eigenvalue problem of a compression */
 #define FIT   200    /* times the square of the degree: the least-squares problem of a polynomial */
 #define SETUP 200000 /* the objects that come with a packed copy */
@@ -10,6 +10,7 @@
 #define WIDE_VECTORS   6  /* that a wide step reads or writes */
 #define NARROW_VECTORS 10 /* that a narrow step does */
 #define STAGE_VECTORS  5  /* that the update between two calls of MatMult() does */
+#define STEP_LAUNCHES  3  /* on a device, for each reduction of a step: one for a combination, and two for the inner products */
 
 /* Flops for each row of a product whose cost is not known. A multigrid cycle or a residual evaluation seldom takes fewer. */
 #define UNKNOWN 200
@@ -64,13 +65,23 @@ PetscReal SWIWorkOfDirection(const SWICosts *costs, const SWIMethod *method)
 
 static PetscReal CostOfReduction(const SWICosts *costs)
 {
-  return costs->latency / costs->rows;
+  return (costs->latency + costs->speeds.wait) / costs->rows;
+}
+
+static PetscReal CostOfLaunches(const SWICosts *costs, PetscInt launches)
+{
+  return (PetscReal)launches * costs->speeds.launch / costs->rows;
+}
+
+static PetscReal CostOfHost(const SWICosts *costs, PetscReal flops)
+{
+  return flops * costs->speeds.host / costs->rows;
 }
 
 /* Of one direction, beside its products. A narrow step has two reductions. */
 PetscReal SWICostOfStep(const SWICosts *costs, PetscBool wide, PetscInt held)
 {
-  return costs->speeds.entry * (2 * (PetscReal)held + (wide ? WIDE_VECTORS : NARROW_VECTORS)) + (wide ? 1 : 2) * CostOfReduction(costs);
+  return costs->speeds.entry * (2 * (PetscReal)held + (wide ? WIDE_VECTORS : NARROW_VECTORS)) + (wide ? 1 : 2) * (CostOfReduction(costs) + CostOfLaunches(costs, STEP_LAUNCHES));
 }
 
 /* Of one product inside a polynomial, with its update. */
@@ -78,7 +89,7 @@ static PetscReal CostOfStage(const SWICosts *costs, const SWIMethod *method)
 {
   const SCGProducts *inner = SWIInnerProducts(costs, method);
 
-  return method->packed ? inner->copy.stage : inner->cost + STAGE_VECTORS * costs->speeds.entry;
+  return method->packed ? inner->copy.stage : inner->cost + STAGE_VECTORS * costs->speeds.entry + CostOfLaunches(costs, 1);
 }
 
 /* Of the products of one direction. The last is a true one, and it follows only one of B's sweeps where a stand-in does their work. */
@@ -94,7 +105,7 @@ PetscReal SWICostOfCompression(const SWICosts *costs, PetscInt window, PetscInt 
 {
   const PetscReal m = (PetscReal)window, p = (PetscReal)kept;
 
-  return costs->speeds.entry * (5 * m + 2 * p) + costs->speeds.transform * 4 * m * p + (kept ? DENSE * m * m * m / costs->rows : 0) + CostOfReduction(costs);
+  return costs->speeds.entry * (5 * m + 2 * p) + costs->speeds.transform * 4 * m * p + (kept ? CostOfHost(costs, DENSE * m * m * m) : 0) + CostOfReduction(costs);
 }
 
 /* Of the direction that has left the window holding so many, with the compression that is due if that has filled it. */
@@ -143,7 +154,7 @@ PetscReal SWICostOfProbe(const SWICosts *costs, const SWIMethod *method)
 
 PetscReal SWICostOfFit(const SWICosts *costs, PetscInt degree)
 {
-  return FIT * PetscSqr((PetscReal)degree) / costs->rows + CostOfReduction(costs);
+  return CostOfHost(costs, FIT * PetscSqr((PetscReal)degree)) + CostOfReduction(costs);
 }
 
 /* Each solve that uses a copy fills in its values, and compares a product with a true one. */
@@ -159,7 +170,7 @@ PetscReal SWICostOfPattern(const SWICosts *costs, const SWIMethod *method)
 {
   const SCGQuote *copy = &SWIInnerProducts(costs, method)->copy;
 
-  return copy->vectors > 0 ? 0 : copy->pattern + 4 * CostOfReduction(costs) + SETUP / costs->rows;
+  return copy->vectors > 0 ? 0 : copy->pattern + 4 * CostOfReduction(costs) + CostOfHost(costs, SETUP);
 }
 
 static PetscInt InIterations(const SWICosts *costs, PetscReal cost)

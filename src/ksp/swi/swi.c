@@ -131,6 +131,8 @@ static PetscErrorCode KSPSolve_SWI(KSP ksp)
   plan = (SCGPlan){.paper = (PetscBool)!terms.adaptive, .guarded = (PetscBool)(terms.adaptive || flag[SWI_SAFEGUARD]), .remembers = Remembers(ksp, &terms)};
   if (!plan.remembers || !terms.adaptive || !flag[SWI_RECYCLE]) swi->ledger = (SWILedger){0};
   PetscCall(SCGSolverReserve(ksp, terms.limit, &costs.speeds));
+  if (swi->latency < 0) costs.latency *= costs.speeds.host;
+  if (terms.cost >= 0) terms.cost += SCGOverheadOfProduct(&costs.speeds) / costs.rows;
   plan.surveys = (PetscBool)(terms.degree != 1 && ksp->max_it > SCG_PROBE_STEPS); /* a smoother never gets as far as a copy */
   plan.pmat    = (PetscBool)(plan.surveys && flag[SWI_USE_PMAT]);
   plan.carry   = swi->ledger.carry;
