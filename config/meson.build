@@ -58,7 +58,22 @@ if not cc.links(probe, dependencies: petsc_dep, name: 'PETSc with this compiler 
     petsc.get_variable('ccompiler'),
   )
 endif
-summary({'PETSc': petsc.version(), 'prefix': petsc_prefix, 'MPI and LAPACK': peer_libs})
+
+# The CUDA kernels take PETSc's own nvcc if that is still there, its architectures and its CUDA libraries.
+cuda_wanted = get_option('cuda').require(
+  cc.get_define('PETSC_HAVE_CUDA', prefix: '#include <petscconf.h>', dependencies: petsc_dep) != '' and petsc.version().version_compare('>=3.20'),
+  error_message: 'it needs PETSc 3.20 or later, configured --with-cuda',
+)
+nvcc = find_program(petsc.get_variable('cudacompiler', default_value: 'nvcc'), 'nvcc', required: cuda_wanted)
+cuda_dep = dependency('', required: false)
+if nvcc.found()
+  nvcc_flags = petsc.get_variable('cudaflags_extra', default_value: '').split()
+  cuda_dep = declare_dependency(
+    compile_args: petsc.get_variable('cudainclude', default_value: '').replace('-I', '-isystem').split(),
+    link_args: petsc.get_variable('cudalib').split(),
+  )
+endif
+summary({'PETSc': petsc.version(), 'prefix': petsc_prefix, 'MPI and LAPACK': peer_libs, 'CUDA kernels': nvcc.found()})
 
 # Tells the tests and benchmarks which PETSc this build is for.
 configure_file(input: 'petsc.txt.in', output: 'petsc.txt', configuration: {'pc': petsc_pc})

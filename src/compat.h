@@ -73,6 +73,13 @@ typedef PetscErrorCodeFn *SCGOperation;
 /* Whether the transpose of restricted ASM leaves out what a subdomain gives to the rows of another on the same rank. */
 #define SCG_ASM_TRANSPOSE_RESTRICTS SCG_PETSC_BEFORE(20)
 
+/* The indices that MatSeqAIJCUSPARSEGetIJ() gives. */
+#if SCG_PETSC_BEFORE(26)
+typedef int SCGCusparseIndex;
+#else
+typedef PetscInt          SCGCusparseIndex;
+#endif
+
 #if !SCG_PETSC_BEFORE(26)
   #define PCGetDiagonalScale(pc, flag)     (*(flag) = PETSC_FALSE, PETSC_SUCCESS)
   #define KSPSetDiagonalScaleFix(ksp, fix) PETSC_SUCCESS

@@ -1,6 +1,6 @@
 public_include = include_directories('../include')
 compat_include = include_directories('.')
-private_include = [public_include, compat_include, include_directories('ksp/dense', 'ksp/operator', 'ksp/pack', 'ksp/pass', 'ksp/polynomial', 'ksp/window', 'ksp/solver', 'ksp/swi')]
+private_include = [public_include, compat_include, include_directories('ksp/dense', 'ksp/device', 'ksp/operator', 'ksp/pack', 'ksp/pass', 'ksp/polynomial', 'ksp/window', 'ksp/solver', 'ksp/swi')]
 
 avx2_flags = ['-mavx2', '-mfma']
 have_avx2 = get_option('avx2').require(
@@ -31,6 +31,18 @@ if cc.has_member('struct _p_KSP', 'convergedreasonviewer', prefix: '#include <pe
   features += '-DSCG_KSP_KEEPS_REASON_VIEWER'
 endif
 
+# nvcc compiles one file, with PETSc's flags for it. The C compiler links, so that file needs nothing of C++ at run time.
+if cuda_dep.found()
+  launch = custom_target(
+    input: 'ksp/device/launch.cu',
+    output: 'launch.o',
+    depfile: 'launch.d',
+    command: [nvcc, nvcc_flags, '-O3', '-Xcompiler=-fPIC,-fvisibility=hidden,-fno-exceptions,-fno-threadsafe-statics', '-MD', '-MF', '@DEPFILE@', '-c', '@INPUT@', '-o', '@OUTPUT@'],
+  )
+  kernels += static_library('cuda', 'ksp/device/cuda.c', launch, include_directories: private_include, dependencies: [petsc_dep, cuda_dep], gnu_symbol_visibility: 'hidden')
+  features += '-DSCG_HAVE_CUDA'
+endif
+
 placement = {'version': meson.project_version(), 'install_rpath': petsc_rpath}
 if get_option('python')
   placement = {'install_dir': package_dir, 'link_args': package_rpath}
@@ -41,6 +53,7 @@ libpetscscg = shared_library(
   'register.c',
   'ksp/dense/dense.c',
   'ksp/dense/fit.c',
+  'ksp/device/device.c',
   'ksp/operator/operator.c',
   'ksp/operator/pairs.c',
   'ksp/operator/preconditioner.c',
@@ -99,7 +112,7 @@ libpetscscg = shared_library(
   'ksp/window/window.c',
   c_args: features,
   include_directories: private_include,
-  dependencies: [petsc_dep, dependency('threads')],
+  dependencies: [petsc_dep, cuda_dep, dependency('threads')],
   link_whole: kernels,
   override_options: ['b_lundef=false'], # a static LAPACK finds its Fortran library through PETSc
   gnu_symbol_visibility: 'hidden',
@@ -113,7 +126,7 @@ meson.override_dependency('petscscg', petscscg_dep)
 internals_dep = declare_dependency(
   link_with: static_library('internals', objects: libpetscscg.extract_all_objects(recursive: false), link_whole: kernels, build_by_default: false),
   include_directories: private_include,
-  dependencies: petsc_dep,
+  dependencies: [petsc_dep, cuda_dep],
 )
 
 if get_option('python')
