@@ -116,7 +116,7 @@ int main(int argc, char **argv)
 
     PetscCall(Rate(&bench, Triads, &rate[2]));
     for (int fused = 0; fused < 2; fused++) {
-      PetscCall(SCGBackendChoose(&bench.backend, model, (PetscBool)fused));
+      PetscCall(SCGBackendChoose(&bench.backend, model, (PetscBool)fused, PETSC_FALSE));
       PetscCall(Rate(&bench, Passes, &rate[fused]));
     }
     PetscCall(Rate(&bench, WidePasses, &rate[3]));

@@ -369,7 +369,7 @@ PETSCSCG_EXTERN PetscErrorCode KSPSCGSetAcceptFloor(KSP ksp, PetscBool3 accept);
 PETSCSCG_EXTERN PetscErrorCode KSPSCGGetAcceptFloor(KSP ksp, PetscBool3 *accept);
 
 /*@
-  KSPSWISetFused - Uses fused loops for `VECSEQ` and `VECMPI`. Other vector types always go through `Vec` calls.
+  KSPSWISetFused - Uses fused loops for `VECSEQ` and `VECMPI`. Other vector types go through `Vec` calls, but see `KSPSWISetUseGPU()`.
   It also lets the polynomial of `KSPSWI` take its products from a packed copy of the matrix.
 
   Input Parameters:
@@ -386,6 +386,28 @@ PETSCSCG_EXTERN PetscErrorCode KSPSWISetFused(KSP ksp, PetscBool flag);
 PETSCSCG_EXTERN PetscErrorCode KSPSWIGetFused(KSP ksp, PetscBool *flag);
 PETSCSCG_EXTERN PetscErrorCode KSPSCGSetFused(KSP ksp, PetscBool flag);
 PETSCSCG_EXTERN PetscErrorCode KSPSCGGetFused(KSP ksp, PetscBool *flag);
+
+/*@
+  KSPSWISetUseGPU - Extends the fused loops to `VECCUDA`, and the packed copy to `MATAIJCUSPARSE`
+
+  Input Parameters:
++ ksp  - the solver
+- flag - false by default
+
+  Options Database Keys:
++ -ksp_swi_use_gpu bool - the flag
+- -ksp_scg_use_gpu bool - the same for `KSPSCG`
+
+  Level: advanced
+
+  Notes:
+  These kernels have been compiled for CUDA and tested on the host, but have not been run on a GPU. Without the flag, or in a library that was
+  built without CUDA, the solver works on a GPU through `Vec` calls. `KSPView()` names the kernel in use.
+@*/
+PETSCSCG_EXTERN PetscErrorCode KSPSWISetUseGPU(KSP ksp, PetscBool flag);
+PETSCSCG_EXTERN PetscErrorCode KSPSWIGetUseGPU(KSP ksp, PetscBool *flag);
+PETSCSCG_EXTERN PetscErrorCode KSPSCGSetUseGPU(KSP ksp, PetscBool flag);
+PETSCSCG_EXTERN PetscErrorCode KSPSCGGetUseGPU(KSP ksp, PetscBool *flag);
 
 /*@
   KSPSWISetSingleReduction - Uses one global reduction a step in place of two, for large numbers of ranks

@@ -42,6 +42,8 @@ static PetscErrorCode Flags(void)
 {
   const Flag flags[] = {
     {KSPSCG, "scg_fused", KSPSCGSetFused, KSPSCGGetFused, PETSC_TRUE},
+    {KSPSCG, "scg_use_gpu", KSPSCGSetUseGPU, KSPSCGGetUseGPU, PETSC_FALSE},
+    {KSPSWI, "swi_use_gpu", KSPSWISetUseGPU, KSPSWIGetUseGPU, PETSC_FALSE},
     {KSPSCG, "scg_smooth", KSPSCGSetSmooth, KSPSCGGetSmooth, PETSC_FALSE},
     {KSPSCG, "scg_verify", KSPSCGSetVerify, KSPSCGGetVerify, PETSC_TRUE},
     {KSPSWI, "swi_fused", KSPSWISetFused, KSPSWIGetFused, PETSC_TRUE},

@@ -61,7 +61,7 @@ static PetscErrorCode KernelsAgreeWithVecCalls(void)
       SCGBackend backend = {0};
 
       PetscCall(VecDuplicateVecs(model, VECTORS, &v[fused]));
-      PetscCall(SCGBackendChoose(&backend, model, (PetscBool)fused));
+      PetscCall(SCGBackendChoose(&backend, model, (PetscBool)fused, PETSC_FALSE));
       if (trial % 2) backend.kernels = &SCGKernels_Baseline;
       PetscCall(RunRandomPass(&backend, (unsigned)trial, v[fused], results[fused]));
     }

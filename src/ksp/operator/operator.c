@@ -312,53 +312,23 @@ PetscErrorCode SCGOperatorPreconditionedNorm(SCGOperator *op, Vec v, Vec weights
 }
 
 /* Entries that look random, and are the same on any number of ranks. */
-static PetscErrorCode Roughen(unsigned seed, Vec rough)
+static PetscErrorCode Roughen(const SCGOperator *op, unsigned seed, Vec rough)
 {
-  PetscScalar *entries;
-  PetscInt     first, end;
-
-  PetscFunctionBegin;
-  PetscCall(VecGetOwnershipRange(rough, &first, &end));
-  PetscCall(VecGetArray(rough, &entries));
-  for (PetscInt i = first; i < end; i++) {
-    uint64_t bits = 0x9E3779B97F4A7C15U * (((uint64_t)seed << 48) + (uint64_t)i + 1);
-
-    bits               = (bits ^ bits >> 32) * 0x9E3779B97F4A7C15U;
-    entries[i - first] = (PetscReal)(int32_t)(bits >> 40) / (1 << 23) - 1;
-  }
-  PetscCall(VecRestoreArray(rough, &entries));
-  PetscFunctionReturn(PETSC_SUCCESS);
+  return SCGVecMap(op->backend->device, (SCGMap){.kind = SCG_ROUGHEN, .seed = seed}, NULL, rough);
 }
 
-/* Gives each entry of v the sign of x's, or its phase, and makes it zero where x's is. */
-static PetscErrorCode CopySigns(Vec x, Vec v)
-{
-  const PetscScalar *model;
-  PetscScalar       *entries;
-  PetscInt           n;
-
-  PetscFunctionBegin;
-  PetscCall(VecGetLocalSize(x, &n));
-  PetscCall(VecGetArrayRead(x, &model));
-  PetscCall(VecGetArray(v, &entries));
-  for (PetscInt i = 0; i < n; i++) entries[i] = model[i] == 0 ? 0 : PetscAbsScalar(entries[i]) * (model[i] / PetscAbsScalar(model[i]));
-  PetscCall(VecRestoreArray(v, &entries));
-  PetscCall(VecRestoreArrayRead(x, &model));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* Gives a rough vector and its norm, in `room` if that is on the host. Other vectors may be on a device, where one is made once and kept. */
+/* Gives a rough vector and its norm, in `room` if it can be made where that lies. Otherwise one is made once on the host, and kept. */
 PetscErrorCode SCGOperatorRough(SCGOperator *op, Vec room, Vec *rough, PetscReal *norm)
 {
-  const PetscBool host = (PetscBool)!op->backend->device;
+  const PetscBool reachable = (PetscBool)(!op->backend->offloaded || op->backend->device);
 
   PetscFunctionBegin;
-  if (host) PetscCall(Roughen(0, room));
+  if (reachable) PetscCall(Roughen(op, 0, room));
   else if (!op->rough) {
     PetscCall(VecDuplicate(room, &op->rough));
-    PetscCall(Roughen(0, op->rough));
+    PetscCall(Roughen(op, 0, op->rough));
   }
-  *rough = host ? room : op->rough;
+  *rough = reachable ? room : op->rough;
   PetscCall(SCGBackendNorm(op->backend, &op->pass, *rough, norm));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -368,8 +338,8 @@ PetscErrorCode SCGOperatorCreateRough(const SCGOperator *op, unsigned seed, Vec 
 {
   PetscFunctionBegin;
   PetscCall(VecDuplicate(op->ksp->vec_sol, rough));
-  PetscCall(Roughen(seed, *rough));
-  if (op->differences) PetscCall(CopySigns(op->ksp->vec_sol, *rough));
+  PetscCall(Roughen(op, seed, *rough));
+  if (op->differences) PetscCall(SCGVecMap(op->backend->device, (SCGMap){.kind = SCG_COPY_SIGNS}, op->ksp->vec_sol, *rough));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

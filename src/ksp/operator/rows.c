@@ -11,29 +11,24 @@
 #define EVEN    4 /* a ratio of sizes that costs a polynomial half of its effect */
 #define SAMPLES 3 /* products that stand in for the entries; with fewer, some row is apt to cancel in all */
 
-/* The largest product of each row with a few rough vectors. It goes through the arrays, since VECNEST has no such operation. */
-static PetscErrorCode Sample(SCGOperator *op, PetscInt n, Vec sizes)
+/* The largest product of each row with a few rough vectors. */
+static PetscErrorCode Sample(SCGOperator *op, const SCGDevice *device, Vec sizes)
 {
-  const PetscScalar *entries;
-  PetscScalar       *largest;
-  PetscReal          least = PETSC_MAX_REAL;
-  Vec                product;
+  PetscReal least;
+  Vec       product;
 
   PetscFunctionBegin;
   PetscCall(SCGOperatorWork(op, 0, &product));
-  PetscCall(VecGetArray(sizes, &largest));
+  PetscCall(VecZeroEntries(sizes));
   for (unsigned seed = 0; seed < SAMPLES; seed++) {
     PetscCall(SCGOperatorSample(op, seed, product));
-    PetscCall(VecGetArrayRead(product, &entries));
-    for (PetscInt i = 0; i < n; i++) largest[i] = PetscMax(seed ? PetscRealPart(largest[i]) : 0, PetscAbsScalar(entries[i]));
-    PetscCall(VecRestoreArrayRead(product, &entries));
+    PetscCall(SCGVecMap(device, (SCGMap){.kind = SCG_RAISE}, product, sizes));
   }
-  if (op->differences) { /* a row that x has not reached looks empty, and may be as small as any */
-    for (PetscInt i = 0; i < n; i++) least = largest[i] == 0 ? least : PetscMin(least, PetscRealPart(largest[i]));
-    PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &least, 1, MPIU_REAL, MPIU_MIN, op->backend->comm));
-    for (PetscInt i = 0; i < n; i++) largest[i] = PetscMax(least, PetscRealPart(largest[i]));
-  }
-  PetscCall(VecRestoreArray(sizes, &largest));
+  if (!op->differences) PetscFunctionReturn(PETSC_SUCCESS);
+  /* A row that x has not reached looks empty, and may be as small as any. */
+  PetscCall(SCGVecMap(device, (SCGMap){.kind = SCG_REPLACE, .from = 0, .to = (double)PETSC_MAX_REAL}, NULL, sizes));
+  PetscCall(VecMin(sizes, NULL, &least));
+  PetscCall(SCGVecMap(device, (SCGMap){.kind = SCG_REPLACE, .from = (double)PETSC_MAX_REAL, .to = (double)least}, NULL, sizes));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -58,25 +53,55 @@ static PetscErrorCode Invert(SCGRows *rows, SCGOperator *op, PetscInt n, Vec siz
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The size of a row is its largest entry, or else a sample of that. MatGetRowMaxAbs() needs a standard Vec. */
-static PetscErrorCode FindSizes(SCGRows *rows, SCGOperator *op)
+/* MatGetRowMaxAbs() needs a standard Vec. */
+static PetscErrorCode FindSizesOnHost(SCGRows *rows, SCGOperator *op)
 {
   PetscBool standard;
   PetscInt  local, size;
-  Vec       sizes;
+  Vec       sizes = rows->inverse;
 
   PetscFunctionBegin;
-  if (op->inverse) PetscFunctionReturn(PETSC_SUCCESS);
-  if (!rows->inverse) PetscCall(VecDuplicate(op->ksp->vec_sol, &rows->inverse));
-  op->inverse = sizes = rows->inverse;
   PetscCall(PetscObjectTypeCompareAny((PetscObject)sizes, &standard, VECSEQ, VECMPI, ""));
   PetscCall(VecGetLocalSize(sizes, &local));
   PetscCall(VecGetSize(sizes, &size));
   if (!standard) PetscCall(VecCreateMPI(op->backend->comm, local, size, &sizes));
-  PetscCall(rows->entries ? SCGRowMaxima(rows->entries, sizes) : Sample(op, local, sizes));
+  PetscCall(rows->entries ? SCGRowMaxima(rows->entries, sizes) : Sample(op, NULL, sizes));
   PetscCall(Invert(rows, op, local, sizes));
   if (!standard) PetscCall(SCGCopyEntries(sizes, rows->inverse));
   if (!standard) PetscCall(VecDestroy(&sizes));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* As on the host, the sums of the squares come with the next reduction. The first is taken now, since the sizes are then overwritten. */
+static PetscErrorCode FindSizesOnDevice(SCGRows *rows, SCGOperator *op)
+{
+  const SCGDevice *device = op->backend->device;
+  SCGPass          pass   = {0};
+  Vec              sizes  = rows->inverse;
+
+  PetscFunctionBegin;
+  PetscCall(rows->entries ? SCGDeviceRowMaxima(device, rows->entries, sizes) : Sample(op, device, sizes));
+  PetscCall(SCGPassDot(&pass, sizes, sizes, &rows->sums[0]));
+  rows->sums[0] = 0;
+  PetscCall(op->backend->run(op->backend, &pass, &rows->sums[0]));
+  PetscCall(SCGPassRide(&op->pass, 1, &rows->sums[0]));
+  PetscCall(SCGVecMap(device, (SCGMap){.kind = SCG_INVERT, .to = (double)PETSC_REAL_MIN}, NULL, sizes));
+  PetscCall(SCGPassDot(&op->pass, sizes, sizes, &rows->sums[1]));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The size of a row is its largest entry, or else a sample of that. */
+static PetscErrorCode FindSizes(SCGRows *rows, SCGOperator *op)
+{
+  const SCGDevice *device   = op->backend->device;
+  PetscBool        resident = (PetscBool)(device != NULL);
+
+  PetscFunctionBegin;
+  if (op->inverse) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!rows->inverse) PetscCall(VecDuplicate(op->ksp->vec_sol, &rows->inverse));
+  op->inverse = rows->inverse;
+  if (device && rows->entries) PetscCall(device->holds(rows->entries, &resident));
+  PetscCall(resident ? FindSizesOnDevice(rows, op) : FindSizesOnHost(rows, op));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

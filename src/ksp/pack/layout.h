@@ -24,12 +24,12 @@ typedef struct SCGLayout {
   PetscErrorCode (*fill)(SCGPack *pack, const SCGOriginal *original, SCGMatrix *A, SCGOutcome *outcome);
   /* Collective. Sets up the exchange of ghosts, after any rank's have moved. */
   PetscErrorCode (*connect)(SCGPack *pack, const SCGMatrix *A);
-  /* Collective. y = down p(M) up u, where `up` brings u into the range of a float. y may be u. */
+  /* Collective. y = down p(M) up u, where `up` brings u into the range of a float. y may be u, and both lie where the copy does. */
   PetscErrorCode (*apply)(SCGPack *pack, PetscInt stages, const PetscScalar table[], PetscReal up, PetscReal down, const PetscScalar u[], PetscScalar y[]);
   PetscErrorCode (*destroy)(SCGPack *pack);
 } SCGLayout;
 
-extern const SCGLayout SCGLayout_Diagonals, SCGLayout_Sweeps;
+extern const SCGLayout SCGLayout_Diagonals, SCGLayout_Sweeps, SCGLayout_Resident;
 
 /* The fastest version of a function that is compiled once for each instruction set. */
 #if defined(SCG_HAVE_AVX2)
@@ -38,13 +38,18 @@ extern const SCGLayout SCGLayout_Diagonals, SCGLayout_Sweeps;
   #define SCG_KERNEL(name, baseline) name##_Baseline
 #endif
 
-/* The bytes that this rank's part may take, where B's factors have so many entries. PETSc holds a value and an index for each. */
+/* The bytes that this rank's part may take, where A and B have so many entries. PETSc holds a value and an index for each. */
+static inline size_t SCGBytesAllowedFor(const SCGOriginal *original, double entries)
+{
+  return (size_t)PetscClipInterval((double)original->bytes, entries * (sizeof(PetscScalar) + sizeof(PetscInt)), (double)(SIZE_MAX / 2));
+}
+
+/* The same for a matrix on the host, where B's factors have so many entries. */
 static inline size_t SCGBytesAllowed(const SCGOriginal *original, const SCGMatrix *A, PetscReal factored)
 {
-  const double blocks  = (double)SCGSparseCount(&A->own, 0, A->own.rows) + (double)SCGSparseCount(&A->other, 0, A->other.rows);
-  const double entries = blocks * (double)(A->own.size * A->own.size) + (double)factored;
+  const double blocks = (double)SCGSparseCount(&A->own, 0, A->own.rows) + (double)SCGSparseCount(&A->other, 0, A->other.rows);
 
-  return (size_t)PetscClipInterval((double)original->bytes, entries * (sizeof(PetscScalar) + sizeof(PetscInt)), (double)(SIZE_MAX / 2));
+  return SCGBytesAllowedFor(original, blocks * (double)(A->own.size * A->own.size) + (double)factored);
 }
 
 static inline void SCGOutcomeSpan(SCGOutcome *outcome, PetscReal size)

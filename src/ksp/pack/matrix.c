@@ -83,6 +83,20 @@ PetscErrorCode SCGMatrixOpen(Mat A, SCGMatrix *matrix)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* As SCGMatrixOpen(), for any kind of AIJ, but with no entries. It only counts the rows and the ghosts. */
+PetscErrorCode SCGMatrixOutline(Mat A, SCGMatrix *matrix)
+{
+  Mat other = NULL;
+
+  PetscFunctionBegin;
+  *matrix = (SCGMatrix){.whole = A, .own = {.size = 1}, .other = {.size = 1}};
+  PetscCall(PetscObjectBaseTypeCompare((PetscObject)A, MATMPIAIJ, &matrix->parallel));
+  if (matrix->parallel) PetscCall(MatMPIAIJGetSeqAIJ(A, NULL, &other, &matrix->blocks));
+  if (other) PetscCall(MatGetSize(other, NULL, &matrix->ghosts));
+  PetscCall(MatGetLocalSize(A, &matrix->rows, NULL));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static void RaiseToRowMaxima(const SCGSparse *sparse, PetscScalar largest[])
 {
   const PetscInt size = sparse->size;
@@ -139,6 +153,20 @@ PetscErrorCode SCGMatrixListGhosts(SCGMatrix *matrix)
   PetscCall(PetscFree(matrix->owners));
   PetscCall(PetscMalloc1(matrix->ghosts, &matrix->owners));
   for (PetscInt g = 0, size = matrix->other.size; g < matrix->ghosts; g++) matrix->owners[g] = matrix->blocks[g / size] * size + g % size;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Collective. Gives what brings the listed ghosts from their owners, or NULL for a sequential matrix. */
+PetscErrorCode SCGMatrixCreateExchange(const SCGMatrix *matrix, PetscSF *sf)
+{
+  PetscLayout layout;
+
+  PetscFunctionBegin;
+  *sf = NULL;
+  if (!matrix->parallel) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(MatGetLayouts(matrix->whole, NULL, &layout));
+  PetscCall(PetscSFCreate(PetscObjectComm((PetscObject)matrix->whole), sf));
+  PetscCall(PetscSFSetGraphLayout(*sf, layout, matrix->ghosts, NULL, PETSC_OWN_POINTER, matrix->owners));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

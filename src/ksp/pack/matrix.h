@@ -2,6 +2,7 @@
 #pragma once
 
 #include "compat.h"
+#include <petscsf.h>
 
 /* Sorted rows of blocks, each stored by columns. Rows and columns are counted in blocks. */
 typedef struct {
@@ -33,8 +34,10 @@ PetscReal      SCGSparsePadded(const SCGSparse *sparse, PetscInt height);
 
 PetscErrorCode SCGMatrixSuits(Mat A, PetscBool *suits);
 PetscErrorCode SCGMatrixOpen(Mat A, SCGMatrix *matrix);
+PetscErrorCode SCGMatrixOutline(Mat A, SCGMatrix *matrix);
 PetscErrorCode SCGMatrixSetGhosts(SCGMatrix *matrix, Mat other, const PetscInt owners[]);
 PetscErrorCode SCGMatrixListGhosts(SCGMatrix *matrix);
+PetscErrorCode SCGMatrixCreateExchange(const SCGMatrix *matrix, PetscSF *sf);
 PetscErrorCode SCGMatrixTranspose(SCGMatrix *matrix);
 PetscErrorCode SCGMatrixExtend(SCGMatrix *matrix, PetscInt count, const PetscInt foreign[]);
 PetscErrorCode SCGMatrixClose(SCGMatrix *matrix);

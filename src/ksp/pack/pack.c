@@ -1,13 +1,12 @@
 /* What all layouts share: the matrices that they may read, the agreement of the ranks, and the floating-point mode. */
 #include "layout.h"
 #include "package.h"
-#include "pass.h"
 #include "traps.h"
 
 #define HEADING 0x1p90 /* the size that a vector's largest entries are given: high in a float's range, with room to grow */
 #define DECADES 45     /* that B's rows may span, for a float to hold B u with some digits in every row */
 
-static const SCGLayout *const layouts[SCG_LAYOUTS] = {&SCGLayout_Diagonals, &SCGLayout_Sweeps};
+static const SCGLayout *const layouts[SCG_LAYOUTS] = {&SCGLayout_Diagonals, &SCGLayout_Sweeps, &SCGLayout_Resident};
 
 /* What rules out every layout, on all ranks alike. */
 static PetscErrorCode Refusal(const SCGOriginal *original, const char **why)
@@ -15,9 +14,16 @@ static PetscErrorCode Refusal(const SCGOriginal *original, const char **why)
   PetscBool suits;
 
   PetscFunctionBegin;
-  PetscCall(SCGMatrixSuits(original->A, &suits));
-  *why = PetscDefined(USE_COMPLEX) || !PetscDefined(USE_REAL_DOUBLE) ? "only real double precision is packed" : suits ? NULL : "the matrix is neither AIJ nor BAIJ";
+  PetscCall((original->device ? original->device->holds : SCGMatrixSuits)(original->A, &suits));
+  *why = suits ? NULL : original->device ? "the matrix is not an AIJ matrix on the device" : "the matrix is neither AIJ nor BAIJ";
+  if (PetscDefined(USE_COMPLEX) || !PetscDefined(USE_REAL_DOUBLE)) *why = "only real double precision is packed";
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The host reads no entries of a matrix on a device. */
+static PetscErrorCode OpenMatrix(const SCGOriginal *original, SCGMatrix *A)
+{
+  return original->device ? SCGMatrixOutline(original->A, A) : SCGMatrixOpen(original->A, A);
 }
 
 /* Estimates what this rank's part would cost in each layout. The stage of one that cannot be is infinite. */
@@ -29,8 +35,9 @@ PetscErrorCode SCGPackSurvey(const SCGOriginal *original, SCGQuote quotes[SCG_LA
   for (int k = 0; k < SCG_LAYOUTS; k++) quotes[k] = (SCGQuote){.stage = (PetscReal)INFINITY};
   PetscCall(Refusal(original, why));
   if (*why) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(SCGMatrixOpen(original->A, &A));
+  PetscCall(OpenMatrix(original, &A));
   for (int k = 0; k < SCG_LAYOUTS; k++) {
+    if ((layouts[k] == &SCGLayout_Resident) != (original->device != NULL)) continue;
     *why = NULL;
     PetscCall(layouts[k]->survey(original, &A, &quotes[k], why));
   }
@@ -48,7 +55,7 @@ static PetscErrorCode Agree(const SCGOriginal *original, const SCGMatrix *A, SCG
   pack->quote = (SCGQuote){.stage = all[4] / all[6], .values = all[5] / all[6], .vectors = all[7] / all[6] / sizeof(PetscScalar)};
   *outcome    = (SCGOutcome){.why = outcome->why, .moved = (PetscBool)(all[1] > 0), .least = -all[2], .largest = all[3]};
   if (all[0] > 0 && !outcome->why) outcome->why = "another rank cannot pack its part";
-  if (!outcome->why && all[8] > 0 && all[4] > SCG_WORTHWHILE * all[8]) outcome->why = "a product with a copy would cost about as much as a true one";
+  if (!outcome->why && all[8] > 0 && all[4] > SCG_WORTHWHILE * all[8] + SCGOverheadOfProduct(&original->speeds)) outcome->why = "a product with a copy would cost about as much as a true one";
   if (!outcome->why && !(PetscLog10Real(outcome->largest) - PetscLog10Real(outcome->least) <= DECADES)) outcome->why = "the preconditioner spans more than a float can";
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -69,9 +76,9 @@ PetscErrorCode SCGPackBuild(SCGPack *pack, int layout, const SCGOriginal *origin
   PetscCall(SCGTrapsOff(&mode));
   pack->layout = layouts[layout];
   pack->unit   = original->unit;
-  PetscCall(SCGMatrixOpen(original->A, &A));
+  PetscCall(OpenMatrix(original, &A));
   PetscCall(SCGMatrixListGhosts(&A));
-  if (original->transposed) PetscCall(SCGMatrixTranspose(&A));
+  if (original->transposed && !original->device) PetscCall(SCGMatrixTranspose(&A));
   PetscCall(pack->layout->fill(pack, original, &A, &outcome));
   PetscCall(Agree(original, &A, pack, &outcome));
   pack->largest = SCGUnit(outcome.largest);
@@ -95,8 +102,8 @@ static PetscErrorCode Apply(SCGPack *pack, PetscInt stages, const PetscScalar ta
 
   PetscFunctionBegin;
   PetscCall(PetscLogEventBegin(SCG_PackedMult, 0, 0, 0, 0));
-  PetscCall(VecGetArray(y, &out));
-  if (u != y) PetscCall(VecGetArrayRead(u, &in));
+  PetscCall(VecGetArrayAndMemType(y, &out, NULL));
+  if (u != y) PetscCall(VecGetArrayReadAndMemType(u, &in, NULL));
   PetscCall(SCGTrapsOff(&mode));
 #if defined(__SSE__)
   __builtin_ia32_ldmxcsr(__builtin_ia32_stmxcsr() | 0x8040U);
@@ -104,8 +111,8 @@ static PetscErrorCode Apply(SCGPack *pack, PetscInt stages, const PetscScalar ta
   error = pack->layout->apply(pack, stages, table, up, down, u != y ? in : out, out);
   PetscCall(SCGTrapsRestore(&mode));
   PetscCall(error);
-  if (u != y) PetscCall(VecRestoreArrayRead(u, &in));
-  PetscCall(VecRestoreArray(y, &out));
+  if (u != y) PetscCall(VecRestoreArrayReadAndMemType(u, &in));
+  PetscCall(VecRestoreArrayAndMemType(y, &out));
   PetscCall(PetscLogFlops((PetscLogDouble)stages * pack->flops));
   PetscCall(PetscLogEventEnd(SCG_PackedMult, 0, 0, 0, 0));
   PetscFunctionReturn(PETSC_SUCCESS);

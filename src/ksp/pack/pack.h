@@ -4,9 +4,10 @@
 */
 #pragma once
 
+#include "pass.h"
 #include "quote.h"
 
-#define SCG_LAYOUTS 2
+#define SCG_LAYOUTS 3
 
 /* What is copied. */
 typedef struct {
@@ -17,6 +18,11 @@ typedef struct {
   PetscReal product;    /* its cost on this rank, which a stage has to beat; or 0 */
   PetscReal bytes;      /* that a rank's part may take; it may always take as many as its part of A and B */
   PetscReal unit;       /* about the size of M's largest eigenvalue */
+
+  /* These are for a copy on a device. */
+  const SCGDevice *device; /* NULL for the host */
+  SCGSpeeds        speeds;
+  Vec              model; /* a vector of the type that the copy is applied to */
 } SCGOriginal;
 
 typedef struct {

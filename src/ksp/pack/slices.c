@@ -141,13 +141,10 @@ static PetscErrorCode Connect(SCGPack *pack, const SCGMatrix *A)
   SCGDiagonals   *copy  = (SCGDiagonals *)pack->data;
   PetscInt       *level = copy->level;
   const PetscInt *readers;
-  PetscLayout     layout;
 
   PetscFunctionBegin;
-  if (!A->parallel) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(MatGetLayouts(A->whole, NULL, &layout));
-  PetscCall(PetscSFCreate(PetscObjectComm((PetscObject)A->whole), &copy->sf));
-  PetscCall(PetscSFSetGraphLayout(copy->sf, layout, A->ghosts, NULL, PETSC_OWN_POINTER, A->owners));
+  PetscCall(SCGMatrixCreateExchange(A, &copy->sf));
+  if (!copy->sf) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscSFComputeDegreeBegin(copy->sf, &readers));
   PetscCall(PetscSFComputeDegreeEnd(copy->sf, &readers));
   for (PetscInt i = 0; i < copy->rows; i++) {

@@ -35,3 +35,8 @@ typedef struct SCGKernels {
 } SCGKernels;
 
 extern const SCGKernels SCGKernels_Baseline, SCGKernels_AVX2;
+
+/* passdevice.c does the same on arrays in the memory of the back end's device. */
+PetscErrorCode SCGPassRunOnDevice(SCGBackend *backend, const SCGArrayPass *pass);
+PetscErrorCode SCGTransformOnDevice(SCGBackend *backend, PetscInt n, PetscScalar *const X[], PetscInt p, const PetscScalar T[]);
+SCGSpeeds      SCGSpeedsOfDevice(PetscMPIInt ranks);

@@ -23,8 +23,8 @@ PetscErrorCode SCGScratchReset(SCGScratch *scratch)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The fused loops serve the standard host types only: a derived type may keep its entries elsewhere. */
-PetscErrorCode SCGBackendChoose(SCGBackend *backend, Vec model, PetscBool fused)
+/* The fused loops serve the standard host types, and with `gpu` those of a device that we have kernels for. Another type may keep its entries anywhere. */
+PetscErrorCode SCGBackendChoose(SCGBackend *backend, Vec model, PetscBool fused, PetscBool gpu)
 {
   PetscBool host, nest;
 
@@ -33,9 +33,11 @@ PetscErrorCode SCGBackendChoose(SCGBackend *backend, Vec model, PetscBool fused)
   PetscCallMPI(MPI_Comm_rank(backend->comm, &backend->rank));
   PetscCall(PetscObjectTypeCompareAny((PetscObject)model, &host, VECSEQ, VECMPI, ""));
   PetscCall(PetscObjectTypeCompare((PetscObject)model, VECNEST, &nest));
-  backend->device = (PetscBool)(!host && !nest);
-  if (fused && host) PetscCall(SCGBackendChooseFused(backend, model));
-  else PetscCall(SCGBackendChooseVec(backend, model));
+  backend->offloaded = (PetscBool)(!host && !nest);
+  backend->device    = NULL;
+  if (fused && gpu && backend->offloaded) PetscCall(SCGDeviceFind(model, &backend->device));
+  backend->fused = (PetscBool)(fused && (host || backend->device));
+  PetscCall(backend->fused ? SCGBackendChooseFused(backend, model) : SCGBackendChooseVec(backend, model));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -45,6 +47,7 @@ PetscErrorCode SCGBackendReset(SCGBackend *backend)
   PetscCall(SCGScratchReset(&backend->sums));
   PetscCall(SCGScratchReset(&backend->arrays));
   PetscCall(SCGScratchReset(&backend->block));
+  PetscCall(SCGDeviceScratchReset(&backend->work));
   PetscCall(VecDestroy(&backend->spare));
   *backend = (SCGBackend){0};
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -4,6 +4,7 @@
 */
 #pragma once
 
+#include "device.h"
 #include "speeds.h"
 
 #define SCG_PASS_SWEEPS  2
@@ -65,10 +66,13 @@ struct SCGBackend {
   SCGSpeeds                speeds;
   MPI_Comm                 comm;
   PetscMPIInt              rank;
-  PetscBool                device;   /* the vectors may be elsewhere than on the host */
-  PetscBool                blocking; /* the Vec type has no local inner products, so the sums are global already */
-  const struct SCGKernels *kernels;
+  PetscBool                offloaded; /* the vectors may be elsewhere than on the host */
+  PetscBool                fused;     /* our own kernels do the work, and so a matrix may be packed too */
+  PetscBool                blocking;  /* the Vec type has no local inner products, so the sums are global already */
+  const SCGDevice         *device;    /* that runs those kernels, or NULL */
+  const struct SCGKernels *kernels;   /* those for the host */
   PetscInt                 rows;
+  SCGDeviceScratch         work;
   SCGScratch               sums, arrays, block;
   Vec                      spare;
 };
@@ -76,13 +80,15 @@ struct SCGBackend {
 PetscErrorCode SCGScratchGet(SCGScratch *scratch, size_t bytes, void *pointer);
 PetscErrorCode SCGScratchReset(SCGScratch *scratch);
 
-PetscErrorCode SCGBackendChoose(SCGBackend *backend, Vec model, PetscBool fused);
+PetscErrorCode SCGBackendChoose(SCGBackend *backend, Vec model, PetscBool fused, PetscBool gpu);
 PetscErrorCode SCGBackendChooseVec(SCGBackend *backend, Vec model);
 PetscErrorCode SCGBackendChooseFused(SCGBackend *backend, Vec model);
 PetscErrorCode SCGBackendTransform(SCGBackend *backend, PetscInt n, Vec X[], PetscInt p, const PetscScalar T[]);
 PetscErrorCode SCGBackendNorm(SCGBackend *backend, SCGPass *pass, Vec x, PetscReal *norm);
 PetscErrorCode SCGBackendWeightedNorm(SCGBackend *backend, SCGPass *pass, Vec weights, Vec x, PetscReal *norm);
 PetscErrorCode SCGBackendReset(SCGBackend *backend);
+
+PetscErrorCode SCGVecMap(const SCGDevice *device, SCGMap map, Vec x, Vec y);
 
 PetscErrorCode SCGPassUpdate(SCGPass *pass, Vec y, PetscScalar a, Vec x, PetscScalar b);
 PetscErrorCode SCGPassDot(SCGPass *pass, Vec x, Vec y, PetscScalar *value);

@@ -1,9 +1,20 @@
-/* The fused back end: hands the local arrays of a pass, or of a transformation, to the kernels. */
+/* The fused back end: hands the local arrays of a pass, or of a transformation, to the kernels of the host or of a device. */
 #include "kernels.h"
 #include "package.h"
 
 typedef PetscErrorCode ReadFn(Vec, const PetscScalar **);
 typedef PetscErrorCode WriteFn(Vec, PetscScalar **);
+
+/* These give the array where it lies. */
+static PetscErrorCode GetToRead(Vec x, const PetscScalar **array)
+{
+  return VecGetArrayReadAndMemType(x, array, NULL);
+}
+
+static PetscErrorCode GetToWrite(Vec x, PetscScalar **array)
+{
+  return VecGetArrayAndMemType(x, array, NULL);
+}
 
 /* Gets, or restores, the array of every vector in the pass. */
 static PetscErrorCode EachArray(const SCGPass *pass, SCGArrayPass *arrays, ReadFn *reads, WriteFn *writes)
@@ -55,9 +66,10 @@ static PetscErrorCode SCGPassRun_Fused(SCGBackend *backend, const SCGPass *pass,
     flops += pass->update[k].b == 0 ? 1 : 2 + (pass->update[k].b != 1);
   }
   for (PetscInt k = 0; k < pass->dots; k++) arrays.dot[k].weighted = pass->dot[k].weighted;
-  PetscCall(EachArray(pass, &arrays, VecGetArrayRead, VecGetArray));
-  backend->kernels->run(&arrays, backend->rows);
-  PetscCall(EachArray(pass, &arrays, VecRestoreArrayRead, VecRestoreArray));
+  PetscCall(EachArray(pass, &arrays, GetToRead, GetToWrite));
+  if (backend->device) PetscCall(SCGPassRunOnDevice(backend, &arrays));
+  else backend->kernels->run(&arrays, backend->rows);
+  PetscCall(EachArray(pass, &arrays, VecRestoreArrayReadAndMemType, VecRestoreArrayAndMemType));
   PetscCall(PetscLogFlops((PetscLogDouble)flops * (PetscLogDouble)backend->rows));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -68,10 +80,13 @@ static PetscErrorCode SCGTransform_Fused(SCGBackend *backend, PetscInt n, Vec X[
 
   PetscFunctionBegin;
   PetscCall(SCGScratchGet(&backend->arrays, (size_t)n * sizeof(*x), &x));
-  PetscCall(SCGScratchGet(&backend->block, (size_t)n * SCG_TRANSFORM_ROWS * sizeof(*block), &block));
-  for (PetscInt j = 0; j < n; j++) PetscCall(VecGetArray(X[j], &x[j]));
-  backend->kernels->transform(n, x, p, T, backend->rows, block);
-  for (PetscInt j = 0; j < n; j++) PetscCall(VecRestoreArray(X[j], &x[j]));
+  for (PetscInt j = 0; j < n; j++) PetscCall(GetToWrite(X[j], &x[j]));
+  if (backend->device) PetscCall(SCGTransformOnDevice(backend, n, x, p, T));
+  else {
+    PetscCall(SCGScratchGet(&backend->block, (size_t)n * SCG_TRANSFORM_ROWS * sizeof(*block), &block));
+    backend->kernels->transform(n, x, p, T, backend->rows, block);
+  }
+  for (PetscInt j = 0; j < n; j++) PetscCall(VecRestoreArrayAndMemType(X[j], &x[j]));
   PetscCall(PetscLogFlops(2 * (PetscLogDouble)(n * p) * (PetscLogDouble)backend->rows));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -79,16 +94,20 @@ static PetscErrorCode SCGTransform_Fused(SCGBackend *backend, PetscInt n, Vec X[
 /* Ranks may differ in their kernels: they agree on every sum, because it is reduced. */
 PetscErrorCode SCGBackendChooseFused(SCGBackend *backend, Vec model)
 {
+  const SCGSpeeds host = {.entry = (PetscReal)0.35, .transform = (PetscReal)0.04, .host = 1}; /* as `bench/run costs` measures them */
+  PetscMPIInt     ranks;
+
   PetscFunctionBegin;
+  PetscCallMPI(MPI_Comm_size(backend->comm, &ranks));
   backend->kernels = &SCGKernels_Baseline;
 #if defined(SCG_HAVE_AVX2)
   if (SCGRunsAVX2()) backend->kernels = &SCGKernels_AVX2;
 #endif
-  backend->name      = backend->kernels->name;
+  backend->name      = backend->device ? backend->device->name : backend->kernels->name;
   backend->blocking  = PETSC_FALSE;
   backend->run       = SCGPassRun_Fused;
   backend->transform = SCGTransform_Fused;
-  backend->speeds    = (SCGSpeeds){.entry = (PetscReal)0.35, .transform = (PetscReal)0.04, .host = 1}; /* as `bench/run costs` measures them */
+  backend->speeds    = backend->device ? SCGSpeedsOfDevice(ranks) : host;
   PetscCall(VecGetLocalSize(model, &backend->rows));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

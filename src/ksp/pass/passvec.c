@@ -123,7 +123,6 @@ PetscErrorCode SCGBackendChooseVec(SCGBackend *backend, Vec model)
   PetscCall(PetscObjectTypeCompare((PetscObject)model, VECNEST, &nest));
   backend->blocking  = (PetscBool)(nest || !model->ops->mdot_local);
   backend->name      = backend->blocking ? "Vec calls, with blocking reductions" : "Vec calls";
-  backend->kernels   = NULL;
   backend->run       = SCGPassRun_Vec;
   backend->transform = SCGTransform_Vec;
   backend->speeds    = (SCGSpeeds){.entry = (PetscReal)0.55, .transform = (PetscReal)0.3, .host = 1}; /* as `bench/costs` measures them on the host */

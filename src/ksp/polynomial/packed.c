@@ -33,13 +33,13 @@ static const SCGMultiplier packed = {Direction, Product};
 /* What rules out a copy, whatever the matrix is. */
 static const char *Refusal(const SCGOperator *op)
 {
-  if (!op->backend->kernels) return "the fused loops are off, or do not suit the vectors";
+  if (!op->backend->fused) return "the fused loops are off, or do not suit the vectors";
   return op->modifypc.call ? "a callback may change the preconditioner" : NULL;
 }
 
 static SCGOriginal Original(const SCGOperator *op, const SCGPair *pair)
 {
-  return (SCGOriginal){.A = pair->A, .pc = pair->diagonal ? NULL : pair->pc, .transposed = op->transposed};
+  return (SCGOriginal){.A = pair->A, .pc = pair->diagonal ? NULL : pair->pc, .transposed = op->transposed, .device = op->backend->device, .speeds = op->backend->speeds, .model = op->ksp->vec_sol};
 }
 
 /* Writes what this rank's part of a copy would cost, for the caller to sum over the ranks. */

@@ -103,6 +103,16 @@ PetscErrorCode KSPSCGGetFused(KSP ksp, PetscBool *flag)
   return SCGGetFlag(ksp, KSPSCG, SCG_FUSED, flag);
 }
 
+PetscErrorCode KSPSCGSetUseGPU(KSP ksp, PetscBool flag)
+{
+  return SCGSetFlag(ksp, KSPSCG, SCG_USE_GPU, flag);
+}
+
+PetscErrorCode KSPSCGGetUseGPU(KSP ksp, PetscBool *flag)
+{
+  return SCGGetFlag(ksp, KSPSCG, SCG_USE_GPU, flag);
+}
+
 PetscErrorCode KSPSCGSetSmooth(KSP ksp, PetscBool flag)
 {
   return SCGSetFlag(ksp, KSPSCG, SCG_SMOOTH, flag);

@@ -44,7 +44,7 @@ PetscErrorCode SCGSolverReserve(KSP ksp, PetscInt limit, SCGSpeeds *speeds)
     if (!alike || window->Q.held - 2 > limit) PetscCall(KSPReset_SCGSolver(ksp));
   }
   if (!window->r) PetscCall(VecDuplicate(ksp->vec_sol, &window->r));
-  PetscCall(SCGBackendChoose(&window->backend, window->r, SCGFlagOf(ksp, SCG_FUSED)));
+  PetscCall(SCGBackendChoose(&window->backend, window->r, SCGFlagOf(ksp, SCG_FUSED), SCGFlagOf(ksp, SCG_USE_GPU)));
   if (speeds) *speeds = window->backend.speeds;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -105,7 +105,7 @@ static PetscErrorCode Begin(KSP ksp, SCGSolver *solver, PetscBool carried)
   SCGCourse      *course = &solver->course;
   SCGWindow      *window = &solver->window;
   const SCGPlan  *plan   = &course->plan;
-  const PetscBool single = (PetscBool)(plan->single || (window->backend.device && !((SCGBase *)ksp->data)->chosen[SCG_SINGLE_REDUCTION])); /* it saves a wait */
+  const PetscBool single = (PetscBool)(plan->single || (window->backend.offloaded && !((SCGBase *)ksp->data)->chosen[SCG_SINGLE_REDUCTION])); /* it saves a wait */
   const SCGShape  shape  = {.wide = plan->wide, .size = plan->window, .single = single, .smooth = SCGFlagOf(ksp, SCG_SMOOTH), .watch = plan->guarded};
 
   PetscFunctionBegin;

@@ -5,6 +5,7 @@ static const struct {
   const char *option, *function, *help;
 } flags[SCG_SHARED_FLAGS] = {
   [SCG_FUSED]            = {"fused", "Fused", "Use fused loops on standard host vectors"},
+  [SCG_USE_GPU]          = {"use_gpu", "UseGPU", "Use fused kernels on CUDA vectors too; they have not yet been run on a GPU"},
   [SCG_SMOOTH]           = {"smooth", "Smooth", "Smooth the iterates, so that the residual never rises"},
   [SCG_VERIFY]           = {"verify", "Verify", "Recompute the residual before reporting convergence"},
   [SCG_SINGLE_REDUCTION] = {"single_reduction", "SingleReduction", "Use one global reduction for the paper's step, with more memory traffic"},

@@ -11,6 +11,7 @@
 
 typedef enum {
   SCG_FUSED,
+  SCG_USE_GPU,
   SCG_SMOOTH,
   SCG_VERIFY,
   SCG_SINGLE_REDUCTION,

@@ -198,6 +198,16 @@ PetscErrorCode KSPSWIGetFused(KSP ksp, PetscBool *flag)
   return SCGGetFlag(ksp, KSPSWI, SCG_FUSED, flag);
 }
 
+PetscErrorCode KSPSWISetUseGPU(KSP ksp, PetscBool flag)
+{
+  return SCGSetFlag(ksp, KSPSWI, SCG_USE_GPU, flag);
+}
+
+PetscErrorCode KSPSWIGetUseGPU(KSP ksp, PetscBool *flag)
+{
+  return SCGGetFlag(ksp, KSPSWI, SCG_USE_GPU, flag);
+}
+
 PetscErrorCode KSPSWISetSmooth(KSP ksp, PetscBool flag)
 {
   return SCGSetFlag(ksp, KSPSWI, SCG_SMOOTH, flag);
