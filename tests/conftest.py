@@ -8,6 +8,7 @@ from scgbench.launch import ROOT, Build, data_folder
 
 def pytest_addoption(parser):
     parser.addoption("--build", type=Path, default=ROOT / "build", help="the Meson build directory")
+    parser.addoption("--device", default="emulated", help="for -m kernels: aijcusparse runs them on a GPU")
 
 
 def pytest_unconfigure(config):

@@ -111,6 +111,7 @@ static PetscErrorCode Storage(void)
   System               system;
 
   PetscFunctionBeginUser;
+  SkipIf(device[0], "PETSc counts only the memory of the host");
   PetscCall(SystemBoundaryLayer(8, &system));
   for (PetscInt k = 0; k < LENGTH(runs); k++) {
     PetscLogDouble peak, again;

@@ -5,6 +5,11 @@ typedef struct {
   PetscLogDouble copies, waits, calls;
 } Counts;
 
+static PetscBool CountsCopies(void)
+{
+  return (PetscBool)(device[0] && strcmp(device, EMULATED) != 0);
+}
+
 /* From PETSc's own log. A call that PETSc makes of two others counts as two. */
 static PetscErrorCode Read(Counts *counts)
 {
@@ -40,7 +45,7 @@ static PetscErrorCode Count(System *system, Counts *counts)
     PetscCall(Read(&before));
     PetscCall(KSPSolve(system->ksp, system->b, system->x));
   }
-  Expect(!device[0] || before.copies > 0, "PETSc has counted the copies of the set-up");
+  Expect(!CountsCopies() || before.copies > 0, "PETSc has counted the copies of the set-up");
   PetscCall(Read(counts));
   PetscCall(KSPGetIterationNumber(system->ksp, &system->steps));
   *counts = (Counts){counts->copies - before.copies, counts->waits - before.waits, counts->calls - before.calls};
@@ -65,18 +70,20 @@ static PetscErrorCode NoCopies(void)
   };
 
   PetscFunctionBeginUser;
-  for (PetscInt k = 0; k < LENGTH(runs); k++) {
-    Counts counts;
-    System system;
+  for (PetscInt run = 0; run < (device[0] ? 2 : 1) * LENGTH(runs); run++) {
+    const PetscInt k     = run % LENGTH(runs);
+    const int      fused = run >= LENGTH(runs);
+    Counts         counts;
+    System         system;
 
     PetscCall(SystemModel((Model){.wind = 2, .penalty = runs[k].penalty}, &system));
-    PetscCall(Configure(&system, "-pc_type jacobi -ksp_swi_fused 0 -ksp_scg_fused 0 -ksp_rtol %g %s", SINGLE ? 1e-5 : 1e-8, runs[k].options));
+    PetscCall(Configure(&system, "-pc_type jacobi -ksp_swi_fused %d -ksp_scg_fused %d -ksp_rtol %g %s", fused, fused, SINGLE ? 1e-5 : 1e-8, runs[k].options));
     PetscCall(Count(&system, &counts));
-    if (!SINGLE) PetscCall(ExpectView(system.ksp, runs[k].view, NULL));
+    if (!SINGLE && !fused) PetscCall(ExpectView(system.ksp, runs[k].view, NULL)); /* a device's own costs lead to other choices */
     Expect(ranks > 1 || counts.copies == 0, "%g copies with %s", counts.copies, runs[k].options);
     PetscCall(SystemDestroy(&system));
   }
-  SkipIf(!device[0] || ranks > 1, "the solves went as planned, but copies are counted only with -device, on one rank");
+  SkipIf(!CountsCopies() || ranks > 1, "the solves went as planned, but copies are counted only on a real device, on one rank");
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

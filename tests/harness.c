@@ -33,6 +33,7 @@ PetscErrorCode SetOptions(const char options[])
       const char *t = variant.type;
 
       end += snprintf(end, room, "-%.*sksp_type %s -%.*sksp_%s_fused %d -%.*sksp_%s_single_reduction %d ", n, c, t, n, c, t, (int)variant.fused, n, c, t, (int)variant.single);
+      if (device[0]) end += snprintf(end, sizeof(text) - (size_t)(end - text), "-%.*sksp_swi_use_gpu -%.*sksp_scg_use_gpu ", n, c, n, c);
       c += n - 1;
     } else if (*c == '$') end += snprintf(end, room, "%s", variant.type);
     else *end++ = *c;
@@ -79,10 +80,12 @@ static PetscErrorCode RunCase(const Case *test)
   const int count[] = {[ONCE] = 1, [SWI] = 4, [BOTH] = 8};
 
   PetscFunctionBeginUser;
+  device[0] = '\0';
+  PetscCall(PetscOptionsGetString(NULL, NULL, "-device", device, sizeof(device), NULL));
   skipped = NULL;
   for (int k = 0; k < count[test->variants] && !skipped; k++) {
     variant = (Variant){.type = k & 4 ? KSPSCG : KSPSWI, .swi = (PetscBool) !(k & 4), .fused = (PetscBool) !(k & 1), .single = (PetscBool)((k & 2) != 0)};
-    if (device[0] && !variant.fused) continue; /* it is the Vec back end either way */
+    if (device[0] && !variant.fused) continue; /* the host tests the Vec back end */
     /* One rank runs every variant. Even and odd numbers of ranks share them: each has both types on both back ends. */
     if (ranks > 1 && !device[0] && test->variants != ONCE && ((k & 1) + (k >> 1 & 1) + (k >> 2) + ranks) % 2) continue;
     PetscCall(PetscPrintf(PETSC_COMM_WORLD, "run %s as %s, fused %d, single reduction %d\n", test->name, variant.type, (int)variant.fused, (int)variant.single));
@@ -105,10 +108,10 @@ int RunCases(int argc, char **argv, const Case cases[], PetscInt count)
   PetscCall(PetscInitialize(&argc, &argv, NULL, NULL));
   PetscCall(KSPSCGInitializePackage());
   PetscCall(BaselinesRegister());
+  PetscCall(EmulatedRegister());
   PetscCallMPI(MPI_Comm_rank(PETSC_COMM_WORLD, &rank));
   PetscCallMPI(MPI_Comm_size(PETSC_COMM_WORLD, &ranks));
   PetscCall(PetscOptionsGetString(NULL, NULL, "-only", only, sizeof(only), NULL));
-  PetscCall(PetscOptionsGetString(NULL, NULL, "-device", device, sizeof(device), NULL));
   for (PetscInt k = 0; k < count; k++) {
     if (!only[0] || !strcmp(only, cases[k].name)) PetscCall(RunCase(&cases[k]));
   }

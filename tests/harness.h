@@ -2,6 +2,7 @@
 #pragma once
 
 #include <petscscg.h>
+#include "emulated.h"
 #include "host.h"
 #include "outcome.h"
 #include "problems.h"
@@ -25,6 +26,13 @@
   } while (0)
 
 #define RequirePacks() SkipIf(SINGLE || PetscDefined(USE_COMPLEX) || device[0], "only real double precision on the host is packed")
+
+/* Has the rest of the case run on a device with our kernels: the one of -device, or else the emulated one. */
+#define RequireKernels() \
+  do { \
+    SkipIf(SINGLE || PetscDefined(USE_COMPLEX) || strstr(device, "viennacl"), "the kernels are for CUDA in real double precision"); \
+    if (!device[0]) PetscCall(PetscStrncpy(device, EMULATED, sizeof(device))); \
+  } while (0)
 
 /* The call must raise this error, with these words in its message. */
 #define ExpectError(call, code, words) \
@@ -71,7 +79,7 @@ typedef struct {
 extern Variant     variant;
 extern const char *skipped;
 extern PetscMPIInt rank, ranks;
-extern char        device[32]; /* from -device: the Mat type that the systems get, with its vectors */
+extern char        device[32]; /* from -device: the Mat type that the systems get, with its vectors; or EMULATED */
 
 int            RunCases(int argc, char **argv, const Case cases[], PetscInt count);
 PetscErrorCode CatchBegin(void);
@@ -93,6 +101,7 @@ PetscErrorCode SystemTridiagonal(PetscInt n, PetscInt local, const PetscScalar s
 PetscErrorCode SystemT(System *system);
 PetscErrorCode SystemFlow(PetscInt dim, PetscInt level, PetscReal peclet, PetscReal upwind, System *system);
 PetscErrorCode SystemBoundaryLayer(PetscInt level, System *system);
+PetscErrorCode MatrixMove(Mat *A);
 PetscErrorCode SystemMove(System *system);
 PetscErrorCode SystemDestroy(System *system);
 

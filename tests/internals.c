@@ -6,70 +6,100 @@
 #include "parts.h"
 
 enum {
-  COLUMNS = 11,
-  VECTORS = COLUMNS + 5,
-  RESULTS = 4 * COLUMNS + 4
+  COLUMNS = 70, /* more than one launch takes */
+  EXTRA   = 5,  /* vectors beside the columns */
+  RESULTS = 4 * COLUMNS + 5
 };
 
 /* A pass with every kind of work, and a transformation. Its shape is drawn from the seed, and its vectors from the random context. */
-static PetscErrorCode RunRandomPass(SCGBackend *backend, unsigned seed, Vec v[], PetscScalar results[])
+static PetscErrorCode RunRandomPass(SCGBackend *backend, unsigned seed, PetscInt columns, Vec v[], PetscScalar results[])
 {
-  Vec           *extra = v + COLUMNS;
-  const PetscInt kept  = (PetscInt)(seed % (COLUMNS + 1));
+  Vec           *extra = v + columns;
+  const PetscInt kept  = (PetscInt)seed % (columns + 1);
   PetscScalar    c[COLUMNS], T[COLUMNS * COLUMNS];
   PetscRandom    random;
   SCGPass        pass = {0};
 
   PetscFunctionBeginUser;
   PetscCall(PetscRandomCreate(PETSC_COMM_WORLD, &random));
-  for (PetscInt k = 0; k < VECTORS; k++) PetscCall(VecSetRandom(v[k], random));
+  for (PetscInt k = 0; k < columns + EXTRA; k++) PetscCall(VecSetRandom(v[k], random));
   PetscCall(PetscRandomDestroy(&random));
   Seed(seed);
-  for (PetscInt k = 0; k < COLUMNS; k++) c[k] = RandomScalar();
+  for (PetscInt k = 0; k < columns; k++) c[k] = RandomScalar();
   for (PetscInt k = 0; k < SCG_PASS_SWEEPS; k++) {
-    pass.sweep[k]      = (SCGSweep){.n = RandomBelow(COLUMNS + 1), .X = v, .b = RandomBelow(3) ? (PetscReal)RandomBelow(2) : c[4], .c = c, .dots = {results + 2 * k * COLUMNS, results + (2 * k + 1) * COLUMNS}};
+    pass.sweep[k] =
+      (SCGSweep){.n = columns == COLUMNS ? COLUMNS - RandomBelow(9) : RandomBelow(columns + 1), .X = v, .b = RandomBelow(3) ? (PetscReal)RandomBelow(2) : c[4], .c = c, .dots = {results + 2 * k * COLUMNS, results + (2 * k + 1) * COLUMNS}};
     pass.sweep[k].y    = RandomBelow(3) ? extra[k] : NULL;
     pass.sweep[k].w[0] = RandomBelow(3) ? extra[2] : NULL;
     pass.sweep[k].w[1] = pass.sweep[k].w[0] && RandomBelow(2) ? extra[4] : NULL;
   }
+  PetscCall(VecAbs(extra[4])); /* weights are real */
   for (PetscInt k = 0; k < 3; k++) PetscCall(SCGPassUpdate(&pass, extra[3], c[k], extra[k], k == 2 ? c[3] : (PetscReal)k));
   for (PetscInt k = 0; k < 2; k++) PetscCall(SCGPassDot(&pass, extra[k], extra[3], &results[RESULTS - 1 - k]));
   PetscCall(SCGPassDot(&pass, v[PetscMax(pass.sweep[0].n - 1, 0)], extra[2], &results[RESULTS - 4])); /* a sweep may take it too */
+  PetscCall(SCGPassSquare(&pass, extra[4], extra[3], &results[RESULTS - 5]));
   results[RESULTS - 3] = 1;
   PetscCall(SCGPassRide(&pass, 1, &results[RESULTS - 3]));
   PetscCall(SCGPassRun(&pass, backend, SCG_Update));
   Expect(results[RESULTS - 3] == (PetscReal)ranks, "the rider is summed over the ranks");
-  for (PetscInt k = 0; k < COLUMNS * kept; k++) T[k] = RandomBelow(3) && seed % 7 ? RandomScalar() : 0;
-  PetscCall(SCGBackendTransform(backend, COLUMNS, v, kept, T));
-  for (PetscInt k = kept; k < COLUMNS; k++) PetscCall(VecSet(v[k], 1));
+  for (PetscInt k = 0; k < columns * kept; k++) T[k] = RandomBelow(3) && seed % 7 ? RandomScalar() : 0;
+  PetscCall(SCGBackendTransform(backend, columns, v, kept, T));
+  for (PetscInt k = kept; k < columns; k++) PetscCall(VecSet(v[k], 1));
   PetscCall(SCGBackendReset(backend));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The fused back end is the device's, if there is one. */
+static PetscErrorCode ExpectSameAsVecCalls(PetscInt trial, PetscInt n, PetscInt columns)
+{
+  PetscScalar results[2][RESULTS] = {0};
+  Vec         model, *v[2];
+
+  PetscFunctionBeginUser;
+  PetscCall(VecCreate(PETSC_COMM_WORLD, &model));
+  PetscCall(VecSetSizes(model, PETSC_DECIDE, n));
+  PetscCall(VecSetType(model, !device[0] ? VECMPI : strcmp(device, EMULATED) ? VECCUDA : EMULATED));
+  for (int fused = 0; fused < 2; fused++) {
+    SCGBackend backend = {0};
+
+    PetscCall(VecDuplicateVecs(model, columns + EXTRA, &v[fused]));
+    PetscCall(SCGBackendChoose(&backend, model, (PetscBool)fused, PETSC_TRUE));
+    Expect((int)backend.fused == fused, "the back end that was asked for");
+    if (trial % 2) backend.kernels = &SCGKernels_Baseline;
+    PetscCall(RunRandomPass(&backend, (unsigned)trial, columns, v[fused], results[fused]));
+  }
+  for (PetscInt k = 0; k < columns + EXTRA; k++) PetscCall(ExpectClose(v[1][k], v[0][k], 1000 * PETSC_MACHINE_EPSILON));
+  for (PetscInt k = 0; k < RESULTS; k++) Expect(PetscAbsScalar(results[1][k] - results[0][k]) <= 1000 * PETSC_MACHINE_EPSILON * (PetscReal)n, "inner product %" PetscInt_FMT " of trial %" PetscInt_FMT, k, trial);
+  for (int fused = 0; fused < 2; fused++) PetscCall(VecDestroyVecs(columns + EXTRA, &v[fused]));
+  PetscCall(VecDestroy(&model));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode ExpectAllSameAsVecCalls(void)
+{
+  const PetscInt lengths[] = {1, 2, 7, 8, 33, 511, 1024, 1031, 9001};
+
+  PetscFunctionBeginUser;
+  for (PetscInt trial = 0; trial < 12 * LENGTH(lengths); trial++) PetscCall(ExpectSameAsVecCalls(trial, lengths[trial / 12], 11));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode KernelsAgreeWithVecCalls(void)
 {
-  const PetscInt lengths[] = {1, 2, 7, 8, 33, 511, 1024, 1031, 9001};
-
   PetscFunctionBeginUser;
-  for (PetscInt trial = 0; trial < 12 * LENGTH(lengths); trial++) {
-    const PetscInt n                   = lengths[trial / 12];
-    PetscScalar    results[2][RESULTS] = {0};
-    Vec            model, *v[2];
+  SkipIf(device[0], "these are the kernels of the host");
+  PetscCall(ExpectAllSameAsVecCalls());
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
 
-    PetscCall(VecCreateMPI(PETSC_COMM_WORLD, PETSC_DECIDE, n, &model));
-    for (int fused = 0; fused < 2; fused++) {
-      SCGBackend backend = {0};
-
-      PetscCall(VecDuplicateVecs(model, VECTORS, &v[fused]));
-      PetscCall(SCGBackendChoose(&backend, model, (PetscBool)fused, PETSC_FALSE));
-      if (trial % 2) backend.kernels = &SCGKernels_Baseline;
-      PetscCall(RunRandomPass(&backend, (unsigned)trial, v[fused], results[fused]));
-    }
-    for (PetscInt k = 0; k < VECTORS; k++) PetscCall(ExpectClose(v[1][k], v[0][k], 1000 * PETSC_MACHINE_EPSILON));
-    for (PetscInt k = 0; k < RESULTS; k++) Expect(PetscAbsScalar(results[1][k] - results[0][k]) <= 1000 * PETSC_MACHINE_EPSILON * (PetscReal)n, "inner product %" PetscInt_FMT " of trial %" PetscInt_FMT, k, trial);
-    for (int fused = 0; fused < 2; fused++) PetscCall(VecDestroyVecs(VECTORS, &v[fused]));
-    PetscCall(VecDestroy(&model));
-  }
+/* Also with more columns than a launch takes, more results than a thread holds, and more rows than one round of sums or of threads takes. */
+static PetscErrorCode DeviceKernelsAgreeWithVecCalls(void)
+{
+  PetscFunctionBeginUser;
+  RequireKernels();
+  PetscCall(ExpectAllSameAsVecCalls());
+  for (PetscInt kept = 15; kept < 35; kept++) PetscCall(ExpectSameAsVecCalls(kept, 300, COLUMNS));
+  PetscCall(ExpectSameAsVecCalls(17, 140000 * ranks, 18));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -138,6 +168,7 @@ int main(int argc, char **argv)
 {
   const Case cases[] = {
     CASE(KernelsAgreeWithVecCalls, ONCE),
+    CASE(DeviceKernelsAgreeWithVecCalls, ONCE),
     CASE(FailedCompression, SWI),
     CASE(OutliersSpareTheFit, ONCE),
   };

@@ -1,14 +1,15 @@
 /* Every layout of the packed copy, held to MatMult() and PCApply(). */
 #include "harness.h"
 #include "fit.h"
-#include "pack.h"
+#include "resident.h"
 #include <petsc/private/petscimpl.h>
 
 #define STAGES 13
 
 enum {
   DIAGONALS,
-  SWEEPS
+  SWEEPS,
+  RESIDENT
 };
 
 /* y = p(B A) u, where B is the diagonal if there is no PC. */
@@ -296,6 +297,78 @@ static PetscErrorCode Relaxation(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Takes A to the device, and holds a copy there to PETSc's calls. With no options B is a random diagonal. Gives the form of the copy. */
+static PetscErrorCode ExpectAgreementOnDevice(SCGPack *pack, Mat *A, const char options[], PetscInt stages, SCGResident *form)
+{
+  SCGOriginal original = {.bytes = PETSC_MAX_REAL, .unit = 4};
+  Vec         maxima[2];
+
+  PetscFunctionBeginUser;
+  PetscCall(MatrixMove(A));
+  original.A = *A;
+  PetscCall(MatCreateVecs(*A, &original.model, &maxima[0]));
+  PetscCall(SCGDeviceFind(original.model, &original.device));
+  Expect(original.device, "a device");
+  if (options) PetscCall(MakePC(options, *A, &original.pc));
+  else {
+    original.diagonal = original.model;
+    PetscCall(VecSetRandom(original.diagonal, NULL));
+    PetscCall(VecShift(original.diagonal, -1.1));
+  }
+  PetscCall(ExpectAgreement(pack, RESIDENT, &original, stages));
+  *form = *(SCGResident *)pack->data;
+  PetscCall(VecDuplicate(maxima[0], &maxima[1]));
+  PetscCall(SCGDeviceRowMaxima(original.device, *A, maxima[0]));
+  PetscCall(MatGetRowMaxAbs(*A, maxima[1], NULL));
+  PetscCall(ExpectClose(maxima[0], maxima[1], 0));
+  for (int k = 0; k < 2; k++) PetscCall(VecDestroy(&maxima[k]));
+  PetscCall(VecDestroy(&original.model));
+  PetscCall(PCDestroy(&original.pc));
+  PetscCall(MatDestroy(A));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode GridsOnADevice(void)
+{
+  const PetscInt sizes[][2] = {{1, 2}, {17, 5}, {700, 30}, {9001, 600}};
+
+  PetscFunctionBeginUser;
+  RequireKernels();
+  for (PetscInt trial = 0; trial < 2 * LENGTH(sizes); trial++) {
+    SCGPack     pack = {0};
+    SCGResident form;
+    Mat         A;
+
+    PetscCall(RandomBand(sizes[trial / 2][0], sizes[trial / 2][1], &A));
+    PetscCall(ExpectAgreementOnDevice(&pack, &A, NULL, trial % 2 ? STAGES : 2, &form));
+    if (form.own.rows > 100) Expect(form.own.diagonals == 5, "%d diagonals", (int)form.own.diagonals);
+    PetscCall(SCGPackReset(&pack));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* One pack meets every size of block, with new ghosts each time. Blocks with holes may be stored as rows, unless B has blocks too. */
+static PetscErrorCode MeshesOnADevice(void)
+{
+  SCGPack pack = {0};
+
+  PetscFunctionBeginUser;
+  RequireKernels();
+  for (PetscInt k = 0; k < 4 * 8; k++) {
+    const Shape     shape  = {.nodes = k % 5 ? 100 + RandomBelow(300) : 1 + RandomBelow(9), .size = 1 + k / 4, .holes = (PetscBool)(k % 2)};
+    const PetscBool points = (PetscBool)(k % 4 > 1);
+    SCGResident     form;
+    Mat             A;
+
+    PetscCall(RandomMesh(&shape, &A));
+    PetscCall(ExpectAgreementOnDevice(&pack, &A, points ? "-pc_type pbjacobi" : NULL, points ? STAGES : 3, &form));
+    if (points || (form.own.rows > 1000 && !shape.holes && shape.size > 2)) Expect(form.size == shape.size, "nodes of %d rows for blocks of %" PetscInt_FMT, form.size, shape.size);
+    if (form.own.rows > 100) Expect(form.own.slices, "slices");
+  }
+  PetscCall(SCGPackReset(&pack));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* A new state would have the preconditioner set up again in each solve. */
 static PetscErrorCode LeavesTheMatrixAsItWas(void)
 {
@@ -346,8 +419,9 @@ static PetscErrorCode RowMaximaArePETScs(void)
 
 int main(int argc, char **argv)
 {
-  const Case cases[] = {CASE(DiagonalPreconditioners, ONCE), CASE(IncompleteFactors, ONCE), CASE(PointBlocks, ONCE), CASE(OverlappingSubdomains, ONCE), CASE(ReorderedFactors, ONCE), CASE(SeveralSubdomains, ONCE), CASE(Relaxation, ONCE),
-                        CASE(LeavesTheMatrixAsItWas, ONCE),  CASE(RowMaximaArePETScs, ONCE)};
+  const Case cases[] = {CASE(DiagonalPreconditioners, ONCE), CASE(IncompleteFactors, ONCE),      CASE(PointBlocks, ONCE),       CASE(OverlappingSubdomains, ONCE),
+                        CASE(ReorderedFactors, ONCE),        CASE(SeveralSubdomains, ONCE),      CASE(Relaxation, ONCE),        CASE(GridsOnADevice, ONCE),
+                        CASE(MeshesOnADevice, ONCE),         CASE(LeavesTheMatrixAsItWas, ONCE), CASE(RowMaximaArePETScs, ONCE)};
 
   return RunCases(argc, argv, cases, LENGTH(cases));
 }

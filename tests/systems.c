@@ -43,6 +43,15 @@ void RandomMatrix(PetscInt n, PetscReal skew, PetscScalar A[])
   }
 }
 
+/* Takes the matrix to the device, which there must be. */
+PetscErrorCode MatrixMove(Mat *A)
+{
+  PetscFunctionBeginUser;
+  PetscCall(strcmp(device, EMULATED) ? MatConvert(*A, device, MAT_INPLACE_MATRIX, A) : MatSetVecType(*A, EMULATED));
+  PetscCall(MatSetDM(*A, NULL));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Takes the system to the device, if there is one. */
 PetscErrorCode SystemMove(System *system)
 {
@@ -50,8 +59,7 @@ PetscErrorCode SystemMove(System *system)
 
   PetscFunctionBeginUser;
   if (!device[0]) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(MatConvert(system->A, device, MAT_INPLACE_MATRIX, &system->A));
-  PetscCall(MatSetDM(system->A, NULL));
+  PetscCall(MatrixMove(&system->A));
   PetscCall(VecDestroy(&system->x));
   PetscCall(MatCreateVecs(system->A, &system->x, &system->b));
   PetscCall(VecCopy(b, system->b));

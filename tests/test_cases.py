@@ -22,8 +22,8 @@ ON_A_DEVICE = {
 
 
 @cache
-def run_together(build, program, ranks):
-    return build.run(f"tests/{program}", "-malloc_dump", ranks=ranks, timeout=900)
+def run_together(build, program, ranks, options):
+    return build.run(f"tests/{program}", options, ranks=ranks, timeout=900)
 
 
 def expect_ok(case, output):
@@ -32,16 +32,27 @@ def expect_ok(case, output):
     assert f"ok {case}\n" in output
 
 
-@pytest.mark.parametrize(("program", "case"), CASES)
-@pytest.mark.parametrize("ranks", [1, pytest.param(2, marks=pytest.mark.brief), 3])
-def test_case(build, run, ranks, program, case):
-    together = run_together(build, program, ranks)
+def expect_case(build, run, ranks, program, case, options):
+    together = run_together(build, program, ranks, options)
     output = together.stdout
     if not re.search(rf"^(ok|skip) {case}\b", output, re.MULTILINE):
-        output = run(f"tests/{program}", f"-malloc_dump -only {case}", ranks=ranks)
+        output = run(f"tests/{program}", f"{options} -only {case}", ranks=ranks)
     if case == [name for owner, name in CASES if owner == program][-1]:
         assert together.returncode == 0, together.stderr[-4000:]
     expect_ok(case, output)
+
+
+@pytest.mark.parametrize(("program", "case"), CASES)
+@pytest.mark.parametrize("ranks", [1, pytest.param(2, marks=pytest.mark.brief), 3])
+def test_case(build, run, ranks, program, case):
+    expect_case(build, run, ranks, program, case, "-malloc_dump")
+
+
+@pytest.mark.kernels
+@pytest.mark.parametrize(("program", "case"), CASES)
+@pytest.mark.parametrize("ranks", [1, 2])
+def test_case_with_our_kernels(pytestconfig, build, run, ranks, program, case):
+    expect_case(build, run, ranks, program, case, f"-malloc_dump -device {pytestconfig.getoption('device')}")
 
 
 @pytest.mark.device

@@ -80,6 +80,7 @@ static PetscErrorCode CostDecides(void)
   System system;
 
   PetscFunctionBeginUser;
+  SkipIf(device[0], "a device has other costs");
   PetscCall(SystemFlow(2, 6, 2, 1, &system));
   for (PetscInt k = 0; k < LENGTH(runs); k++) {
     PetscCall(Configure(&system, "-ksp_swi_latency 0 %s", runs[k].options));
@@ -126,6 +127,7 @@ static PetscErrorCode PolynomialOnExampleOne(void)
   System   system;
 
   PetscFunctionBeginUser;
+  SkipIf(ranks > 1 && device[0] && !strstr(device, "viennacl"), "with our kernels on a device, the exchange of ghosts is most of the cost of so small a system");
   PetscCall(SystemBoundaryLayer(7, &system));
   PetscCall(Configure(&system, "-ksp_rtol %g", SINGLE ? 1e-5 : 1e-6));
   PetscCall(ExpectSolved(&system, 1));
