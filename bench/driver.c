@@ -1,6 +1,6 @@
 static const char help[] = "Runs several solvers in turn on one system, and prints a line of CSV for each solve.\n\
 Solver k takes its options under the prefix sk_. The system is -f MATRIX [-rhs FILE,...], or else a model problem.\n\
-The solvers may get it with -shell, -pmat FILE and -transpose.\n\
+The solvers may get it with -shell, -pmat FILE, -transpose and -device MATTYPE.\n\
   driver -level 8 -solvers 2 -repeats 3 -s0_ksp_type swi -s1_ksp_type gmres\n";
 
 #include <petscscg.h>

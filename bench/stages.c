@@ -1,4 +1,4 @@
-static const char help[] = "Times a packed copy beside the products that it stands for, and a STREAM triad on as many bytes. It prints a line of CSV for each:\n\
+static const char help[] = "Times a packed copy beside the products that it stands for, and a STREAM triad on as many bytes, or on a device a plain copy. It prints a line of CSV for each:\n\
 its cost in the model, its seconds and its bytes, for each row of the first rank. The system is -f MATRIX, or else a model problem.\n\
   stages -level 8 -pc_type ilu\n";
 
@@ -8,12 +8,14 @@ its cost in the model, its seconds and its bytes, for each row of the first rank
 #include <petsctime.h>
 
 #define ROUNDS 9
+#define TRIADS 24 /* in a round, which has as many stages */
 
 typedef struct {
-  SCGSolver *solver;
-  Vec        u, z, v;
-  float     *triad;
-  size_t     length; /* of each of its three arrays */
+  SCGSolver       *solver;
+  const SCGDevice *device; /* or NULL */
+  Vec              u, z, v;
+  float           *triad;
+  size_t           length; /* of each of its three arrays */
 } Bench;
 
 typedef PetscErrorCode WorkFn(Bench *bench);
@@ -48,7 +50,25 @@ static PetscErrorCode Triad(Bench *bench)
   float *a = bench->triad, *b = a + bench->length, *c = b + bench->length;
 
   PetscFunctionBeginUser;
-  for (size_t i = 0; i < bench->length; i++) a[i] = b[i] + 3 * c[i];
+  if (bench->device) PetscCall(bench->device->copy(a, a + bench->length * 3 / 2, bench->length * 3 / 2 * sizeof(float)));
+  for (size_t i = 0; !bench->device && i < bench->length; i++) a[i] = b[i] + 3 * c[i];
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Triads(Bench *bench)
+{
+  PetscFunctionBeginUser;
+  for (int k = 0; k < TRIADS; k++) PetscCall(Triad(bench));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* For the device to finish. */
+static PetscErrorCode Wait(Bench *bench)
+{
+  float entry;
+
+  PetscFunctionBeginUser;
+  if (bench->device) PetscCall(bench->device->fetch(&entry, bench->triad, sizeof(entry)));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -62,9 +82,11 @@ static PetscErrorCode Time(Bench *bench, const char part[], WorkFn *work, PetscI
   PetscFunctionBeginUser;
   PetscCall(VecGetLocalSize(bench->u, &rows));
   for (int k = 0; k < ROUNDS; k++) {
+    PetscCall(Wait(bench));
     PetscCall(PetscBarrier(NULL));
     PetscCall(PetscTime(&start));
     PetscCall(work(bench));
+    PetscCall(Wait(bench));
     PetscCall(PetscTime(&end));
     seconds[k] = (PetscReal)(end - start);
   }
@@ -81,14 +103,15 @@ static PetscErrorCode TimeAll(Bench *bench)
 
   PetscFunctionBeginUser;
   bench->length = (size_t)bytes / sizeof(float) / 3;
-  PetscCall(PetscMalloc1(3 * bench->length, &bench->triad));
-  for (size_t i = 0; i < 3 * bench->length; i++) bench->triad[i] = 1;
+  PetscCall(bench->device ? bench->device->allocate((size_t)bytes, (void **)&bench->triad) : PetscMalloc1(3 * bench->length, &bench->triad));
+  PetscCheck(bench->triad, PETSC_COMM_SELF, PETSC_ERR_MEM, "The device has no memory for the triad");
+  PetscCall(bench->device ? bench->device->clear(bench->triad, (size_t)bytes) : PetscArrayzero(bench->triad, 3 * bench->length));
   PetscCall(Time(bench, "product", Product, 1, bench->solver->course.products[SCG_EXACT].cost, 0));
   PetscCall(Time(bench, "stage", Stages, polynomial->degree - 1, quote.stage, bytes));
-  PetscCall(Time(bench, "triad", Triad, 1, 0, bytes));
+  PetscCall(Time(bench, "triad", Triads, TRIADS, 0, bytes));
   PetscCall(Time(bench, "refresh", Refresh, 1, quote.values, 0));
   PetscCall(Time(bench, "first copy", Pack, 1, 0, 0));
-  PetscCall(PetscFree(bench->triad));
+  PetscCall(bench->device ? bench->device->release(bench->triad) : PetscFree(bench->triad));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -118,7 +141,7 @@ static PetscErrorCode Compare(const Problem *problem)
   PetscCall(KSPSetConvergenceTest(ksp, UntilPacked, NULL, NULL));
   PetscCall(KSPSetFromOptions(ksp));
   PetscCall(KSPSolve(ksp, problem->b, work[0]));
-  bench = (Bench){.solver = SCGSolverOf(ksp), .u = work[0], .z = work[1], .v = work[2]};
+  bench = (Bench){.solver = SCGSolverOf(ksp), .device = SCGSolverOf(ksp)->window.backend.device, .u = work[0], .z = work[1], .v = work[2]};
   PetscCall(VecSetRandom(bench.u, NULL));
   if (bench.solver->polynomial->packed && bench.solver->polynomial->degree > 1) PetscCall(TimeAll(&bench));
   PetscCall(KSPDestroy(&ksp));

@@ -28,7 +28,7 @@ def test_benchmarks_write_tables_and_plots(build, tmp_path):
     (tmp_path / "A.mtx").write_text("%%MatrixMarket matrix array real general\n2 2\n2\n1\n-1\n3\n")
     names = ["suite", "paper", "histories", "headline", "scaling", "flows", "sequences", "families", "grids", "latency"]
     names += ["defaults", "plateaus", "saddles", "costs", "windows", "large", "stages", "sizes", "limits"]
-    names += ["hosts", "orderings", "likenesses"]
+    names += ["hosts", "orderings", "likenesses", "gpu"]
     settings = ["--build", build.path, "--data", tmp_path, "--out", tmp_path, "--size", "tiny", "--repeats", "1"]
     subprocess.run([sys.executable, "-m", "scgbench", *names, "picture", *settings], cwd=ROOT / "bench", check=True)
     rows = list(csv.DictReader((tmp_path / "headline.csv").read_text().splitlines()))

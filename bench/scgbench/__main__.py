@@ -7,6 +7,7 @@ from .costs import costs, stages
 from .defaults import defaults, plateaus, practice, saddles
 from .families import families, tuning
 from .flows import flows
+from .gpu import gpu
 from .grids import grids, windows
 from .hosts import hosts, likenesses, orderings, rehearsal
 from .kernels import passes, scaling, sizes
@@ -34,6 +35,7 @@ EVERYDAY = (
     saddles,
     flows,
     grids,
+    gpu,
     picture,
     windows,
     latency,
