@@ -5,10 +5,19 @@ cd "$(dirname "${BASH_SOURCE[0]}")/.."
 
 cache=${PETSCSCG_CACHE:-${XDG_CACHE_HOME:-$HOME/.cache}/petsc-scg}
 export cache OMPI_ALLOW_RUN_AS_ROOT=1 OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1 OMPI_MCA_rmaps_base_oversubscribe=1 OPENBLAS_NUM_THREADS=1
+# shellcheck disable=SC2034 # the scripts use it
+newest_version=3.26.2
+
+# With a folder from ci/download, its tools come first, and nothing is installed.
+if [ -n "${PETSCSCG_DOWNLOADS:-}" ]; then
+  [ -d "$cache/tools" ] || { mkdir -p "$cache" && tar xJf "$PETSCSCG_DOWNLOADS/tools.tar.xz" -C "$cache"; }
+  export PATH=$cache/tools/bin:$PATH LD_LIBRARY_PATH=$cache/tools/lib${LD_LIBRARY_PATH:+:$LD_LIBRARY_PATH} PKG_CONFIG_PATH=$cache/tools/lib/pkgconfig
+fi
 
 # Installs those of these Debian packages that are missing, and says so first.
 install_packages() {
   local missing=() sudo=() package
+  [ -z "${PETSCSCG_DOWNLOADS:-}" ] || return 0
   for package in "$@"; do
     [ "$(dpkg-query -W -f '${db:Status-Status}' "$package" 2>/dev/null)" = installed ] || missing+=("$package")
   done
