@@ -2,27 +2,6 @@
 #include "pass.h"
 #include "package.h"
 
-/* pointer is the address of a pointer of any type. What the memory held may be lost. */
-PetscErrorCode SCGScratchGet(SCGScratch *scratch, size_t bytes, void *pointer)
-{
-  PetscFunctionBegin;
-  if (bytes > scratch->bytes) {
-    PetscCall(SCGScratchReset(scratch));
-    PetscCall(PetscMalloc(bytes + bytes / 2, &scratch->memory));
-    scratch->bytes = bytes + bytes / 2;
-  }
-  PetscCall(PetscMemcpy(pointer, &scratch->memory, sizeof(void *)));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PetscErrorCode SCGScratchReset(SCGScratch *scratch)
-{
-  PetscFunctionBegin;
-  PetscCall(PetscFree(scratch->memory));
-  scratch->bytes = 0;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 /* The fused loops serve the standard host types, and with `gpu` those of a device that we have kernels for. Another type may keep its entries anywhere. */
 PetscErrorCode SCGBackendChoose(SCGBackend *backend, Vec model, PetscBool fused, PetscBool gpu)
 {
