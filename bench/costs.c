@@ -3,9 +3,9 @@ The system is -f MATRIX, or else a model problem.\n\
   costs -level 8 -pc_type ilu -ksp_swi_max_window 30 -ksp_swi_degree 1\n";
 
 #include "package.h"
-#include "parts.h"
+#include "solver/parts.h"
 #include "subject.h"
-#include "swi.h"
+#include "swi/swi.h"
 
 typedef struct {
   PetscReal steps, compressions; /* in the model */

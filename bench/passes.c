@@ -2,7 +2,7 @@ static const char help[] = "Times the passes of a narrow step, and of a wide one
   passes -rows ROWS_OF_A_RANK -window M -repeats R\n";
 
 #include "package.h"
-#include "pass.h"
+#include "pass/pass.h"
 #include <petsctime.h>
 
 #define BYTES_A_ROUND 1e9

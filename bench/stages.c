@@ -3,7 +3,7 @@ its cost in the model, its seconds and its bytes, for each row of the first rank
   stages -level 8 -pc_type ilu\n";
 
 #include <petscscg.h>
-#include "parts.h"
+#include "solver/parts.h"
 #include "subject.h"
 #include <petsctime.h>
 

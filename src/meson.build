@@ -1,6 +1,6 @@
 public_include = include_directories('../include')
 compat_include = include_directories('.')
-private_include = [public_include, compat_include, include_directories('ksp/dense', 'ksp/device', 'ksp/operator', 'ksp/pack', 'ksp/pass', 'ksp/polynomial', 'ksp/window', 'ksp/solver', 'ksp/swi')]
+private_include = [public_include, compat_include, include_directories('ksp')]
 
 avx2_flags = ['-mavx2', '-mfma']
 have_avx2 = get_option('avx2').require(

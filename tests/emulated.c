@@ -3,10 +3,10 @@
   Whichever array is not current is filled with NaN, and so is new memory. PETSc's own vector calls work on the host's array.
 */
 #include "emulated.h"
-#include "device.h"
-#include "fillkernels.h"
-#include "stagekernels.h"
-#include "vectorkernels.h"
+#include "device/device.h"
+#include "device/fillkernels.h"
+#include "device/stagekernels.h"
+#include "device/vectorkernels.h"
 #include <petsc/private/vecimpl.h>
 
 #define POISON 0xff /* in every byte: NaN in either precision, and -1 as an index */

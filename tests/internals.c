@@ -1,9 +1,9 @@
 /* Each set of fused kernels against Vec calls, a compression that fails, and the fit. */
 #include "harness.h"
-#include "fit.h"
-#include "kernels.h"
+#include "dense/dense.h"
+#include "pass/kernels.h"
 #include "package.h"
-#include "parts.h"
+#include "solver/parts.h"
 
 enum {
   COLUMNS = 70, /* more than one launch takes */

@@ -1,7 +1,7 @@
 /* Every layout of the packed copy, held to MatMult() and PCApply(). */
 #include "harness.h"
-#include "fit.h"
-#include "resident.h"
+#include "dense/dense.h"
+#include "pack/resident.h"
 #include <petsc/private/petscimpl.h>
 
 #define STAGES 13

@@ -1,5 +1,5 @@
 harness_dep = declare_dependency(
-  link_with: static_library('harness', 'emulated.c', 'forms.c', 'harness.c', 'models.c', 'systems.c', include_directories: [public_include, include_directories('../src/ksp/device')], dependencies: bench_dep.partial_dependency(includes: true, compile_args: true)),
+  link_with: static_library('harness', 'emulated.c', 'forms.c', 'harness.c', 'models.c', 'systems.c', include_directories: [public_include, include_directories('../src/ksp')], dependencies: bench_dep.partial_dependency(includes: true, compile_args: true)),
   dependencies: bench_dep,
 )
 foreach name : ['aids', 'compose', 'costs', 'device', 'direct', 'endings', 'everyday', 'inputs', 'interface', 'internals', 'layouts', 'lone_solver', 'many_ranks', 'packed', 'paper', 'policy', 'property', 'recycle', 'reinitialize', 'rows', 'safeguard', 'singular', 'spectrum', 'standin', 'steering', 'wide']

@@ -1,7 +1,7 @@
 /* The rule, the safeguard and the ledger, on made-up residual sequences. */
 #include "harness.h"
-#include "ledger.h"
-#include "safeguard.h"
+#include "swi/ledger.h"
+#include "swi/safeguard.h"
 
 #define LARGE   1000000
 #define UNKNOWN 0 /* flops of a product that counts none */

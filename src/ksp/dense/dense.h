@@ -12,6 +12,14 @@ PetscErrorCode SCGDenseOrthonormalize(PetscInt m, PetscInt n, PetscScalar A[], P
 PetscErrorCode SCGDenseLeastSquares(PetscInt m, PetscInt n, PetscInt count, PetscScalar A[], PetscScalar b[], PetscBool *ok);
 PetscErrorCode SCGDenseSingularValues(PetscInt m, PetscInt n, PetscScalar A[], PetscReal values[], PetscBool *ok);
 
+#define SCG_TERMS 4 /* of a stage: the weights of M y, of u, of y, and of the y before that */
+
+/*
+  Fills rows 1 to d - 1 of a zeroed table with the stages of y = p(M) u, from y = u. Its first entry is 1 after a success.
+  p is scaled to p(0) = 1, so that small eigenvalues, and what a window knows of them, stay as they are.
+*/
+PetscErrorCode SCGFit(PetscInt count, const PetscComplex ritz[], PetscInt d, PetscScalar table[]);
+
 /* These are plain loops, and give the same bits on every rank. */
 PetscBool SCGDenseFinite(PetscInt count, const PetscScalar a[]);
 void      SCGDenseMultiply(PetscBool adjoint, PetscInt m, PetscInt n, PetscInt k, const PetscScalar A[], const PetscScalar B[], PetscScalar C[]);

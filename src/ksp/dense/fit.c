@@ -2,9 +2,8 @@
   p minimizes the sum of |1 - t p(t)|^2 over the outline of the Ritz values. So it is tame between them too, an isolated one does
   not rule it, and its degree may exceed their number.
 */
-#include "fit.h"
-#include "traps.h"
 #include "dense.h"
+#include "traps.h"
 
 #define MARGIN 1.1   /* Ritz values fall short of the edge of the spectrum, so each also counts this much further out */
 #define APART  0.5   /* times the largest of the others: the distance at which a few Ritz values have converged, */

@@ -1,7 +1,7 @@
 /* A, B and b as the window sees them: the side, weights on the rows, and a projection. */
 #pragma once
 
-#include "pass.h"
+#include "pass/pass.h"
 #include <petsc/private/kspimpl.h>
 
 typedef PetscErrorCode SCGModifyPCFn(KSP ksp, PetscInt steps, PetscInt cycle, PetscReal rnorm, void *ctx);

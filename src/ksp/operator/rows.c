@@ -6,7 +6,7 @@
   one tolerance serves them all.
 */
 #include "operator.h"
-#include "pack.h"
+#include "pack/pack.h"
 
 #define EVEN    4 /* a ratio of sizes that costs a polynomial half of its effect */
 #define SAMPLES 3 /* products that stand in for the entries; with fewer, some row is apt to cancel in all */

@@ -1,7 +1,7 @@
 /* What a layout of the copy has to provide. */
 #pragma once
 
-#include "fit.h"
+#include "dense/dense.h"
 #include "matrix.h"
 #include "pack.h"
 

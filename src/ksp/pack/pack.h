@@ -4,8 +4,8 @@
 */
 #pragma once
 
-#include "pass.h"
-#include "quote.h"
+#include "pass/pass.h"
+#include "measures.h"
 
 #define SCG_LAYOUTS 3
 

@@ -1,7 +1,7 @@
 /* Slices of diagonals, and their inner loop. stage.c is compiled once for each instruction set. */
 #pragma once
 
-#include "fit.h"
+#include "dense/dense.h"
 
 #define SCG_SLICE 16 /* rows */
 #define SCG_BLOCK 32 /* slices that take a stage together */

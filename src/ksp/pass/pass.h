@@ -4,8 +4,8 @@
 */
 #pragma once
 
-#include "device.h"
-#include "speeds.h"
+#include "device/device.h"
+#include "measures.h"
 
 #define SCG_PASS_SWEEPS  2
 #define SCG_PASS_UPDATES 4

@@ -9,7 +9,7 @@
   stays true however badly p fits, and even if B changes. For the same reason, the products before it may be taken with a stand-in.
 */
 #include "polynomial.h"
-#include "fit.h"
+#include "dense/dense.h"
 #include "package.h"
 
 /* Forms y_k from v = A B y_(k-1). Two vectors take turns. Where y is its own direction, z is one of them, and has the last. */

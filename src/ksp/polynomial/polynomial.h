@@ -1,9 +1,9 @@
 /* Several products for one direction. */
 #pragma once
 
-#include "operator.h"
-#include "pack.h"
-#include "window.h"
+#include "operator/operator.h"
+#include "pack/pack.h"
+#include "window/window.h"
 
 /* What a probe has shown of the spectrum of B A, which is that of A B. */
 typedef struct {

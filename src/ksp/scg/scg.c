@@ -1,6 +1,6 @@
 /* KSPSCG: the iteration with every direction kept, or with a restart after a fixed number of steps. */
 #include <petscscg.h>
-#include "solver.h"
+#include "solver/solver.h"
 #include "types.h"
 
 typedef struct {

@@ -1,9 +1,9 @@
 /* The parts of a solve. Start at solve.c, whose loop calls them in turn. */
 #pragma once
 
-#include "polynomial.h"
+#include "polynomial/polynomial.h"
 #include "solver.h"
-#include "window.h"
+#include "window/window.h"
 
 #define SCG_ROUNDING    1000 /* units in the last place that a window may cost */
 #define SCG_ALIKE       2    /* rows whose sizes, or norms, are within this factor count as one group */

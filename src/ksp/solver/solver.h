@@ -4,9 +4,7 @@
 */
 #pragma once
 
-#include "prices.h"
-#include "quote.h"
-#include "speeds.h"
+#include "measures.h"
 #include <petsc/private/kspimpl.h>
 
 typedef enum {

@@ -4,7 +4,7 @@
   sources and their products, which costs a vector for each step but no product.
 */
 #include "parts.h"
-#include "dense.h"
+#include "dense/dense.h"
 
 static inline PetscScalar *Column(const SCGSpectrum *spectrum, PetscInt j)
 {

@@ -4,7 +4,7 @@
 */
 #pragma once
 
-#include "solver.h"
+#include "solver/solver.h"
 
 #define SWI_WINDOW 30 /* GMRES's restart. The adaptive solver starts with this window, and one step in it is an iteration. */
 

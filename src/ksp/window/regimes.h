@@ -1,7 +1,7 @@
 /* What the files of the window share. */
 #pragma once
 
-#include "dense.h"
+#include "dense/dense.h"
 #include "package.h"
 #include "window.h"
 

@@ -5,7 +5,7 @@
 */
 #pragma once
 
-#include "pass.h"
+#include "pass/pass.h"
 
 typedef enum {
   SCG_SMOOTHER_OFF,

@@ -16,7 +16,7 @@
 #pragma once
 
 #include "columns.h"
-#include "prices.h"
+#include "measures.h"
 #include "smoother.h"
 
 /* How the window works from one start to the next. */
