@@ -2,7 +2,7 @@ harness_dep = declare_dependency(
   link_with: static_library('harness', 'emulated.c', 'forms.c', 'harness.c', 'models.c', 'systems.c', include_directories: [public_include, include_directories('../src/ksp')], dependencies: bench_dep.partial_dependency(includes: true, compile_args: true)),
   dependencies: bench_dep,
 )
-foreach name : ['aids', 'compose', 'costs', 'device', 'direct', 'endings', 'everyday', 'inputs', 'interface', 'internals', 'layouts', 'lone_solver', 'many_ranks', 'packed', 'paper', 'policy', 'property', 'recycle', 'reinitialize', 'rows', 'safeguard', 'singular', 'spectrum', 'standin', 'steering', 'wide']
+foreach name : ['aids', 'compose', 'costs', 'device', 'direct', 'endings', 'everyday', 'inputs', 'interface', 'internals', 'layouts', 'lone_solver', 'many_ranks', 'minimal', 'packed', 'paper', 'policy', 'property', 'recycle', 'reinitialize', 'rows', 'safeguard', 'singular', 'spectrum', 'standin', 'steering']
   executable(name, name + '.c', dependencies: [name in ['internals', 'layouts', 'policy'] ? internals_dep : petscscg_dep, harness_dep], export_dynamic: true)
 endforeach
 executable('gpu', 'gpu.c', dependencies: [internals_dep, harness_dep], link_args: '-Wl,--wrap=VecGetArray,--wrap=VecGetArrayRead', export_dynamic: true)

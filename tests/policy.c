@@ -1,6 +1,6 @@
 /* The rule, the safeguard and the ledger, on made-up residual sequences. */
 #include "harness.h"
-#include "swi/ledger.h"
+#include "swi/recycling.h"
 #include "swi/safeguard.h"
 
 #define LARGE   1000000

@@ -18,7 +18,7 @@
     row.c        the entries of A and of the factors in one row, by positions
     order.c      gives each node a place, such that none depends on another nearby
     split.c      works out L, U and E
-    sweep.c      the two sweeps
+    triangular.c      the two sweeps
     clenshaw.c   the order of the stages, and the exchange between ranks
 */
 #pragma once

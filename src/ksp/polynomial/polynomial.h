@@ -72,7 +72,7 @@ void           SCGPolynomialStop(SCGPolynomial *polynomial);
 void           SCGPolynomialForget(SCGPolynomial *polynomial);
 PetscErrorCode SCGPolynomialReset(SCGPolynomial *polynomial);
 
-/* probe.c */
+/* eigenvalues.c */
 PetscErrorCode SCGProbe(SCGPolynomial *polynomial, SCGOperator *op, SCGWindow *window, PetscInt size);
 PetscErrorCode SCGPolynomialSample(SCGPolynomial *polynomial, SCGOperator *op);
 PetscErrorCode SCGPolynomialRecheck(SCGPolynomial *polynomial, SCGOperator *op, PetscBool *sampled);

@@ -1,6 +1,6 @@
 /*
   The inner loop, for both types, both regimes and both sides: take a direction, report it, and do as the type says.
-  window/narrow.c has the paper's step, and window/wide.c the minimizing one.
+  window/galerkin.c has the paper's step, and window/minimal.c the minimizing one.
 */
 #include "parts.h"
 

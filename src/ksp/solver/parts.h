@@ -26,7 +26,7 @@ typedef enum {
   SCG_NO_STEP, /* the pivot of the new direction vanishes */
   SCG_ANEW,    /* the plan needs a recomputed residual */
 
-  /* The solve ends, unless appeal.c overrules that. */
+  /* The solve ends, unless recover.c overrules that. */
   SCG_TESTED,       /* the KSP's test has given a reason */
   SCG_OUT_OF_STEPS, /* max_it is spent */
   SCG_NOT_FINITE,   /* a norm or a pivot is NaN or Inf */
@@ -170,7 +170,7 @@ PetscErrorCode SCGSingularCheck(KSP ksp, SCGSolver *solver, SCGEvent event, Pets
 /* oblique.c */
 PetscErrorCode SCGObliqueSearch(KSP ksp, SCGSolver *solver, PetscBool *done);
 
-/* verify.c and appeal.c */
+/* verify.c and recover.c */
 PetscErrorCode SCGVerify(KSP ksp, SCGSolver *solver, SCGEvent cause, SCGEvent *outcome);
 PetscErrorCode SCGAppeal(KSP ksp, SCGSolver *solver, SCGEvent event, SCGEvent *outcome);
 

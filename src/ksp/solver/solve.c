@@ -3,9 +3,9 @@
 
     iterate.c   takes steps on a fixed operator, until an event
     verify.c    holds that event to a residual that is recomputed from x, which gives an ending or none
-    appeal.c    may overturn an ending, to go on with plain steps or on another operator
+    recover.c    may overturn an ending, to go on with plain steps or on another operator
 
-  Both of those ask norm.c about uneven rows, and appeal.c asks singular.c about a b outside the range.
+  Both of those ask norm.c about uneven rows, and recover.c asks singular.c about a b outside the range.
   SCGReason() names the ending that stands, and Conclude() alone hands it to the KSP.
 */
 #include "parts.h"

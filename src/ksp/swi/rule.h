@@ -1,7 +1,7 @@
 /* The rule that chooses an arm. It reads a record of reduced scalars, and changes nothing. */
 #pragma once
 
-#include "arms.h"
+#include "strategies.h"
 
 /*
   Work is counted in plain steps: a direction is as much work as the plain steps that it should replace.

@@ -1,7 +1,7 @@
 #pragma once
 
 #include <petscscg.h>
-#include "ledger.h"
+#include "recycling.h"
 #include "safeguard.h"
 
 /* What the last solve did, for the view. */

@@ -2,8 +2,8 @@
   The window: directions P, vectors Q that span their products, and the iterate that they give. It knows the operator only
   through the vectors that it lends. It works in one of two regimes.
 
-    narrow.c    the paper's step; the oldest direction slides out
-    wide.c      a step that minimizes the residual; a full window is compressed to Ritz vectors (compress.c)
+    galerkin.c    the paper's step; the oldest direction slides out
+    minimal.c      a step that minimizes the residual; a full window is compressed to Ritz vectors (deflate.c)
 
   A step goes
 

@@ -1,4 +1,4 @@
-#include "ledger.h"
+#include "recycling.h"
 
 /* To carry vectors takes a compression, and a product to check them. Each takes a step more if the operator has changed. */
 static PetscReal CostOfCarrying(const SWICosts *costs, const SCGSummary *summary)

@@ -6,7 +6,7 @@ static PetscErrorCode Gap(SCGWindow *window, SCGProductFn *product, void *ctx, P
 {
   const PetscInt p = window->n;
   Vec            z = window->P.vec[p], v = window->Q.vec[p];
-  PetscScalar   *ones = window->wide.c;
+  PetscScalar   *ones = window->minimal.c;
 
   PetscFunctionBegin;
   for (PetscInt j = 0; j < p; j++) ones[j] = 1;

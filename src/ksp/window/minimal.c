@@ -81,8 +81,8 @@ static PetscErrorCode QueueCombination(SCGWindow *window, PetscInt count, PetscR
   Vec *Q = window->Q.vec;
 
   PetscFunctionBegin;
-  for (PetscInt j = 0; j < count; j++) window->wide.c[j] *= factor;
-  if (count) window->pass.sweep[0] = (SCGSweep){.n = count, .X = Q, .y = Q[count], .b = factor, .c = window->wide.c};
+  for (PetscInt j = 0; j < count; j++) window->minimal.c[j] *= factor;
+  if (count) window->pass.sweep[0] = (SCGSweep){.n = count, .X = Q, .y = Q[count], .b = factor, .c = window->minimal.c};
   else PetscCall(SCGPassUpdate(&window->pass, Q[0], factor, Q[0], 0));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
