@@ -8,7 +8,7 @@ The system is -f MATRIX, or else a model problem.\n\
 #include "swi/swi.h"
 
 typedef struct {
-  PetscReal steps, compressions; /* in the model */
+  PetscReal steps, deflations; /* in the model */
   PetscInt  directions, held;
 } Sums;
 
@@ -19,7 +19,7 @@ static PetscErrorCode Follow(KSP ksp, PetscInt step, PETSC_UNUSED PetscReal rnor
   Sums            *sums   = (Sums *)ctx;
 
   PetscFunctionBeginUser;
-  if (step && window->n < sums->held) sums->compressions += SWICostOfCompression(costs, sums->held - 1, window->wide.kept);
+  if (step && window->n < sums->held) sums->deflations += SWICostOfDeflation(costs, sums->held - 1, window->minimal.kept);
   if (step && window->n != sums->held) sums->steps += SWICostOfStep(costs, PETSC_TRUE, window->n);
   sums->directions += step && window->n != sums->held;
   sums->held = step ? window->n : 0;
@@ -43,7 +43,7 @@ static PetscErrorCode Print(const char part[], PetscReal modelled, PetscLogDoubl
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The second solve is timed. What is neither a product nor a compression belongs to the steps. */
+/* The second solve is timed. What is neither a product nor a deflated restart belongs to the steps. */
 static PetscErrorCode Compare(const Problem *problem)
 {
   const char *const  names[] = {"KSPSolve", "MatMult", "PCApply", "KSPSCGCompress"};
@@ -71,7 +71,7 @@ static PetscErrorCode Compare(const Problem *problem)
   costs = &((KSP_SWI *)ksp->data)->policy.costs;
   PetscCall(Print("product", costs->products.cost * (PetscReal)info[1].count, info[1].time + info[2].time, info[1].count, costs->rows));
   PetscCall(Print("step", sums.steps, info[0].time - info[1].time - info[2].time - info[3].time, sums.directions, costs->rows));
-  PetscCall(Print("compression", sums.compressions, info[3].time, info[3].count, costs->rows));
+  PetscCall(Print("deflated restart", sums.deflations, info[3].time, info[3].count, costs->rows));
   PetscCall(KSPDestroy(&ksp));
   PetscCall(VecDestroy(&x));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -12,7 +12,7 @@ The solvers may get it with -shell, -pmat FILE, -transpose and -device MATTYPE.\
 #include "subject.h"
 #include <petsctime.h>
 
-#define WARMING_STEPS 35 /* past a first restart or compression, so that the code for it is loaded */
+#define WARMING_STEPS 35 /* past a first restart, so that the code for it is loaded */
 
 typedef struct {
   PetscInt  solvers, repeats;

@@ -1,4 +1,4 @@
-static const char help[] = "Times the passes of a narrow step, and of a wide one, against a STREAM triad on the same vectors, and prints a line of CSV for each round.\n\
+static const char help[] = "Times the passes of a Galerkin step, and of a minimal-residual one, against a STREAM triad on the same vectors, and prints a line of CSV for each round.\n\
   passes -rows ROWS_OF_A_RANK -window M -repeats R\n";
 
 #include "package.h"
@@ -23,8 +23,8 @@ static PetscErrorCode Passes(Bench *bench, PetscInt *moved)
   Vec           *P = bench->v, *Q = P + m + 1, x = Q[m + 1], r = Q[m + 2];
   const Vec      pairs[][2] = {{P[m], Q[m]}, {P[m], r}, {P[m], P[m]}, {r, r}, {r, Q[m]}, {Q[m], Q[m]}};
   PetscScalar    sum;
-  SCGPass        p = {.sweep = {{.n = m, .X = P, .y = P[m], .b = 1, .c = bench->c, .w = {Q[m]}, .dots = {bench->dots}}}};
-  SCGPass        q = {.sweep = {{.n = m, .X = Q, .y = Q[m], .b = 1, .c = bench->c, .w = {P[m]}, .dots = {bench->dots}}}};
+  SCGPass        p = {.multi = {{.n = m, .X = P, .y = P[m], .b = 1, .c = bench->c, .w = {Q[m]}, .dots = {bench->dots}}}};
+  SCGPass        q = {.multi = {{.n = m, .X = Q, .y = Q[m], .b = 1, .c = bench->c, .w = {P[m]}, .dots = {bench->dots}}}};
 
   PetscFunctionBeginUser;
   PetscCall(SCGPassUpdate(&p, x, bench->c[0], P[m], 1));
@@ -37,14 +37,14 @@ static PetscErrorCode Passes(Bench *bench, PetscInt *moved)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* A wide step on all of the vectors. */
-static PetscErrorCode WidePasses(Bench *bench, PetscInt *moved)
+/* A minimal-residual step on all of the vectors. */
+static PetscErrorCode MinimalResidualPasses(Bench *bench, PetscInt *moved)
 {
   const PetscInt n = 2 * bench->m + 3;
   Vec           *Q = bench->v;
   PetscScalar    sum;
-  SCGPass        p = {.sweep = {{.n = n, .X = Q, .w = {Q[n], Q[n - 1]}, .dots = {bench->dots, bench->dots}}}};
-  SCGPass        q = {.sweep = {{.n = n, .X = Q, .y = Q[n], .b = 1, .c = bench->c}}};
+  SCGPass        p = {.multi = {{.n = n, .X = Q, .w = {Q[n], Q[n - 1]}, .dots = {bench->dots, bench->dots}}}};
+  SCGPass        q = {.multi = {{.n = n, .X = Q, .y = Q[n], .b = 1, .c = bench->c}}};
 
   PetscFunctionBeginUser;
   PetscCall(SCGPassDot(&p, Q[n], Q[n], &sum));
@@ -119,7 +119,7 @@ int main(int argc, char **argv)
       PetscCall(SCGBackendChoose(&bench.backend, model, (PetscBool)fused, PETSC_FALSE));
       PetscCall(Rate(&bench, Passes, &rate[fused]));
     }
-    PetscCall(Rate(&bench, WidePasses, &rate[3]));
+    PetscCall(Rate(&bench, MinimalResidualPasses, &rate[3]));
     PetscCall(PetscPrintf(PETSC_COMM_WORLD, "result,%.4e,%.4e,%.4e,%.4e\n", rate[2], rate[1], rate[0], rate[3]));
   }
   PetscCall(SCGBackendReset(&bench.backend));

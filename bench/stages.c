@@ -98,7 +98,7 @@ static PetscErrorCode Time(Bench *bench, const char part[], WorkFn *work, PetscI
 static PetscErrorCode TimeAll(Bench *bench)
 {
   const SCGPolynomial *polynomial = bench->solver->polynomial;
-  const SCGQuote       quote      = polynomial->copy.quote;
+  const SCGCopyCosts   costs      = polynomial->copy.costs;
   const PetscLogDouble bytes      = polynomial->copy.pack.bytes;
 
   PetscFunctionBeginUser;
@@ -107,9 +107,9 @@ static PetscErrorCode TimeAll(Bench *bench)
   PetscCheck(bench->triad, PETSC_COMM_SELF, PETSC_ERR_MEM, "The device has no memory for the triad");
   PetscCall(bench->device ? bench->device->clear(bench->triad, (size_t)bytes) : PetscArrayzero(bench->triad, 3 * bench->length));
   PetscCall(Time(bench, "product", Product, 1, bench->solver->course.products[SCG_EXACT].cost, 0));
-  PetscCall(Time(bench, "stage", Stages, polynomial->degree - 1, quote.stage, bytes));
+  PetscCall(Time(bench, "stage", Stages, polynomial->degree - 1, costs.stage, bytes));
   PetscCall(Time(bench, "triad", Triads, TRIADS, 0, bytes));
-  PetscCall(Time(bench, "refresh", Refresh, 1, quote.values, 0));
+  PetscCall(Time(bench, "refresh", Refresh, 1, costs.values, 0));
   PetscCall(Time(bench, "first copy", Pack, 1, 0, 0));
   PetscCall(bench->device ? bench->device->release(bench->triad) : PetscFree(bench->triad));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -52,7 +52,7 @@ M*/
   Level: beginner
 
   Notes:
-  By default each step minimizes the residual, as in `KSPFGMRES`, and a full window is compressed to Ritz vectors. With a
+  By default each step minimizes the residual, as in `KSPFGMRES`, and a full window is cut down to Ritz vectors. With a
   fixed window it takes the semi-conjugate step, and the oldest direction slides out.
 
   Sides and norms are those of `KSPSCG`.
@@ -198,7 +198,7 @@ PETSCSCG_EXTERN PetscErrorCode KSPSWIGetLatency(KSP ksp, PetscReal *latency);
 
   Notes:
   By default the adaptive solver chooses the degree from the cost once a solve has proved long, and a fixed window has degree 1.
-  The polynomial is fitted to a probe of 12 steps, and is dropped where it does not pay.
+  The polynomial is fitted to an eigenvalue estimate of 12 steps, and is dropped where it does not pay.
 
   Each product with the operator counts as an iteration. Those with a packed copy count as the plain steps that they cost.
   Monitors, the history and the convergence test see each direction once, so the iteration number may grow by more than 1.

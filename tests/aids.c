@@ -1,8 +1,8 @@
-/* A probe, a polynomial, a packed copy or Ritz vectors may fail. That must end no solve, and slow no later one. */
+/* An eigenvalue estimate, a polynomial, a packed copy or Ritz vectors may fail. That must end no solve, and slow no later one. */
 #include "harness.h"
 #include <fenv.h>
 
-/* The probe of the first ends at once, and the polynomials of the second break down. The third parts the recurrence from x. */
+/* The eigenvalue estimate of the first ends at once, and the polynomials of the second break down. The third parts the recurrence from x. */
 static PetscErrorCode PlainStepsGoOn(void)
 {
   PetscFunctionBeginUser;
@@ -21,7 +21,7 @@ static PetscErrorCode PlainStepsGoOn(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* No window below the size of this cyclic shift gains anything, and what its compressions keep breaks down. */
+/* No window below the size of this cyclic shift gains anything, and what its deflated restarts keep breaks down. */
 static PetscErrorCode StagnantWindowGrows(void)
 {
   PetscScalar A[50 * 50] = {0}, b[50] = {1};
@@ -113,7 +113,7 @@ static PetscErrorCode NoCopyGoesStale(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* A program may flush subnormal numbers for speed. A compression, a fit and a pack each turn the traps off and on. */
+/* A program may flush subnormal numbers for speed. A deflated restart, a fit and a pack each turn the traps off and on. */
 static PetscErrorCode FlushToZeroStays(void)
 {
 #if defined(__SSE__)

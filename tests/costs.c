@@ -43,9 +43,9 @@ static PetscErrorCode Reductions(void)
   PetscFunctionBeginUser;
   PetscCall(SystemFlow(2, 5, 4000, 1, &system));
   for (PetscInt k = 0; k < LENGTH(settings); k++) {
-    /* A wide step has one reduction, and a compression one more, at most once in 8 steps. */
-    const PetscBool wide = (PetscBool)(variant.swi && !strstr(settings[k], "window"));
-    const PetscInt  each = variant.single || wide ? 1 : 2, compressions = wide ? steps / 8 : 0;
+    /* A minimal-residual step has one reduction, and a deflated restart one more, at most once in 8 steps. */
+    const PetscBool minimal = (PetscBool)(variant.swi && !strstr(settings[k], "window"));
+    const PetscInt  each = variant.single || minimal ? 1 : 2, deflations = minimal ? steps / 8 : 0;
     PetscInt        applications;
     Counters        cost;
     char            options[160];
@@ -54,7 +54,7 @@ static PetscErrorCode Reductions(void)
     PetscCall(CountWork(&system, options, &cost, &applications));
     Expect(system.steps == steps, "a run of full length with %s", settings[k]);
     /* Besides: the first norm, a late one, and the recomputed one. */
-    Expect(PetscDefined(USE_DEBUG) || cost.reductions <= each * steps + compressions + 3, "%" PetscInt_FMT " reductions with %s", cost.reductions, settings[k]);
+    Expect(PetscDefined(USE_DEBUG) || cost.reductions <= each * steps + deflations + 3, "%" PetscInt_FMT " reductions with %s", cost.reductions, settings[k]);
     Expect(ranks == 1 || cost.reductions >= each * steps, "the profiling layer sees the reductions");
   }
   PetscCall(SystemDestroy(&system));
@@ -75,12 +75,12 @@ static PetscErrorCode ProductsAndApplications(void)
   PetscCall(SystemRandom(60, 1, &system));
   PetscCall(CountProducts(system.A));
   for (PetscInt trial = 0; trial < 2 * LENGTH(runs); trial++) {
-    const PetscInt k = trial / 2, narrow = trial % 2, late = variant.single && (narrow || !variant.swi) && k < LENGTH(runs) - 1;
+    const PetscInt k = trial / 2, galerkin = trial % 2, late = variant.single && (galerkin || !variant.swi) && k < LENGTH(runs) - 1;
     char           options[160];
     PetscInt       applications;
     Counters       cost;
 
-    PetscCall(PetscSNPrintf(options, sizeof(options), "%s -ksp_swi_window %d", runs[k].options, narrow ? 10 : -1));
+    PetscCall(PetscSNPrintf(options, sizeof(options), "%s -ksp_swi_window %d", runs[k].options, galerkin ? 10 : -1));
     PetscCall(CountWork(&system, options, &cost, &applications));
     Expect(cost.products == system.steps + runs[k].products + late && applications == system.steps + runs[k].applications + late, "%" PetscInt_FMT " products and %" PetscInt_FMT " applications in %" PetscInt_FMT " steps with %s", cost.products,
            applications, system.steps, runs[k].options);

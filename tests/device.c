@@ -59,8 +59,8 @@ static PetscErrorCode NoCopies(void)
     const char *options, *view;
     PetscReal   penalty;
   } runs[] = {
-    {"-ksp_swi_cost 1e9", "ended wide, with degree 1", 0},
-    {"-ksp_swi_window 5", "ended narrow", 0},
+    {"-ksp_swi_cost 1e9", "ended in minimal-residual steps, with degree 1", 0},
+    {"-ksp_swi_window 5", "ended in Galerkin steps", 0},
     {"-ksp_type scg -ksp_scg_smooth", "type: scg", 0},
     {"-ksp_swi_degree 5 -ksp_swi_max_window 8", "with degree 5", 0},
     {"-ksp_swi_degree 5 -pc_type none -ksp_pc_side right", "scaled the rows", 1e3},

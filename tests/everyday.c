@@ -57,7 +57,7 @@ static PetscErrorCode BreakdownIsNoFloor(void)
 typedef struct {
   PetscInt           calls, last, stop, below;
   PetscReal          first;
-  KSPConvergedReason verdict;
+  KSPConvergedReason payoff;
 } Watch;
 
 /* Stops at a given step, or else at the third in a row below a bound, and only then. */
@@ -70,7 +70,7 @@ static PetscErrorCode StatefulTest(PETSC_UNUSED KSP ksp, PetscInt step, PetscRea
   watch->last = step;
   if (!step) watch->first = rnorm;
   watch->below = rnorm < 100 * LOOSE * watch->first ? watch->below + 1 : 0;
-  *reason      = (watch->stop ? step >= watch->stop : watch->below == 3) ? watch->verdict : KSP_CONVERGED_ITERATING;
+  *reason      = (watch->stop ? step >= watch->stop : watch->below == 3) ? watch->payoff : KSP_CONVERGED_ITERATING;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -82,7 +82,7 @@ static PetscErrorCode TestIsAskedOnce(void)
   PetscFunctionBeginUser;
   PetscCall(SystemModel((Model){.wind = 20}, &system));
   for (PetscInt k = 0; k < LENGTH(options); k++) {
-    Watch watch = {.verdict = KSP_CONVERGED_RTOL};
+    Watch watch = {.payoff = KSP_CONVERGED_RTOL};
 
     PetscCall(Configure(&system, "%s", options[k]));
     PetscCall(KSPSetConvergenceTest(system.ksp, StatefulTest, &watch, NULL));
@@ -109,7 +109,7 @@ static PetscErrorCode StoppingEarly(void)
   Expect(system.residual > 1, "the paper's own iterate");
   for (PetscInt k = 0; k < 5 * LENGTH(options) * 4; k++) {
     const PetscInt who = k % 5, steps = 1 + 5 * (k / 5 % 4);
-    Watch          watch = {.stop = steps, .verdict = verdicts[who % 3]};
+    Watch          watch = {.stop = steps, .payoff = verdicts[who % 3]};
 
     PetscCall(Configure(&system, "-ksp_scg_smooth %s -ksp_max_it %" PetscInt_FMT " %s", options[k / 20], who < 3 ? 100 : steps, who == 4 ? "-ksp_norm_type none -ksp_convergence_test skip" : ""));
     if (who < 3) PetscCall(KSPSetConvergenceTest(system.ksp, StatefulTest, &watch, NULL));

@@ -37,7 +37,7 @@ static PetscErrorCode Hide(System *system)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Even a first solve, which measures the rows, makes a rough vector and packs. */
+/* Even a first solve, which measures the rows, makes a random vector and packs. */
 static PetscErrorCode NothingGoesThroughTheHost(void)
 {
   const struct {
@@ -47,10 +47,10 @@ static PetscErrorCode NothingGoesThroughTheHost(void)
   } runs[] = {
     {"-pc_type jacobi -ksp_swi_degree 9", PACKED, 0, PETSC_FALSE},
     {"-pc_type pbjacobi -ksp_swi_degree 9", PACKED, 0, PETSC_FALSE},
-    {"-pc_type jacobi -ksp_swi_degree 9 -ksp_swi_window 5", "ended narrow", 0, PETSC_FALSE},
+    {"-pc_type jacobi -ksp_swi_degree 9 -ksp_swi_window 5", "ended in Galerkin steps", 0, PETSC_FALSE},
     {"-pc_type none -ksp_swi_degree 9 -ksp_pc_side right", "scaled the rows", 1e3, PETSC_FALSE},
     {"-pc_type jacobi -ksp_swi_cost 1e5", "packed copy of Pmat", 0, PETSC_TRUE},
-    {"-pc_type jacobi -ksp_swi_degree 1", "ended wide, with degree 1", 0, PETSC_FALSE},
+    {"-pc_type jacobi -ksp_swi_degree 1", "ended in minimal-residual steps, with degree 1", 0, PETSC_FALSE},
     {"-pc_type jacobi -ksp_type scg -ksp_scg_smooth", "type: scg", 0, PETSC_FALSE},
     {"-pc_type jacobi", "tested the preconditioned norm and the plain one", 1e10, PETSC_FALSE},
     {"-pc_type none", "put weights on the rows", 1e10, PETSC_FALSE},
@@ -97,7 +97,7 @@ static PetscErrorCode ItIsOffByDefault(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The waits of each direction, but for the one that follows the probe and the last, which has the check. */
+/* The waits of each direction, but for the one that follows the eigenvalue estimate and the last, which has the check. */
 typedef struct {
   PetscInt before, many, directions;
 } Waits;
@@ -112,7 +112,7 @@ static PetscErrorCode CountWaits(PETSC_UNUSED KSP ksp, PetscInt step, PETSC_UNUS
   return PETSC_SUCCESS;
 }
 
-/* A probe and a copy take more, once. So may the check at the end. */
+/* An eigenvalue estimate and a copy take more, once. So may the check at the end. */
 static PetscErrorCode ADirectionWaitsAtMostTwice(void)
 {
   const char *const options[] = {"-ksp_swi_degree 1", "-ksp_swi_degree 5", "-ksp_swi_window 10 -ksp_swi_safeguard 0", "-ksp_swi_window 10 -ksp_swi_safeguard 0 -ksp_swi_single_reduction 0"};
@@ -173,7 +173,7 @@ static PetscErrorCode NewtonRefreshesTheCopy(void)
     PetscCall(ExpectSolved(&system, 1));
     Expect(!host_arrays, "arrays on the host in solve %d", k);
     PetscCall(ExpectView(system.ksp, PACKED, NULL));
-    if (k) PetscCall(ExpectView(system.ksp, "it reused the probe", NULL));
+    if (k) PetscCall(ExpectView(system.ksp, "it reused the eigenvalue estimate", NULL));
   }
   PetscCall(SystemDestroy(&system));
   PetscFunctionReturn(PETSC_SUCCESS);

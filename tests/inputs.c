@@ -179,7 +179,7 @@ static PetscErrorCode ZeroPivot(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The paper's first pivot vanishes. Wide steps can be taken, but gain nothing until the window holds all eight. */
+/* The paper's first pivot vanishes. Minimal-residual steps can be taken, but gain nothing until the window holds all eight. */
 static PetscErrorCode CyclicShift(void)
 {
   PetscScalar A[64] = {0}, b[8] = {1};

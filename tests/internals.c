@@ -1,4 +1,4 @@
-/* Each set of fused kernels against Vec calls, a compression that fails, and the fit. */
+/* Each set of fused kernels against Vec calls, a deflated restart that fails, and the fit. */
 #include "harness.h"
 #include "dense/dense.h"
 #include "pass/kernels.h"
@@ -26,22 +26,22 @@ static PetscErrorCode RunRandomPass(SCGBackend *backend, unsigned seed, PetscInt
   PetscCall(PetscRandomDestroy(&random));
   Seed(seed);
   for (PetscInt k = 0; k < columns; k++) c[k] = RandomScalar();
-  for (PetscInt k = 0; k < SCG_PASS_SWEEPS; k++) {
-    pass.sweep[k] =
-      (SCGSweep){.n = columns == COLUMNS ? COLUMNS - RandomBelow(9) : RandomBelow(columns + 1), .X = v, .b = RandomBelow(3) ? (PetscReal)RandomBelow(2) : c[4], .c = c, .dots = {results + 2 * k * COLUMNS, results + (2 * k + 1) * COLUMNS}};
-    pass.sweep[k].y    = RandomBelow(3) ? extra[k] : NULL;
-    pass.sweep[k].w[0] = RandomBelow(3) ? extra[2] : NULL;
-    pass.sweep[k].w[1] = pass.sweep[k].w[0] && RandomBelow(2) ? extra[4] : NULL;
+  for (PetscInt k = 0; k < SCG_PASS_MULTIS; k++) {
+    pass.multi[k] =
+      (SCGMulti){.n = columns == COLUMNS ? COLUMNS - RandomBelow(9) : RandomBelow(columns + 1), .X = v, .b = RandomBelow(3) ? (PetscReal)RandomBelow(2) : c[4], .c = c, .dots = {results + 2 * k * COLUMNS, results + (2 * k + 1) * COLUMNS}};
+    pass.multi[k].y    = RandomBelow(3) ? extra[k] : NULL;
+    pass.multi[k].w[0] = RandomBelow(3) ? extra[2] : NULL;
+    pass.multi[k].w[1] = pass.multi[k].w[0] && RandomBelow(2) ? extra[4] : NULL;
   }
   PetscCall(VecAbs(extra[4])); /* weights are real */
   for (PetscInt k = 0; k < 3; k++) PetscCall(SCGPassUpdate(&pass, extra[3], c[k], extra[k], k == 2 ? c[3] : (PetscReal)k));
   for (PetscInt k = 0; k < 2; k++) PetscCall(SCGPassDot(&pass, extra[k], extra[3], &results[RESULTS - 1 - k]));
-  PetscCall(SCGPassDot(&pass, v[PetscMax(pass.sweep[0].n - 1, 0)], extra[2], &results[RESULTS - 4])); /* a sweep may take it too */
+  PetscCall(SCGPassDot(&pass, v[PetscMax(pass.multi[0].n - 1, 0)], extra[2], &results[RESULTS - 4])); /* a multi-vector operation may take it too */
   PetscCall(SCGPassSquare(&pass, extra[4], extra[3], &results[RESULTS - 5]));
   results[RESULTS - 3] = 1;
-  PetscCall(SCGPassRide(&pass, 1, &results[RESULTS - 3]));
+  PetscCall(SCGPassAddSums(&pass, 1, &results[RESULTS - 3]));
   PetscCall(SCGPassRun(&pass, backend, SCG_Update));
-  Expect(results[RESULTS - 3] == (PetscReal)ranks, "the rider is summed over the ranks");
+  Expect(results[RESULTS - 3] == (PetscReal)ranks, "the extra number is summed over the ranks");
   for (PetscInt k = 0; k < columns * kept; k++) T[k] = RandomBelow(3) && seed % 7 ? RandomScalar() : 0;
   PetscCall(SCGBackendTransform(backend, columns, v, kept, T));
   for (PetscInt k = kept; k < columns; k++) PetscCall(VecSet(v[k], 1));
@@ -103,17 +103,17 @@ static PetscErrorCode DeviceKernelsAgreeWithVecCalls(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Spoils what the window knows of its sources, which only the next compression reads. */
+/* Spoils what the window knows of its sources, which only the next deflated restart reads. */
 static PetscErrorCode Spoil(KSP ksp, PetscInt step, PETSC_UNUSED PetscReal rnorm, void *ctx)
 {
-  SCGWide *wide = &SCGSolverOf(ksp)->window.wide;
+  SCGMinimal *minimal = &SCGSolverOf(ksp)->window.minimal;
 
-  for (PetscInt k = 0; step == 35 && k < wide->kept * (wide->kept + 1); k++) wide->S[k] = *(PetscReal *)ctx;
+  for (PetscInt k = 0; step == 35 && k < minimal->kept * (minimal->kept + 1); k++) minimal->S[k] = *(PetscReal *)ctx;
   return PETSC_SUCCESS;
 }
 
 /* LAPACK cannot take a G with NaN in it. With zeros, G is singular. */
-static PetscErrorCode FailedCompression(void)
+static PetscErrorCode FailedDeflation(void)
 {
   PetscReal values[] = {(PetscReal)NAN, (PetscReal)INFINITY, 0};
   System    system;
@@ -124,7 +124,7 @@ static PetscErrorCode FailedCompression(void)
     PetscCall(Configure(&system, "-ksp_swi_verify 0 -ksp_swi_cost %s", k % 2 ? "1e30" : "1e30 -ksp_pc_side left -pc_type jacobi"));
     PetscCall(KSPMonitorSet(system.ksp, Spoil, &values[k / 2], NULL));
     PetscCall(ExpectSolved(&system, 2));
-    Expect(system.steps > 45, "a compression after the spoiling");
+    Expect(system.steps > 45, "a deflated restart after the spoiling");
   }
   PetscCall(SystemDestroy(&system));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -149,14 +149,14 @@ static PetscErrorCode OutliersSpareTheFit(void)
 {
   const PetscInt degree = 19;
   PetscScalar    table[19 * SCG_TERMS], level;
-  PetscComplex   ritz[SCG_PROBE_STEPS] = {4, 7};
+  PetscComplex   ritz[SCG_ARNOLDI_STEPS] = {4, 7};
 
   PetscFunctionBeginUser;
   SkipIf(SINGLE, "a float cannot place the roots");
-  for (int k = 2; k < SCG_PROBE_STEPS; k++) ritz[k] = (PetscReal)k / 11;
-  PetscCall(SCGFit(SCG_PROBE_STEPS, ritz, degree, table));
+  for (int k = 2; k < SCG_ARNOLDI_STEPS; k++) ritz[k] = (PetscReal)k / 11;
+  PetscCall(SCGFit(SCG_ARNOLDI_STEPS, ritz, degree, table));
   level = Image(table, degree, 0.6);
-  for (int k = 0; k < SCG_PROBE_STEPS; k++) {
+  for (int k = 0; k < SCG_ARNOLDI_STEPS; k++) {
     const PetscReal miss = PetscAbsScalar(Image(table, degree, PetscRealPartComplex(ritz[k])) / level - 1);
 
     Expect(miss < 1e-2, "a miss of %g at Ritz value %d", (double)miss, k);
@@ -169,7 +169,7 @@ int main(int argc, char **argv)
   const Case cases[] = {
     CASE(KernelsAgreeWithVecCalls, ONCE),
     CASE(DeviceKernelsAgreeWithVecCalls, ONCE),
-    CASE(FailedCompression, SWI),
+    CASE(FailedDeflation, SWI),
     CASE(OutliersSpareTheFit, ONCE),
   };
 

@@ -1,4 +1,4 @@
-/* The wide window and the polynomial, on whole solves. */
+/* The minimal-residual window and the polynomial, on whole solves. */
 #include "counters.h"
 #include "harness.h"
 
@@ -39,7 +39,7 @@ static PetscErrorCode EndsWithinItsDimension(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode CompressionBeatsRestarting(void)
+static PetscErrorCode DeflationBeatsRestarting(void)
 {
   PetscFunctionBeginUser;
   for (int k = 0; k < 3; k++) {
@@ -66,15 +66,15 @@ static PetscErrorCode CostDecides(void)
   } runs[] = {
     {"-ksp_swi_fused 0", cheap},
     {"", "estimated cost: 9 flops"},
-    {"-ksp_swi_fused 0 -ksp_swi_cost 60", SINGLE ? "ended wide" : "with degree 7:"},
+    {"-ksp_swi_fused 0 -ksp_swi_cost 60", SINGLE ? "ended in minimal-residual steps" : "with degree 7:"},
     {"-ksp_swi_fused 0 -ksp_swi_cost 40 -ksp_swi_latency 1e7", "with degree 25:"},
-    {ANY_COST, "ended wide, with degree 1:"},
+    {ANY_COST, "ended in minimal-residual steps, with degree 1:"},
     {"-pc_type shell", "estimated cost: unknown"},
-    {"-pc_type shell", "ended wide, with degree 1:"},
+    {"-pc_type shell", "ended in minimal-residual steps, with degree 1:"},
     {"-pc_type composite -pc_composite_pcs jacobi", "estimated cost: unknown"},
-    {"-ksp_swi_fused 0 -ksp_swi_cost 1000", "ended wide, with degree 1:"},
-    {"-ksp_swi_degree 4 " ANY_COST, "ended wide, with degree 4"},
-    {"-ksp_swi_window 20", "ended narrow, with degree 1"},
+    {"-ksp_swi_fused 0 -ksp_swi_cost 1000", "ended in minimal-residual steps, with degree 1:"},
+    {"-ksp_swi_degree 4 " ANY_COST, "ended in minimal-residual steps, with degree 4"},
+    {"-ksp_swi_window 20", "ended in Galerkin steps, with degree 1"},
     {"-pc_type redundant", "nothing called for a change"},
   };
   System system;
@@ -261,7 +261,7 @@ static PetscErrorCode DependentDirections(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* All rows on the last rank, through compressions and a probe. */
+/* All rows on the last rank, through deflated restarts and an eigenvalue estimate. */
 static PetscErrorCode LongSolveWithEmptyRanks(void)
 {
   System system[2];
@@ -273,7 +273,7 @@ static PetscErrorCode LongSolveWithEmptyRanks(void)
       PetscCall(Configure(&system[k], "-ksp_rtol %g %s", LOOSE, run ? ANY_COST : "-ksp_swi_degree 9"));
       PetscCall(ExpectSolved(&system[k], 1));
     }
-    PetscCall(ExpectSameHistory(&system[0], &system[1], run ? 45 : 14, run || !variant.fused ? 100 * CLOSE : PetscMax(100 * CLOSE, 1e-5))); /* a packed probe rounds to a float */
+    PetscCall(ExpectSameHistory(&system[0], &system[1], run ? 45 : 14, run || !variant.fused ? 100 * CLOSE : PetscMax(100 * CLOSE, 1e-5))); /* a packed eigenvalue estimate rounds to a float */
     for (int k = 0; k < 2; k++) PetscCall(SystemDestroy(&system[k]));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -284,7 +284,7 @@ int main(int argc, char **argv)
   const Case cases[] = {
     CASE(ShortSolvesAreFGMRES, SWI),
     CASE(EndsWithinItsDimension, SWI),
-    CASE(CompressionBeatsRestarting, SWI),
+    CASE(DeflationBeatsRestarting, SWI),
     CASE(CostDecides, SWI),
     CASE(FarFromNormal, SWI),
     CASE(PolynomialOnExampleOne, SWI),

@@ -1,4 +1,4 @@
-/* The rule, the safeguard and the ledger, on made-up residual sequences. */
+/* The rule, the safeguard and recycling, on made-up residual sequences. */
 #include "harness.h"
 #include "swi/recycling.h"
 #include "swi/safeguard.h"
@@ -15,10 +15,10 @@ typedef struct {
   SWICause    cause;
 } Course;
 
-/* The quote for a copy with so many values in each row. */
-static SCGQuote Stored(PetscReal values)
+/* The costs for a copy with so many values in each row. */
+static SCGCopyCosts Stored(PetscReal values)
 {
-  return (SCGQuote){.stage = 1 + (PetscReal)0.3 * values, .values = 4 * values};
+  return (SCGCopyCosts){.stage = 1 + (PetscReal)0.3 * values, .values = 4 * values};
 }
 
 /* Starts a solve on the same terms and products as the last. */
@@ -27,17 +27,17 @@ static void Again(Course *course, PetscBool remembers)
   const SWITerms terms = course->policy.terms;
   const SWICosts costs = course->policy.costs;
 
-  course->progress = (SCGProgress){.allowed = 100000, .goal = (PetscReal)1e-30, .gauge = {.norm = 1, .best = 1}, .products = course->progress.products, .standin = course->progress.standin};
+  course->progress = (SCGProgress){.allowed = 100000, .goal = (PetscReal)1e-30, .status = {.norm = 1, .best = 1}, .products = course->progress.products, .standin = course->progress.standin};
   course->plan     = (SCGPlan){.remembers = remembers};
   SWIPolicyStart(&course->policy, &terms, &costs, &course->plan);
 }
 
 /* An adaptive solve, whose memory holds a window of this size. */
-static Course Start(PetscInt size, PetscInt limit, PetscReal cost, SCGQuote copy)
+static Course Start(PetscInt size, PetscInt limit, PetscReal cost, SCGCopyCosts copy)
 {
   Course course = {.progress.products = {.cost = cost, .known = (PetscBool)(cost > 0), .copy = copy}};
 
-  course.policy.terms = (SWITerms){.size = size, .window = 30, .limit = limit, .memory = 2 * (PetscReal)limit + 11, .degree = PETSC_DECIDE, .cost = PETSC_DECIDE, .adaptive = PETSC_TRUE, .wide = PETSC_TRUE};
+  course.policy.terms = (SWITerms){.size = size, .window = 30, .limit = limit, .memory = 2 * (PetscReal)limit + 11, .degree = PETSC_DECIDE, .cost = PETSC_DECIDE, .adaptive = PETSC_TRUE, .minimal = PETSC_TRUE};
   course.policy.costs = (SWICosts){.rows = (PetscReal)size, .speeds = speeds};
   Again(&course, PETSC_FALSE);
   return course;
@@ -50,7 +50,7 @@ static Course StartFixed(PetscInt degree)
 
   course.policy.terms.window   = 10;
   course.policy.terms.degree   = degree;
-  course.policy.terms.adaptive = course.policy.terms.wide = PETSC_FALSE;
+  course.policy.terms.adaptive = course.policy.terms.minimal = PETSC_FALSE;
   Again(&course, PETSC_FALSE);
   return course;
 }
@@ -64,14 +64,14 @@ static void Count(SCGProgress *progress, PetscInt iterations)
 /* Does to the progress what the solver would. */
 static void Obey(Course *course)
 {
-  SCGProgress    *progress = &course->progress;
-  SCGProducts    *inner    = course->plan.standin ? &progress->standin : &progress->products;
-  const PetscBool probes   = (PetscBool)(course->plan.degree > 1 && !inner->fitted);
+  SCGProgress    *progress  = &course->progress;
+  SCGProducts    *inner     = course->plan.standin ? &progress->standin : &progress->products;
+  const PetscBool estimates = (PetscBool)(course->plan.degree > 1 && !inner->fitted);
 
-  if (probes) Count(progress, course->plan.probe);
-  if (probes) inner->fitted = PETSC_TRUE;
+  if (estimates) Count(progress, course->plan.estimate);
+  if (estimates) inner->fitted = PETSC_TRUE;
   if (course->plan.packed) inner->copy.vectors = 3;
-  if (probes || course->plan.action == SCG_RENEW) progress->cycle = progress->held = 0;
+  if (estimates || course->plan.action == SCG_RESTART_FROM_BEST) progress->cycle = progress->held = 0;
   if (progress->held > course->plan.window) progress->held = course->plan.window / 2;
 }
 
@@ -84,9 +84,9 @@ static PetscInt Feed(Course *course, PetscReal factor, PetscInt directions)
     Count(progress, course->plan.degree > 1 ? course->plan.iterations : 1);
     progress->cycle++;
     progress->held++;
-    progress->gauge.norm = progress->gauge.best *= PetscPowRealInt(factor, course->plan.degree);
-    course->plan.action  = SCG_CONTINUE;
-    course->cause        = SWIPolicySteer(&course->policy, progress, &course->plan);
+    progress->status.norm = progress->status.best *= PetscPowRealInt(factor, course->plan.degree);
+    course->plan.action   = SCG_CONTINUE;
+    course->cause         = SWIPolicySteer(&course->policy, progress, &course->plan);
     Obey(course);
     if (course->cause != SWI_NO_CHANGE) return k;
   }
@@ -109,15 +109,15 @@ static PetscErrorCode TheCostsDecide(void)
 
   PetscFunctionBeginUser;
   Expect(early == 7 && course.cause == SWI_TRIAL && course.plan.packed && course.plan.degree == 15 && course.plan.window == 12, "a packed copy comes early, with a small window");
-  Expect(course.plan.iterations == 2 && course.plan.probe == 4, "its products count as what they cost");
-  course = Start(LARGE, 30, 26, (SCGQuote){.stage = 6, .values = 135, .pattern = 40});
+  Expect(course.plan.iterations == 2 && course.plan.estimate == 4, "its products count as what they cost");
+  course = Start(LARGE, 30, 26, (SCGCopyCosts){.stage = 6, .values = 135, .pattern = 40});
   Expect(Feed(&course, 0.9, 20) == 9 && course.plan.packed && course.plan.degree == 15, "a costly one comes later");
-  course = Start(LARGE, 30, 13, (SCGQuote){.stage = 13, .values = 1});
+  course = Start(LARGE, 30, 13, (SCGCopyCosts){.stage = 13, .values = 1});
   Expect(Feed(&course, 0.9, 100) == 31 && !course.plan.packed && course.plan.degree == 9, "one whose product is no cheaper is not used, and true products wait for a full window");
-  Expect(course.plan.iterations == course.plan.degree && course.plan.probe == SCG_PROBE_STEPS, "each true product is an iteration");
+  Expect(course.plan.iterations == course.plan.degree && course.plan.estimate == SCG_ARNOLDI_STEPS, "each true product is an iteration");
   course = Start(LARGE, 30, UNKNOWN, Stored(7));
   Expect(!Feed(&course, 0.99, 500), "no polynomial where the cost is unknown");
-  course                      = Start(10000, 30, 200, (SCGQuote){0});
+  course                      = Start(10000, 30, 200, (SCGCopyCosts){0});
   course.policy.costs.latency = 1e7;
   Expect(Feed(&course, 0.9, 100) == 31 && course.plan.degree == 25, "a high latency brings a polynomial of costly products");
   course               = Start(LARGE, 30, 13, Stored(7));
@@ -129,7 +129,7 @@ static PetscErrorCode TheCostsDecide(void)
 /* An A of this cost, with a Pmat of five entries in each row and its ILU. */
 static Course StartWithPmat(PetscReal cost, PetscReal likeness, PetscReal rate)
 {
-  Course course = Start(LARGE, 30, cost, (SCGQuote){0});
+  Course course = Start(LARGE, 30, cost, (SCGCopyCosts){0});
 
   course.progress.standin = (SCGProducts){.cost = 19, .matrix = 10, .sweeps = 1, .known = PETSC_TRUE, .likeness = likeness, .rate = rate, .copy = {.stage = 5, .values = 100}};
   if (cost == UNKNOWN) course.progress.products.cost = 9;
@@ -140,7 +140,7 @@ static PetscErrorCode APolynomialLeavesHalfOfTheLimit(void)
 {
   PetscFunctionBeginUser;
   for (int packs = 0; packs < 2; packs++) {
-    Course   course = Start(LARGE, 30, 9, packs ? Stored(5) : (SCGQuote){0});
+    Course   course = Start(LARGE, 30, 9, packs ? Stored(5) : (SCGCopyCosts){0});
     PetscInt left;
 
     course.progress.allowed = 4000;
@@ -152,7 +152,7 @@ static PetscErrorCode APolynomialLeavesHalfOfTheLimit(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode PmatIsOneMoreArm(void)
+static PetscErrorCode PmatIsOneMoreStrategy(void)
 {
   Course   course = StartWithPmat(UNKNOWN, 1, 0);
   PetscInt early  = Feed(&course, 0.99, 30), degree;
@@ -185,7 +185,7 @@ static PetscErrorCode TrialsAreBounded(void)
     tried = FeedUntilOtherKind(&course, 0.99, 1000);
     Expect(tried && course.cause == SWI_TRIAL && (!trial || tried >= 3 * lost), "trial %d, once the iterations have trebled", trial);
     lost = FeedUntilOtherKind(&course, 1, 100);
-    Expect(lost && course.plan.action == SCG_RENEW && lost - tried < 15, "one that stalls goes after %" PetscInt_FMT " iterations", lost - tried);
+    Expect(lost && course.plan.action == SCG_RESTART_FROM_BEST && lost - tried < 15, "one that stalls goes after %" PetscInt_FMT " iterations", lost - tried);
   }
   course = Start(LARGE, 30, 13, Stored(7));
   Expect(FeedUntilOtherKind(&course, 0.5, 100) && FeedUntilOtherKind(&course, 0.999, 100) && course.plan.degree == 1, "a polynomial loses to fast first steps");
@@ -203,7 +203,7 @@ static PetscErrorCode HostsKeepTheirLimits(void)
   course                  = Start(LARGE, 30, 13, Stored(7));
   course.progress.allowed = 40;
   Expect(!Feed(&course, 0.95, 40), "no trial that a short limit cannot afford to lose, and the window stays");
-  course                  = Start(LARGE, 30, 13, (SCGQuote){0});
+  course                  = Start(LARGE, 30, 13, (SCGCopyCosts){0});
   course.progress.allowed = 100;
   Expect(!Feed(&course, 0.95, 100), "true products would raise the count");
   course = Start(LARGE, 30, 13, Stored(7));
@@ -220,20 +220,20 @@ static PetscInt SolveAgain(Course *course, PetscInt work)
 
   Again(course, PETSC_TRUE);
   course->progress.goal = PetscExpReal(-fall);
-  while (course->progress.gauge.best > course->progress.goal) {
+  while (course->progress.status.best > course->progress.goal) {
     const PetscInt before = course->progress.iterations;
 
     if (Feed(course, factor, 1) && !entered && course->plan.degree > 1) entered = before + 1;
   }
-  SWIPolicyEnd(&course->policy, &(SCGSummary){.iterations = course->progress.iterations, .probed = (PetscBool)(entered && !fitted), .fall = -PetscLogReal(course->progress.gauge.best)});
+  SWIPolicyEnd(&course->policy, &(SCGSummary){.iterations = course->progress.iterations, .estimated = (PetscBool)(entered && !fitted), .fall = -PetscLogReal(course->progress.status.best)});
   return entered;
 }
 
 static PetscErrorCode EachSolveChecksWhatItInherits(void)
 {
-  const SCGQuote copy   = {.stage = 5, .values = 120, .pattern = 40};
-  Course         course = Start(3000, 30, 26, copy);
-  PetscInt       solves = 0;
+  const SCGCopyCosts copy   = {.stage = 5, .values = 120, .pattern = 40};
+  Course             course = Start(3000, 30, 26, copy);
+  PetscInt           solves = 0;
 
   PetscFunctionBeginUser;
   Expect(SolveAgain(&course, 300) > 5, "a first solve must prove long");
@@ -242,28 +242,28 @@ static PetscErrorCode EachSolveChecksWhatItInherits(void)
   Expect(SolveAgain(&course, 300), "and a hard one after that is not taken for easy");
   course = Start(3000, 30, 26, copy);
   while (solves < 20 && !SolveAgain(&course, 17)) solves++;
-  Expect(solves > 0 && solves < 20, "short solves share the cost of a probe and a copy, after %" PetscInt_FMT " of them", solves);
+  Expect(solves > 0 && solves < 20, "short solves share the cost of an eigenvalue estimate and a copy, after %" PetscInt_FMT " of them", solves);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode TheWindowGrowsWithinItsMemory(void)
 {
-  Course course = Start(LARGE, 240, 2000, (SCGQuote){0});
+  Course course = Start(LARGE, 240, 2000, (SCGCopyCosts){0});
 
   PetscFunctionBeginUser;
-  Expect(Feed(&course, 0.95, 100) == 31 && course.plan.window == 60 && course.plan.action == SCG_CONTINUE, "with costly products it grows in place of a compression");
-  course                     = Start(LARGE, 100, 13, (SCGQuote){0});
+  Expect(Feed(&course, 0.95, 100) == 31 && course.plan.window == 60 && course.plan.action == SCG_CONTINUE, "with costly products it grows in place of a deflated restart");
+  course                     = Start(LARGE, 100, 13, (SCGCopyCosts){0});
   course.policy.terms.degree = 1;
   Expect(!Feed(&course, 0.999, 70) && Feed(&course, 0.999, 100) && course.plan.window == 60, "with cheap ones, only after some cycles");
   Expect(Feed(&course, 0.999, 1000) && course.plan.window == 100 && !Feed(&course, 0.999, 1000), "and up to its bound");
   for (int falls = 0; falls < 2; falls++) {
-    course                     = Start(LARGE, 100, 13, (SCGQuote){0});
+    course                     = Start(LARGE, 100, 13, (SCGCopyCosts){0});
     course.policy.terms.degree = 1;
     for (int cycle = 0; cycle < 10 && course.plan.window == 30; cycle++) {
       (void)Feed(&course, falls ? 0.99 : 1, 31);
       course.progress.held = 0;
     }
-    Expect(course.plan.window == (falls ? 30 : 60), "where compressions keep nothing, it grows only at a stall");
+    Expect(course.plan.window == (falls ? 30 : 60), "where deflated restarts keep nothing, it grows only at a stall");
   }
   for (PetscInt limit = 30; limit <= 60; limit += 30) {
     course                     = Start(LARGE, limit, 13, Stored(7));
@@ -288,21 +288,21 @@ static PetscErrorCode PolicyKeepsItsBounds(void)
 
       (void)Feed(&course, 1 - PetscAbsScalar(RandomScalar()) / 200, 1);
       Expect(plan->window <= limit && plan->degree % 2 && plan->iterations >= 1 && plan->iterations <= plan->degree, "window %" PetscInt_FMT " in trial %" PetscInt_FMT, plan->window, trial);
-      Expect(before.degree > 1 || plan->degree == 1 || course.progress.allowed >= plan->iterations, "a probe leaves room for a direction");
+      Expect(before.degree > 1 || plan->degree == 1 || course.progress.allowed >= plan->iterations, "an eigenvalue estimate leaves room for a direction");
       Expect(!plan->packed || course.progress.products.copy.stage < course.progress.products.cost, "a copy is cheaper than the truth");
     }
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Multiplies the norm of a narrow window of 10 by the factor, until the safeguard steps in. Gives the directions taken, or 0 if it never did. */
+/* Multiplies the norm of a Galerkin window of 10 by the factor, until the safeguard steps in. Gives the directions taken, or 0 if it never did. */
 static PetscInt Watch(SWISafeguard *safeguard, PetscInt size, SCGProgress *progress, PetscReal factor, PetscInt directions, SWICause *cause)
 {
   for (PetscInt k = 1; k <= directions; k++) {
     progress->cycle = ++progress->iterations;
-    progress->gauge.norm *= factor;
-    progress->gauge.best = PetscMin(progress->gauge.best, progress->gauge.norm);
-    *cause               = SWISafeguardWatch(safeguard, size, 10, progress);
+    progress->status.norm *= factor;
+    progress->status.best = PetscMin(progress->status.best, progress->status.norm);
+    *cause                = SWISafeguardWatch(safeguard, size, 10, progress);
     if (*cause) return k;
   }
   return 0;
@@ -310,7 +310,7 @@ static PetscInt Watch(SWISafeguard *safeguard, PetscInt size, SCGProgress *progr
 
 static PetscErrorCode FixedWindowStaysWhileItGains(void)
 {
-  const SCGProgress start    = {.gauge = {.norm = 1, .best = 1, .move = 1, .loss = (PetscReal)0.5}};
+  const SCGProgress start    = {.status = {.norm = 1, .best = 1, .move = 1, .loss = (PetscReal)0.5}};
   SCGProgress       progress = start;
   SWISafeguard      guard    = {0};
   SWICause          cause;
@@ -322,33 +322,33 @@ static PetscErrorCode FixedWindowStaysWhileItGains(void)
   progress = start;
   guard    = (SWISafeguard){0};
   Expect(!Watch(&guard, LARGE, &progress, 0.999, 1500, &cause) && Watch(&guard, LARGE, &progress, 0.9999, 1500, &cause) && cause == SWI_STALLED, "a front, until it should have crossed the mesh");
-  progress            = start;
-  guard               = (SWISafeguard){0};
-  progress.gauge.loss = 1e-3;
+  progress             = start;
+  guard                = (SWISafeguard){0};
+  progress.status.loss = 1e-3;
   Expect(!Watch(&guard, 1000, &progress, 1, 999, &cause) && Watch(&guard, 1000, &progress, 1, 600, &cause), "a level run that loses nothing by sliding, until it should have ended");
-  progress            = start;
-  guard               = (SWISafeguard){0};
-  progress.gauge.move = 1e-4;
+  progress             = start;
+  guard                = (SWISafeguard){0};
+  progress.status.move = 1e-4;
   Expect(Watch(&guard, LARGE, &progress, 1, 100, &cause) == 3 && cause == SWI_STALLED, "a residual that stays put");
   progress.held = progress.cycle;
   for (int k = 0; k < 4; k++) Expect(SWISafeguardRestarts(&guard, &progress) == (k < 3), "breakdown %d", k);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode FixedWindowGoesWideAfterAFailure(void)
+static PetscErrorCode FixedWindowMinimizesAfterAFailure(void)
 {
   Course course = StartFixed(1);
 
   PetscFunctionBeginUser;
-  Expect(!Feed(&course, 0.99, 500) && !course.plan.wide, "narrow steps, and no polynomial unless it is asked for");
+  Expect(!Feed(&course, 0.99, 500) && !course.plan.minimal, "Galerkin steps, and no polynomial unless it is asked for");
   for (int k = 0; k < 2; k++) {
-    course.progress.news = k ? SCG_NEWS_BREAKDOWN : SCG_NEWS_DIRECTION;
-    course.plan.action   = k ? SCG_GIVE_UP : SCG_CONTINUE;
-    SWIPolicyRetreat(&course.policy, &course.progress, &course.plan);
-    Expect(course.plan.wide && course.plan.window == 10 && course.plan.degree == 1 && course.plan.action == SCG_RENEW, "wide steps in the same window, from the best iterate");
+    course.progress.occasion = k ? SCG_AFTER_BREAKDOWN : SCG_AFTER_DIRECTION;
+    course.plan.action       = k ? SCG_GIVE_UP : SCG_CONTINUE;
+    SWIPolicyRecover(&course.policy, &course.progress, &course.plan);
+    Expect(course.plan.minimal && course.plan.window == 10 && course.plan.degree == 1 && course.plan.action == SCG_RESTART_FROM_BEST, "minimal-residual steps in the same window, from the best iterate");
   }
-  course.progress.news = SCG_NEWS_DIRECTION;
-  Expect(!Feed(&course, 0.99, 500) && course.plan.wide, "which stay");
+  course.progress.occasion = SCG_AFTER_DIRECTION;
+  Expect(!Feed(&course, 0.99, 500) && course.plan.minimal, "which stay");
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -359,37 +359,37 @@ static PetscErrorCode FixedWindowChoosesItsDegree(void)
   PetscFunctionBeginUser;
   Expect(!Feed(&course, 1, 29), "no early trial on a plateau");
   course = StartFixed(PETSC_DECIDE);
-  Expect(Feed(&course, 0.9, 100) && course.plan.degree > 1 && !course.plan.wide && course.plan.window == 10 && course.plan.action == SCG_RENEW, "a trial once the norm has fallen");
-  Expect(FeedUntilOtherKind(&course, 1, 100) && course.plan.degree == 1 && !course.plan.wide, "which may lose");
+  Expect(Feed(&course, 0.9, 100) && course.plan.degree > 1 && !course.plan.minimal && course.plan.window == 10 && course.plan.action == SCG_RESTART_FROM_BEST, "a trial once the norm has fallen");
+  Expect(FeedUntilOtherKind(&course, 1, 100) && course.plan.degree == 1 && !course.plan.minimal, "which may lose");
   Expect(FeedUntilOtherKind(&course, 0.999, 1000) && course.plan.degree > 1 && !FeedUntilOtherKind(&course, 0.999, 20), "where plain steps slow down too it comes back, and stays");
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Gives how many of the solves carried vectors, where those take `steps` and the others `fresh`. */
-static PetscInt Trials(SWILedger *ledger, PetscInt solves, PetscInt steps, PetscInt fresh)
+/* Gives how many of the solves recycled vectors, where those take `steps` and the others `fresh`. */
+static PetscInt Trials(SWIRecycling *recycling, PetscInt solves, PetscInt steps, PetscInt fresh)
 {
   PetscInt trials = 0;
 
   for (PetscInt k = 0; k < solves; k++) {
-    const SCGSummary summary = {.iterations = ledger->carry ? steps : fresh, .carried = ledger->carry ? 15 : 0, .filled = (PetscBool)(fresh > 30), .fall = 10};
+    const SCGSummary summary = {.iterations = recycling->recycle ? steps : fresh, .recycled = recycling->recycle ? 15 : 0, .filled = (PetscBool)(fresh > 30), .fall = 10};
     const SWIPolicy  policy  = {.costs = {.rows = LARGE, .speeds = speeds, .products.cost = 100}, .spent = 120 * (PetscReal)summary.iterations};
 
-    trials += ledger->carry ? 1 : 0;
-    SWILedgerEnter(ledger, &policy, &summary);
+    trials += recycling->recycle ? 1 : 0;
+    SWIRecyclingUpdate(recycling, &policy, &summary);
   }
   return trials;
 }
 
 static PetscErrorCode LedgerBacksOff(void)
 {
-  SWILedger ledger = {0};
+  SWIRecycling recycling = {0};
 
   PetscFunctionBeginUser;
-  Expect(Trials(&ledger, 10, 60, 100) == 9, "a gain");
-  ledger = (SWILedger){0};
-  Expect(Trials(&ledger, 100, 130, 100) == 4, "after a loss, a trial whenever the iterations have trebled");
-  ledger = (SWILedger){0};
-  Expect(Trials(&ledger, 5, 60, 100) == 4 && Trials(&ledger, 100, 25, 20) < 30 && !ledger.carry, "after a change, a fresh solve shows that there is nothing to gain");
+  Expect(Trials(&recycling, 10, 60, 100) == 9, "a gain");
+  recycling = (SWIRecycling){0};
+  Expect(Trials(&recycling, 100, 130, 100) == 4, "after a loss, a trial whenever the iterations have trebled");
+  recycling = (SWIRecycling){0};
+  Expect(Trials(&recycling, 5, 60, 100) == 4 && Trials(&recycling, 100, 25, 20) < 30 && !recycling.recycle, "after a change, a fresh solve shows that there is nothing to gain");
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -397,14 +397,14 @@ int main(int argc, char **argv)
 {
   const Case cases[] = {CASE(TheCostsDecide, ONCE),
                         CASE(APolynomialLeavesHalfOfTheLimit, ONCE),
-                        CASE(PmatIsOneMoreArm, ONCE),
+                        CASE(PmatIsOneMoreStrategy, ONCE),
                         CASE(TrialsAreBounded, ONCE),
                         CASE(HostsKeepTheirLimits, ONCE),
                         CASE(EachSolveChecksWhatItInherits, ONCE),
                         CASE(TheWindowGrowsWithinItsMemory, ONCE),
                         CASE(PolicyKeepsItsBounds, ONCE),
                         CASE(FixedWindowStaysWhileItGains, ONCE),
-                        CASE(FixedWindowGoesWideAfterAFailure, ONCE),
+                        CASE(FixedWindowMinimizesAfterAFailure, ONCE),
                         CASE(FixedWindowChoosesItsDegree, ONCE),
                         CASE(LedgerBacksOff, ONCE)};
 

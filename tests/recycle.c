@@ -32,13 +32,13 @@ static PetscErrorCode NextRightHandSide(System *system)
 
 static PetscErrorCode SolveNext(System *system, PetscBool carries)
 {
-  PetscInt carried;
+  PetscInt recycled;
 
   PetscFunctionBeginUser;
   PetscCall(NextRightHandSide(system));
   PetscCall(ExpectSolved(system, 3));
-  PetscCall(ExpectView(system->ksp, "vectors carried over:", &carried));
-  Expect((carried > 0) == carries, "%" PetscInt_FMT " vectors carried over", carried);
+  PetscCall(ExpectView(system->ksp, "recycled vectors:", &recycled));
+  Expect((recycled > 0) == carries, "%" PetscInt_FMT " recycled vectors", recycled);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -149,7 +149,7 @@ static PetscErrorCode PolynomialStaysWhileItFits(void)
     PetscCall(MatScale(system.A, factors[k]));
     PetscCall(SolveNext(&system, PETSC_TRUE));
     PetscCall(ExpectView(system.ksp, "with degree 9:", NULL));
-    PetscCall(ViewFind(system.ksp, "reused the probe", &kept));
+    PetscCall(ViewFind(system.ksp, "reused the eigenvalue estimate", &kept));
     Expect((kept >= 0) == (k == 0), "the polynomial stays, or is fitted anew, after a factor of %g", (double)factors[k]);
     Expect(system.steps <= first + (k ? (SINGLE ? 60 : 50) : 0), "%" PetscInt_FMT " steps after %" PetscInt_FMT, system.steps, first);
     PetscCall(SystemDestroy(&system));
@@ -157,7 +157,7 @@ static PetscErrorCode PolynomialStaysWhileItFits(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* With no option, a later solve needs no probe for its polynomial. Its own first steps show at once if it is an easy one. */
+/* With no option, a later solve needs no eigenvalue estimate for its polynomial. Its own first steps show at once if it is an easy one. */
 static PetscErrorCode ChoicesOutliveASolve(void)
 {
   const char *const options[] = {"-pc_type jacobi", "-pc_type sor", "-pc_type jacobi -ksp_swi_window 10 -ksp_swi_choose_degree -ksp_swi_smooth -ksp_swi_latency 1e6"};
@@ -170,7 +170,7 @@ static PetscErrorCode ChoicesOutliveASolve(void)
     PetscCall(SystemModel((Model){.grid = 100, .wind = 50}, &system));
     PetscCall(Configure(&system, "-ksp_rtol %g %s", TOLERANCE, options[k]));
     for (int solve = 0; solve < 2; solve++) PetscCall(ExpectSolved(&system, 1));
-    PetscCall(ExpectView(system.ksp, "reused the probe", NULL));
+    PetscCall(ExpectView(system.ksp, "reused the eigenvalue estimate", NULL));
     PetscCall(MatShift(system.A, 20));
     PetscCall(ExpectSolved(&system, 1));
     easy = system.steps;
@@ -186,7 +186,7 @@ static PetscErrorCode WithANullSpace(void)
 {
   MatNullSpace constants;
   PetscScalar  sum;
-  PetscInt     carried;
+  PetscInt     recycled;
   System       system;
 
   PetscFunctionBeginUser;
@@ -197,9 +197,9 @@ static PetscErrorCode WithANullSpace(void)
     PetscCall(NextRightHandSide(&system));
     PetscCall(MatNullSpaceRemove(constants, system.b));
     PetscCall(ExpectSolved(&system, 3));
-    PetscCall(ExpectView(system.ksp, "vectors carried over:", &carried));
+    PetscCall(ExpectView(system.ksp, "recycled vectors:", &recycled));
     PetscCall(VecSum(system.x, &sum));
-    Expect(PetscAbsScalar(sum) < 100 * CLOSE && (solve != 1 || carried), "x has no constant part");
+    Expect(PetscAbsScalar(sum) < 100 * CLOSE && (solve != 1 || recycled), "x has no constant part");
   }
   PetscCall(SystemDestroy(&system));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -208,7 +208,7 @@ static PetscErrorCode WithANullSpace(void)
 /* Two unrelated operators take turns, and recycling must sit out at least half of the solves. */
 static PetscErrorCode RestsWhereItDoesNotPay(void)
 {
-  PetscInt total[2] = {0, 0}, trials = 0, carried;
+  PetscInt total[2] = {0, 0}, trials = 0, recycled;
   System   system, other[2];
 
   PetscFunctionBeginUser;
@@ -223,8 +223,8 @@ static PetscErrorCode RestsWhereItDoesNotPay(void)
       PetscCall(NextRightHandSide(&system));
       PetscCall(ExpectSolved(&system, 1));
       total[on] += system.steps;
-      if (on) PetscCall(ExpectView(system.ksp, "vectors carried over:", &carried));
-      trials += on && carried;
+      if (on) PetscCall(ExpectView(system.ksp, "recycled vectors:", &recycled));
+      trials += on && recycled;
     }
     PetscCall(KSPDestroy(&system.ksp));
   }

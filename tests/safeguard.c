@@ -91,7 +91,7 @@ static PetscErrorCode StalledWindowGrows(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Through a probe, trials and growth, and in a solve that ends early. A trial may take a fifth of what is left. */
+/* Through an eigenvalue estimate, trials and growth, and in a solve that ends early. A trial may take a fifth of what is left. */
 static PetscErrorCode AnAmpleLimitChangesNothing(void)
 {
   const Model       models[]  = {{.wind = 20}, {.wind = 20, .shift = 1}, {.wind = 3, .shift = -0.5}, {.grid = 60, .wind = 300}};
@@ -169,7 +169,7 @@ static PetscErrorCode FailureReturnsTheBestIterate(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The recurrence must stay true through compressions, polynomials, restarts and both regimes, and runs must repeat. */
+/* The recurrence must stay true through deflated restarts, polynomials, restarts and both regimes, and runs must repeat. */
 static PetscErrorCode RecoveriesKeepTheResidualTrue(void)
 {
   const char *const options[] = {"", "-ksp_swi_max_window 8", "-ksp_swi_safeguard 0", "-ksp_swi_window 6 -pc_type jacobi"};

@@ -1,4 +1,4 @@
-"""Systems from the data folder on which a small window is apt to stall once it has gone wide."""
+"""Systems from the data folder on which a small window is apt to stall once it has turned to minimal-residual steps."""
 
 import pytest
 

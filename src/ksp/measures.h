@@ -27,23 +27,23 @@ typedef struct {
   PetscReal values;  /* to fill them in, as each new matrix needs */
   PetscReal pattern; /* what the first copy costs beyond that */
   PetscReal vectors; /* that would take as much memory; 0 until the copy is made */
-} SCGQuote;
+} SCGCopyCosts;
 
-#define SCG_PROBE_STEPS 12 /* wide steps whose Ritz values a polynomial is fitted to */
+#define SCG_ARNOLDI_STEPS 12 /* minimal-residual steps whose Ritz values a polynomial is fitted to */
 
-/* What a cycle of a wide window costs, in multiples of a step in an empty one. With zeros, only the number of steps counts. */
+/* What a cycle of a minimal-residual window costs, in multiples of a step in an empty one. With zeros, only the number of steps counts. */
 typedef struct {
-  PetscReal held;        /* is added to a step by each direction in the window */
-  PetscReal compression; /* that keeps anything, */
-  PetscReal kept;        /* and each direction that it keeps */
-} SCGPrices;
+  PetscReal held;      /* is added to a step by each direction in the window */
+  PetscReal deflation; /* that keeps anything, */
+  PetscReal kept;      /* and each direction that it keeps */
+} SCGCycleCosts;
 
 /* What the last step showed. All ranks have the same values. */
 typedef struct {
   PetscReal norm;       /* of the answer's residual */
   PetscReal best;       /* the least such norm since the start */
-  PetscReal loss;       /* narrow: the relative coupling of the new direction to those that the window lets go */
-  PetscReal move;       /* narrow: about how far r moved, relative to r */
-  PetscBool faint;      /* narrow: the source was far smaller than its late norm had let on */
-  PetscBool indefinite; /* narrow: pivots of both signs have been met */
-} SCGGauge;
+  PetscReal loss;       /* Galerkin: the relative coupling of the new direction to those that the window lets go */
+  PetscReal move;       /* Galerkin: about how far r moved, relative to r */
+  PetscBool faint;      /* Galerkin: the source was far smaller than its late norm had let on */
+  PetscBool indefinite; /* Galerkin: pivots of both signs have been met */
+} SCGStepStatus;

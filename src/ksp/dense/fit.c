@@ -60,7 +60,7 @@ static int CompareSizes(const void *one, const void *other)
   return (a < b) - (a > b);
 }
 
-/* The most of the first values, which are the largest, that stand apart from the others. A probe resolves up to a third. */
+/* The most of the first values, which are the largest, that stand apart from the others. An eigenvalue estimate resolves up to a third. */
 static PetscInt Outliers(PetscInt count, const PetscComplex values[])
 {
   for (PetscInt k = count / 3; k > 0; k--) {

@@ -44,7 +44,7 @@ typedef enum {
   SCG_PLAIN_KERNELS(SCG_KERNEL_NUMBER) SCG_SIZED_KERNELS(SCG_KERNEL_NUMBER) SCG_KERNELS
 } SCGKernel;
 
-/* One sweep of a pass, then its updates, and then its dots; pass/pass.h defines those. Each inner product leaves a partial sum for each tile. */
+/* One multi-vector operation of a pass, then its updates, and then its dots; pass/pass.h defines those. Each inner product leaves a partial sum for each tile. */
 typedef struct {
   int64_t       rows, tiles;
   int           columns, updates, dots;
@@ -80,7 +80,7 @@ typedef struct {
 
 /* What becomes of each entry of y. */
 typedef enum {
-  SCG_ROUGHEN,    /* It looks random, and depends only on the seed and on its global row. */
+  SCG_RANDOMIZE,  /* It looks random, and depends only on the seed and on its global row. */
   SCG_COPY_SIGNS, /* It gets the sign of x's entry, and becomes zero where that is zero. */
   SCG_RAISE,      /* It becomes |x| where that is larger. */
   SCG_REPLACE,    /* It becomes `to` where it equals `from`. */
@@ -175,8 +175,8 @@ typedef struct {
   #define SCG_UNROLL
 #endif
 
-/* An entry of a rough vector, between -1 and 1. The host uses it too. */
-SCG_FUNCTION double SCGRoughEntry(unsigned seed, int64_t row)
+/* An entry of a random vector, between -1 and 1. The host uses it too. */
+SCG_FUNCTION double SCGRandomEntry(unsigned seed, int64_t row)
 {
   uint64_t bits = 0x9E3779B97F4A7C15U * (((uint64_t)seed << 48) + (uint64_t)row + 1);
 

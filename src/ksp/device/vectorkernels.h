@@ -115,8 +115,8 @@ SCG_FUNCTION void SCGMapEntries(const SCGMapArguments *entries, int64_t i)
   double       *y   = entries->y + i;
 
   switch (map->kind) {
-  case SCG_ROUGHEN:
-    *y = SCGRoughEntry(map->seed, entries->first + i);
+  case SCG_RANDOMIZE:
+    *y = SCGRandomEntry(map->seed, entries->first + i);
     break;
   case SCG_COPY_SIGNS:
     *y = x == 0 ? 0 : copysign(*y, x);

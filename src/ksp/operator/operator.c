@@ -13,7 +13,7 @@ static PetscErrorCode FindRightHandSide(SCGOperator *op)
   PetscCall(PetscObjectTypeCompare((PetscObject)b, VECNEST, &nests[0]));
   PetscCall(PetscObjectTypeCompare((PetscObject)x, VECNEST, &nests[1]));
   PetscCall((op->transposed ? MatGetNullSpace : MatGetTransposeNullSpace)(op->A, &other));
-  op->doubtful = (PetscBool)(op->nullspace && !other && !op->left && SCGHasTolerance(op->ksp));
+  op->may_be_inconsistent = (PetscBool)(op->nullspace && !other && !op->left && SCGHasTolerance(op->ksp));
   if (nests[0] == nests[1] && !other) PetscFunctionReturn(PETSC_SUCCESS);
   if (!op->copy) PetscCall(VecDuplicate(x, &op->copy));
   op->b = op->copy;
@@ -39,15 +39,15 @@ PetscErrorCode SCGOperatorStart(SCGOperator *op, KSP ksp, SCGBackend *backend)
   op->pair[SCG_STANDIN] = (SCGPair){0};
   PetscCall(PetscObjectTypeCompare((PetscObject)ksp->pc, PCNONE, &op->none));
   op->left       = (PetscBool)(ksp->pc_side == PC_LEFT && !SCGOperatorIsIdentity(op));
-  op->turned     = PETSC_FALSE;
+  op->switched   = PETSC_FALSE;
   op->projection = NULL;
   op->weights = op->scaling = op->inverse = NULL;
   SCGOperatorResolve(op);
   PetscCall(FindRightHandSide(op));
-  PetscCall(SCGPassRide(&op->pass, 1, &op->nested));
-  PetscCall(PetscArrayzero(op->doubts, SCG_DOUBTS));
-  if (SCGHasTolerance(ksp)) PetscCall(SCGPreconditionerDoubts(ksp->pc, op->doubts));
-  PetscCall(SCGPassRide(&op->pass, SCG_DOUBTS, op->doubts));
+  PetscCall(SCGPassAddSums(&op->pass, 1, &op->nested));
+  PetscCall(PetscArrayzero(op->lacks, SCG_PROPERTIES));
+  if (SCGHasTolerance(ksp)) PetscCall(SCGPreconditionerClassify(ksp->pc, op->lacks));
+  PetscCall(SCGPassAddSums(&op->pass, SCG_PROPERTIES, op->lacks));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -56,7 +56,7 @@ PetscErrorCode SCGOperatorReset(SCGOperator *op)
   PetscFunctionBegin;
   for (int k = 0; k < 2; k++) PetscCall(VecDestroy(&op->work[k]));
   PetscCall(VecDestroy(&op->copy));
-  PetscCall(VecDestroy(&op->rough));
+  PetscCall(VecDestroy(&op->random));
   *op = (SCGOperator){.modifypc = op->modifypc};
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -35,10 +35,10 @@ typedef PetscErrorCode     SCGApplyFn(SCGOperator *op, SCGPair *pair, Vec x, Vec
 enum {
   SCG_FIXED,      /* one linear operator, which the left side needs */
   SCG_TRANSPOSES, /* fit for PCApplyTranspose() */
-  SCG_DOUBTS
+  SCG_PROPERTIES
 };
 
-PetscErrorCode SCGPreconditionerDoubts(PC pc, PetscScalar doubts[SCG_DOUBTS]);
+PetscErrorCode SCGPreconditionerClassify(PC pc, PetscScalar lacks[SCG_PROPERTIES]);
 
 /* operator.c */
 struct SCGOperator {
@@ -48,24 +48,24 @@ struct SCGOperator {
   Mat          A;
   Vec          b;
   MatNullSpace nullspace;
-  PetscBool    doubtful;           /* there is one, and nothing has taken b into the range */
-  PetscBool    none;               /* there is no preconditioner */
-  PetscBool    left;               /* B acts on the products, and not on the directions */
-  PetscBool    turned;             /* the solver chose that side, and the KSP's own norm is still the plain one */
-  PetscBool    inexact;            /* A's products are known to carry more than rounding error */
-  PetscBool    differences;        /* they are differences of a function, which may be defined only in some directions */
-  Vec          scaling;            /* with no preconditioner, a polynomial may have this diagonal one */
-  MatNullSpace projection;         /* residuals and products lose their part in this space, if there is one, */
-  Vec          weights;            /* and then have their rows multiplied by these, if there are any */
-  SCGApplyFn  *applyA;             /* all of that, as SCGOperatorResolve() has worked it out, */
-  SCGApplyFn  *applyB;             /* which is NULL where a source is its own direction */
-  PetscInt     version;            /* moves whenever either may have changed */
-  PetscScalar  nested;             /* not 0 if another solver has called this one; it is known once the first residual has been taken */
-  PetscScalar  doubts[SCG_DOUBTS]; /* 0 for each property that B has on all ranks; they are known then too */
-  Vec          inverse;            /* of the size of each row, once that is known */
+  PetscBool    may_be_inconsistent;   /* there is one, and nothing has taken b into the range */
+  PetscBool    none;                  /* there is no preconditioner */
+  PetscBool    left;                  /* B acts on the products, and not on the directions */
+  PetscBool    switched;              /* the solver chose that side, and the KSP's own norm is still the plain one */
+  PetscBool    inexact;               /* A's products are known to carry more than rounding error */
+  PetscBool    differences;           /* they are differences of a function, which may be defined only in some directions */
+  Vec          scaling;               /* with no preconditioner, a polynomial may have this diagonal one */
+  MatNullSpace projection;            /* residuals and products lose their part in this space, if there is one, */
+  Vec          weights;               /* and then have their rows multiplied by these, if there are any */
+  SCGApplyFn  *applyA;                /* all of that, as SCGOperatorResolve() has worked it out, */
+  SCGApplyFn  *applyB;                /* which is NULL where a source is its own direction */
+  PetscInt     version;               /* moves whenever either may have changed */
+  PetscScalar  nested;                /* not 0 if another solver has called this one; it is known once the first residual has been taken */
+  PetscScalar  lacks[SCG_PROPERTIES]; /* 0 for each property that B has on all ranks; they are known then too */
+  Vec          inverse;               /* of the size of each row, once that is known */
   SCGPair      pair[SCG_PAIRS];
   PetscBool    transposed;
-  Vec          work[2], copy, rough;
+  Vec          work[2], copy, random;
   struct {
     SCGModifyPCFn *call;
     SCGDestroyFn  *destroy;
@@ -89,19 +89,19 @@ void           SCGOperatorResolve(SCGOperator *op);
 PetscErrorCode SCGOperatorWork(SCGOperator *op, int which, Vec *work);
 PetscErrorCode SCGOperatorDirection(SCGOperator *op, SCGPair *pair, PetscInt cycle, Vec source, Vec spare, Vec *z);
 PetscErrorCode SCGOperatorResidual(SCGOperator *op, Vec x, Vec room, SCGResidual *residual);
-PetscErrorCode SCGOperatorEvenOut(SCGOperator *op, Vec room, SCGResidual *residual);
+PetscErrorCode SCGOperatorBalance(SCGOperator *op, Vec room, SCGResidual *residual);
 PetscErrorCode SCGOperatorPreconditionedNorm(SCGOperator *op, Vec v, Vec weights, PetscReal size, PetscReal *norm);
-PetscErrorCode SCGOperatorRough(SCGOperator *op, Vec room, Vec *rough, PetscReal *norm);
-PetscErrorCode SCGOperatorCreateRough(const SCGOperator *op, unsigned seed, Vec *rough);
+PetscErrorCode SCGOperatorGetRandom(SCGOperator *op, Vec room, Vec *random, PetscReal *norm);
+PetscErrorCode SCGOperatorCreateRandom(const SCGOperator *op, unsigned seed, Vec *random);
 PetscErrorCode SCGOperatorSample(SCGOperator *op, unsigned seed, Vec product);
 PetscErrorCode SCGOperatorMagnitude(SCGOperator *op, PetscReal *magnitude);
 PetscErrorCode SCGOperatorDiagonal(const SCGOperator *op, Vec sizes);
 PetscErrorCode SCGCopyEntries(Vec from, Vec to);
 PetscErrorCode SCGOperatorReset(SCGOperator *op);
 
-static inline PetscBool SCGEvensRows(const SCGOperator *op)
+static inline PetscBool SCGBalancesRows(const SCGOperator *op)
 {
-  return (PetscBool)(op->turned || op->weights);
+  return (PetscBool)(op->switched || op->weights);
 }
 
 /* pairs.c: the stand-in, and what a product with each pair costs */
@@ -122,7 +122,7 @@ typedef struct {
   PetscReal   below;          /* the root mean square of the typical size over each row's */
   PetscScalar sums[2];        /* of the squares of the sizes, and of their inverses */
   PetscScalar scaled;         /* |D^-1 b|^2, if that came with the first residual */
-  PetscScalar stretch[2];     /* |u|^2 and |B u|^2 for a multiple u of the reference, if the first direction gave them */
+  PetscScalar growth[2];      /* |u|^2 and |B u|^2 for a multiple u of the reference, if the first direction gave them */
   Vec         inverse, copy;
 } SCGRows;
 

@@ -19,7 +19,7 @@ static PetscErrorCode HasTranspose(PC pc, PetscBool *transposes)
 }
 
 /* Adds 1 to a count in `doubts` for each part of B on this rank that is not known to have that property. */
-PetscErrorCode SCGPreconditionerDoubts(PC pc, PetscScalar doubts[SCG_DOUBTS]) /* NOLINT(misc-no-recursion): as deep as the solvers are nested */
+PetscErrorCode SCGPreconditionerClassify(PC pc, PetscScalar lacks[SCG_PROPERTIES]) /* NOLINT(misc-no-recursion): as deep as the solvers are nested */
 {
   PetscBool blocks, overlapping, multigrid, fixed, transposes = PETSC_TRUE;
   PetscInt  count      = 0;
@@ -35,15 +35,15 @@ PetscErrorCode SCGPreconditionerDoubts(PC pc, PetscScalar doubts[SCG_DOUBTS]) /*
   else if (blocks || overlapping) PetscCall((blocks ? PCBJacobiGetSubKSP : PCASMGetSubKSP)(pc, &count, NULL, &subdomains));
   else if (multigrid) PetscCall(PCMGGetLevels(pc, &count));
   else PetscCall(HasTranspose(pc, &transposes));
-  doubts[SCG_FIXED] += !fixed;
-  doubts[SCG_TRANSPOSES] += !transposes;
+  lacks[SCG_FIXED] += !fixed;
+  lacks[SCG_TRANSPOSES] += !transposes;
   for (PetscInt k = 0; k < count; k++) {
     if (subdomains) inner = subdomains[k];
     else PetscCall(PCMGGetSmoother(pc, k, &inner));
     PetscCall(PetscObjectTypeCompare((PetscObject)inner, KSPPREONLY, &fixed));
-    doubts[SCG_FIXED] += !fixed;
+    lacks[SCG_FIXED] += !fixed;
     PetscCall(KSPGetPC(inner, &part));
-    PetscCall(SCGPreconditionerDoubts(part, doubts));
+    PetscCall(SCGPreconditionerClassify(part, lacks));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }

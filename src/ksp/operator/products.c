@@ -3,7 +3,7 @@
 #include <petsc/private/pcimpl.h>
 
 /* Each block of a VECNEST caches norms of its own, so its state too must move on every rank. */
-static PetscErrorCode Flag(Vec y, PetscBool failed) /* NOLINT(misc-no-recursion): as deep as the nest */
+static PetscErrorCode MarkIfFailed(Vec y, PetscBool failed) /* NOLINT(misc-no-recursion): as deep as the nest */
 {
   PetscInt  count = 0;
   PetscBool nest;
@@ -12,7 +12,7 @@ static PetscErrorCode Flag(Vec y, PetscBool failed) /* NOLINT(misc-no-recursion)
   PetscFunctionBegin;
   PetscCall(PetscObjectTypeCompare((PetscObject)y, VECNEST, &nest));
   if (nest) PetscCall(VecNestGetSubVecs(y, &count, &blocks));
-  for (PetscInt k = 0; k < count; k++) PetscCall(Flag(blocks[k], failed));
+  for (PetscInt k = 0; k < count; k++) PetscCall(MarkIfFailed(blocks[k], failed));
   PetscCall(VecFlag(y, failed && !nest));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -37,7 +37,7 @@ PetscErrorCode SCGCopyEntries(Vec from, Vec to)
     PetscCall(VecRestoreArray(to, &target));
   }
   PetscCall(VecRestoreArrayRead(from, &fresh));
-  PetscCall(Flag(to, PETSC_FALSE));
+  PetscCall(MarkIfFailed(to, PETSC_FALSE));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -54,19 +54,19 @@ PetscErrorCode SCGOperatorWork(SCGOperator *op, int which, Vec *work)
   Follows B up. A preconditioner that failed on this rank leaves Inf, which the next reduction carries to all ranks.
   The null space goes twice, since B may return so much of it that rounding leaves a part.
 */
-static PetscErrorCode Clean(const SCGOperator *op, PC pc, Vec y)
+static PetscErrorCode FinishPreconditioning(const SCGOperator *op, PC pc, Vec y)
 {
   PCFailedReason failed;
 
   PetscFunctionBegin;
   for (int k = 0; k < 2 && op->nullspace; k++) PetscCall(MatNullSpaceRemove(op->nullspace, y));
   PetscCall(PCGetFailedReason(pc, &failed));
-  PetscCall(Flag(y, (PetscBool)(failed != PC_NOERROR)));
+  PetscCall(MarkIfFailed(y, (PetscBool)(failed != PC_NOERROR)));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* Gives the flops since *mark, and moves the mark. */
-static PetscErrorCode Lap(PetscLogDouble *mark, PetscScalar *flops)
+static PetscErrorCode CountFlopsSince(PetscLogDouble *mark, PetscScalar *flops)
 {
   const PetscLogDouble before = *mark;
 
@@ -82,10 +82,10 @@ PetscErrorCode SCGOperatorPrecondition(SCGOperator *op, SCGPair *pair, Vec x, Ve
   PetscLogDouble mark = 0;
 
   PetscFunctionBegin;
-  PetscCall(Lap(&mark, NULL));
+  PetscCall(CountFlopsSince(&mark, NULL));
   PetscCall((op->transposed ? PCApplyTranspose : PCApply)(pair->pc, x, y));
-  PetscCall(Lap(&mark, &pair->flops[SCG_FLOPS_B]));
-  PetscCall(Clean(op, pair->pc, y));
+  PetscCall(CountFlopsSince(&mark, &pair->flops[SCG_FLOPS_B]));
+  PetscCall(FinishPreconditioning(op, pair->pc, y));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -94,7 +94,7 @@ static PetscErrorCode Scale(SCGOperator *op, SCGPair *pair, Vec x, Vec y)
 {
   PetscFunctionBegin;
   PetscCall(VecPointwiseMult(y, x, op->scaling));
-  if (op->nullspace) PetscCall(Clean(op, pair->pc, y));
+  if (op->nullspace) PetscCall(FinishPreconditioning(op, pair->pc, y));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -111,9 +111,9 @@ static PetscErrorCode Multiply(SCGOperator *op, SCGPair *pair, Vec x, Vec y)
   PetscLogDouble mark = 0;
 
   PetscFunctionBegin;
-  PetscCall(Lap(&mark, NULL));
+  PetscCall(CountFlopsSince(&mark, NULL));
   PetscCall(SCGOperatorMultiplyAlone(op, pair, x, y));
-  PetscCall(Lap(&mark, &pair->flops[SCG_FLOPS_A]));
+  PetscCall(CountFlopsSince(&mark, &pair->flops[SCG_FLOPS_A]));
   if (op->projection) PetscCall(MatNullSpaceRemove(op->projection, y));
   if (op->weights) PetscCall(VecPointwiseMult(y, y, op->weights));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -128,11 +128,11 @@ static PetscErrorCode MultiplyLeft(SCGOperator *op, SCGPair *pair, Vec x, Vec y)
   PetscFunctionBegin;
   PetscCall(SCGOperatorWork(op, 0, &Ax));
   if (pair == &op->pair[SCG_EXACT] && pair->pc->ops->applyBA && !op->ksp->transpose_solve) {
-    PetscCall(Lap(&mark, NULL));
+    PetscCall(CountFlopsSince(&mark, NULL));
     PetscCall(KSP_PCApplyBAorAB(op->ksp, x, y, Ax));
     pair->products++;
-    PetscCall(Lap(&mark, &pair->flops[SCG_FLOPS_A]));
-    PetscCall(Clean(op, pair->pc, y));
+    PetscCall(CountFlopsSince(&mark, &pair->flops[SCG_FLOPS_A]));
+    PetscCall(FinishPreconditioning(op, pair->pc, y));
   } else {
     PetscCall(Multiply(op, pair, x, Ax));
     PetscCall(SCGOperatorPrecondition(op, pair, Ax, y));

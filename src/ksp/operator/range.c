@@ -22,7 +22,7 @@ PetscErrorCode SCGRangePart(SCGOperator *op, MatNullSpace space, Vec x, PetscRea
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Whether Y is A's own null space. For N in that, N^H A g = (A^H N)^H g, so one rough g shows it, and A needs no transpose. */
+/* Whether Y is A's own null space. For N in that, N^H A g = (A^H N)^H g, so one random g shows it, and A needs no transpose. */
 PetscErrorCode SCGRangeIsSymmetric(SCGOperator *op, PetscBool *symmetric)
 {
   const PetscReal error = op->inexact ? PetscCbrtReal(PETSC_MACHINE_EPSILON) : PETSC_SQRT_MACHINE_EPSILON;
@@ -141,7 +141,7 @@ PetscErrorCode SCGRangeSearch(SCGRange *range, SCGOperator *op, PetscReal bound)
   range->space = NULL;
   range->bound = bound;
   if (!count) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(SCGRangeCreateSolver(op, (PetscBool)(op->doubts[SCG_TRANSPOSES] == 0), &inner));
+  PetscCall(SCGRangeCreateSolver(op, (PetscBool)(op->lacks[SCG_TRANSPOSES] == 0), &inner));
   PetscCall(KSPSetTolerances(inner, 0, bound, PETSC_DEFAULT, op->ksp->max_it));
   PetscCall(SCGOperatorWork(op, 0, &zero));
   PetscCall(VecZeroEntries(zero));

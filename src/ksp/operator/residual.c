@@ -15,7 +15,7 @@ static PetscErrorCode TwoNorms(SCGOperator *op, Vec r, PetscReal *norm, PetscRea
 }
 
 /* Takes a residual from the plain norm to the one that evens the rows out, if there is one. */
-PetscErrorCode SCGOperatorEvenOut(SCGOperator *op, Vec room, SCGResidual *residual)
+PetscErrorCode SCGOperatorBalance(SCGOperator *op, Vec room, SCGResidual *residual)
 {
   Vec r = residual->vector;
 
@@ -23,20 +23,20 @@ PetscErrorCode SCGOperatorEvenOut(SCGOperator *op, Vec room, SCGResidual *residu
   if (op->weights) {
     PetscCall(VecPointwiseMult(room, r, op->weights));
     residual->norm = residual->scaled;
-  } else if (op->turned) {
+  } else if (op->switched) {
     if (r == room) PetscCall(SCGOperatorWork(op, 0, &r));
     PetscCall(VecCopy(residual->vector, r));
     PetscCall(SCGOperatorPrecondition(op, &op->pair[SCG_EXACT], r, room));
     PetscCall(SCGBackendNorm(op->backend, &op->pass, room, &residual->norm));
   }
-  if (SCGEvensRows(op)) residual->vector = room;
+  if (SCGBalancesRows(op)) residual->vector = room;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* Forms the residual in `room`, unless it is b itself. A NULL x stands for zero. */
 PetscErrorCode SCGOperatorResidual(SCGOperator *op, Vec x, Vec room, SCGResidual *residual)
 {
-  const PetscBool chosen = (PetscBool)(op->left && !op->turned); /* then the preconditioned norm is the KSP's own */
+  const PetscBool chosen = (PetscBool)(op->left && !op->switched); /* then the preconditioned norm is the KSP's own */
   SCGPass        *pass   = &op->pass;
   PetscScalar     square = 0;
   Vec             r      = room;
@@ -58,7 +58,7 @@ PetscErrorCode SCGOperatorResidual(SCGOperator *op, Vec x, Vec room, SCGResidual
   residual->solution = PetscSqrtReal(PetscRealPart(square));
   residual->norm     = residual->inside;
   residual->vector   = r;
-  PetscCall(SCGOperatorEvenOut(op, room, residual));
+  PetscCall(SCGOperatorBalance(op, room, residual));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -11,7 +11,7 @@
 #define EVEN    4 /* a ratio of sizes that costs a polynomial half of its effect */
 #define SAMPLES 3 /* products that stand in for the entries; with fewer, some row is apt to cancel in all */
 
-/* The largest product of each row with a few rough vectors. */
+/* The largest product of each row with a few random vectors. */
 static PetscErrorCode Sample(SCGOperator *op, const SCGDevice *device, Vec sizes)
 {
   PetscReal least;
@@ -32,7 +32,7 @@ static PetscErrorCode Sample(SCGOperator *op, const SCGDevice *device, Vec sizes
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Inverts the sizes. An empty row gets a tiny inverse, since weights must be undone. The sums of the squares ride with the next reduction. */
+/* Inverts the sizes. An empty row gets a tiny inverse, since weights must be undone. The sums of the squares are summed with the next reduction. */
 static PetscErrorCode Invert(SCGRows *rows, SCGOperator *op, PetscInt n, Vec sizes)
 {
   PetscReal    sums[2] = {0};
@@ -49,7 +49,7 @@ static PetscErrorCode Invert(SCGRows *rows, SCGOperator *op, PetscInt n, Vec siz
   }
   PetscCall(VecRestoreArray(sizes, &entries));
   for (int k = 0; k < 2; k++) rows->sums[k] = sums[k];
-  PetscCall(SCGPassRide(&op->pass, 2, rows->sums));
+  PetscCall(SCGPassAddSums(&op->pass, 2, rows->sums));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -84,7 +84,7 @@ static PetscErrorCode FindSizesOnDevice(SCGRows *rows, SCGOperator *op)
   PetscCall(SCGPassDot(&pass, sizes, sizes, &rows->sums[0]));
   rows->sums[0] = 0;
   PetscCall(op->backend->run(op->backend, &pass, &rows->sums[0]));
-  PetscCall(SCGPassRide(&op->pass, 1, &rows->sums[0]));
+  PetscCall(SCGPassAddSums(&op->pass, 1, &rows->sums[0]));
   PetscCall(SCGVecMap(device, (SCGMap){.kind = SCG_INVERT, .to = (double)PETSC_REAL_MIN}, NULL, sizes));
   PetscCall(SCGPassDot(&op->pass, sizes, sizes, &rows->sums[1]));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -180,11 +180,11 @@ PetscErrorCode SCGRowsScaling(SCGRows *rows, SCGOperator *op, Vec *scaling)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The source is a multiple of the reference, and z is B times that. Their norms ride with the pass. */
+/* The source is a multiple of the reference, and z is B times that. Their norms are summed with the pass. */
 PetscErrorCode SCGRowsNoteDirection(SCGRows *rows, SCGPass *pass, Vec source, Vec z)
 {
   PetscFunctionBegin;
-  for (int k = 0; k < 2; k++) PetscCall(SCGPassDot(pass, k ? z : source, k ? z : source, &rows->stretch[k]));
+  for (int k = 0; k < 2; k++) PetscCall(SCGPassDot(pass, k ? z : source, k ? z : source, &rows->growth[k]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -192,7 +192,7 @@ PetscErrorCode SCGRowsNoteDirection(SCGRows *rows, SCGPass *pass, Vec source, Ve
 PetscErrorCode SCGRowsPrecondition(SCGRows *rows, SCGOperator *op)
 {
   PetscFunctionBegin;
-  if (SCGInRange(PetscRealPart(rows->stretch[1]))) rows->preconditioned = rows->norm * PetscSqrtReal(PetscRealPart(rows->stretch[1] / rows->stretch[0]));
+  if (SCGInRange(PetscRealPart(rows->growth[1]))) rows->preconditioned = rows->norm * PetscSqrtReal(PetscRealPart(rows->growth[1] / rows->growth[0]));
   if (rows->preconditioned == 0) PetscCall(SCGOperatorPreconditionedNorm(op, rows->reference, NULL, rows->norm, &rows->preconditioned));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,63 +1,63 @@
-/* Rough vectors, and what products with them show of A. */
+/* Random vectors, and what products with them show of A. */
 #include "products.h"
 
 /* Entries that look random, and are the same on any number of ranks. */
-static PetscErrorCode Roughen(const SCGOperator *op, unsigned seed, Vec rough)
+static PetscErrorCode Randomize(const SCGOperator *op, unsigned seed, Vec random)
 {
-  return SCGVecMap(op->backend->device, (SCGMap){.kind = SCG_ROUGHEN, .seed = seed}, NULL, rough);
+  return SCGVecMap(op->backend->device, (SCGMap){.kind = SCG_RANDOMIZE, .seed = seed}, NULL, random);
 }
 
-/* Gives a rough vector and its norm, in `room` if it can be made where that lies. Otherwise one is made once on the host, and kept. */
-PetscErrorCode SCGOperatorRough(SCGOperator *op, Vec room, Vec *rough, PetscReal *norm)
+/* Gives a random vector and its norm, in `room` if it can be made where that lies. Otherwise one is made once on the host, and kept. */
+PetscErrorCode SCGOperatorGetRandom(SCGOperator *op, Vec room, Vec *random, PetscReal *norm)
 {
   const PetscBool reachable = (PetscBool)(!op->backend->offloaded || op->backend->device);
 
   PetscFunctionBegin;
-  if (reachable) PetscCall(Roughen(op, 0, room));
-  else if (!op->rough) {
-    PetscCall(VecDuplicate(room, &op->rough));
-    PetscCall(Roughen(op, 0, op->rough));
+  if (reachable) PetscCall(Randomize(op, 0, room));
+  else if (!op->random) {
+    PetscCall(VecDuplicate(room, &op->random));
+    PetscCall(Randomize(op, 0, op->random));
   }
-  *rough = reachable ? room : op->rough;
-  PetscCall(SCGBackendNorm(op->backend, &op->pass, *rough, norm));
+  *random = reachable ? room : op->random;
+  PetscCall(SCGBackendNorm(op->backend, &op->pass, *random, norm));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* A new rough vector. Where A takes differences it has the signs and the zeros of x, so that the function is defined wherever it is along x. */
-PetscErrorCode SCGOperatorCreateRough(const SCGOperator *op, unsigned seed, Vec *rough)
+/* A new random vector. Where A takes differences it has the signs and the zeros of x, so that the function is defined wherever it is along x. */
+PetscErrorCode SCGOperatorCreateRandom(const SCGOperator *op, unsigned seed, Vec *random)
 {
   PetscFunctionBegin;
-  PetscCall(VecDuplicate(op->ksp->vec_sol, rough));
-  PetscCall(Roughen(op, seed, *rough));
-  if (op->differences) PetscCall(SCGVecMap(op->backend->device, (SCGMap){.kind = SCG_COPY_SIGNS}, op->ksp->vec_sol, *rough));
+  PetscCall(VecDuplicate(op->ksp->vec_sol, random));
+  PetscCall(Randomize(op, seed, *random));
+  if (op->differences) PetscCall(SCGVecMap(op->backend->device, (SCGMap){.kind = SCG_COPY_SIGNS}, op->ksp->vec_sol, *random));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The product of A alone with a rough vector. */
+/* The product of A alone with a random vector. */
 PetscErrorCode SCGOperatorSample(SCGOperator *op, unsigned seed, Vec product)
 {
-  Vec rough;
+  Vec random;
 
   PetscFunctionBegin;
-  PetscCall(SCGOperatorCreateRough(op, seed, &rough));
-  PetscCall(SCGOperatorMultiplyAlone(op, &op->pair[SCG_EXACT], rough, product));
-  PetscCall(VecDestroy(&rough));
+  PetscCall(SCGOperatorCreateRandom(op, seed, &random));
+  PetscCall(SCGOperatorMultiplyAlone(op, &op->pair[SCG_EXACT], random, product));
+  PetscCall(VecDestroy(&random));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* About the norm of |A| |x|, as the window sees it. The rounding errors of a residual are in proportion to that. */
 PetscErrorCode SCGOperatorMagnitude(SCGOperator *op, PetscReal *magnitude)
 {
-  Vec rough, product = NULL;
+  Vec random, product = NULL;
 
   PetscFunctionBegin;
   PetscCall(SCGOperatorWork(op, 1, &product));
-  PetscCall(SCGOperatorCreateRough(op, 0, &rough));
-  if (op->differences) PetscCall(VecAbs(rough));
-  PetscCall(VecPointwiseMult(rough, rough, op->ksp->vec_sol));
-  PetscCall(op->applyA(op, &op->pair[SCG_EXACT], rough, product));
+  PetscCall(SCGOperatorCreateRandom(op, 0, &random));
+  if (op->differences) PetscCall(VecAbs(random));
+  PetscCall(VecPointwiseMult(random, random, op->ksp->vec_sol));
+  PetscCall(op->applyA(op, &op->pair[SCG_EXACT], random, product));
   PetscCall(SCGBackendNorm(op->backend, &op->pass, product, magnitude));
-  PetscCall(VecDestroy(&rough));
+  PetscCall(VecDestroy(&random));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -3,7 +3,7 @@
 
 #define SAMPLES 5 /* nodes that show whether an AIJ matrix has blocks */
 
-/* Costs, in the unit of a quote. `bench/run stages` holds them to the clock. */
+/* Costs, in the unit of SCGCopyCosts. `bench/run stages` holds them to the clock. */
 #define WORD    0.25 /* to read a value of the copy */
 #define PLACE   0.5  /* to read a place, and the entry of a vector that is there */
 #define VECTORS 1.8  /* for each entry of the vectors of a stage */
@@ -14,13 +14,13 @@
 #define REORDER 20   /* to compute the ordering of the factors again, for each of their terms */
 
 /* For so many terms off the diagonal, of which some have twins, counted for each lane. */
-SCGQuote SCGSweepsQuote(const SCGFactors *factors, int size, PetscReal nodes, PetscReal terms, PetscReal twins)
+SCGCopyCosts SCGSweepsCosts(const SCGFactors *factors, int size, PetscReal nodes, PetscReal terms, PetscReal twins)
 {
   const PetscReal area   = (PetscReal)(size * (size + SCGWidth(size))) / 2; /* what fills a column up is not read, but it is worked on */
   const PetscReal values = (SPLIT * area + TERM) * (nodes + terms) + NODE * nodes;
   const PetscReal stage  = (PetscReal)WORD * area * (nodes + terms + twins) + (PetscReal)PLACE * terms + (PetscReal)VECTORS * nodes * (PetscReal)SCGWidth(size);
 
-  return (SCGQuote){.stage = stage, .values = factors->transposed ? 2 * values : values, .pattern = (PetscReal)PATTERN * values + REORDER * factors->unordered / (PetscReal)(size * size)};
+  return (SCGCopyCosts){.stage = stage, .values = factors->transposed ? 2 * values : values, .pattern = (PetscReal)PATTERN * values + REORDER * factors->unordered / (PetscReal)(size * size)};
 }
 
 /* The rows of some nodes of this size have the same columns. */
@@ -52,7 +52,7 @@ int SCGSweepsBlockSize(const SCGSources *sources)
   return 0;
 }
 
-const char *SCGSweepsRefusal(int size, const SCGSources *sources)
+const char *SCGSweepsWhyNoCopy(int size, const SCGSources *sources)
 {
   const PetscReal rows = (PetscReal)sources->A->rows + (PetscReal)sources->A->ghosts + (PetscReal)sources->factors->span;
 
@@ -61,22 +61,22 @@ const char *SCGSweepsRefusal(int size, const SCGSources *sources)
 }
 
 /* Of the cheaper form, with no gaps in the groups. Incomplete factors are taken to need twins. */
-SCGQuote SCGSweepsEstimate(const SCGSources *sources, int size, PetscBool *direct)
+SCGCopyCosts SCGSweepsEstimate(const SCGSources *sources, int size, PetscBool *direct)
 {
-  const SCGMatrix *A    = sources->A;
-  const PetscReal  area = (PetscReal)(size * size), nodes = (PetscReal)A->rows / (PetscReal)size;
-  const PetscReal  stored   = (PetscReal)SCGSparseCount(&A->own, 0, A->own.rows) + (PetscReal)SCGSparseCount(&A->other, 0, A->other.rows);
-  const PetscReal  coupled  = stored * (PetscReal)(A->own.size * A->own.size) / area - nodes;
-  const PetscReal  factored = PetscMax(sources->factors->entries / area - nodes, 0);
-  const SCGQuote   twinned  = SCGSweepsQuote(sources->factors, size, nodes, PetscMax(coupled, factored), factored);
-  const SCGQuote   apart    = SCGSweepsQuote(sources->factors, size, nodes, coupled + factored, 0);
+  const SCGMatrix   *A    = sources->A;
+  const PetscReal    area = (PetscReal)(size * size), nodes = (PetscReal)A->rows / (PetscReal)size;
+  const PetscReal    stored   = (PetscReal)SCGSparseCount(&A->own, 0, A->own.rows) + (PetscReal)SCGSparseCount(&A->other, 0, A->other.rows);
+  const PetscReal    coupled  = stored * (PetscReal)(A->own.size * A->own.size) / area - nodes;
+  const PetscReal    factored = PetscMax(sources->factors->entries / area - nodes, 0);
+  const SCGCopyCosts twinned  = SCGSweepsCosts(sources->factors, size, nodes, PetscMax(coupled, factored), factored);
+  const SCGCopyCosts apart    = SCGSweepsCosts(sources->factors, size, nodes, coupled + factored, 0);
 
   *direct = (PetscBool)(apart.stage < twinned.stage);
   return *direct ? apart : twinned;
 }
 
 /* The rows of a group are filled up to the longest. */
-PetscErrorCode SCGSweepsSurvey(const SCGOriginal *original, const SCGMatrix *A, SCGQuote *quote, const char **why)
+PetscErrorCode SCGSweepsSurvey(const SCGOriginal *original, const SCGMatrix *A, SCGCopyCosts *costs, const char **why)
 {
   SCGFactors       factors;
   const SCGSources sources = {&factors, A, NULL};
@@ -86,9 +86,9 @@ PetscErrorCode SCGSweepsSurvey(const SCGOriginal *original, const SCGMatrix *A, 
   PetscFunctionBegin;
   PetscCall(SCGFactorsFind(original, &factors, why));
   size = SCGSweepsBlockSize(&sources);
-  if (!*why) *why = SCGSweepsRefusal(size, &sources);
+  if (!*why) *why = SCGSweepsWhyNoCopy(size, &sources);
   if (*why) PetscFunctionReturn(PETSC_SUCCESS);
-  *quote = SCGSweepsEstimate(&sources, size, &direct);
-  if (size == 1 && SCGSparseCount(&A->own, 0, A->own.rows)) quote->stage *= SCGSparsePadded(&A->own, SCG_LANES) / (PetscReal)SCGSparseCount(&A->own, 0, A->own.rows);
+  *costs = SCGSweepsEstimate(&sources, size, &direct);
+  if (size == 1 && SCGSparseCount(&A->own, 0, A->own.rows)) costs->stage *= SCGSparsePadded(&A->own, SCG_LANES) / (PetscReal)SCGSparseCount(&A->own, 0, A->own.rows);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

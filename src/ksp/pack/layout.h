@@ -5,7 +5,7 @@
 #include "matrix.h"
 #include "pack.h"
 
-#define SCG_WORTHWHILE 0.75 /* of a true product: the most that a stage may cost, since gaps slow it more than its quote says */
+#define SCG_WORTHWHILE 0.75 /* of a true product: the most that a stage may cost, since gaps slow it more than its costs say */
 #define SCG_TOO_LARGE  "a copy would not fit into the memory"
 
 /* What a rank's part of a new copy turned out like. */
@@ -19,7 +19,7 @@ typedef struct {
 typedef struct SCGLayout {
   const char *name;
   /* Estimates the costs of this rank's part, or says why there can be none. */
-  PetscErrorCode (*survey)(const SCGOriginal *original, const SCGMatrix *A, SCGQuote *quote, const char **why);
+  PetscErrorCode (*survey)(const SCGOriginal *original, const SCGMatrix *A, SCGCopyCosts *costs, const char **why);
   /* Collective. Fills pack->data, which is NULL or holds an older copy, and reports its costs and bytes in the pack. */
   PetscErrorCode (*fill)(SCGPack *pack, const SCGOriginal *original, SCGMatrix *A, SCGOutcome *outcome);
   /* Collective. Sets up the exchange of ghosts, after any rank's have moved. */

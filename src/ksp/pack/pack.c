@@ -9,7 +9,7 @@
 static const SCGLayout *const layouts[SCG_LAYOUTS] = {&SCGLayout_Diagonals, &SCGLayout_Sweeps, &SCGLayout_Resident};
 
 /* What rules out every layout, on all ranks alike. */
-static PetscErrorCode Refusal(const SCGOriginal *original, const char **why)
+static PetscErrorCode WhyNoCopy(const SCGOriginal *original, const char **why)
 {
   PetscBool suits;
 
@@ -27,32 +27,32 @@ static PetscErrorCode OpenMatrix(const SCGOriginal *original, SCGMatrix *A)
 }
 
 /* Estimates what this rank's part would cost in each layout. The stage of one that cannot be is infinite. */
-PetscErrorCode SCGPackSurvey(const SCGOriginal *original, SCGQuote quotes[SCG_LAYOUTS], const char **why)
+PetscErrorCode SCGPackSurvey(const SCGOriginal *original, SCGCopyCosts costs[SCG_LAYOUTS], const char **why)
 {
   SCGMatrix A;
 
   PetscFunctionBegin;
-  for (int k = 0; k < SCG_LAYOUTS; k++) quotes[k] = (SCGQuote){.stage = (PetscReal)INFINITY};
-  PetscCall(Refusal(original, why));
+  for (int k = 0; k < SCG_LAYOUTS; k++) costs[k] = (SCGCopyCosts){.stage = (PetscReal)INFINITY};
+  PetscCall(WhyNoCopy(original, why));
   if (*why) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(OpenMatrix(original, &A));
   for (int k = 0; k < SCG_LAYOUTS; k++) {
     if ((layouts[k] == &SCGLayout_Resident) != (original->device != NULL)) continue;
     *why = NULL;
-    PetscCall(layouts[k]->survey(original, &A, &quotes[k], why));
+    PetscCall(layouts[k]->survey(original, &A, &costs[k], why));
   }
   PetscCall(SCGMatrixClose(&A));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Makes one outcome, and one quote, of those of all ranks. The busiest rank sets the pace, with the copy and without. */
+/* Makes one outcome, and one set of costs, of those of all ranks. The busiest rank sets the pace, with the copy and without. */
 static PetscErrorCode Agree(const SCGOriginal *original, const SCGMatrix *A, SCGPack *pack, SCGOutcome *outcome)
 {
-  PetscReal all[] = {outcome->why ? 1 : 0, outcome->moved ? 1 : 0, -outcome->least, outcome->largest, pack->quote.stage, pack->quote.values, (PetscReal)A->rows, (PetscReal)pack->bytes, original->product};
+  PetscReal all[] = {outcome->why ? 1 : 0, outcome->moved ? 1 : 0, -outcome->least, outcome->largest, pack->costs.stage, pack->costs.values, (PetscReal)A->rows, (PetscReal)pack->bytes, original->product};
 
   PetscFunctionBegin;
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, all, PETSC_STATIC_ARRAY_LENGTH(all), MPIU_REAL, MPIU_MAX, PetscObjectComm((PetscObject)A->whole)));
-  pack->quote = (SCGQuote){.stage = all[4] / all[6], .values = all[5] / all[6], .vectors = all[7] / all[6] / sizeof(PetscScalar)};
+  pack->costs = (SCGCopyCosts){.stage = all[4] / all[6], .values = all[5] / all[6], .vectors = all[7] / all[6] / sizeof(PetscScalar)};
   *outcome    = (SCGOutcome){.why = outcome->why, .moved = (PetscBool)(all[1] > 0), .least = -all[2], .largest = all[3]};
   if (all[0] > 0 && !outcome->why) outcome->why = "another rank cannot pack its part";
   if (!outcome->why && all[8] > 0 && all[4] > SCG_WORTHWHILE * all[8] + SCGOverheadOfProduct(&original->speeds)) outcome->why = "a product with a copy would cost about as much as a true one";
@@ -68,7 +68,7 @@ PetscErrorCode SCGPackBuild(SCGPack *pack, int layout, const SCGOriginal *origin
   fenv_t     mode;
 
   PetscFunctionBegin;
-  PetscCall(Refusal(original, why));
+  PetscCall(WhyNoCopy(original, why));
   if (*why || pack->layout != layouts[layout]) PetscCall(SCGPackReset(pack));
   if (*why) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscLogEventBegin(SCG_Pack, 0, 0, 0, 0));

@@ -30,7 +30,7 @@ typedef struct {
   void                   *data;
   PetscReal               unit;    /* M is held in multiples of this */
   PetscReal               largest; /* entry of B, roughly */
-  SCGQuote                quote;   /* for each row of the busiest rank, the same on all */
+  SCGCopyCosts            costs;   /* for each row of the busiest rank, the same on all */
   PetscLogDouble          flops;   /* of a stage */
   PetscLogDouble          bytes;
   PetscBool               baseline; /* for tests: use no other instruction set */
@@ -39,8 +39,8 @@ typedef struct {
 /* The largest entry of each row, read as a copy reads the matrix. */
 PetscErrorCode SCGRowMaxima(Mat A, Vec largest);
 
-/* Where these leave no copy or no quote, they say why. */
-PetscErrorCode SCGPackSurvey(const SCGOriginal *original, SCGQuote quotes[SCG_LAYOUTS], const char **why);
+/* Where these leave no copy or no costs, they say why. */
+PetscErrorCode SCGPackSurvey(const SCGOriginal *original, SCGCopyCosts costs[SCG_LAYOUTS], const char **why);
 PetscErrorCode SCGPackBuild(SCGPack *pack, int layout, const SCGOriginal *original, const char **why);
 
 PetscErrorCode SCGPackApply(SCGPack *pack, PetscInt stages, const PetscScalar table[], PetscReal size, Vec u, Vec y);

@@ -26,9 +26,9 @@ typedef struct {
 } SCGResident;
 
 /* residentsurvey.c */
-PetscErrorCode SCGResidentSurvey(const SCGOriginal *original, const SCGMatrix *A, SCGQuote *quote, const char **why);
+PetscErrorCode SCGResidentSurvey(const SCGOriginal *original, const SCGMatrix *A, SCGCopyCosts *costs, const char **why);
 PetscErrorCode SCGResidentFindSizes(const SCGOriginal *original, const SCGMatrix *A, int *size, int *blocks, const char **why);
-SCGQuote       SCGResidentQuote(const SCGSpeeds *speeds, PetscReal rows, PetscReal entries, PetscReal bytes, PetscReal longest);
+SCGCopyCosts   SCGResidentCosts(const SCGSpeeds *speeds, PetscReal rows, PetscReal entries, PetscReal bytes, PetscReal longest);
 
 /* residentfill.c */
 PetscErrorCode SCGResidentFill(SCGPack *pack, const SCGOriginal *original, SCGMatrix *A, SCGOutcome *outcome);

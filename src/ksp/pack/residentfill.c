@@ -192,7 +192,7 @@ static PetscErrorCode Make(Maker *maker, PetscLogDouble entries, SCGPack *pack, 
   copy->other = maker->part[1].part;
   pack->bytes = (PetscLogDouble)maker->bytes;
   pack->flops = 2 * entries + 6 * (PetscLogDouble)copy->own.rows;
-  pack->quote = SCGResidentQuote(speeds, (PetscReal)copy->own.rows, (PetscReal)entries, (PetscReal)(maker->bytes - frame), (PetscReal)(maker->tally[0].longest + maker->tally[1].longest));
+  pack->costs = SCGResidentCosts(speeds, (PetscReal)copy->own.rows, (PetscReal)entries, (PetscReal)(maker->bytes - frame), (PetscReal)(maker->tally[0].longest + maker->tally[1].longest));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -28,16 +28,16 @@ PetscErrorCode SCGResidentFindSizes(const SCGOriginal *original, const SCGMatrix
 }
 
 /* For a copy whose values and indices take so many bytes. The longest node may hold a whole stage up. */
-SCGQuote SCGResidentQuote(const SCGSpeeds *speeds, PetscReal rows, PetscReal entries, PetscReal bytes, PetscReal longest)
+SCGCopyCosts SCGResidentCosts(const SCGSpeeds *speeds, PetscReal rows, PetscReal entries, PetscReal bytes, PetscReal longest)
 {
   const PetscReal byte  = speeds->entry / sizeof(PetscScalar);
   const PetscReal stage = PetscMax(byte * (bytes + STAGE_BYTES * rows), speeds->launch * longest / SERIAL_TERMS);
 
-  return (SCGQuote){.stage = stage + speeds->launch + speeds->halo, .values = byte * FILL_BYTES * entries + FILL_LAUNCHES * speeds->launch + FILL_WAITS * speeds->wait};
+  return (SCGCopyCosts){.stage = stage + speeds->launch + speeds->halo, .values = byte * FILL_BYTES * entries + FILL_LAUNCHES * speeds->launch + FILL_WAITS * speeds->wait};
 }
 
 /* The pattern is on the device, so the estimate is for full blocks in slices with no gaps. */
-PetscErrorCode SCGResidentSurvey(const SCGOriginal *original, const SCGMatrix *A, SCGQuote *quote, const char **why)
+PetscErrorCode SCGResidentSurvey(const SCGOriginal *original, const SCGMatrix *A, SCGCopyCosts *costs, const char **why)
 {
   MatInfo info;
   int     size = 1, blocks;
@@ -45,6 +45,6 @@ PetscErrorCode SCGResidentSurvey(const SCGOriginal *original, const SCGMatrix *A
   PetscFunctionBegin;
   PetscCall(SCGResidentFindSizes(original, A, &size, &blocks, why));
   PetscCall(MatGetInfo(A->whole, MAT_LOCAL, &info));
-  if (!*why) *quote = SCGResidentQuote(&original->speeds, (PetscReal)A->rows, (PetscReal)info.nz_used, (PetscReal)(info.nz_used * (sizeof(float) + (double)sizeof(int32_t) / (size * size))), 0);
+  if (!*why) *costs = SCGResidentCosts(&original->speeds, (PetscReal)A->rows, (PetscReal)info.nz_used, (PetscReal)(info.nz_used * (sizeof(float) + (double)sizeof(int32_t) / (size * size))), 0);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

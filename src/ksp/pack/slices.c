@@ -37,26 +37,26 @@ static int32_t Merge(const SCGSparse *part, PetscInt first, PetscInt height, Pet
   return count;
 }
 
-static SCGQuote Quote(PetscReal stored, PetscInt rows)
+static SCGCopyCosts CopyCosts(PetscReal stored, PetscInt rows)
 {
-  return (SCGQuote){.stage = (PetscReal)STORED * stored + (PetscReal)rows, .values = PACKING * stored};
+  return (SCGCopyCosts){.stage = (PetscReal)STORED * stored + (PetscReal)rows, .values = PACKING * stored};
 }
 
-static const char *Refusal(const SCGOriginal *original, const SCGMatrix *A)
+static const char *WhyNoCopy(const SCGOriginal *original, const SCGMatrix *A)
 {
   if (original->pc || A->own.size > 1) return "the matrix or the preconditioner no longer suits its layout";
   return (double)Entries(A, 0, A->rows) + (double)A->rows > INT32_MAX / 2 ? "32 bits cannot index a rank's entries" : NULL;
 }
 
 /* Estimates the values that this rank would store, zeros included. A sample of the slices would miss a few dense rows. */
-static PetscErrorCode Survey(const SCGOriginal *original, const SCGMatrix *A, SCGQuote *quote, const char **why)
+static PetscErrorCode Survey(const SCGOriginal *original, const SCGMatrix *A, SCGCopyCosts *costs, const char **why)
 {
   const PetscInt slices = (A->rows + SCG_SLICE - 1) / SCG_SLICE, samples = PetscMin(1 + slices / SURVEYED, PetscMin(slices, SURVEYED));
   PetscInt       entries = 0, diagonals = 0;
   PetscReal      sampled;
 
   PetscFunctionBegin;
-  *why = Refusal(original, A);
+  *why = WhyNoCopy(original, A);
   if (*why) PetscFunctionReturn(PETSC_SUCCESS);
   for (PetscInt k = 0; k < samples; k++) {
     const PetscInt first = (PetscInt)((2 * (int64_t)k + 1) * slices / (2 * samples)) * SCG_SLICE, height = PetscMin(SCG_SLICE, A->rows - first);
@@ -65,7 +65,7 @@ static PetscErrorCode Survey(const SCGOriginal *original, const SCGMatrix *A, SC
     diagonals += Merge(&A->own, first, height, 0, NULL, NULL, NULL) + Merge(&A->other, first, height, 0, NULL, NULL, NULL);
   }
   sampled = (PetscReal)Entries(A, 0, A->rows) * (PetscReal)PetscMax(diagonals, 1) / (PetscReal)PetscMax(entries, 1);
-  *quote  = Quote(PetscMax(SCG_SLICE * sampled, SCGSparsePadded(&A->own, SCG_SLICE) + SCGSparsePadded(&A->other, SCG_SLICE)), A->rows);
+  *costs  = CopyCosts(PetscMax(SCG_SLICE * sampled, SCGSparsePadded(&A->own, SCG_SLICE) + SCGSparsePadded(&A->other, SCG_SLICE)), A->rows);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -130,7 +130,7 @@ static PetscErrorCode Cut(SCGPack *pack, const SCGMatrix *A, const PetscScalar d
   PetscCall(PetscRealloc((used + 1) * sizeof(int32_t), &slices->offsets));
   PetscCall(PetscRealloc((used + 1) * SCG_SLICE * sizeof(float), &slices->values));
   copy->reach = 1 + band / (SCG_SLICE * SCG_BLOCK);
-  pack->quote = Quote((PetscReal)stored, A->rows);
+  pack->costs = CopyCosts((PetscReal)stored, A->rows);
   pack->bytes += (PetscLogDouble)(used * bytes);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -180,7 +180,7 @@ static PetscErrorCode Fill(SCGPack *pack, const SCGOriginal *original, SCGMatrix
   PetscFunctionBegin;
   if (pack->data) PetscCall(Destroy(pack));
   outcome->moved = PETSC_TRUE;
-  outcome->why   = Refusal(original, A);
+  outcome->why   = WhyNoCopy(original, A);
   if (outcome->why) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscNew(&copy));
   pack->data         = copy;

@@ -64,7 +64,7 @@ static void Account(SCGPack *pack, const SCGFactors *factors)
     terms += set->places.used;
     twins += set->twins.used / (size_t)(size * size);
   }
-  pack->quote = SCGSweepsQuote(factors, size, (PetscReal)(sweeps->groups * SCGLanes(size)), (PetscReal)terms, (PetscReal)twins);
+  pack->costs = SCGSweepsCosts(factors, size, (PetscReal)(sweeps->groups * SCGLanes(size)), (PetscReal)terms, (PetscReal)twins);
   pack->flops = 2 * (PetscLogDouble)(size * size) * (PetscLogDouble)(terms + twins + (size_t)sweeps->nodes) + 10 * (PetscLogDouble)sweeps->rows;
   pack->bytes = (PetscLogDouble)(words * sizeof(float));
 }
@@ -126,7 +126,7 @@ static PetscErrorCode Fill(SCGPack *pack, const SCGOriginal *original, SCGMatrix
   if (!outcome->why) PetscCall(SCGFactorsOpen(original, &factors, &outcome->why));
   PetscCall(SCGNumberingCreate(original, &factors, A, &numbering, &outcome->why));
   if (!outcome->why) size = SCGSweepsBlockSize(&sources);
-  if (!outcome->why) outcome->why = SCGSweepsRefusal(size, &sources);
+  if (!outcome->why) outcome->why = SCGSweepsWhyNoCopy(size, &sources);
   if (!outcome->why) PetscCall(SCGFactorsFitInodes(&factors, size, A, &outcome->why));
   outcome->allowed = SCGBytesAllowed(original, A, factors.entries);
   pack->unit       = factors.unit;

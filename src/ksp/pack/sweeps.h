@@ -143,10 +143,10 @@ static inline size_t SCGSweepsRoom(const SCGSweeps *sweeps)
 
 /* estimate.c */
 int            SCGSweepsBlockSize(const SCGSources *sources);
-const char    *SCGSweepsRefusal(int size, const SCGSources *sources);
-SCGQuote       SCGSweepsQuote(const SCGFactors *factors, int size, PetscReal nodes, PetscReal terms, PetscReal twins);
-SCGQuote       SCGSweepsEstimate(const SCGSources *sources, int size, PetscBool *direct);
-PetscErrorCode SCGSweepsSurvey(const SCGOriginal *original, const SCGMatrix *A, SCGQuote *quote, const char **why);
+const char    *SCGSweepsWhyNoCopy(int size, const SCGSources *sources);
+SCGCopyCosts   SCGSweepsCosts(const SCGFactors *factors, int size, PetscReal nodes, PetscReal terms, PetscReal twins);
+SCGCopyCosts   SCGSweepsEstimate(const SCGSources *sources, int size, PetscBool *direct);
+PetscErrorCode SCGSweepsSurvey(const SCGOriginal *original, const SCGMatrix *A, SCGCopyCosts *costs, const char **why);
 
 /* order.c */
 PetscErrorCode SCGSweepsOrder(SCGSweeps *sweeps, const SCGSources *sources);

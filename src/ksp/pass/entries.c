@@ -4,8 +4,8 @@
 static inline PetscScalar MapEntry(const SCGMap *map, PetscInt first, PetscInt i, PetscScalar x, PetscScalar y)
 {
   switch (map->kind) {
-  case SCG_ROUGHEN:
-    return (PetscReal)SCGRoughEntry(map->seed, first + i);
+  case SCG_RANDOMIZE:
+    return (PetscReal)SCGRandomEntry(map->seed, first + i);
   case SCG_COPY_SIGNS:
     return x == 0 ? 0 : PetscAbsScalar(y) * (x / PetscAbsScalar(x));
   case SCG_RAISE:

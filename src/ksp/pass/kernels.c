@@ -15,7 +15,7 @@
   #define REGISTER_BYTES 16
 #endif
 
-#define GROUP  4                                                  /* columns swept together */
+#define GROUP  4                                                  /* columns read together */
 #define TALL   3                                                  /* registers of rows in a tile of a transformation */
 #define BLOCK  ((PetscInt)(8192 / sizeof(PetscScalar)))           /* rows: y and w stay in cache while the columns stream by */
 #define AHEAD  ((PetscInt)(1024 / sizeof(PetscScalar)))           /* rows to prefetch: hardware loses track of many short streams */
@@ -91,8 +91,8 @@ INLINE PetscScalar Total(const Sum sums[], int count)
 #endif
 }
 
-/* The sweep's columns from `first` on, in the rows from begin to end. The first three arguments are constants at each call. */
-INLINE void SweepGroup(int n, int combine, int ws, const SCGArraySweep *s, PetscInt first, PetscInt begin, PetscInt end)
+/* The multi-vector operation's columns from `first` on, in the rows from begin to end. The first three arguments are constants at each call. */
+INLINE void MultiGroup(int n, int combine, int ws, const SCGArrayMulti *s, PetscInt first, PetscInt begin, PetscInt end)
 {
   const PetscScalar *x[GROUP], *const w[2] = {s->w[0], s->w[1]}, b = first || s->b == 0 ? 1 : s->b;
   PetscScalar a[GROUP], *const y = s->y;
@@ -131,24 +131,24 @@ INLINE void SweepGroup(int n, int combine, int ws, const SCGArraySweep *s, Petsc
   }
 }
 
-INLINE void SweepColumns(int combine, int ws, const SCGArraySweep *s, PetscInt begin, PetscInt end)
+INLINE void MultiColumns(int combine, int ws, const SCGArrayMulti *s, PetscInt begin, PetscInt end)
 {
   for (PetscInt j = 0; j < s->n; j += GROUP) {
-    if (s->n - j >= GROUP) SweepGroup(GROUP, combine, ws, s, j, begin, end);
-    else if (s->n - j == 3) SweepGroup(3, combine, ws, s, j, begin, end);
-    else if (s->n - j == 2) SweepGroup(2, combine, ws, s, j, begin, end);
-    else SweepGroup(1, combine, ws, s, j, begin, end);
+    if (s->n - j >= GROUP) MultiGroup(GROUP, combine, ws, s, j, begin, end);
+    else if (s->n - j == 3) MultiGroup(3, combine, ws, s, j, begin, end);
+    else if (s->n - j == 2) MultiGroup(2, combine, ws, s, j, begin, end);
+    else MultiGroup(1, combine, ws, s, j, begin, end);
   }
 }
 
-static void Sweep(const SCGArraySweep *s, PetscInt begin, PetscInt end)
+static void Multi(const SCGArrayMulti *s, PetscInt begin, PetscInt end)
 {
   if (s->y && s->b == 0) memset(s->y + begin, 0, (size_t)(end - begin) * sizeof(PetscScalar));
-  if (s->y && s->w[0] && !s->w[1]) SweepColumns(1, 1, s, begin, end);
+  if (s->y && s->w[0] && !s->w[1]) MultiColumns(1, 1, s, begin, end);
   else {
-    if (s->y) SweepColumns(1, 0, s, begin, end);
-    if (s->w[0] && s->w[1]) SweepColumns(0, 2, s, begin, end);
-    else if (s->w[0]) SweepColumns(0, 1, s, begin, end);
+    if (s->y) MultiColumns(1, 0, s, begin, end);
+    if (s->w[0] && s->w[1]) MultiColumns(0, 2, s, begin, end);
+    else if (s->w[0]) MultiColumns(0, 1, s, begin, end);
   }
 }
 
@@ -195,7 +195,7 @@ static void Run(const SCGArrayPass *pass, PetscInt rows)
 {
   for (PetscInt begin = 0, end; begin < rows; begin = end) {
     end = begin + PetscMin(BLOCK, rows - begin);
-    for (int k = 0; k < SCG_PASS_SWEEPS; k++) Sweep(&pass->sweep[k], begin, end);
+    for (int k = 0; k < SCG_PASS_MULTIS; k++) Multi(&pass->multi[k], begin, end);
     for (PetscInt k = 0; k < pass->updates; k++) Update(pass->update[k].y, pass->update[k].a, pass->update[k].x, pass->update[k].b, begin, end);
     for (PetscInt k = 0; k < pass->dots; k++) pass->sums[k] += (pass->dot[k].weighted ? Square : Dot)(pass->dot[k].x, pass->dot[k].y, begin, end);
   }

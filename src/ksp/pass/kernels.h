@@ -10,11 +10,11 @@ typedef struct {
   const PetscScalar **X, *c, *w[2];
   PetscScalar        *y, b;
   PetscScalar        *sums; /* n for each w */
-} SCGArraySweep;
+} SCGArrayMulti;
 
 /* A pass on the local arrays of its vectors. Inner products are added to the sums. */
 typedef struct {
-  SCGArraySweep sweep[SCG_PASS_SWEEPS];
+  SCGArrayMulti multi[SCG_PASS_MULTIS];
   struct {
     const PetscScalar *x;
     PetscScalar       *y, a, b;

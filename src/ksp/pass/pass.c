@@ -108,40 +108,40 @@ PetscErrorCode SCGPassSquare(SCGPass *pass, Vec weights, Vec x, PetscScalar *val
 }
 
 /* Has the next reduction replace each of these numbers by its sum over the ranks. */
-PetscErrorCode SCGPassRide(SCGPass *pass, PetscInt count, PetscScalar values[])
+PetscErrorCode SCGPassAddSums(SCGPass *pass, PetscInt count, PetscScalar values[])
 {
   PetscFunctionBegin;
-  PetscCheck(pass->riders < SCG_PASS_RIDERS, PETSC_COMM_SELF, PETSC_ERR_PLIB, "Too many riders in one pass");
-  pass->rider[pass->riders++] = (SCGRider){.count = count, .values = values};
+  PetscCheck(pass->extras < SCG_PASS_EXTRAS, PETSC_COMM_SELF, PETSC_ERR_PLIB, "Too many extra sums in one pass");
+  pass->extra[pass->extras++] = (SCGExtraSums){.count = count, .values = values};
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* The reduction is our own: an outer solver may have one of PETSc's split reductions open on this communicator. */
 static PetscErrorCode Run(const SCGPass *pass, SCGBackend *backend)
 {
-  PetscInt     products = pass->dots, riding = 0, done;
+  PetscInt     products = pass->dots, extra_sums = 0, done;
   PetscScalar *sums = NULL, *next;
   PetscMPIInt  count;
 
   PetscFunctionBegin;
-  for (const SCGSweep *sweep = pass->sweep; sweep < pass->sweep + SCG_PASS_SWEEPS; sweep++) products += sweep->n * (!!sweep->w[0] + !!sweep->w[1]);
-  for (PetscInt k = 0; k < pass->riders; k++) riding += pass->rider[k].count;
-  PetscCall(SCGScratchGet(&backend->sums, (size_t)(products + riding + 1) * sizeof(*sums), &sums));
+  for (const SCGMulti *multi = pass->multi; multi < pass->multi + SCG_PASS_MULTIS; multi++) products += multi->n * (!!multi->w[0] + !!multi->w[1]);
+  for (PetscInt k = 0; k < pass->extras; k++) extra_sums += pass->extra[k].count;
+  PetscCall(SCGScratchGet(&backend->sums, (size_t)(products + extra_sums + 1) * sizeof(*sums), &sums));
   PetscCall(PetscArrayzero(sums, products));
   PetscCall(backend->run(backend, pass, sums));
   next = sums + products;
-  for (PetscInt k = 0; k < pass->riders; next += pass->rider[k++].count) PetscCall(PetscArraycpy(next, pass->rider[k].values, pass->rider[k].count));
+  for (PetscInt k = 0; k < pass->extras; next += pass->extra[k++].count) PetscCall(PetscArraycpy(next, pass->extra[k].values, pass->extra[k].count));
 
   done = backend->blocking ? products : 0;
-  PetscCall(PetscMPIIntCast(products + riding - done, &count));
+  PetscCall(PetscMPIIntCast(products + extra_sums - done, &count));
   if (count) PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, sums + done, count, MPIU_SCALAR, MPIU_SUM, backend->comm));
 
   for (PetscInt k = 0; k < pass->dots; k++) *pass->dot[k].value = sums[k];
   next = sums + pass->dots;
-  for (const SCGSweep *sweep = pass->sweep; sweep < pass->sweep + SCG_PASS_SWEEPS; sweep++) {
-    for (int k = 0; k < 2 && sweep->w[k]; k++, next += sweep->n) PetscCall(PetscArraycpy(sweep->dots[k], next, sweep->n));
+  for (const SCGMulti *multi = pass->multi; multi < pass->multi + SCG_PASS_MULTIS; multi++) {
+    for (int k = 0; k < 2 && multi->w[k]; k++, next += multi->n) PetscCall(PetscArraycpy(multi->dots[k], next, multi->n));
   }
-  for (PetscInt k = 0; k < pass->riders; next += pass->rider[k++].count) PetscCall(PetscArraycpy(pass->rider[k].values, next, pass->rider[k].count));
+  for (PetscInt k = 0; k < pass->extras; next += pass->extra[k++].count) PetscCall(PetscArraycpy(pass->extra[k].values, next, pass->extra[k].count));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -149,12 +149,12 @@ static PetscErrorCode Run(const SCGPass *pass, SCGBackend *backend)
 PetscErrorCode SCGPassRun(SCGPass *pass, SCGBackend *backend, PetscLogEvent event)
 {
   PetscFunctionBegin;
-  if (pass->sweep[0].n || pass->sweep[1].n || pass->updates || pass->dots || pass->riders) {
+  if (pass->multi[0].n || pass->multi[1].n || pass->updates || pass->dots || pass->extras) {
     PetscCall(PetscLogEventBegin(event, 0, 0, 0, 0));
     PetscCall(Run(pass, backend));
     PetscCall(PetscLogEventEnd(event, 0, 0, 0, 0));
   }
-  PetscCall(PetscArrayzero(pass->sweep, SCG_PASS_SWEEPS));
-  pass->updates = pass->dots = pass->riders = 0;
+  PetscCall(PetscArrayzero(pass->multi, SCG_PASS_MULTIS));
+  pass->updates = pass->dots = pass->extras = 0;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,5 +1,5 @@
 /*
-  A pass is a batch of vector work with at most one global reduction. Its parts take effect in this order: sweeps,
+  A pass is a batch of vector work with at most one global reduction. Its parts take effect in this order: multi-vector operations,
   updates, dots. A back end runs passes, and multiplies a set of vectors by a small matrix.
 */
 #pragma once
@@ -7,10 +7,10 @@
 #include "device/device.h"
 #include "measures.h"
 
-#define SCG_PASS_SWEEPS  2
+#define SCG_PASS_MULTIS  2
 #define SCG_PASS_UPDATES 4
 #define SCG_PASS_DOTS    10
-#define SCG_PASS_RIDERS  3
+#define SCG_PASS_EXTRAS  3
 
 /* One reading of n columns X: y = b y + X c unless y is NULL, and dots[k] = X^H w[k] for each w that is given. */
 typedef struct {
@@ -21,7 +21,7 @@ typedef struct {
   const PetscScalar *c;
   Vec                w[2]; /* the second only with the first */
   PetscScalar       *dots[2];
-} SCGSweep;
+} SCGMulti;
 
 /* y = a x + b y; y is not read where b = 0, and may then be x. */
 typedef struct {
@@ -36,18 +36,18 @@ typedef struct {
   PetscScalar *value;
 } SCGDot;
 
-/* Numbers that ride in the reduction: each is replaced by its sum over the ranks. */
+/* Numbers that are summed in the reduction: each is replaced by its sum over the ranks. */
 typedef struct {
   PetscInt     count;
   PetscScalar *values;
-} SCGRider;
+} SCGExtraSums;
 
 typedef struct {
-  SCGSweep  sweep[SCG_PASS_SWEEPS]; /* unused where n = 0 */
-  SCGUpdate update[SCG_PASS_UPDATES];
-  SCGDot    dot[SCG_PASS_DOTS];
-  SCGRider  rider[SCG_PASS_RIDERS];
-  PetscInt  updates, dots, riders;
+  SCGMulti     multi[SCG_PASS_MULTIS]; /* unused where n = 0 */
+  SCGUpdate    update[SCG_PASS_UPDATES];
+  SCGDot       dot[SCG_PASS_DOTS];
+  SCGExtraSums extra[SCG_PASS_EXTRAS];
+  PetscInt     updates, dots, extras;
 } SCGPass;
 
 /* Memory that grows on demand, and stays for the next solve. */
@@ -59,7 +59,7 @@ typedef struct {
 typedef struct SCGBackend SCGBackend;
 struct SCGBackend {
   const char *name; /* NULL until one is chosen */
-  /* Leaves this rank's inner products in sums: those of the dots, and then those of each sweep. */
+  /* Leaves this rank's inner products in sums: those of the dots, and then those of each multi-vector operation. */
   PetscErrorCode (*run)(SCGBackend *, const SCGPass *, PetscScalar sums[]);
   /* Replaces the first p of the n vectors X by X T, and spoils the others. The array may be reordered. T is n x p, by columns. */
   PetscErrorCode (*transform)(SCGBackend *, PetscInt n, Vec X[], PetscInt p, const PetscScalar T[]);
@@ -93,7 +93,7 @@ PetscErrorCode SCGVecMap(const SCGDevice *device, SCGMap map, Vec x, Vec y);
 PetscErrorCode SCGPassUpdate(SCGPass *pass, Vec y, PetscScalar a, Vec x, PetscScalar b);
 PetscErrorCode SCGPassDot(SCGPass *pass, Vec x, Vec y, PetscScalar *value);
 PetscErrorCode SCGPassSquare(SCGPass *pass, Vec weights, Vec x, PetscScalar *value);
-PetscErrorCode SCGPassRide(SCGPass *pass, PetscInt count, PetscScalar values[]);
+PetscErrorCode SCGPassAddSums(SCGPass *pass, PetscInt count, PetscScalar values[]);
 PetscErrorCode SCGPassRun(SCGPass *pass, SCGBackend *backend, PetscLogEvent event);
 
 /* Whether a sum of squares has neither overflowed nor lost digits to underflow. */

@@ -1,28 +1,28 @@
-/* The fused back end on a device. A pass is one launch for each sweep, and one wait if it has inner products. */
+/* The fused back end on a device. A pass is one launch for each multi-vector operation, and one wait if it has inner products. */
 #include "kernels.h"
 
 #define TRANSFORM_THREADS 131072 /* enough to fill a large GPU, and few enough for their waiting results to take little memory */
 
 _Static_assert(SCG_LAUNCH_UPDATES == SCG_PASS_UPDATES && SCG_LAUNCH_DOTS == SCG_PASS_DOTS, "one launch takes all the updates and dots of a pass");
 
-static inline PetscInt ProductsOf(const SCGArraySweep *sweep)
+static inline PetscInt ProductsOf(const SCGArrayMulti *multi)
 {
-  return sweep->n * (!!sweep->w[0] + !!sweep->w[1]);
+  return multi->n * (!!multi->w[0] + !!multi->w[1]);
 }
 
-/* Gives the launch the columns of the sweep from `first` on, as many as fit. The partial sums are those of the whole sweep. */
-static void TakeColumns(const SCGArraySweep *sweep, PetscInt first, double *partial, SCGPassArguments *launch)
+/* Gives the launch the columns of the multi-vector operation from `first` on, as many as fit. The partial sums are those of the whole multi-vector operation. */
+static void TakeColumns(const SCGArrayMulti *multi, PetscInt first, double *partial, SCGPassArguments *launch)
 {
-  launch->columns = (int)PetscMin(sweep->n - first, SCG_LAUNCH_COLUMNS);
-  launch->y       = (double *)sweep->y;
-  launch->b       = first ? 1 : (double)PetscRealPart(sweep->b);
+  launch->columns = (int)PetscMin(multi->n - first, SCG_LAUNCH_COLUMNS);
+  launch->y       = (double *)multi->y;
+  launch->b       = first ? 1 : (double)PetscRealPart(multi->b);
   for (int k = 0; k < 2; k++) {
-    launch->w[k]        = (const double *)sweep->w[k];
-    launch->products[k] = sweep->w[k] ? partial + (k * sweep->n + first) * launch->tiles : NULL;
+    launch->w[k]        = (const double *)multi->w[k];
+    launch->products[k] = multi->w[k] ? partial + (k * multi->n + first) * launch->tiles : NULL;
   }
   for (int j = 0; j < launch->columns; j++) {
-    launch->X[j] = (const double *)sweep->X[first + j];
-    launch->c[j] = sweep->y ? (double)PetscRealPart(sweep->c[first + j]) : 0;
+    launch->X[j] = (const double *)multi->X[first + j];
+    launch->c[j] = multi->y ? (double)PetscRealPart(multi->c[first + j]) : 0;
   }
 }
 
@@ -62,7 +62,7 @@ static PetscErrorCode FetchSums(const SCGDevice *device, PetscInt count, int64_t
 PetscErrorCode SCGPassRunOnDevice(SCGBackend *backend, const SCGArrayPass *pass)
 {
   const SCGDevice *device = backend->device;
-  const PetscInt   count  = pass->dots + ProductsOf(&pass->sweep[0]) + ProductsOf(&pass->sweep[1]);
+  const PetscInt   count  = pass->dots + ProductsOf(&pass->multi[0]) + ProductsOf(&pass->multi[1]);
   const int64_t    tiles  = SCGGroupsOf(SCG_TILE, backend->rows);
   SCGPassArguments launch = {.rows = backend->rows, .tiles = tiles};
 
@@ -70,10 +70,10 @@ PetscErrorCode SCGPassRunOnDevice(SCGBackend *backend, const SCGArrayPass *pass)
   if (!tiles) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(SCGDeviceScratchGet(&backend->work, device, (size_t)((count + 1) * (tiles + 2 * SCGGroupsOf(SCG_SUMMANDS, tiles) + 1)) * sizeof(double)));
   launch.sums = (double *)backend->work.memory;
-  for (const SCGArraySweep *sweep = pass->sweep; sweep < pass->sweep + SCG_PASS_SWEEPS; sweep++) {
-    for (PetscInt first = 0; first < sweep->n; first += SCG_LAUNCH_COLUMNS) {
+  for (const SCGArrayMulti *multi = pass->multi; multi < pass->multi + SCG_PASS_MULTIS; multi++) {
+    for (PetscInt first = 0; first < multi->n; first += SCG_LAUNCH_COLUMNS) {
       if (launch.columns) PetscCall(SCGDeviceLaunch(device, SCG_RunPass, 1, tiles * SCG_WARP, &launch));
-      TakeColumns(sweep, first, launch.sums + (sweep->sums - pass->sums) * tiles, &launch);
+      TakeColumns(multi, first, launch.sums + (multi->sums - pass->sums) * tiles, &launch);
     }
   }
   TakeUpdatesAndDots(pass, &launch);

@@ -20,13 +20,13 @@ static PetscErrorCode GetToWrite(Vec x, PetscScalar **array)
 static PetscErrorCode EachArray(const SCGPass *pass, SCGArrayPass *arrays, ReadFn *reads, WriteFn *writes)
 {
   PetscFunctionBegin;
-  for (PetscInt k = 0; k < SCG_PASS_SWEEPS; k++) {
-    const SCGSweep *sweep = &pass->sweep[k];
+  for (PetscInt k = 0; k < SCG_PASS_MULTIS; k++) {
+    const SCGMulti *multi = &pass->multi[k];
 
-    if (!sweep->n) continue;
-    for (PetscInt j = 0; j < sweep->n; j++) PetscCall(reads(sweep->X[j], &arrays->sweep[k].X[j]));
-    if (sweep->y) PetscCall(writes(sweep->y, &arrays->sweep[k].y));
-    for (int j = 0; j < 2 && sweep->w[j]; j++) PetscCall(reads(sweep->w[j], &arrays->sweep[k].w[j]));
+    if (!multi->n) continue;
+    for (PetscInt j = 0; j < multi->n; j++) PetscCall(reads(multi->X[j], &arrays->multi[k].X[j]));
+    if (multi->y) PetscCall(writes(multi->y, &arrays->multi[k].y));
+    for (int j = 0; j < 2 && multi->w[j]; j++) PetscCall(reads(multi->w[j], &arrays->multi[k].w[j]));
   }
   for (PetscInt k = 0; k < pass->updates; k++) {
     PetscCall(reads(pass->update[k].x, &arrays->update[k].x));
@@ -46,19 +46,19 @@ static PetscErrorCode SCGPassRun_Fused(SCGBackend *backend, const SCGPass *pass,
   PetscInt            flops   = 2 * pass->dots; /* for each row */
 
   PetscFunctionBegin;
-  PetscCall(SCGScratchGet(&backend->arrays, (size_t)(pass->sweep[0].n + pass->sweep[1].n + 1) * sizeof(*columns), &columns));
+  PetscCall(SCGScratchGet(&backend->arrays, (size_t)(pass->multi[0].n + pass->multi[1].n + 1) * sizeof(*columns), &columns));
   arrays.updates = pass->updates;
   arrays.dots    = pass->dots;
   arrays.sums    = sums;
   sums += pass->dots;
-  for (PetscInt k = 0; k < SCG_PASS_SWEEPS; k++) {
-    const SCGSweep *sweep    = &pass->sweep[k];
-    const PetscInt  products = sweep->n * (!!sweep->w[0] + !!sweep->w[1]);
+  for (PetscInt k = 0; k < SCG_PASS_MULTIS; k++) {
+    const SCGMulti *multi    = &pass->multi[k];
+    const PetscInt  products = multi->n * (!!multi->w[0] + !!multi->w[1]);
 
-    arrays.sweep[k] = (SCGArraySweep){.n = sweep->n, .X = columns, .b = sweep->b, .c = sweep->c, .sums = sums};
-    columns += sweep->n;
+    arrays.multi[k] = (SCGArrayMulti){.n = multi->n, .X = columns, .b = multi->b, .c = multi->c, .sums = sums};
+    columns += multi->n;
     sums += products;
-    flops += 2 * products + (sweep->y ? 2 * sweep->n : 0);
+    flops += 2 * products + (multi->y ? 2 * multi->n : 0);
   }
   for (PetscInt k = 0; k < pass->updates; k++) {
     arrays.update[k].a = pass->update[k].a;

@@ -60,8 +60,8 @@ static PetscErrorCode SCGPassRun_Vec(SCGBackend *backend, const SCGPass *pass, P
   PetscScalar *next                = sums + pass->dots;
 
   PetscFunctionBegin;
-  for (const SCGSweep *sweep = pass->sweep; sweep < pass->sweep + SCG_PASS_SWEEPS; sweep++) {
-    if (sweep->n && sweep->y) PetscCall(VecMAXPBY(sweep->y, sweep->n, sweep->c, sweep->b, sweep->X));
+  for (const SCGMulti *multi = pass->multi; multi < pass->multi + SCG_PASS_MULTIS; multi++) {
+    if (multi->n && multi->y) PetscCall(VecMAXPBY(multi->y, multi->n, multi->c, multi->b, multi->X));
   }
   for (PetscInt k = 0; k < pass->updates; k++) PetscCall(Update(&pass->update[k]));
   for (PetscInt k = 0; k < pass->dots; k++) {
@@ -71,8 +71,8 @@ static PetscErrorCode SCGPassRun_Vec(SCGBackend *backend, const SCGPass *pass, P
     PetscCall(Dots(backend, backend->spare, 1, &backend->spare, &sums[k]));
     done[k] = PETSC_TRUE;
   }
-  for (const SCGSweep *sweep = pass->sweep; sweep < pass->sweep + SCG_PASS_SWEEPS; sweep++) {
-    for (int k = 0; k < 2 && sweep->n && sweep->w[k]; k++, next += sweep->n) PetscCall(Group(backend, pass, sweep->w[k], sweep->n, sweep->X, next, done, sums));
+  for (const SCGMulti *multi = pass->multi; multi < pass->multi + SCG_PASS_MULTIS; multi++) {
+    for (int k = 0; k < 2 && multi->n && multi->w[k]; k++, next += multi->n) PetscCall(Group(backend, pass, multi->w[k], multi->n, multi->X, next, done, sums));
   }
   for (PetscInt k = 0; k < pass->dots; k++) {
     if (!done[k]) PetscCall(Group(backend, pass, pass->dot[k].x, 0, NULL, NULL, done, sums));

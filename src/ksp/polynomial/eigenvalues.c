@@ -17,7 +17,7 @@ static PetscErrorCode Product(SCGPolynomial *polynomial, SCGOperator *op, Vec un
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Stretch(SCGPolynomial *polynomial, SCGOperator *op, Vec units, Vec u, Vec v, Vec spare, PetscReal *norm)
+static PetscErrorCode NormOfProduct(SCGPolynomial *polynomial, SCGOperator *op, Vec units, Vec u, Vec v, Vec spare, PetscReal *norm)
 {
   PetscFunctionBegin;
   PetscCall(Product(polynomial, op, units, u, v, spare));
@@ -28,9 +28,9 @@ static PetscErrorCode Stretch(SCGPolynomial *polynomial, SCGOperator *op, Vec un
 /*
   Unknowns in different units take B A far from normal, and its Ritz values far from its spectrum. W B A W^-1 has the same spectrum for any
   diagonal W. With d the sizes of the diagonal entries, W = d undoes a scaling of the columns, and W = sqrt(d) one of rows and columns alike.
-  Scaled rows need none. The W that stretches the rough unit vector u least is the one to take. Gives it, or NULL, and the stretch with none.
+  Scaled rows need none. The W that lengthens the random unit vector u least is the one to take. Gives it, or NULL, and the growth with none.
 */
-static PetscErrorCode ChooseUnits(SCGPolynomial *polynomial, SCGOperator *op, Vec u, Vec v, Vec spare, Vec *units, PetscReal *stretch)
+static PetscErrorCode ChooseUnits(SCGPolynomial *polynomial, SCGOperator *op, Vec u, Vec v, Vec spare, Vec *units, PetscReal *growth)
 {
   PetscReal least, largest, whole, root;
 
@@ -42,17 +42,17 @@ static PetscErrorCode ChooseUnits(SCGPolynomial *polynomial, SCGOperator *op, Ve
   if (!(least > 0 && largest / UNEVEN > least)) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(VecDuplicate(v, units));
   PetscCall(VecAXPBY(*units, 1 / least, 0, v));
-  PetscCall(Stretch(polynomial, op, NULL, u, v, spare, stretch));
-  PetscCall(Stretch(polynomial, op, *units, u, v, spare, &whole));
+  PetscCall(NormOfProduct(polynomial, op, NULL, u, v, spare, growth));
+  PetscCall(NormOfProduct(polynomial, op, *units, u, v, spare, &whole));
   PetscCall(VecSqrtAbs(*units));
-  PetscCall(Stretch(polynomial, op, *units, u, v, spare, &root));
+  PetscCall(NormOfProduct(polynomial, op, *units, u, v, spare, &root));
   if (whole < root) PetscCall(VecPointwiseMult(*units, *units, *units));
-  if (!(PetscMin(whole, root) < *stretch)) PetscCall(VecDestroy(units));
+  if (!(PetscMin(whole, root) < *growth)) PetscCall(VecDestroy(units));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Takes the Ritz values of wide steps from a rough vector, in an idle window of this size. A small one needs several cycles. */
-PetscErrorCode SCGProbe(SCGPolynomial *polynomial, SCGOperator *op, SCGWindow *window, PetscInt size)
+/* Takes the Ritz values of minimal-residual steps from a random vector, in an idle window of this size. A small one needs several cycles. */
+PetscErrorCode SCGEstimateEigenvalues(SCGPolynomial *polynomial, SCGOperator *op, SCGWindow *window, PetscInt size)
 {
   SCGRitz  *ritz = &polynomial->ritz;
   SCGStep   step = SCG_STEP_TAKEN;
@@ -63,19 +63,19 @@ PetscErrorCode SCGProbe(SCGPolynomial *polynomial, SCGOperator *op, SCGWindow *w
   PetscFunctionBegin;
   *ritz = (SCGRitz){0};
   PetscCall(SCGOperatorWork(op, 0, &u));
-  PetscCall(SCGOperatorRough(op, u, &u, &norm));
-  PetscCall(SCGWindowStart(window, &(SCGShape){.wide = PETSC_TRUE, .size = size}, NULL, u, norm));
+  PetscCall(SCGOperatorGetRandom(op, u, &u, &norm));
+  PetscCall(SCGWindowStart(window, &(SCGShape){.minimal = PETSC_TRUE, .size = size}, NULL, u, norm));
   PetscCall(SCGWindowOpen(window, &u, &z, &v));
-  PetscCall(ChooseUnits(polynomial, op, u, v, z, &units, &ritz->stretch));
-  while (ok && ritz->steps < SCG_PROBE_STEPS) {
+  PetscCall(ChooseUnits(polynomial, op, u, v, z, &units, &ritz->growth));
+  while (ok && ritz->steps < SCG_ARNOLDI_STEPS) {
     PetscCall(SCGWindowOpen(window, &u, &z, &v));
     PetscCall(Product(polynomial, op, units, u, v, z));
     PetscCall(SCGWindowProject(window));
     PetscCall(SCGWindowAdvance(window, &step));
     if (step != SCG_STEP_TAKEN) break;
-    if (!ritz->steps++ && !units) ritz->stretch = PetscHypotReal(PetscAbsScalar(window->wide.h[0]), PetscAbsScalar(window->wide.h[1]));
-    if (!SCGWindowFull(window) && ritz->steps < SCG_PROBE_STEPS) continue;
-    PetscCall(SCGWindowCompress(window, PETSC_FALSE, ritz->value + ritz->steps - window->n, &ok));
+    if (!ritz->steps++ && !units) ritz->growth = PetscHypotReal(PetscAbsScalar(window->minimal.h[0]), PetscAbsScalar(window->minimal.h[1]));
+    if (!SCGWindowIsFull(window) && ritz->steps < SCG_ARNOLDI_STEPS) continue;
+    PetscCall(SCGWindowDeflate(window, PETSC_FALSE, ritz->value + ritz->steps - window->n, &ok));
   }
   ritz->count = ok && step == SCG_STEP_TAKEN ? ritz->steps : 0;
   SCGWindowAbandon(window);
@@ -83,26 +83,26 @@ PetscErrorCode SCGProbe(SCGPolynomial *polynomial, SCGOperator *op, SCGWindow *w
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Takes one product by MatMult() and PCApply(). It leaves the rough vector in the operator's second work vector, and B A times it in the first. */
+/* Takes one product by MatMult() and PCApply(). It leaves the random vector in the operator's second work vector, and B A times it in the first. */
 PetscErrorCode SCGPolynomialSample(SCGPolynomial *polynomial, SCGOperator *op)
 {
   PetscReal length, size;
-  Vec       rough, image, v;
+  Vec       random, image, v;
 
   PetscFunctionBegin;
   PetscCall(SCGOperatorWork(op, 0, &image));
-  PetscCall(SCGOperatorWork(op, 1, &rough));
+  PetscCall(SCGOperatorWork(op, 1, &random));
   PetscCall(VecDuplicate(image, &v));
-  PetscCall(SCGOperatorRough(op, rough, &rough, &length));
-  PetscCall(SCGReference.product(polynomial, op, rough, v, image));
+  PetscCall(SCGOperatorGetRandom(op, random, &random, &length));
+  PetscCall(SCGReference.product(polynomial, op, random, v, image));
   PetscCall(SCGPassUpdate(&op->pass, image, 1, v, 0));
   PetscCall(SCGBackendNorm(op->backend, &op->pass, image, &size));
   PetscCall(VecDestroy(&v));
-  polynomial->stretch = size / length;
+  polynomial->growth = size / length;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The last solve's Ritz values stay only if the operator still stretches the rough vector as it did. That takes a sample. */
+/* The last solve's Ritz values stay only if the operator still lengthens the random vector as it did. That takes a sample. */
 PetscErrorCode SCGPolynomialRecheck(SCGPolynomial *polynomial, SCGOperator *op, PetscBool *sampled)
 {
   PetscFunctionBegin;
@@ -110,6 +110,6 @@ PetscErrorCode SCGPolynomialRecheck(SCGPolynomial *polynomial, SCGOperator *op, 
   if (!*sampled) PetscFunctionReturn(PETSC_SUCCESS);
   polynomial->ritz.old = PETSC_FALSE;
   PetscCall(SCGPolynomialSample(polynomial, op));
-  if (!(PetscAbsReal(polynomial->stretch - polynomial->ritz.stretch) <= (PetscReal)ALIKE * polynomial->ritz.stretch)) SCGPolynomialForget(polynomial);
+  if (!(PetscAbsReal(polynomial->growth - polynomial->ritz.growth) <= (PetscReal)ALIKE * polynomial->ritz.growth)) SCGPolynomialForget(polynomial);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,7 +1,7 @@
 /* The polynomial on a packed copy of B A: whether there can be one, and whether it is true to the operator. */
 #include "polynomial.h"
 
-#define FAITHFUL 1e-4 /* the relative error that a product with a copy may have */
+#define MATCH_TOLERANCE 1e-4 /* the relative error that a product with a copy may have */
 
 /* As p(B A) B u. */
 static PetscErrorCode Direction(SCGPolynomial *polynomial, SCGOperator *op, PetscInt cycle, Vec u, Vec z, Vec spare)
@@ -31,7 +31,7 @@ static PetscErrorCode Product(SCGPolynomial *polynomial, SCGOperator *op, Vec u,
 static const SCGMultiplier packed = {Direction, Product};
 
 /* What rules out a copy, whatever the matrix is. */
-static const char *Refusal(const SCGOperator *op)
+static const char *WhyNoCopy(const SCGOperator *op)
 {
   if (!op->backend->fused) return "the fused loops are off, or do not suit the vectors";
   return op->modifypc.call ? "a callback may change the preconditioner" : NULL;
@@ -45,59 +45,59 @@ static SCGOriginal Original(const SCGOperator *op, const SCGPair *pair)
 /* Writes what this rank's part of a copy would cost, for the caller to sum over the ranks. */
 PetscErrorCode SCGPolynomialSurvey(SCGPolynomial *polynomial, const SCGOperator *op, PetscScalar sums[SCG_SURVEY])
 {
-  SCGCopy          *copy                = &polynomial->copy;
-  const SCGOriginal original            = Original(op, &op->pair[polynomial->pair]);
-  SCGQuote          quotes[SCG_LAYOUTS] = {{0}};
+  SCGCopy          *copy               = &polynomial->copy;
+  const SCGOriginal original           = Original(op, &op->pair[polynomial->pair]);
+  SCGCopyCosts      costs[SCG_LAYOUTS] = {{0}};
 
   PetscFunctionBegin;
-  copy->why = original.A && !PetscIsInfOrNanScalar(op->pair[polynomial->pair].flops[SCG_FLOPS_A]) ? Refusal(op) : "there is no stand-in";
-  if (!copy->why) PetscCall(SCGPackSurvey(&original, quotes, &copy->why));
+  copy->why = original.A && !PetscIsInfOrNanScalar(op->pair[polynomial->pair].flops[SCG_FLOPS_A]) ? WhyNoCopy(op) : "there is no stand-in";
+  if (!copy->why) PetscCall(SCGPackSurvey(&original, costs, &copy->why));
   for (int k = 0; k < SCG_LAYOUTS; k++, sums += 3) {
-    sums[0] = quotes[k].stage;
-    sums[1] = quotes[k].values;
-    sums[2] = quotes[k].pattern;
+    sums[0] = costs[k].stage;
+    sums[1] = costs[k].values;
+    sums[2] = costs[k].pattern;
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* Takes those sums, and chooses the layout with the cheapest stage. If there is none, an old copy goes; otherwise that knows best. */
-PetscErrorCode SCGPolynomialQuote(SCGPolynomial *polynomial, const PetscScalar sums[SCG_SURVEY], PetscInt rows)
+PetscErrorCode SCGPolynomialChooseLayout(SCGPolynomial *polynomial, const PetscScalar sums[SCG_SURVEY], PetscInt rows)
 {
   SCGCopy *copy = &polynomial->copy;
 
   PetscFunctionBegin;
-  copy->quote = (SCGQuote){0};
+  copy->costs = (SCGCopyCosts){0};
   for (int k = 0; k < SCG_LAYOUTS; k++, sums += 3) {
-    const SCGQuote quote = {PetscRealPart(sums[0]) / (PetscReal)rows, PetscRealPart(sums[1]) / (PetscReal)rows, PetscRealPart(sums[2]) / (PetscReal)rows, 0};
+    const SCGCopyCosts costs = {PetscRealPart(sums[0]) / (PetscReal)rows, PetscRealPart(sums[1]) / (PetscReal)rows, PetscRealPart(sums[2]) / (PetscReal)rows, 0};
 
-    if (!(quote.stage > 0 && quote.stage < (copy->quote.stage > 0 ? copy->quote.stage : PETSC_MAX_REAL))) continue;
-    copy->quote  = quote;
+    if (!(costs.stage > 0 && costs.stage < (copy->costs.stage > 0 ? copy->costs.stage : PETSC_MAX_REAL))) continue;
+    copy->costs  = costs;
     copy->layout = k;
   }
-  if (copy->quote.stage > 0) copy->why = copy->failure;
+  if (copy->costs.stage > 0) copy->why = copy->failure;
   else if (!copy->why) copy->why = "another rank cannot pack its part";
   if (copy->why) PetscCall(SCGPackReset(&copy->pack));
-  if (copy->pack.layout) copy->quote = copy->pack.quote;
+  if (copy->pack.layout) copy->costs = copy->pack.costs;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* Holds the copy to the sample. No state tells of every change to A or B. */
-static PetscErrorCode Hold(SCGPolynomial *polynomial, SCGOperator *op, PetscBool *faithful)
+static PetscErrorCode CompareWithSample(SCGPolynomial *polynomial, SCGOperator *op, PetscBool *matches)
 {
   PetscScalar square;
   PetscReal   gap;
-  Vec         rough, image, v;
+  Vec         random, image, v;
 
   PetscFunctionBegin;
   PetscCall(SCGOperatorWork(op, 0, &image));
-  PetscCall(SCGOperatorWork(op, 1, &rough));
+  PetscCall(SCGOperatorWork(op, 1, &random));
   PetscCall(VecDuplicate(image, &v));
-  PetscCall(Product(polynomial, op, rough, v, NULL));
+  PetscCall(Product(polynomial, op, random, v, NULL));
   PetscCall(SCGPassUpdate(&op->pass, v, -1, image, 1));
-  PetscCall(SCGPassDot(&op->pass, rough, rough, &square));
+  PetscCall(SCGPassDot(&op->pass, random, random, &square));
   PetscCall(SCGBackendNorm(op->backend, &op->pass, v, &gap));
   PetscCall(VecDestroy(&v));
-  *faithful = (PetscBool)(gap <= (PetscReal)FAITHFUL * polynomial->stretch * PetscSqrtReal(PetscRealPart(square)));
+  *matches = (PetscBool)(gap <= (PetscReal)MATCH_TOLERANCE * polynomial->growth * PetscSqrtReal(PetscRealPart(square)));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -129,29 +129,29 @@ PetscErrorCode SCGPolynomialCopy(SCGPolynomial *polynomial, SCGOperator *op, Pet
   if (flops[0] != 0 && (flops[1] != 0 || pair->diagonal)) original.product = PetscRealPart(flops[0] + flops[1]);
   if (op->none) original.diagonal = op->scaling ? op->scaling : op->weights;
   else if (pair->diagonal) PetscCall(Diagonal(op, pair->pc, &original.diagonal));
-  original.unit = SCGUnit(polynomial->stretch);
+  original.unit = SCGUnit(polynomial->growth);
   PetscCall(SCGPackBuild(&copy->pack, copy->layout, &original, &copy->why));
   if (!op->none) PetscCall(VecDestroy(&original.diagonal));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* Leaves a copy that is true to the operator as it now is, or none. */
-static PetscErrorCode Renew(SCGPolynomial *polynomial, SCGOperator *op, PetscReal bytes, PetscBool sampled)
+static PetscErrorCode MakeMatchingCopy(SCGPolynomial *polynomial, SCGOperator *op, PetscReal bytes, PetscBool sampled)
 {
-  SCGCopy  *copy     = &polynomial->copy;
-  PetscBool faithful = PETSC_FALSE;
+  SCGCopy  *copy    = &polynomial->copy;
+  PetscBool matches = PETSC_FALSE;
 
   PetscFunctionBegin;
-  copy->why = Refusal(op);
+  copy->why = WhyNoCopy(op);
   if (!copy->why && !sampled) PetscCall(SCGPolynomialSample(polynomial, op));
-  if (!copy->why && PetscIsInfOrNanReal(polynomial->stretch)) copy->why = "their product was not finite";
-  if (!copy->why && copy->pack.layout) PetscCall(Hold(polynomial, op, &faithful));
-  if (faithful) copy->pack.quote.values = 0; /* the next solve may well need no new ones either */
-  if (!copy->why && !faithful) PetscCall(SCGPolynomialCopy(polynomial, op, bytes));
-  if (!copy->why && !faithful) PetscCall(Hold(polynomial, op, &faithful));
-  if (!copy->why && !faithful) copy->why = "a copy did not match them";
+  if (!copy->why && PetscIsInfOrNanReal(polynomial->growth)) copy->why = "their product was not finite";
+  if (!copy->why && copy->pack.layout) PetscCall(CompareWithSample(polynomial, op, &matches));
+  if (matches) copy->pack.costs.values = 0; /* the next solve may well need no new ones either */
+  if (!copy->why && !matches) PetscCall(SCGPolynomialCopy(polynomial, op, bytes));
+  if (!copy->why && !matches) PetscCall(CompareWithSample(polynomial, op, &matches));
+  if (!copy->why && !matches) copy->why = "a copy did not match them";
   if (copy->why) PetscCall(SCGPackReset(&copy->pack));
-  copy->quote   = copy->pack.quote;
+  copy->costs   = copy->pack.costs;
   copy->failure = copy->why;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -162,7 +162,7 @@ PetscErrorCode SCGPolynomialPack(SCGPolynomial *polynomial, SCGOperator *op, Pet
   SCGCopy *copy = &polynomial->copy;
 
   PetscFunctionBegin;
-  if (copy->held != op->version) PetscCall(Renew(polynomial, op, bytes, sampled));
+  if (copy->held != op->version) PetscCall(MakeMatchingCopy(polynomial, op, bytes, sampled));
   copy->held         = op->version;
   polynomial->packed = copy->pack.layout ? &packed : NULL;
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -176,7 +176,7 @@ PetscErrorCode SCGPolynomialDropCopy(SCGPolynomial *polynomial)
   PetscFunctionBegin;
   if (!copy->pack.layout) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(SCGPackReset(&copy->pack));
-  copy->quote.vectors = 0;
+  copy->costs.vectors = 0;
   copy->held          = 0;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

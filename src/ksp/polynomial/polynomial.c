@@ -24,7 +24,7 @@ static PetscErrorCode Update(const SCGPolynomial *polynomial, SCGOperator *op, P
   if (op->applyB) PetscCall(SCGOperatorWork(op, 0, &pair[0]));
   PetscCall(SCGOperatorWork(op, 1, &pair[1]));
   *y   = pair[turn];
-  pass = (SCGPass){.sweep = {{.n = k > 1 ? 3 : 2, .X = (Vec[]){v, source, pair[!turn]}, .c = row, .y = *y, .b = row[3]}}};
+  pass = (SCGPass){.multi = {{.n = k > 1 ? 3 : 2, .X = (Vec[]){v, source, pair[!turn]}, .c = row, .y = *y, .b = row[3]}}};
   PetscCall(SCGPassRun(&pass, op->backend, SCG_Update));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -5,25 +5,25 @@
 #include "pack/pack.h"
 #include "window/window.h"
 
-/* What a probe has shown of the spectrum of B A, which is that of A B. */
+/* What an eigenvalue estimate has shown of the spectrum of B A, which is that of A B. */
 typedef struct {
-  PetscComplex value[SCG_PROBE_STEPS];
-  PetscInt     count;   /* 0 if it failed */
-  PetscInt     steps;   /* that it took */
-  PetscReal    stretch; /* of the rough vector */
-  PetscBool    old;     /* they are an earlier solve's, and have yet to be held to this one's operator */
+  PetscComplex value[SCG_ARNOLDI_STEPS];
+  PetscInt     count;  /* 0 if it failed */
+  PetscInt     steps;  /* that it took */
+  PetscReal    growth; /* of the random vector */
+  PetscBool    old;    /* they are an earlier solve's, and have yet to be held to this one's operator */
 } SCGRitz;
 
 #define SCG_SURVEY (3 * SCG_LAYOUTS) /* numbers that tell what a copy would cost */
 
 typedef struct {
-  SCGPack     pack;
-  int         layout;   /* the cheapest at the last survey, */
-  SCGQuote    quote;    /* and its costs for each row, the same on all ranks */
-  PetscInt    held;     /* the version of the operator that the copy was last held to */
-  const char *why;      /* there can be none, */
-  const char *failure;  /* and why the last attempt gave none */
-  PetscInt    products; /* that this solve has taken with it */
+  SCGPack      pack;
+  int          layout;   /* the cheapest at the last survey, */
+  SCGCopyCosts costs;    /* and its costs for each row, the same on all ranks */
+  PetscInt     held;     /* the version of the operator that the copy was last held to */
+  const char  *why;      /* there can be none, */
+  const char  *failure;  /* and why the last attempt gave none */
+  PetscInt     products; /* that this solve has taken with it */
 } SCGCopy;
 
 /* How a stand-in has compared with A. SCGProducts has the meaning of the first two. */
@@ -44,12 +44,12 @@ typedef struct {
 extern const SCGMultiplier SCGReference; /* by MatMult() and PCApply() */
 
 struct SCGPolynomial {
-  SCGPairKind          pair;    /* that its products are taken with */
-  PetscInt             degree;  /* products for each direction */
-  PetscScalar         *table;   /* SCG_TERMS coefficients for each stage */
-  SCGRitz              ritz;    /* that a fit rests on */
-  const SCGMultiplier *packed;  /* takes the place of the reference, if it is set */
-  PetscReal            stretch; /* of the rough vector by B A, when it was last sampled */
+  SCGPairKind          pair;   /* that its products are taken with */
+  PetscInt             degree; /* products for each direction */
+  PetscScalar         *table;  /* SCG_TERMS coefficients for each stage */
+  SCGRitz              ritz;   /* that a fit rests on */
+  const SCGMultiplier *packed; /* takes the place of the reference, if it is set */
+  PetscReal            growth; /* of the random vector by B A, when it was last sampled */
   SCGCopy              copy;
   SCGLikeness          likeness;
 };
@@ -73,7 +73,7 @@ void           SCGPolynomialForget(SCGPolynomial *polynomial);
 PetscErrorCode SCGPolynomialReset(SCGPolynomial *polynomial);
 
 /* eigenvalues.c */
-PetscErrorCode SCGProbe(SCGPolynomial *polynomial, SCGOperator *op, SCGWindow *window, PetscInt size);
+PetscErrorCode SCGEstimateEigenvalues(SCGPolynomial *polynomial, SCGOperator *op, SCGWindow *window, PetscInt size);
 PetscErrorCode SCGPolynomialSample(SCGPolynomial *polynomial, SCGOperator *op);
 PetscErrorCode SCGPolynomialRecheck(SCGPolynomial *polynomial, SCGOperator *op, PetscBool *sampled);
 
@@ -83,7 +83,7 @@ void           SCGLikenessRecord(SCGPolynomial *standin, PetscInt degree);
 
 /* packed.c */
 PetscErrorCode SCGPolynomialSurvey(SCGPolynomial *polynomial, const SCGOperator *op, PetscScalar sums[SCG_SURVEY]);
-PetscErrorCode SCGPolynomialQuote(SCGPolynomial *polynomial, const PetscScalar sums[SCG_SURVEY], PetscInt rows);
+PetscErrorCode SCGPolynomialChooseLayout(SCGPolynomial *polynomial, const PetscScalar sums[SCG_SURVEY], PetscInt rows);
 PetscErrorCode SCGPolynomialCopy(SCGPolynomial *polynomial, SCGOperator *op, PetscReal bytes);
 PetscErrorCode SCGPolynomialDropCopy(SCGPolynomial *polynomial);
 PetscErrorCode SCGPolynomialPack(SCGPolynomial *polynomial, SCGOperator *op, PetscReal bytes, PetscBool sampled);

@@ -16,7 +16,7 @@ static PetscErrorCode Steer(KSP ksp, const SCGProgress *progress, SCGPlan *plan)
   PetscFunctionBegin;
   PetscCall(VecGetSize(ksp->vec_sol, &size));
   if (progress->cycle / 4 > size) plan->action = SCG_GIVE_UP;
-  else if (progress->news != SCG_NEWS_BREAKDOWN && progress->cycle > plan->window) plan->action = SCG_RESTART;
+  else if (progress->occasion != SCG_AFTER_BREAKDOWN && progress->cycle > plan->window) plan->action = SCG_RESTART;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

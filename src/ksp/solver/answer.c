@@ -6,7 +6,7 @@ static PetscErrorCode Measure(SCGAnswer *answer, SCGOperator *op, SCGWindow *win
 {
   PetscFunctionBegin;
   PetscCall(SCGOperatorResidual(op, x, window->r, &answer->residual));
-  if (PetscIsInfOrNanReal(answer->residual.norm)) answer->lost = PETSC_TRUE;
+  if (PetscIsInfOrNanReal(answer->residual.norm)) answer->not_finite = PETSC_TRUE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -20,12 +20,12 @@ static PetscErrorCode Release(const SCGOperator *op, SCGWindow *window)
 }
 
 /* Forgets every other iterate. If guarded, the solve returns none that is worse than this one. */
-static PetscErrorCode Adopt(SCGAnswer *answer, Vec x, PetscBool zero, PetscBool guarded)
+static PetscErrorCode TakeAsFirst(SCGAnswer *answer, Vec x, PetscBool zero, PetscBool guarded)
 {
   PetscFunctionBegin;
-  answer->lost     = PetscIsInfOrNanReal(answer->residual.norm);
-  answer->verified = guarded && zero ? answer->residual : (SCGResidual){0};
-  answer->zero     = zero;
+  answer->not_finite = PetscIsInfOrNanReal(answer->residual.norm);
+  answer->verified   = guarded && zero ? answer->residual : (SCGResidual){0};
+  answer->zero       = zero;
   if (guarded && !zero) PetscCall(SCGAnswerRemember(answer, x));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -34,18 +34,18 @@ static PetscErrorCode Adopt(SCGAnswer *answer, Vec x, PetscBool zero, PetscBool 
 PetscErrorCode SCGAnswerStart(SCGAnswer *answer, SCGOperator *op, SCGWindow *window, PetscBool zero, PetscBool guarded)
 {
   PetscFunctionBegin;
-  if (!SCGIdle(window)) SCGWindowAbandon(window); /* an error has cut the last solve short */
+  if (!SCGWindowIsIdle(window)) SCGWindowAbandon(window); /* an error has cut the last solve short */
   PetscCall(Measure(answer, op, window, zero ? NULL : op->ksp->vec_sol));
-  PetscCall(Adopt(answer, op->ksp->vec_sol, zero, guarded));
+  PetscCall(TakeAsFirst(answer, op->ksp->vec_sol, zero, guarded));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* Takes the guess's plain residual into the norm that now evens the rows out, which needs no product. */
-PetscErrorCode SCGAnswerEvenOut(SCGAnswer *answer, SCGOperator *op, SCGWindow *window)
+PetscErrorCode SCGAnswerBalance(SCGAnswer *answer, SCGOperator *op, SCGWindow *window)
 {
   PetscFunctionBegin;
-  PetscCall(SCGOperatorEvenOut(op, window->r, &answer->residual));
-  PetscCall(Adopt(answer, op->ksp->vec_sol, op->ksp->guess_zero, PETSC_TRUE));
+  PetscCall(SCGOperatorBalance(op, window->r, &answer->residual));
+  PetscCall(TakeAsFirst(answer, op->ksp->vec_sol, op->ksp->guess_zero, PETSC_TRUE));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -76,10 +76,10 @@ PetscErrorCode SCGAnswerSettle(SCGAnswer *answer, SCGOperator *op, SCGWindow *wi
   KSP ksp = op->ksp;
 
   PetscFunctionBegin;
-  if (!SCGIdle(window)) {
+  if (!SCGWindowIsIdle(window)) {
     PetscCall(Release(op, window));
-    answer->residual = (SCGResidual){.norm = window->gauge.norm, .inside = window->gauge.norm, .plain = window->gauge.norm, .scaled = PETSC_MAX_REAL};
-    if (PetscIsInfOrNanReal(window->gauge.norm)) answer->lost = PETSC_TRUE;
+    answer->residual = (SCGResidual){.norm = window->status.norm, .inside = window->status.norm, .plain = window->status.norm, .scaled = PETSC_MAX_REAL};
+    if (PetscIsInfOrNanReal(window->status.norm)) answer->not_finite = PETSC_TRUE;
     else if (recompute) PetscCall(Measure(answer, op, window, ksp->vec_sol));
   }
   if (answer->verified.norm > 0 && !(answer->residual.norm <= answer->verified.norm)) {

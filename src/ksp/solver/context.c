@@ -118,7 +118,7 @@ static PetscErrorCode KSPBuildSolution_SCGSolver(KSP ksp, Vec v, Vec *V)
   Vec        answer = ksp->vec_sol;
 
   PetscFunctionBegin;
-  if (!SCGIdle(window)) PetscCall(SCGWindowAnswer(window, &answer));
+  if (!SCGWindowIsIdle(window)) PetscCall(SCGWindowAnswer(window, &answer));
   if (v) PetscCall(VecCopy(answer, v));
   if (V) *V = v ? v : answer;
   PetscFunctionReturn(PETSC_SUCCESS);

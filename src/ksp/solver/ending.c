@@ -16,13 +16,13 @@ PetscBool SCGEndingOutOfRange(const SCGEnding *ending, PetscReal norm, PetscReal
 }
 
 /* A recurrence that has come down to this norm has lost half of its digits. */
-PetscBool SCGEndingSpent(const SCGEnding *ending, PetscReal norm)
+PetscBool SCGEndingHasLostDigits(const SCGEnding *ending, PetscReal norm)
 {
   return (PetscBool)(norm <= ending->noise / PETSC_SQRT_MACHINE_EPSILON);
 }
 
 /* The norm has half of the digits asked for, or of the machine's. */
-PetscBool SCGEndingHalfway(const SCGEnding *ending, PetscReal norm)
+PetscBool SCGEndingHasHalfOfDigits(const SCGEnding *ending, PetscReal norm)
 {
   return (PetscBool)(norm <= PetscSqrtReal(PetscMax(ending->goal.tolerance / ending->goal.reference, PETSC_MACHINE_EPSILON)) * ending->goal.reference);
 }
@@ -34,7 +34,7 @@ PetscBool SCGEndingAcceptsFloor(const SCGEnding *ending, PetscReal norm)
 
   if (goal->floor != PETSC_BOOL3_UNKNOWN) return (PetscBool)(goal->floor == PETSC_BOOL3_TRUE);
   if (goal->inexact) return (PetscBool)(norm < goal->reference);
-  return (PetscBool)(goal->nested && SCGEndingHalfway(ending, norm));
+  return (PetscBool)(goal->nested && SCGEndingHasHalfOfDigits(ending, norm));
 }
 
 /* Takes in the norm of a step. A stall is as many steps without progress as came before it; or, for an eager caller, a third as many. */
@@ -56,15 +56,15 @@ PetscBool SCGEndingStalls(SCGEnding *ending, PetscInt step, PetscReal norm, Pets
   that norm. The solve goes on for as long as that helps. Where the floor would be a success it needs less proof, and none if most of the
   norm is an operator's known noise.
 */
-SCGEvent SCGEndingMiss(SCGEnding *ending, PetscBool met, PetscReal claimed, PetscReal norm, PetscReal excess)
+SCGEvent SCGEndingAfterMiss(SCGEnding *ending, PetscBool met, PetscReal estimated_norm, PetscReal norm, PetscReal excess)
 {
   const PetscReal tested = excess * norm;
-  const PetscBool noisy  = (PetscBool)(ending->goal.inexact && norm > 2 * claimed);
+  const PetscBool noisy  = (PetscBool)(ending->goal.inexact && norm > 2 * estimated_norm);
 
-  ending->parted = (PetscBool)(ending->parted || met);
-  ending->futile = ending->missed > 0 && tested > (PetscReal)PROGRESS * ending->missed ? ending->futile + 1 : 0;
-  ending->missed = ending->missed > 0 ? PetscMin(ending->missed, tested) : tested;
-  ending->noise  = PetscMin(PETSC_MACHINE_EPSILON * ending->goal.first, norm / 10);
-  if (ending->parted && (ending->futile || noisy) && SCGEndingAcceptsFloor(ending, ending->missed)) return SCG_FLOOR;
-  return norm > 0 && ending->futile < PATIENCE ? SCG_STEPPED : ending->parted ? SCG_FLOOR : SCG_DEAD_END;
+  ending->drifted = (PetscBool)(ending->drifted || met);
+  ending->misses  = ending->missed > 0 && tested > (PetscReal)PROGRESS * ending->missed ? ending->misses + 1 : 0;
+  ending->missed  = ending->missed > 0 ? PetscMin(ending->missed, tested) : tested;
+  ending->noise   = PetscMin(PETSC_MACHINE_EPSILON * ending->goal.first, norm / 10);
+  if (ending->drifted && (ending->misses || noisy) && SCGEndingAcceptsFloor(ending, ending->missed)) return SCG_FLOOR;
+  return norm > 0 && ending->misses < PATIENCE ? SCG_STEPPED : ending->drifted ? SCG_FLOOR : SCG_CANNOT_STEP;
 }

@@ -14,7 +14,7 @@
 #define LONGEST 100 /* times |x|: neither D^-1 b nor B b is longer, if D and B have seen all rows */
 
 /* After the answer has been measured on another operator: the units, the rules of the ending and the estimates start over. */
-static PetscErrorCode Rebase(KSP ksp, SCGSolver *solver)
+static PetscErrorCode RestartInNewNorm(KSP ksp, SCGSolver *solver)
 {
   SCGOperator *op   = &solver->op;
   SCGRows     *rows = &solver->rows;
@@ -22,9 +22,9 @@ static PetscErrorCode Rebase(KSP ksp, SCGSolver *solver)
   PetscReal    unit = op->weights ? rows->typical : 1;
 
   PetscFunctionBegin;
-  if (op->turned && solver->answer.zero && !op->projection) rows->preconditioned = solver->answer.residual.norm;
-  if (op->turned) PetscCall(SCGRowsPrecondition(rows, op));
-  if (op->turned && rows->preconditioned > 0 && rows->preconditioned <= PETSC_MAX_REAL) unit = rows->norm / rows->preconditioned;
+  if (op->switched && solver->answer.zero && !op->projection) rows->preconditioned = solver->answer.residual.norm;
+  if (op->switched) PetscCall(SCGRowsPrecondition(rows, op));
+  if (op->switched && rows->preconditioned > 0 && rows->preconditioned <= PETSC_MAX_REAL) unit = rows->norm / rows->preconditioned;
   goal.reference *= goal.unit / unit;
   goal.tolerance = ksp->ttol / unit;
   goal.unit      = unit;
@@ -34,8 +34,8 @@ static PetscErrorCode Rebase(KSP ksp, SCGSolver *solver)
   }
   goal.first = solver->answer.residual.norm;
   SCGEndingStart(&solver->ending, &goal, solver->course.steps);
-  solver->check.audited = PETSC_FALSE;
-  solver->check.excess  = 1;
+  solver->check.stall_checked = PETSC_FALSE;
+  solver->check.excess        = 1;
   for (int k = 0; k < SCG_PAIRS && ksp->its; k++) SCGPolynomialForget(&solver->polynomials[k]);
   SCGSpectrumStart(&solver->spectrum, ksp->its, solver->spectrum.limit);
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -48,21 +48,21 @@ PetscErrorCode SCGStartOver(KSP ksp, SCGSolver *solver, PetscBool zero)
   SCGOperatorResolve(&solver->op);
   PetscCall(zero ? VecZeroEntries(ksp->vec_sol) : SCGWindowRelease(&solver->window));
   PetscCall(SCGAnswerStart(&solver->answer, &solver->op, &solver->window, zero, PETSC_TRUE));
-  PetscCall(Rebase(ksp, solver));
+  PetscCall(RestartInNewNorm(ksp, solver));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* Gives the operator the next norm that evens the rows out. */
 static PetscErrorCode NextNorm(KSP ksp, SCGOperator *op)
 {
-  const PetscBool fixed = (PetscBool)(!op->none && !op->modifypc.call && op->doubts[SCG_FIXED] == 0);
+  const PetscBool fixed = (PetscBool)(!op->none && !op->modifypc.call && op->lacks[SCG_FIXED] == 0);
 
   PetscFunctionBegin;
-  op->left = op->turned = (PetscBool)(fixed && !op->turned);
-  op->weights           = op->turned ? NULL : op->inverse;
-  op->scaling           = NULL;
+  op->left = op->switched = (PetscBool)(fixed && !op->switched);
+  op->weights             = op->switched ? NULL : op->inverse;
+  op->scaling             = NULL;
   SCGOperatorResolve(op);
-  PetscCall(SCGAnnounce(ksp, op->turned ? "The rows differ in size. From here on the norm is |B r| |b| / |B b|" : "The rows differ in size. From here on the norm has each row divided by its size"));
+  PetscCall(SCGAnnounce(ksp, op->switched ? "The rows differ in size. From here on the norm is |B r| |b| / |B b|" : "The rows differ in size. From here on the norm has each row divided by its size"));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -81,8 +81,8 @@ PetscErrorCode SCGNormChoose(KSP ksp, SCGSolver *solver)
   PetscFunctionBegin;
   if (!solver->check.rows || !(solver->rows.below > LagLimit(ksp, &solver->rows) || solver->rows.above * PETSC_SQRT_MACHINE_EPSILON > 1)) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(NextNorm(ksp, &solver->op));
-  PetscCall(SCGAnswerEvenOut(&solver->answer, &solver->op, &solver->window));
-  PetscCall(Rebase(ksp, solver));
+  PetscCall(SCGAnswerBalance(&solver->answer, &solver->op, &solver->window));
+  PetscCall(RestartInNewNorm(ksp, solver));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -93,7 +93,7 @@ PetscErrorCode SCGNormChange(KSP ksp, SCGSolver *solver, PetscBool zero)
   do {
     PetscCall(NextNorm(ksp, &solver->op));
     PetscCall(SCGStartOver(ksp, solver, zero));
-  } while (solver->op.turned && solver->answer.residual.norm == 0);
+  } while (solver->op.switched && solver->answer.residual.norm == 0);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -117,14 +117,14 @@ static PetscErrorCode PreconditionedNorm(SCGSolver *solver, PetscReal *norm)
 }
 
 /* Where the sizes of the rows would take costly products, B must raise a doubt first. It does so below the tolerance too if |r| is far ahead. */
-static PetscErrorCode RaisesDoubt(KSP ksp, SCGSolver *solver, PetscBool *doubt)
+static PetscErrorCode SuspectsHiddenRows(KSP ksp, SCGSolver *solver, PetscBool *suspects)
 {
   const SCGResidual *residual = &solver->answer.residual;
   PetscReal          norm;
 
   PetscFunctionBegin;
   PetscCall(PreconditionedNorm(solver, &norm));
-  *doubt = (PetscBool)(norm > PetscClipInterval(ksp->ttol, SCG_ALIKE * residual->norm, UNEVEN * residual->norm) || IsTooLong(solver->rows.preconditioned, residual));
+  *suspects = (PetscBool)(norm > PetscClipInterval(ksp->ttol, SCG_GROUP_FACTOR * residual->norm, UNEVEN * residual->norm) || IsTooLong(solver->rows.preconditioned, residual));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -134,37 +134,37 @@ static PetscErrorCode LaggingNorm(KSP ksp, SCGSolver *solver, PetscReal *norm)
   SCGResidual *residual = &solver->answer.residual;
   SCGOperator *op       = &solver->op;
   SCGRows     *rows     = &solver->rows;
-  PetscBool    doubt    = PETSC_TRUE;
+  PetscBool    suspects = PETSC_TRUE;
 
   PetscFunctionBegin;
   *norm = 0;
-  if (!op->inverse && !op->none) PetscCall(RaisesDoubt(ksp, solver, &doubt));
-  if (!doubt) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!op->inverse && !op->none) PetscCall(SuspectsHiddenRows(ksp, solver, &suspects));
+  if (!suspects) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(SCGRowsMeasure(rows, op, PETSC_FALSE));
   if (rows->entries && IsTooLong(rows->norm / rows->typical, residual)) {
     PetscCall(SCGRowsMeasure(rows, op, PETSC_TRUE));
     residual->scaled = PETSC_MAX_REAL;
   }
   if (residual->scaled == PETSC_MAX_REAL) PetscCall(SCGBackendWeightedNorm(op->backend, &op->pass, op->inverse, residual->vector, &residual->scaled));
-  if (rows->typical * residual->scaled > SCG_ALIKE * residual->norm) *norm = rows->typical * residual->scaled;
+  if (rows->typical * residual->scaled > SCG_GROUP_FACTOR * residual->norm) *norm = rows->typical * residual->scaled;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /*
   Gives the norm that a success must meet beside the plain one and that of the steps, or 0. The preconditioned norm alone bounds the
-  error by GMRES's only while the steps are GMRES's too, with no polynomial, no compression and no restart.
+  error by GMRES's only while the steps are GMRES's too, with no polynomial, no deflated restart and no restart.
 */
 static PetscErrorCode OtherNorm(KSP ksp, SCGSolver *solver, PetscReal *norm)
 {
-  const SCGResidual *residual = &solver->answer.residual;
-  const SCGOperator *op       = &solver->op;
-  const PetscBool    aided    = (PetscBool)(solver->course.steps > solver->course.cycle || solver->course.kept);
-  const PetscBool    passes   = (PetscBool)(residual->norm <= solver->ending.goal.tolerance && residual->inside <= ksp->ttol);
+  const SCGResidual *residual    = &solver->answer.residual;
+  const SCGOperator *op          = &solver->op;
+  const PetscBool    accelerated = (PetscBool)(solver->course.steps > solver->course.cycle || solver->course.kept);
+  const PetscBool    passes      = (PetscBool)(residual->norm <= solver->ending.goal.tolerance && residual->inside <= ksp->ttol);
 
   PetscFunctionBegin;
-  *norm = op->turned && aided ? solver->rows.typical * residual->scaled : 0;
+  *norm = op->switched && accelerated ? solver->rows.typical * residual->scaled : 0;
   if (op->weights && !op->none && passes) PetscCall(PreconditionedNorm(solver, norm));
-  if (!SCGEvensRows(op)) PetscCall(LaggingNorm(ksp, solver, norm));
+  if (!SCGBalancesRows(op)) PetscCall(LaggingNorm(ksp, solver, norm));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -172,13 +172,13 @@ static PetscErrorCode OtherNorm(KSP ksp, SCGSolver *solver, PetscReal *norm)
   Whether the norm of the steps is blind to some rows. The plain one is if they lag beyond the limit. That counts below
   the tolerance too, since Newton's method takes |r| for its progress.
 */
-static PetscBool IsBlind(KSP ksp, const SCGSolver *solver, PetscReal other)
+static PetscBool HidesRows(KSP ksp, const SCGSolver *solver, PetscReal other)
 {
   const SCGResidual *residual  = &solver->answer.residual;
   const PetscReal    reference = solver->ending.goal.reference;
 
   if (solver->op.weights) return PETSC_FALSE;
-  if (solver->op.turned) return IsTooLong(solver->rows.preconditioned, residual);
+  if (solver->op.switched) return IsTooLong(solver->rows.preconditioned, residual);
   return (PetscBool)(other > LagLimit(ksp, &solver->rows) * residual->norm && other > PetscMin(ksp->ttol, PETSC_SQRT_MACHINE_EPSILON * reference));
 }
 
@@ -194,13 +194,13 @@ PetscErrorCode SCGNormCheck(KSP ksp, SCGSolver *solver, PetscBool *changed)
   PetscFunctionBegin;
   *changed             = PETSC_FALSE;
   solver->check.excess = 1;
-  if (solver->check.rows && !solver->answer.lost && residual->inside > 0) {
+  if (solver->check.rows && !solver->answer.not_finite && residual->inside > 0) {
     PetscCall(OtherNorm(ksp, solver, &other));
-    *changed = IsBlind(ksp, solver, other);
-    if (*changed) PetscCall(SCGNormChange(ksp, solver, (PetscBool)(ksp->guess_zero && !solver->op.turned)));
+    *changed = HidesRows(ksp, solver, other);
+    if (*changed) PetscCall(SCGNormChange(ksp, solver, (PetscBool)(ksp->guess_zero && !solver->op.switched)));
     if (*changed) PetscCall(OtherNorm(ksp, solver, &other));
     if (residual->norm > 0) solver->check.excess = PetscMax(PetscMax(residual->inside, other) / solver->ending.goal.unit / residual->norm, 1);
   }
-  ksp->rnorm = SCGShown(ksp, solver);
+  ksp->rnorm = SCGMonitoredNorm(ksp, solver);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -4,12 +4,12 @@
     b = A x + N m + r,   with a small r
 
   No x changes the part of b in the null space Y of the transpose, which is Y^H N m + Y^H r. So b is out of range if |r| is far below
-  c |m|, where c is the cosine of the widest angle between N and Y. To split a rough vector in the same way shows c: its m is about
-  1 / c times the size of an entry. If some of N lies in the range, then c is 0 and a rough vector cannot be split.
+  c |m|, where c is the cosine of the widest angle between N and Y. To split a random vector in the same way shows c: its m is about
+  1 / c times the size of an entry. If some of N lies in the range, then c is 0 and a random vector cannot be split.
 */
 #include "parts.h"
 
-#define MARGIN 0.01 /* |r| over c |m|. One rough vector seldom overrates c by so much. */
+#define MARGIN 0.01 /* |r| over c |m|. One random vector seldom overrates c by so much. */
 
 /* Goes on from x until |r| is within the bound. Gives |m| as the residual's part outside. */
 static PetscErrorCode Split(SCGSolver *solver, KSP inner, Vec b, Vec x, PetscReal bound, SCGResidual *residual, PetscBool *done)
@@ -27,22 +27,22 @@ static PetscErrorCode EstimateCosine(SCGSolver *solver, KSP inner, PetscReal *co
 {
   SCGResidual residual;
   PetscReal   entry;
-  Vec         rough, x;
+  Vec         random, x;
 
   PetscFunctionBegin;
-  PetscCall(SCGOperatorCreateRough(&solver->op, 0, &rough));
-  PetscCall(VecNorm(rough, NORM_2, &entry));
+  PetscCall(SCGOperatorCreateRandom(&solver->op, 0, &random));
+  PetscCall(VecNorm(random, NORM_2, &entry));
   entry /= PetscSqrtReal((PetscReal)solver->course.size);
-  PetscCall(VecDuplicate(rough, &x));
+  PetscCall(VecDuplicate(random, &x));
   PetscCall(VecZeroEntries(x));
-  PetscCall(Split(solver, inner, rough, x, (PetscReal)SCG_AGREEMENT * entry, &residual, done));
+  PetscCall(Split(solver, inner, random, x, (PetscReal)SCG_AGREEMENT * entry, &residual, done));
   *cosine = residual.outside > entry ? entry / residual.outside : 1;
   PetscCall(VecDestroy(&x));
-  PetscCall(VecDestroy(&rough));
+  PetscCall(VecDestroy(&random));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Goes on from x until it proves b to be out of range, or meets the tolerance. If b is in the range, m falls with r, and no rough vector is needed. */
+/* Goes on from x until it proves b to be out of range, or meets the tolerance. If b is in the range, m falls with r, and no random vector is needed. */
 static PetscErrorCode Prove(KSP ksp, SCGSolver *solver, KSP inner, Vec x, PetscBool *proved, PetscBool *done)
 {
   PetscBool   estimated = PETSC_FALSE;
@@ -82,7 +82,7 @@ PetscErrorCode SCGObliqueSearch(KSP ksp, SCGSolver *solver, PetscBool *done)
   PetscCall(VecDuplicate(ksp->vec_sol, &x));
   PetscCall(VecCopy(ksp->vec_sol, x));
   PetscCall(SCGRangeCreateSolver(op, PETSC_TRUE, &inner));
-  SCGSolverOf(inner)->splits = PETSC_TRUE;
+  SCGSolverOf(inner)->only_splits = PETSC_TRUE;
   PetscCall(Prove(ksp, solver, inner, x, &proved, done));
   PetscCall(SCGRangeDestroySolver(op, &inner));
   if (*done) {

@@ -4,13 +4,13 @@
 #define PEAK_STEPS 10 /* that a passing peak may spend above the divergence tolerance */
 
 /* What monitors and the test see. It is never below a recomputed plain norm, even where B takes that residual to zero. */
-PetscReal SCGShown(KSP ksp, const SCGSolver *solver)
+PetscReal SCGMonitoredNorm(KSP ksp, const SCGSolver *solver)
 {
   const SCGResidual *residual = &solver->answer.residual;
   const PetscReal    norm     = solver->ending.goal.unit * solver->check.excess * SCGAnswerNorm(&solver->answer, &solver->window);
 
   if (ksp->normtype == KSP_NORM_NONE) return 0;
-  return PetscHypotReal(SCGIdle(&solver->window) ? PetscMax(residual->inside, norm) : norm, residual->outside);
+  return PetscHypotReal(SCGWindowIsIdle(&solver->window) ? PetscMax(residual->inside, norm) : norm, residual->outside);
 }
 
 /* Large rows may hold the plain norm at its floor, and the scaled rows still meet the tolerance. */
@@ -27,41 +27,41 @@ KSPConvergedReason SCGReason(KSP ksp, const SCGSolver *solver, SCGEvent event)
 {
   const SCGResidual *residual = &solver->answer.residual;
   const SCGGoal     *goal     = &solver->ending.goal;
-  const PetscReal    shown    = SCGShown(ksp, solver);
+  const PetscReal    shown    = SCGMonitoredNorm(ksp, solver);
   PetscBool          accepted;
 
-  if (event == SCG_TESTED) return solver->check.said;
+  if (event == SCG_TESTED) return solver->check.reason;
   if (event == SCG_OUT_OF_STEPS) return KSP_DIVERGED_ITS;
   if (event == SCG_NOT_FINITE) return KSP_DIVERGED_NANORINF;
   if (residual->plain == 0) return KSP_CONVERGED_ATOL;
   if (!SCGHasTolerance(ksp)) accepted = (PetscBool)(goal->nested || residual->norm <= PETSC_SQRT_MACHINE_EPSILON * goal->reference);
   else if (ksp->converged == KSPConvergedDefault && shown <= ksp->ttol) return shown < ksp->abstol ? KSP_CONVERGED_ATOL : KSP_CONVERGED_RTOL;
-  else if (event == SCG_FLOOR && solver->op.weights && residual->plain <= ksp->ttol && SCGEndingHalfway(&solver->ending, residual->norm)) return KSP_CONVERGED_RTOL;
+  else if (event == SCG_FLOOR && solver->op.weights && residual->plain <= ksp->ttol && SCGEndingHasHalfOfDigits(&solver->ending, residual->norm)) return KSP_CONVERGED_RTOL;
   else if (event == SCG_OUT_OF_RANGE) return solver->check.free ? KSP_CONVERGED_RTOL : KSP_DIVERGED_BREAKDOWN;
   else accepted = (PetscBool)(event == SCG_FLOOR && (SCGScaledRowsSuffice(ksp, solver) || SCGEndingAcceptsFloor(&solver->ending, shown / goal->unit)));
   return accepted ? KSP_CONVERGED_HAPPY_BREAKDOWN : KSP_DIVERGED_BREAKDOWN;
 }
 
 /* Logs ksp->rnorm, calls the test, and overrules it where it cannot be right. The verdict is left in check.said. */
-PetscErrorCode SCGAsk(KSP ksp, SCGSolver *solver)
+PetscErrorCode SCGTestConvergence(KSP ksp, SCGSolver *solver)
 {
-  SCGCheck *check = &solver->check;
+  SCGTest  *check = &solver->check;
   PetscBool high;
 
   PetscFunctionBegin;
   PetscCall(KSPLogResidualHistory(ksp, ksp->rnorm));
   PetscCall(KSPLogErrorHistory(ksp));
   PetscCall(KSPMonitor(ksp, ksp->its, ksp->rnorm));
-  check->said = ksp->reason;
-  PetscCall((*ksp->converged)(ksp, ksp->its, ksp->rnorm, &check->said, ksp->cnvP));
-  if (check->said > 0 && PetscIsInfOrNanReal(ksp->rnorm0)) {
+  check->reason = ksp->reason;
+  PetscCall((*ksp->converged)(ksp, ksp->its, ksp->rnorm, &check->reason, ksp->cnvP));
+  if (check->reason > 0 && PetscIsInfOrNanReal(ksp->rnorm0)) {
     PetscCall(PetscInfo(ksp, "The norm of the right-hand side overflows. Scale the system, or start from a zero guess\n"));
-    check->said = KSP_DIVERGED_NANORINF;
+    check->reason = KSP_DIVERGED_NANORINF;
   }
   /* A norm has diverged only if it stays far above the one that the window started from, which a recomputation may have raised. */
-  high        = (PetscBool)(check->said == KSP_DIVERGED_DTOL && ksp->rnorm0 > 0 && ksp->rnorm >= ksp->divtol * ksp->rnorm0);
+  high        = (PetscBool)(check->reason == KSP_DIVERGED_DTOL && ksp->rnorm0 > 0 && ksp->rnorm >= ksp->divtol * ksp->rnorm0);
   check->peak = high && ksp->its && ksp->rnorm >= ksp->divtol * PetscMax(ksp->rnorm0, solver->ending.goal.unit * check->excess * solver->course.start) ? check->peak + 1 : 0;
-  if (high && (ksp->its ? check->peak <= PEAK_STEPS : check->free)) check->said = KSP_CONVERGED_ITERATING;
+  if (high && (ksp->its ? check->peak <= PEAK_STEPS : check->free)) check->reason = KSP_CONVERGED_ITERATING;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -89,38 +89,38 @@ PetscErrorCode SCGAnnounce(KSP ksp, const char change[])
 }
 
 /* Where the verdict is foreseeable the residual is recomputed first, so that monitors and the history get the true norm too. */
-static PetscBool Due(KSP ksp, const SCGSolver *solver, PetscReal claimed)
+static PetscBool NeedsCheck(KSP ksp, const SCGSolver *solver, PetscReal estimated_norm)
 {
   const PetscBool tested = (PetscBool)(ksp->converged == KSPConvergedDefault && ksp->its > ksp->chknorm && ksp->its >= SCGMinimumSteps(ksp));
-  const PetscBool rest   = SCGEndingOutOfRange(&solver->ending, solver->check.excess * claimed, solver->answer.residual.outside);
+  const PetscBool rest   = SCGEndingOutOfRange(&solver->ending, solver->check.excess * estimated_norm, solver->answer.residual.outside);
 
-  return (PetscBool)((tested && ksp->rnorm <= ksp->ttol) || claimed <= solver->ending.noise || rest);
+  return (PetscBool)((tested && ksp->rnorm <= ksp->ttol) || estimated_norm <= solver->ending.noise || rest);
 }
 
 /* What follows a step that the test has let pass. A level norm is looked into early while b may be out of range. */
-static SCGEvent Watch(KSP ksp, SCGSolver *solver, PetscReal claimed)
+static SCGEvent CheckProgress(KSP ksp, SCGSolver *solver, PetscReal estimated_norm)
 {
   const SCGOperator *op     = &solver->op;
-  const PetscBool    eager  = (PetscBool)(op->doubtful && !op->projection && !op->turned && solver->window.shape.wide && SCGVerifies(ksp, solver));
+  const PetscBool    eager  = (PetscBool)(op->may_be_inconsistent && !op->projection && !op->switched && solver->window.shape.minimal && SCGVerifies(ksp, solver));
   SCGEnding         *ending = &solver->ending;
 
-  if (claimed <= PetscSqr(PETSC_MACHINE_EPSILON) * ending->goal.first) return SCG_FLOOR;
-  if (SCGHasTolerance(ksp) && SCGEndingStalls(ending, solver->course.steps, claimed, eager)) return SCG_STALL;
+  if (estimated_norm <= PetscSqr(PETSC_MACHINE_EPSILON) * ending->goal.first) return SCG_FLOOR;
+  if (SCGHasTolerance(ksp) && SCGEndingStalls(ending, solver->course.steps, estimated_norm, eager)) return SCG_STALL;
   return ksp->its >= ksp->max_it ? SCG_OUT_OF_STEPS : SCG_STEPPED;
 }
 
 /* Reports the direction that has just been taken, unless that has to wait for a recomputed residual. */
-PetscErrorCode SCGReport(KSP ksp, SCGSolver *solver, SCGEvent *outcome)
+PetscErrorCode SCGReportDirection(KSP ksp, SCGSolver *solver, SCGEvent *outcome)
 {
-  const PetscReal claimed = SCGAnswerNorm(&solver->answer, &solver->window);
+  const PetscReal estimated_norm = SCGAnswerNorm(&solver->answer, &solver->window);
 
   PetscFunctionBegin;
-  ksp->rnorm = SCGShown(ksp, solver);
-  if (PetscIsInfOrNanReal(claimed)) *outcome = SCG_NOT_FINITE;
-  else if (SCGVerifies(ksp, solver) && (Due(ksp, solver, claimed) || solver->check.overruled)) *outcome = SCG_DUE;
+  ksp->rnorm = SCGMonitoredNorm(ksp, solver);
+  if (PetscIsInfOrNanReal(estimated_norm)) *outcome = SCG_NOT_FINITE;
+  else if (SCGVerifies(ksp, solver) && (NeedsCheck(ksp, solver, estimated_norm) || solver->check.overruled)) *outcome = SCG_NEEDS_CHECK;
   else {
-    PetscCall(SCGAsk(ksp, solver));
-    *outcome = solver->check.said ? SCG_TESTED : Watch(ksp, solver, claimed);
+    PetscCall(SCGTestConvergence(ksp, solver));
+    *outcome = solver->check.reason ? SCG_TESTED : CheckProgress(ksp, solver, estimated_norm);
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }

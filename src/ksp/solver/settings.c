@@ -118,7 +118,7 @@ static const char *TestedNorm(KSP ksp, const SCGSolver *solver)
   const SCGOperator *op = &solver->op;
 
   if (!SCGHasTolerance(ksp)) return "no norm";
-  if (op->turned) return "the preconditioned norm and the plain one, since the rows differ in size";
+  if (op->switched) return "the preconditioned norm and the plain one, since the rows differ in size";
   if (op->weights) return op->none ? "the scaled and the plain norm, and put weights on the rows" : "the scaled, the preconditioned and the plain norm, and put weights on the rows";
   if (op->left) return "the preconditioned norm alone";
   return solver->check.rows && SCGVerifies(ksp, solver) ? "the plain norm, and that it hid no rows" : "the plain norm alone";
@@ -132,7 +132,7 @@ PetscErrorCode SCGSolverView(KSP ksp, PetscViewer viewer)
   const char      *kernel  = solver->window.backend.name;
   const PetscInt   packed  = solver->polynomials[SCG_EXACT].copy.products + solver->polynomials[SCG_STANDIN].copy.products;
   const PetscInt   standin = solver->op.pair[SCG_STANDIN].products;
-  const PetscInt vectors = SCGWindowVectors(&solver->window) + !!solver->op.work[0] + !!solver->op.work[1] + !!solver->op.copy + !!solver->op.rough + !!solver->rows.inverse + !!solver->rows.copy + !!solver->answer.fallback + solver->spectrum.V.held;
+  const PetscInt vectors = SCGWindowVectors(&solver->window) + !!solver->op.work[0] + !!solver->op.work[1] + !!solver->op.copy + !!solver->op.random + !!solver->rows.inverse + !!solver->rows.copy + !!solver->answer.fallback + solver->spectrum.V.held;
 
   PetscFunctionBegin;
   for (int k = 0; k < SCG_ACCEPT_FLOOR; k++) PetscCall(PetscViewerASCIIPrintf(viewer, "  %s: %s\n", flags[k].option, SCGFlagOf(ksp, (SCGFlag)k) ? "on" : "off"));
@@ -146,7 +146,7 @@ PetscErrorCode SCGSolverView(KSP ksp, PetscViewer viewer)
   if (solver->op.scaling) PetscCall(PetscViewerASCIIPrintf(viewer, "  the polynomial of the last solve scaled the rows\n"));
   if (ksp->reason) PetscCall(PetscViewerASCIIPrintf(viewer, "  the last solve tested %s\n", TestedNorm(ksp, solver)));
   if (solver->range.steps) PetscCall(PetscViewerASCIIPrintf(viewer, "  steps of the search for %s: %" PetscInt_FMT "\n", solver->range.oblique ? "a proof that b is out of range" : "the null space of the transpose", solver->range.steps));
-  if (ksp->reason == KSP_DIVERGED_ITS && solver->op.doubtful && !solver->op.projection) PetscCall(PetscViewerASCIIPrintf(viewer, "  b may be outside the range; MatSetTransposeNullSpace() has PETSc project it\n"));
+  if (ksp->reason == KSP_DIVERGED_ITS && solver->op.may_be_inconsistent && !solver->op.projection) PetscCall(PetscViewerASCIIPrintf(viewer, "  b may be outside the range; MatSetTransposeNullSpace() has PETSc project it\n"));
   if (solver->check.remark) PetscCall(PetscViewerASCIIPrintf(viewer, "  the last solve %s: %s\n", ksp->reason > 0 ? "converged" : "stopped short", solver->check.remark));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

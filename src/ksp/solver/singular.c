@@ -31,18 +31,18 @@ PetscErrorCode SCGSingularStart(KSP ksp, SCGSolver *solver)
   PetscBool    symmetric = PETSC_FALSE, projected = PETSC_FALSE;
 
   PetscFunctionBegin;
-  if (solver->splits) {
+  if (solver->only_splits) {
     range->oblique = PETSC_TRUE;
     op->projection = op->nullspace;
     PetscCall(SCGStartOver(ksp, solver, PETSC_FALSE));
     PetscFunctionReturn(PETSC_SUCCESS);
   }
-  if (op->doubtful && range->space) PetscCall(SCGRangeSearch(range, op, range->bound));
-  else if (op->doubtful && !op->differences) {
+  if (op->may_be_inconsistent && range->space) PetscCall(SCGRangeSearch(range, op, range->bound));
+  else if (op->may_be_inconsistent && !op->differences) {
     PetscCall(SCGRangePart(op, op->nullspace, op->b, &whole, &part));
     if (part > ksp->ttol / 2) PetscCall(SCGRangeIsSymmetric(op, &symmetric));
   }
-  if (op->doubtful) PetscCall(Project(ksp, solver, symmetric ? op->nullspace : range->space, ksp->ttol / 2, &projected));
+  if (op->may_be_inconsistent) PetscCall(Project(ksp, solver, symmetric ? op->nullspace : range->space, ksp->ttol / 2, &projected));
   if (!projected) PetscCall(SCGRangeReset(range));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -68,7 +68,7 @@ static PetscErrorCode Search(KSP ksp, SCGSolver *solver, SCGEvent event, PetscBo
 {
   SCGOperator    *op        = &solver->op;
   SCGRange       *range     = &solver->range;
-  const PetscReal least     = SCGEvensRows(op) || solver->check.excess > 1 ? 0 : ksp->ttol / 2;
+  const PetscReal least     = SCGBalancesRows(op) || solver->check.excess > 1 ? 0 : ksp->ttol / 2;
   const PetscReal move      = PetscMin((PetscReal)SCG_AGREEMENT * ksp->ttol, PETSC_SQRT_MACHINE_EPSILON * ksp->rnorm0);
   PetscBool       symmetric = PETSC_FALSE, worth = PETSC_FALSE, transposes;
   PetscReal       x;
@@ -81,14 +81,14 @@ static PetscErrorCode Search(KSP ksp, SCGSolver *solver, SCGEvent event, PetscBo
   range->asymmetric = (PetscBool)!symmetric;
   if (symmetric) {
     PetscCall(Project(ksp, solver, op->nullspace, event == SCG_STALL ? ksp->ttol / 2 : least, projected));
-    op->doubtful = *projected;
+    op->may_be_inconsistent = *projected;
   } else if (range->bound == 0 || (range->space && range->bound > 2 * move / x)) PetscCall(IsWorthSearching(solver, event, &worth));
   PetscCall(SCGRangeCanSearch(op, &transposes));
   if (worth && !transposes) PetscCall(SCGObliqueSearch(ksp, solver, projected));
   else if (worth) {
     PetscCall(SCGRangeSearch(range, op, move / x));
     PetscCall(Project(ksp, solver, range->space, least, projected));
-    op->doubtful = (PetscBool)(*projected || !range->space);
+    op->may_be_inconsistent = (PetscBool)(*projected || !range->space);
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -102,13 +102,13 @@ PetscErrorCode SCGSingularCheck(KSP ksp, SCGSolver *solver, SCGEvent event, Pets
   SCGOperator    *op     = &solver->op;
   SCGRange       *range  = &solver->range;
   const PetscReal before = solver->ending.goal.outside, now = solver->answer.residual.outside;
-  const PetscReal noise   = op->inexact ? ksp->ttol : PetscMin(ksp->ttol, PETSC_SQRT_MACHINE_EPSILON * ksp->rnorm0);
-  const PetscBool moved   = (PetscBool)(PetscAbsReal(now - before) > PetscMax(noise, (PetscReal)SCG_AGREEMENT * before));
-  const PetscBool rough   = (PetscBool)(op->projection == range->space && range->bound * solver->answer.residual.solution > ksp->ttol / 10);
-  PetscBool       refined = PETSC_FALSE;
+  const PetscReal noise      = op->inexact ? ksp->ttol : PetscMin(ksp->ttol, PETSC_SQRT_MACHINE_EPSILON * ksp->rnorm0);
+  const PetscBool moved      = (PetscBool)(PetscAbsReal(now - before) > PetscMax(noise, (PetscReal)SCG_AGREEMENT * before));
+  const PetscBool inaccurate = (PetscBool)(op->projection == range->space && range->bound * solver->answer.residual.solution > ksp->ttol / 10);
+  PetscBool       refined    = PETSC_FALSE;
 
   PetscFunctionBegin;
-  *overruled = (PetscBool)(op->projection && !range->oblique && event != SCG_STALL && (moved || rough));
+  *overruled = (PetscBool)(op->projection && !range->oblique && event != SCG_STALL && (moved || inaccurate));
   if (range->oblique) PetscFunctionReturn(PETSC_SUCCESS);
   if (*overruled) {
     range->asymmetric = PETSC_TRUE;
@@ -116,6 +116,6 @@ PetscErrorCode SCGSingularCheck(KSP ksp, SCGSolver *solver, SCGEvent event, Pets
     if (!moved) PetscCall(Search(ksp, solver, event, &refined));
     if (!refined) PetscCall(SCGAnnounce(ksp, "b may be in the range after all. The whole residual counts again"));
     if (!refined) PetscCall(SCGStartOver(ksp, solver, PETSC_FALSE));
-  } else if (op->doubtful && !op->projection && ksp->ttol > 0 && (event == SCG_STALL || SCGReason(ksp, solver, event) < 0)) PetscCall(Search(ksp, solver, event, overruled));
+  } else if (op->may_be_inconsistent && !op->projection && ksp->ttol > 0 && (event == SCG_STALL || SCGReason(ksp, solver, event) < 0)) PetscCall(Search(ksp, solver, event, overruled));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

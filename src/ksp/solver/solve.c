@@ -16,9 +16,9 @@
 static const char *const remarks[] = {
   [SCG_FLOOR] =
     "rounding, or an inexact operator, keeps the recomputed residual above the tolerance. Loosen -ksp_rtol, or accept the floor with -ksp_swi_accept_floor or -ksp_scg_accept_floor. If the matrix is singular, call MatSetNullSpace() and MatSetTransposeNullSpace()",
-  [SCG_OUT_OF_RANGE] = "a part of b is outside the range of the singular matrix, and only the rest was solved for. Call MatSetTransposeNullSpace() for PETSc to project b",
-  [SCG_WORSE_OFF]    = "the residual stalled and then rose: the matrix seems singular, with b outside its range. Call MatSetNullSpace(), and MatSetTransposeNullSpace() for PETSc to project b",
-  [SCG_DEAD_END] =
+  [SCG_OUT_OF_RANGE]     = "a part of b is outside the range of the singular matrix, and only the rest was solved for. Call MatSetTransposeNullSpace() for PETSc to project b",
+  [SCG_ROSE_AFTER_STALL] = "the residual stalled and then rose: the matrix seems singular, with b outside its range. Call MatSetNullSpace(), and MatSetTransposeNullSpace() for PETSc to project b",
+  [SCG_CANNOT_STEP] =
     "the pivot of each new direction vanishes, or its step gains nothing, so the operator is singular or indefinite. Try -ksp_type swi with its defaults, or a stronger preconditioner. For a singular matrix, call MatSetNullSpace() and MatSetTransposeNullSpace()",
 };
 
@@ -37,7 +37,7 @@ static PetscBool LooksAtRows(const SCGSolver *solver)
 static PetscErrorCode TestGuess(KSP ksp, SCGSolver *solver)
 {
   SCGOperator *op    = &solver->op;
-  SCGCheck    *check = &solver->check;
+  SCGTest     *check = &solver->check;
   SCGGoal      goal  = {.unit = 1, .floor = SCGChoiceOf(ksp, SCG_ACCEPT_FLOOR), .inexact = op->inexact};
   PetscBool    guarded;
 
@@ -45,13 +45,13 @@ static PetscErrorCode TestGuess(KSP ksp, SCGSolver *solver)
   ksp->its    = 0;
   ksp->rnorm0 = ksp->ttol = 0;                       /* PETSc's test sets both, also where a user's test calls it */
   ksp->reason             = KSP_CONVERGED_ITERATING; /* a failed set-up has marked some ranks only; applying B tells them all */
-  *check                  = (SCGCheck){.excess = 1, .free = (PetscBool)(ksp->pc_side_set == PC_SIDE_DEFAULT && ksp->normtype_set == KSP_NORM_DEFAULT && SCGHasTolerance(ksp))};
+  *check                  = (SCGTest){.excess = 1, .free = (PetscBool)(ksp->pc_side_set == PC_SIDE_DEFAULT && ksp->normtype_set == KSP_NORM_DEFAULT && SCGHasTolerance(ksp))};
   guarded                 = (PetscBool)((solver->course.plan.guarded || SCGFlagOf(ksp, SCG_SMOOTH)) && (ksp->guess_zero || SCGVerifies(ksp, solver)));
   SCGEndingStart(&solver->ending, &goal, 0);
   PetscCall(SCGRowsStart(&solver->rows, op, (PetscBool)(LooksAtRows(solver) && !op->none)));
   PetscCall(SCGAnswerStart(&solver->answer, op, &solver->window, ksp->guess_zero, guarded));
-  ksp->rnorm = SCGShown(ksp, solver);
-  if (!solver->answer.lost) PetscCall(SCGAsk(ksp, solver));
+  ksp->rnorm = SCGMonitoredNorm(ksp, solver);
+  if (!solver->answer.not_finite) PetscCall(SCGTestConvergence(ksp, solver));
 
   goal.tolerance = ksp->ttol;
   goal.first     = solver->answer.residual.norm;
@@ -66,7 +66,7 @@ static PetscErrorCode TestGuess(KSP ksp, SCGSolver *solver)
 /* Tests the guess, and sets the operator up for the steps. */
 static PetscErrorCode Start(KSP ksp, SCGSolver *solver, SCGEvent *outcome)
 {
-  SCGCheck          *check    = &solver->check;
+  SCGTest           *check    = &solver->check;
   SCGGoal           *goal     = &solver->ending.goal;
   const SCGResidual *residual = &solver->answer.residual;
   PetscBool          met, changed;
@@ -75,7 +75,7 @@ static PetscErrorCode Start(KSP ksp, SCGSolver *solver, SCGEvent *outcome)
   PetscCall(TestGuess(ksp, solver));
   met      = SCGToleranceMet(ksp, check);
   *outcome = SCG_TESTED;
-  if (solver->answer.lost || (check->said && !(met && check->rows && !ksp->guess_zero))) PetscFunctionReturn(PETSC_SUCCESS);
+  if (solver->answer.not_finite || (check->reason && !(met && check->rows && !ksp->guess_zero))) PetscFunctionReturn(PETSC_SUCCESS);
   if (check->rows) PetscCall(SCGRowsRefer(&solver->rows, &solver->op, check->own ? residual->vector : NULL, goal->reference));
   if (!met && !check->own && ksp->rnorm >= ksp->divtol * goal->reference) {
     PetscCall(SCGAnnounce(ksp, "The guess is far worse than zero, which takes its place"));
@@ -84,7 +84,7 @@ static PetscErrorCode Start(KSP ksp, SCGSolver *solver, SCGEvent *outcome)
   if (!met) PetscCall(SCGSingularStart(ksp, solver));
   PetscCall(SCGNormChoose(ksp, solver));
   if (residual->norm <= goal->tolerance) PetscCall(SCGNormCheck(ksp, solver, &changed));
-  ksp->rnorm = SCGShown(ksp, solver);
+  ksp->rnorm = SCGMonitoredNorm(ksp, solver);
   *outcome   = met && ksp->rnorm <= ksp->ttol ? SCG_TESTED : SCGEndingOutOfRange(&solver->ending, check->excess * residual->norm, residual->outside) ? SCG_OUT_OF_RANGE : SCG_READY;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -104,15 +104,15 @@ static PetscErrorCode Conclude(KSP ksp, SCGSolver *solver, SCGEvent event)
   const KSPConvergedReason reason  = SCGReason(ksp, solver, event);
   const PetscBool          counted = (PetscBool)(solver->ending.goal.nested && reason == KSP_DIVERGED_ITS);
   const PetscBool          failed  = (PetscBool)(SCGVerifies(ksp, solver) && reason < 0 && !counted);
-  const PetscBool          altered = (PetscBool)(SCGEvensRows(&solver->op) || solver->op.projection);
+  const PetscBool          altered = (PetscBool)(SCGBalancesRows(&solver->op) || solver->op.projection);
   const PetscScalar        nan     = (PetscReal)NAN;
 
   PetscFunctionBegin;
   PetscCall(SCGAnswerSettle(&solver->answer, &solver->op, &solver->window, (PetscBool)(reason != KSP_DIVERGED_NANORINF && (failed || altered))));
   ksp->rnorm  = ksp->normtype == KSP_NORM_NONE ? 0 : solver->answer.residual.plain;
   ksp->reason = reason;
-  if (reason < 0 || solver->answer.lost) SCGWindowAbandon(&solver->window);
-  if (event == SCG_NOT_FINITE || solver->answer.lost) KSPCheckDot(ksp, nan); /* B may have failed; then PETSc makes x Inf */
+  if (reason < 0 || solver->answer.not_finite) SCGWindowAbandon(&solver->window);
+  if (event == SCG_NOT_FINITE || solver->answer.not_finite) KSPCheckDot(ksp, nan); /* B may have failed; then PETSc makes x Inf */
   solver->check.remark = Remark(ksp, solver, event);
   if (!solver->check.remark) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscInfo(ksp, "Stopping at step %" PetscInt_FMT " with a residual norm of %g: %s\n", ksp->its, (double)solver->answer.residual.plain, solver->check.remark));
@@ -123,8 +123,8 @@ static PetscErrorCode Conclude(KSP ksp, SCGSolver *solver, SCGEvent event)
 /* It follows SCGSolverReserve(). */
 PetscErrorCode SCGSolve(KSP ksp, const SCGPlan *plan, SCGSteerFn *steer, SCGSummary *summary)
 {
-  SCGSolver      *solver = SCGSolverOf(ksp);
-  const PetscBool carry  = (PetscBool)(plan->carry && solver->op.transposed == ksp->transpose_solve);
+  SCGSolver      *solver  = SCGSolverOf(ksp);
+  const PetscBool recycle = (PetscBool)(plan->recycle && solver->op.transposed == ksp->transpose_solve);
   SCGEvent        event;
 
   PetscFunctionBegin;
@@ -140,19 +140,19 @@ PetscErrorCode SCGSolve(KSP ksp, const SCGPlan *plan, SCGSteerFn *steer, SCGSumm
   SCGSpectrumStart(&solver->spectrum, 0, ksp->calc_sings ? PetscMax(plan->window, SPECTRUM_STEPS) : 0);
 
   PetscCall(Start(ksp, solver, &event));
-  PetscCall(SCGAppeal(ksp, solver, event, &event));
-  if (!SCGEnds(event)) PetscCall(SCGIterateStart(ksp, solver, carry, summary));
+  PetscCall(SCGRecover(ksp, solver, event, &event));
+  if (!SCGEnds(event)) PetscCall(SCGIterateStart(ksp, solver, recycle, summary));
   while (!SCGEnds(event)) {
     PetscCall(SCGIterate(ksp, solver, event, &event));
     PetscCall(SCGVerify(ksp, solver, event, &event));
-    PetscCall(SCGAppeal(ksp, solver, event, &event));
+    PetscCall(SCGRecover(ksp, solver, event, &event));
   }
   PetscCall(Conclude(ksp, solver, event));
 
   summary->iterations = ksp->its;
   summary->degree     = solver->polynomial->degree;
-  summary->probed     = solver->course.probed;
-  summary->filled     = (PetscBool)(solver->course.plan.wide && solver->course.steps > plan->window);
+  summary->estimated  = solver->course.estimated;
+  summary->filled     = (PetscBool)(solver->course.plan.minimal && solver->course.steps > plan->window);
   summary->fall       = solver->answer.residual.norm > 0 ? PetscLogReal(solver->ending.goal.first / solver->answer.residual.norm) : 0;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

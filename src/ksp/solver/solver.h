@@ -31,8 +31,8 @@ typedef struct {
 
 typedef enum {
   SCG_CONTINUE,
-  SCG_RESTART, /* narrow: forget the directions */
-  SCG_RENEW,   /* start from the best iterate, with its recomputed residual */
+  SCG_RESTART,           /* Galerkin: forget the directions */
+  SCG_RESTART_FROM_BEST, /* start from the best iterate, with its recomputed residual */
   SCG_GIVE_UP
 } SCGAction;
 
@@ -44,67 +44,67 @@ typedef struct {
 
 typedef struct {
   /* These stay for the whole solve. */
-  PetscBool single;    /* narrow: one reduction a step */
+  PetscBool single;    /* Galerkin: one reduction a step */
   PetscBool surveys;   /* the type wants to know what a packed copy would cost */
   PetscBool pmat;      /* the type wants to know whether Pmat can stand in for A, and at what cost */
   PetscBool paper;     /* the user asked for a method of the paper, whose stopping rule then stands if there is no preconditioner */
   PetscBool guarded;   /* the solve returns its best iterate */
   PetscBool remembers; /* the solve may use the last one's Ritz values, its copy and its null space */
-  PetscBool carry;     /* the solve starts with the Ritz vectors that the last one left */
+  PetscBool recycle;   /* the solve starts with the Ritz vectors that the last one left */
 
   /* These may change after any direction. */
-  PetscBool wide;       /* the regime; it changes only with SCG_RENEW */
-  PetscInt  window;     /* a new direction is set against at most this many others */
-  PetscInt  degree;     /* products for each direction */
-  PetscBool packed;     /* the polynomial takes its products from a packed copy of the matrix */
-  PetscBool standin;    /* the polynomial runs on Pmat */
-  PetscInt  iterations; /* that a direction of the polynomial counts as */
-  PetscInt  probe;      /* iterations that a probe counts as */
-  SCGBudget budget;
-  SCGPrices prices; /* for a compression to choose by */
-  SCGAction action;
+  PetscBool     minimal;    /* the regime; it changes only with SCG_RESTART_FROM_BEST */
+  PetscInt      window;     /* a new direction is set against at most this many others */
+  PetscInt      degree;     /* products for each direction */
+  PetscBool     packed;     /* the polynomial takes its products from a packed copy of the matrix */
+  PetscBool     standin;    /* the polynomial runs on Pmat */
+  PetscInt      iterations; /* that a direction of the polynomial counts as */
+  PetscInt      estimate;   /* iterations that an eigenvalue estimate counts as */
+  SCGBudget     budget;
+  SCGCycleCosts cycle_costs; /* for a deflated restart to choose by */
+  SCGAction     action;
 } SCGPlan;
 
 /* Why the type is asked to steer. */
 typedef enum {
-  SCG_NEWS_DIRECTION, /* a direction has been taken */
-  SCG_NEWS_RESTART,   /* the solver has started anew by itself, perhaps in another norm */
-  SCG_NEWS_NO_COPY,   /* the packed copy that was planned cannot be had */
-  SCG_NEWS_BREAKDOWN  /* no step could be taken, or what the plan added to plain steps has failed */
-} SCGNews;
+  SCG_AFTER_DIRECTION, /* a direction has been taken */
+  SCG_AFTER_RESTART,   /* the solver has started anew by itself, perhaps in another norm */
+  SCG_AFTER_NO_COPY,   /* the packed copy that was planned cannot be had */
+  SCG_AFTER_BREAKDOWN  /* no step could be taken, or what the plan added to plain steps has failed */
+} SCGOccasion;
 
 /* What is known of the products with A and B, from the second direction on. */
 typedef struct {
-  PetscReal cost;     /* the flops that were counted in one, for each row */
-  PetscReal matrix;   /* the part of those that is not B's */
-  PetscInt  sweeps;   /* applications of this B in one of the KSP's own preconditioner */
-  PetscBool known;    /* those are all of its flops */
-  PetscBool fitted;   /* there are Ritz values to fit a polynomial to, so it needs no probe unless they prove stale */
-  PetscReal likeness; /* of a stand-in: 1 if it multiplies a direction as A does, but for a factor; 0 if it is quite unlike A, or untried */
-  PetscReal rate;     /* of a stand-in: the logarithm of the fall that each product of its polynomial gives in its own system; 0 if untried */
-  SCGQuote  copy;     /* what a packed copy costs, for each row */
+  PetscReal    cost;     /* the flops that were counted in one, for each row */
+  PetscReal    matrix;   /* the part of those that is not B's */
+  PetscInt     sweeps;   /* applications of this B in one of the KSP's own preconditioner */
+  PetscBool    known;    /* those are all of its flops */
+  PetscBool    fitted;   /* there are Ritz values to fit a polynomial to, so it needs no eigenvalue estimate unless they prove stale */
+  PetscReal    likeness; /* of a stand-in: 1 if it multiplies a direction as A does, but for a factor; 0 if it is quite unlike A, or untried */
+  PetscReal    rate;     /* of a stand-in: the logarithm of the fall that each product of its polynomial gives in its own system; 0 if untried */
+  SCGCopyCosts copy;     /* what a packed copy costs, for each row */
 } SCGProducts;
 
 typedef struct {
-  SCGNews     news;
-  PetscInt    iterations; /* so far */
-  PetscInt    allowed;    /* iterations that max_it leaves */
-  PetscInt    cycle;      /* directions since the window was last empty */
-  PetscInt    held;       /* directions in the window */
-  PetscReal   goal;       /* the norm that PETSc's test asks for, or else the least that rounding allows; 0 if no test is in use */
-  SCGGauge    gauge;
-  SCGProducts products;
-  SCGProducts standin; /* the same with Pmat for A; they are not known if it cannot stand in */
+  SCGOccasion   occasion;
+  PetscInt      iterations; /* so far */
+  PetscInt      allowed;    /* iterations that max_it leaves */
+  PetscInt      cycle;      /* directions since the window was last empty */
+  PetscInt      held;       /* directions in the window */
+  PetscReal     goal;       /* the norm that PETSc's test asks for, or else the least that rounding allows; 0 if no test is in use */
+  SCGStepStatus status;
+  SCGProducts   products;
+  SCGProducts   standin; /* the same with Pmat for A; they are not known if it cannot stand in */
 } SCGProgress;
 
 /* What a whole solve did. */
 typedef struct {
   PetscInt  iterations;
-  PetscInt  carried; /* directions from the last solve */
-  PetscInt  rebuilt; /* products that fitted those to a new operator */
-  PetscInt  degree;  /* at the end */
-  PetscBool probed;
-  PetscBool filled; /* it ended in a wide window, after more products than the first window has directions */
+  PetscInt  recycled; /* directions from the last solve */
+  PetscInt  rebuilt;  /* products that fitted those to a new operator */
+  PetscInt  degree;   /* at the end */
+  PetscBool estimated;
+  PetscBool filled; /* it ended in a minimal-residual window, after more products than the first window has directions */
   PetscReal fall;   /* the logarithm of the first residual norm over the last */
 } SCGSummary;
 

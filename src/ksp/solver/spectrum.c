@@ -1,6 +1,6 @@
 /*
   Estimates for the preconditioned operator, from the Hessenberg matrix that GMRES would have after the same steps.
-  A wide window has that matrix itself until its first compression. Beside a narrow one, an orthonormal basis is built from the
+  A minimal-residual window has that matrix itself until its first deflated restart. Beside a Galerkin one, an orthonormal basis is built from the
   sources and their products, which costs a vector for each step but no product.
 */
 #include "parts.h"

@@ -1,16 +1,16 @@
 #include "cost.h"
 
 /* Flops of the host that do not grow with the rows, as measured. */
-#define DENSE 15     /* times the cube of the window: the small eigenvalue problem of a compression */
+#define DENSE 15     /* times the cube of the window: the small eigenvalue problem of a deflated restart */
 #define FIT   200    /* times the square of the degree: the least-squares problem of a polynomial */
 #define SETUP 200000 /* the objects that come with a packed copy */
 #define HOP   250    /* the latency between two ranks */
 
 /* What the solver does beside its products and its two readings of the window, as counted in the code. */
-#define WIDE_VECTORS   6  /* that a wide step reads or writes */
-#define NARROW_VECTORS 10 /* that a narrow step does */
-#define STAGE_VECTORS  5  /* that the update between two calls of MatMult() does */
-#define STEP_LAUNCHES  3  /* on a device, for each reduction of a step: one for a combination, and two for the inner products */
+#define MINIMAL_VECTORS  6  /* that a minimal-residual step reads or writes */
+#define GALERKIN_VECTORS 10 /* that a Galerkin step does */
+#define STAGE_VECTORS    5  /* that the update between two calls of MatMult() does */
+#define STEP_LAUNCHES    3  /* on a device, for each reduction of a step: one for a combination, and two for the inner products */
 
 /* Flops for each row of a product whose cost is not known. A multigrid cycle or a residual evaluation seldom takes fewer. */
 #define UNKNOWN 200
@@ -21,9 +21,9 @@
 /* A user who tells of so many flops for each row wants the fewest products of any kind, and so no copy. */
 #define COSTLY 1000000
 
-/* Times the products of plain wide steps that other steps need for the same fall, as measured. */
+/* Times the products of plain minimal-residual steps that other steps need for the same fall, as measured. */
 #define POLYNOMIAL_WASTE 1.2 /* a fixed polynomial does not adapt to the residual */
-#define NARROW_WASTE     1.2 /* a narrow window does not make up for that */
+#define GALERKIN_WASTE   1.2 /* a Galerkin window does not make up for that */
 
 /* The products as the model takes them. A cost that the user has told scales that of a copy too. */
 SCGProducts SWIPriceProducts(const SCGProducts *measured, const SCGProducts *standin, PetscReal told)
@@ -34,7 +34,7 @@ SCGProducts SWIPriceProducts(const SCGProducts *measured, const SCGProducts *sta
     products.cost  = PetscMin(told, COSTLY);
     products.known = PETSC_TRUE;
     if (measured->known) products.copy.stage *= products.cost / measured->cost;
-    if (told >= COSTLY) products.copy = (SCGQuote){0};
+    if (told >= COSTLY) products.copy = (SCGCopyCosts){0};
   } else if (!measured->known) products.cost += standin->known ? OPAQUE * standin->matrix : UNKNOWN;
   return products;
 }
@@ -55,7 +55,7 @@ static PetscReal ShareOfStandIn(PetscReal likeness, PetscReal fall)
 PetscReal SWIWorkOfDirection(const SWICosts *costs, const SWIMethod *method)
 {
   const SCGProducts *standin = &costs->standin;
-  PetscReal          work    = (PetscReal)method->degree / (PetscReal)(method->wide ? POLYNOMIAL_WASTE : POLYNOMIAL_WASTE * NARROW_WASTE);
+  PetscReal          work    = (PetscReal)method->degree / (PetscReal)(method->minimal ? POLYNOMIAL_WASTE : POLYNOMIAL_WASTE * GALERKIN_WASTE);
 
   if (method->degree == 1) return 1;
   if (!method->standin) return work;
@@ -78,10 +78,10 @@ static PetscReal CostOfHost(const SWICosts *costs, PetscReal flops)
   return flops * costs->speeds.host / costs->rows;
 }
 
-/* Of one direction, beside its products. A narrow step has two reductions. */
-PetscReal SWICostOfStep(const SWICosts *costs, PetscBool wide, PetscInt held)
+/* Of one direction, beside its products. A Galerkin step has two reductions. */
+PetscReal SWICostOfStep(const SWICosts *costs, PetscBool minimal, PetscInt held)
 {
-  return costs->speeds.entry * (2 * (PetscReal)held + (wide ? WIDE_VECTORS : NARROW_VECTORS)) + (wide ? 1 : 2) * (CostOfReduction(costs) + CostOfLaunches(costs, STEP_LAUNCHES));
+  return costs->speeds.entry * (2 * (PetscReal)held + (minimal ? MINIMAL_VECTORS : GALERKIN_VECTORS)) + (minimal ? 1 : 2) * (CostOfReduction(costs) + CostOfLaunches(costs, STEP_LAUNCHES));
 }
 
 /* Of one product inside a polynomial, with its update. */
@@ -101,28 +101,28 @@ static PetscReal CostOfProducts(const SWICosts *costs, const SWIMethod *method)
 }
 
 /* x is brought up to date, and P and Q are each multiplied by a small matrix. To keep nothing is to restart. */
-PetscReal SWICostOfCompression(const SWICosts *costs, PetscInt window, PetscInt kept)
+PetscReal SWICostOfDeflation(const SWICosts *costs, PetscInt window, PetscInt kept)
 {
   const PetscReal m = (PetscReal)window, p = (PetscReal)kept;
 
   return costs->speeds.entry * (5 * m + 2 * p) + costs->speeds.transform * 4 * m * p + (kept ? CostOfHost(costs, DENSE * m * m * m) : 0) + CostOfReduction(costs);
 }
 
-/* Of the direction that has left the window holding so many, with the compression that is due if that has filled it. */
+/* Of the direction that has left the window holding so many, with the deflated restart that is due if that has filled it. */
 PetscReal SWICostOfDirection(const SWICosts *costs, const SWIMethod *method, PetscInt held)
 {
-  const PetscReal cost = CostOfProducts(costs, method) + SWICostOfStep(costs, method->wide, held);
+  const PetscReal cost = CostOfProducts(costs, method) + SWICostOfStep(costs, method->minimal, held);
 
-  return method->wide && held > method->window ? cost + SWICostOfCompression(costs, held, held / 2) : cost;
+  return method->minimal && held > method->window ? cost + SWICostOfDeflation(costs, held, held / 2) : cost;
 }
 
-/* Of one direction once the window has filled, beside its products. A compression is taken to keep half. */
+/* Of one direction once the window has filled, beside its products. A deflated restart is taken to keep half. */
 static PetscReal CostOfFullWindow(const SWICosts *costs, const SWIMethod *method)
 {
   const PetscInt m = method->window;
 
-  if (!method->wide) return SWICostOfStep(costs, PETSC_FALSE, m);
-  return SWICostOfStep(costs, PETSC_TRUE, m - m / 4) + 2 * SWICostOfCompression(costs, m, m / 2) / ((PetscReal)m + 1);
+  if (!method->minimal) return SWICostOfStep(costs, PETSC_FALSE, m);
+  return SWICostOfStep(costs, PETSC_TRUE, m - m / 4) + 2 * SWICostOfDeflation(costs, m, m / 2) / ((PetscReal)m + 1);
 }
 
 /* Of gaining as much as `work` plain steps would, from a window that holds so many directions. The last direction overshoots by half. */
@@ -130,7 +130,7 @@ PetscReal SWICostOfWork(const SWICosts *costs, const SWIMethod *method, PetscInt
 {
   const PetscReal directions = work / SWIWorkOfDirection(costs, method) + (PetscReal)0.5;
   const PetscReal filling    = PetscClipInterval((PetscReal)(method->window - held), 0, directions);
-  const PetscReal cost       = directions * CostOfProducts(costs, method) + filling * SWICostOfStep(costs, method->wide, held + (PetscInt)(filling / 2));
+  const PetscReal cost       = directions * CostOfProducts(costs, method) + filling * SWICostOfStep(costs, method->minimal, held + (PetscInt)(filling / 2));
 
   return directions > filling ? cost + (directions - filling) * CostOfFullWindow(costs, method) : cost;
 }
@@ -138,7 +138,7 @@ PetscReal SWICostOfWork(const SWICosts *costs, const SWIMethod *method, PetscInt
 /* Of a plain step in a long solve. */
 PetscReal SWICostOfIteration(const SWICosts *costs)
 {
-  return costs->products.cost + CostOfFullWindow(costs, &(SWIMethod){.wide = PETSC_TRUE, .window = SWI_WINDOW});
+  return costs->products.cost + CostOfFullWindow(costs, &(SWIMethod){.minimal = PETSC_TRUE, .window = SWI_WINDOW});
 }
 
 /* A single product with a copy takes two stages' time, with the way in and out. */
@@ -147,9 +147,9 @@ static PetscReal CostOfSingleProduct(const SWICosts *costs, const SWIMethod *met
   return method->packed ? 2 * CostOfStage(costs, method) : SWIInnerProducts(costs, method)->cost;
 }
 
-PetscReal SWICostOfProbe(const SWICosts *costs, const SWIMethod *method)
+PetscReal SWICostOfEstimate(const SWICosts *costs, const SWIMethod *method)
 {
-  return SCG_PROBE_STEPS * (CostOfSingleProduct(costs, method) + SWICostOfStep(costs, PETSC_TRUE, SCG_PROBE_STEPS / 2));
+  return SCG_ARNOLDI_STEPS * (CostOfSingleProduct(costs, method) + SWICostOfStep(costs, PETSC_TRUE, SCG_ARNOLDI_STEPS / 2));
 }
 
 PetscReal SWICostOfFit(const SWICosts *costs, PetscInt degree)
@@ -168,7 +168,7 @@ PetscReal SWICostOfRefresh(const SWICosts *costs, const SWIMethod *method)
 /* What the first copy costs beyond that; 0 once there is one. Its exchange between the ranks takes 4 reductions to set up. */
 PetscReal SWICostOfPattern(const SWICosts *costs, const SWIMethod *method)
 {
-  const SCGQuote *copy = &SWIInnerProducts(costs, method)->copy;
+  const SCGCopyCosts *copy = &SWIInnerProducts(costs, method)->copy;
 
   return copy->vectors > 0 ? 0 : copy->pattern + 4 * CostOfReduction(costs) + CostOfHost(costs, SETUP);
 }
@@ -184,21 +184,21 @@ PetscInt SWIIterationsOfDirection(const SWICosts *costs, const SWIMethod *method
   return method->packed || method->standin ? 1 + InIterations(costs, (PetscReal)(method->degree - 1) * CostOfStage(costs, method)) : method->degree;
 }
 
-PetscInt SWIIterationsOfProbe(const SWICosts *costs, const SWIMethod *method)
+PetscInt SWIIterationsOfEstimate(const SWICosts *costs, const SWIMethod *method)
 {
-  return method->packed || method->standin ? PetscMin(InIterations(costs, SWICostOfProbe(costs, method)), SCG_PROBE_STEPS) : SCG_PROBE_STEPS;
+  return method->packed || method->standin ? PetscMin(InIterations(costs, SWICostOfEstimate(costs, method)), SCG_ARNOLDI_STEPS) : SCG_ARNOLDI_STEPS;
 }
 
-/* What a compression weighs when it chooses how many vectors to keep. */
-SCGPrices SWIPricesOfCycle(const SWICosts *costs, const SWIMethod *method)
+/* What a deflated restart weighs when it chooses how many vectors to keep. */
+SCGCycleCosts SWICostsOfCycle(const SWICosts *costs, const SWIMethod *method)
 {
   const PetscReal step = SWICostOfStep(costs, PETSC_TRUE, 0) + CostOfProducts(costs, method);
-  const PetscReal one = SWICostOfCompression(costs, method->window, 1), two = SWICostOfCompression(costs, method->window, 2);
+  const PetscReal one = SWICostOfDeflation(costs, method->window, 1), two = SWICostOfDeflation(costs, method->window, 2);
 
-  return (SCGPrices){.held = 2 * costs->speeds.entry / step, .compression = one / step, .kept = (two - one) / step};
+  return (SCGCycleCosts){.held = 2 * costs->speeds.entry / step, .deflation = one / step, .kept = (two - one) / step};
 }
 
-/* A narrow step with a single reduction reads Q once more. */
+/* A Galerkin step with a single reduction reads Q once more. */
 PetscBool SWISingleReductionPays(const SWICosts *costs, PetscInt window)
 {
   return (PetscBool)(CostOfReduction(costs) > costs->speeds.entry * ((PetscReal)window + 2));

@@ -20,7 +20,7 @@ typedef struct {
 
 /* One way to take directions. */
 typedef struct {
-  PetscBool wide;
+  PetscBool minimal;
   PetscInt  window;
   PetscInt  degree;
   PetscBool packed;  /* the polynomial runs on a packed copy */
@@ -33,19 +33,19 @@ static inline const SCGProducts *SWIInnerProducts(const SWICosts *costs, const S
   return method->standin ? &costs->standin : &costs->products;
 }
 
-SCGProducts SWIPriceProducts(const SCGProducts *measured, const SCGProducts *standin, PetscReal told);
-PetscReal   SWIWorkOfDirection(const SWICosts *costs, const SWIMethod *method);
-PetscReal   SWICostOfStep(const SWICosts *costs, PetscBool wide, PetscInt held);
-PetscReal   SWICostOfCompression(const SWICosts *costs, PetscInt window, PetscInt kept);
-PetscReal   SWICostOfDirection(const SWICosts *costs, const SWIMethod *method, PetscInt held);
-PetscReal   SWICostOfWork(const SWICosts *costs, const SWIMethod *method, PetscInt held, PetscReal work);
-PetscReal   SWICostOfIteration(const SWICosts *costs);
-PetscReal   SWICostOfProbe(const SWICosts *costs, const SWIMethod *method);
-PetscReal   SWICostOfFit(const SWICosts *costs, PetscInt degree);
-PetscReal   SWICostOfRefresh(const SWICosts *costs, const SWIMethod *method);
-PetscReal   SWICostOfPattern(const SWICosts *costs, const SWIMethod *method);
-PetscInt    SWIIterationsOfDirection(const SWICosts *costs, const SWIMethod *method);
-PetscInt    SWIIterationsOfProbe(const SWICosts *costs, const SWIMethod *method);
-SCGPrices   SWIPricesOfCycle(const SWICosts *costs, const SWIMethod *method);
-PetscBool   SWISingleReductionPays(const SWICosts *costs, PetscInt window);
-PetscReal   SWILatencyOf(PetscMPIInt ranks);
+SCGProducts   SWIPriceProducts(const SCGProducts *measured, const SCGProducts *standin, PetscReal told);
+PetscReal     SWIWorkOfDirection(const SWICosts *costs, const SWIMethod *method);
+PetscReal     SWICostOfStep(const SWICosts *costs, PetscBool minimal, PetscInt held);
+PetscReal     SWICostOfDeflation(const SWICosts *costs, PetscInt window, PetscInt kept);
+PetscReal     SWICostOfDirection(const SWICosts *costs, const SWIMethod *method, PetscInt held);
+PetscReal     SWICostOfWork(const SWICosts *costs, const SWIMethod *method, PetscInt held, PetscReal work);
+PetscReal     SWICostOfIteration(const SWICosts *costs);
+PetscReal     SWICostOfEstimate(const SWICosts *costs, const SWIMethod *method);
+PetscReal     SWICostOfFit(const SWICosts *costs, PetscInt degree);
+PetscReal     SWICostOfRefresh(const SWICosts *costs, const SWIMethod *method);
+PetscReal     SWICostOfPattern(const SWICosts *costs, const SWIMethod *method);
+PetscInt      SWIIterationsOfDirection(const SWICosts *costs, const SWIMethod *method);
+PetscInt      SWIIterationsOfEstimate(const SWICosts *costs, const SWIMethod *method);
+SCGCycleCosts SWICostsOfCycle(const SWICosts *costs, const SWIMethod *method);
+PetscBool     SWISingleReductionPays(const SWICosts *costs, PetscInt window);
+PetscReal     SWILatencyOf(PetscMPIInt ranks);

@@ -6,40 +6,40 @@
 
 static void Plan(const SWIPolicy *policy, SCGPlan *plan)
 {
-  const SWIMethod *method = &policy->record.arm.method;
+  const SWIMethod *method = &policy->record.strategy.method;
 
-  plan->wide       = method->wide;
-  plan->window     = method->window;
-  plan->degree     = method->degree;
-  plan->packed     = method->packed;
-  plan->standin    = method->standin;
-  plan->iterations = SWIIterationsOfDirection(&policy->costs, method);
-  plan->probe      = SWIIterationsOfProbe(&policy->costs, method);
-  plan->budget     = SWIBudgetOfCopy(&policy->terms, &policy->costs);
-  plan->prices     = SWIPricesOfCycle(&policy->costs, method);
+  plan->minimal     = method->minimal;
+  plan->window      = method->window;
+  plan->degree      = method->degree;
+  plan->packed      = method->packed;
+  plan->standin     = method->standin;
+  plan->iterations  = SWIIterationsOfDirection(&policy->costs, method);
+  plan->estimate    = SWIIterationsOfEstimate(&policy->costs, method);
+  plan->budget      = SWIBudgetOfCopy(&policy->terms, &policy->costs);
+  plan->cycle_costs = SWICostsOfCycle(&policy->costs, method);
 }
 
-/* Every solve starts with plain steps. One that carries Ritz vectors needs the windows that those were found in. */
+/* Every solve starts with plain steps. One that recycles Ritz vectors needs the windows that those were found in. */
 void SWIPolicyStart(SWIPolicy *policy, const SWITerms *terms, const SWICosts *costs, SCGPlan *plan)
 {
   const SWIPolicy last   = plan->remembers ? *policy : (SWIPolicy){0};
   SWIRecord      *record = &policy->record;
 
   *policy = (SWIPolicy){.terms = *terms, .costs = *costs, .record = {.earlier = last.record.earlier, .solves = last.record.solves}, .clock = last.clock, .retry = last.retry};
-  for (int kind = 0; plan->carry && kind < SWI_KINDS; kind++) record->kind[kind].level = last.record.kind[kind].level;
-  record->arm = SWIArmOf(terms, costs, SWI_PLAIN, record->kind[SWI_PLAIN].level, PETSC_FALSE);
+  for (int kind = 0; plan->recycle && kind < SWI_KINDS; kind++) record->kind[kind].level = last.record.kind[kind].level;
+  record->strategy = SWIStrategyOf(terms, costs, SWI_PLAIN, record->kind[SWI_PLAIN].level, PETSC_FALSE);
   Plan(policy, plan);
 }
 
-/* Leaves what the next solve starts from. A copy that has failed in this one waits as a lost arm does. */
+/* Leaves what the next solve starts from. A copy that has failed in this one waits as a lost strategy does. */
 void SWIPolicyEnd(SWIPolicy *policy, const SCGSummary *summary)
 {
   SWIRecord *record = &policy->record;
 
   record->earlier = record->work > 0 ? summary->fall / record->work : record->earlier;
-  record->solves  = summary->probed ? 1 : record->solves + 1;
+  record->solves  = summary->estimated ? 1 : record->solves + 1;
   policy->clock += (PetscReal)summary->iterations;
-  if (policy->retry == PETSC_MAX_REAL) policy->retry = SWI_BELIEF * policy->clock;
+  if (policy->retry == PETSC_MAX_REAL) policy->retry = SWI_EXPIRY * policy->clock;
 }
 
 /* A copy is tried only where its product costs less than the one that it replaces. */
@@ -51,16 +51,16 @@ static PetscBool MayPack(const SWIPolicy *policy, const SCGProducts *products)
 static void Observe(SWIPolicy *policy, const SCGProgress *progress)
 {
   SWIRecord      *record = &policy->record;
-  SWIHistory     *own    = &record->kind[record->arm.kind];
-  const PetscReal work = SWIWorkOfDirection(&policy->costs, &record->arm.method), best = progress->gauge.best;
+  SWIHistory     *own    = &record->kind[record->strategy.kind];
+  const PetscReal work = SWIWorkOfDirection(&policy->costs, &record->strategy.method), best = progress->status.best;
   const PetscReal fall = best > 0 && best < policy->best ? PetscLogReal(policy->best / best) : 0;
 
-  policy->spent += SWICostOfDirection(&policy->costs, &record->arm.method, progress->held);
+  policy->spent += SWICostOfDirection(&policy->costs, &record->strategy.method, progress->held);
   record->work += work;
   if (progress->iterations <= TRIAL) policy->opening += fall;
   own->rate += (fall / work - own->rate) * RECENCY / (RECENCY + own->directions++);
   if (progress->held < PetscMin(record->held, progress->cycle)) own->clustered = (PetscBool)(progress->held == 1 && own->rate * (PetscReal)record->held > (PetscReal)LEVEL);
-  policy->costs.rate = record->arm.kind == SWI_PLAIN ? SWIRuleRate(record) : record->kind[SWI_PLAIN].rate;
+  policy->costs.rate = record->strategy.kind == SWI_PLAIN ? SWIRuleRate(record) : record->kind[SWI_PLAIN].rate;
   record->fall       = progress->goal > 0 ? PetscLogReal(PetscMax(best / progress->goal, 1)) : PETSC_MAX_REAL;
   record->allowed    = progress->allowed;
   record->held       = progress->held;
@@ -69,27 +69,27 @@ static void Observe(SWIPolicy *policy, const SCGProgress *progress)
   record->kind[SWI_STANDIN].packs    = MayPack(policy, &policy->costs.standin);
 }
 
-static void Take(SWIPolicy *policy, const SWIArm *arm, SCGPlan *plan)
+static void Take(SWIPolicy *policy, const SWIStrategy *strategy, SCGPlan *plan)
 {
   SWIRecord  *record = &policy->record;
-  SWIHistory *own    = &record->kind[record->arm.kind];
+  SWIHistory *own    = &record->kind[record->strategy.kind];
 
-  if (arm->kind != record->arm.kind) {
+  if (strategy->kind != record->strategy.kind) {
     own->rate     = SWIRuleRate(record);
-    own->until    = SWI_BELIEF * (PetscReal)record->iterations;
+    own->until    = SWI_EXPIRY * (PetscReal)record->iterations;
     policy->since = record->iterations;
-    if (arm->method.packed && !SWIInnerProducts(&policy->costs, &arm->method)->fitted) policy->since += SWIIterationsOfProbe(&policy->costs, &arm->method);
+    if (strategy->method.packed && !SWIInnerProducts(&policy->costs, &strategy->method)->fitted) policy->since += SWIIterationsOfEstimate(&policy->costs, &strategy->method);
   }
-  if (SWIArmRestarts(&record->arm, arm)) plan->action = SCG_RENEW;
-  if (arm->method.packed) record->kind[arm->kind].refreshed = PETSC_TRUE;
-  record->kind[arm->kind].level = arm->level;
-  policy->previous              = record->arm;
-  record->arm                   = *arm;
+  if (SWIStrategyRestarts(&record->strategy, strategy)) plan->action = SCG_RESTART_FROM_BEST;
+  if (strategy->method.packed) record->kind[strategy->kind].refreshed = PETSC_TRUE;
+  record->kind[strategy->kind].level = strategy->level;
+  policy->previous                   = record->strategy;
+  record->strategy                   = *strategy;
 }
 
 /*
   The first plain steps are judged from the second on, when the costs are known. A set degree and spectral estimates wait longer.
-  A solve that starts on a plateau keeps its whole first window, since a probe and a restart would make the plateau longer.
+  A solve that starts on a plateau keeps its whole first window, since an eigenvalue estimate and a restart would make the plateau longer.
 */
 static PetscBool IsReviewDue(const SWIPolicy *policy)
 {
@@ -108,41 +108,41 @@ SWICause SWIPolicySteer(SWIPolicy *policy, const SCGProgress *progress, SCGPlan 
   policy->costs.products = SWIPriceProducts(&progress->products, &progress->standin, policy->terms.cost);
   policy->costs.standin  = progress->standin;
   record->iterations     = progress->iterations;
-  if (progress->news == SCG_NEWS_DIRECTION) Observe(policy, progress);
-  policy->best = progress->gauge.best;
-  if (progress->news == SCG_NEWS_DIRECTION && IsReviewDue(policy)) {
-    const SWIArm now = record->arm, arm = SWIRuleChoose(&policy->terms, &policy->costs, record);
+  if (progress->occasion == SCG_AFTER_DIRECTION) Observe(policy, progress);
+  policy->best = progress->status.best;
+  if (progress->occasion == SCG_AFTER_DIRECTION && IsReviewDue(policy)) {
+    const SWIStrategy now = record->strategy, strategy = SWIRuleChoose(&policy->terms, &policy->costs, record);
 
-    if (arm.kind != now.kind) cause = arm.kind == SWI_PLAIN || (PetscReal)record->iterations < record->kind[arm.kind].until ? SWI_OUTDONE : SWI_TRIAL;
-    else if (arm.level != now.level || arm.method.degree != now.method.degree || arm.method.packed != now.method.packed) cause = SWI_RESIZED;
-    if (cause) Take(policy, &arm, plan);
+    if (strategy.kind != now.kind) cause = strategy.kind == SWI_PLAIN || (PetscReal)record->iterations < record->kind[strategy.kind].until ? SWI_OUTDONE : SWI_TRIAL;
+    else if (strategy.level != now.level || strategy.method.degree != now.method.degree || strategy.method.packed != now.method.packed) cause = SWI_RESIZED;
+    if (cause) Take(policy, &strategy, plan);
   }
   Plan(policy, plan);
   return cause;
 }
 
 /*
-  After a failure. Where there is no copy, the arm before goes on. Otherwise plain steps start from the best iterate, and the kind
-  that failed is out for the rest of the solve. If that was a fixed narrow window, the steps are wide from now on.
+  After a failure. Where there is no copy, the strategy before goes on. Otherwise plain steps start from the best iterate, and the kind
+  that failed is out for the rest of the solve. If that was a fixed Galerkin window, the steps minimize the residual from now on.
 */
-void SWIPolicyRetreat(SWIPolicy *policy, const SCGProgress *progress, SCGPlan *plan)
+void SWIPolicyRecover(SWIPolicy *policy, const SCGProgress *progress, SCGPlan *plan)
 {
   SWIRecord    *record = &policy->record;
-  const SWIKind kind   = record->arm.kind;
+  const SWIKind kind   = record->strategy.kind;
 
   record->iterations = progress->iterations;
-  if (progress->news == SCG_NEWS_NO_COPY) {
-    policy->retry             = PETSC_MAX_REAL;
-    record->arm               = policy->previous;
-    record->arm.method.packed = PETSC_FALSE;
+  if (progress->occasion == SCG_AFTER_NO_COPY) {
+    policy->retry                  = PETSC_MAX_REAL;
+    record->strategy               = policy->previous;
+    record->strategy.method.packed = PETSC_FALSE;
   } else {
-    SWIArm plain;
+    SWIStrategy plain;
 
-    if (kind == SWI_PLAIN) policy->terms.wide = PETSC_TRUE;
-    plain = SWIArmOf(&policy->terms, &policy->costs, SWI_PLAIN, record->kind[SWI_PLAIN].level, PETSC_FALSE);
+    if (kind == SWI_PLAIN) policy->terms.minimal = PETSC_TRUE;
+    plain = SWIStrategyOf(&policy->terms, &policy->costs, SWI_PLAIN, record->kind[SWI_PLAIN].level, PETSC_FALSE);
     Take(policy, &plain, plan);
     if (kind != SWI_PLAIN) record->kind[kind] = (SWIHistory){.until = PETSC_MAX_REAL};
-    plan->action = SCG_RENEW;
+    plan->action = SCG_RESTART_FROM_BEST;
   }
   Plan(policy, plan);
 }

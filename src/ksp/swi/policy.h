@@ -3,9 +3,9 @@
 
 #include "rule.h"
 
-#define SWI_BELIEF 3 /* A measured rate is believed until the iterations have grown by this factor, so lost trials cost a bounded share. */
+#define SWI_EXPIRY 3 /* A measured rate is believed until the iterations have grown by this factor, so lost trials cost a bounded share. */
 
-/* Why the arm has changed. */
+/* Why the strategy has changed. */
 typedef enum {
   SWI_NO_CHANGE,
   SWI_TRIAL,
@@ -18,19 +18,19 @@ typedef enum {
 } SWICause;
 
 typedef struct {
-  SWITerms  terms;
-  SWICosts  costs;
-  SWIRecord record;
-  SWIArm    previous; /* the arm before the one in use */
-  PetscInt  since;    /* the iteration at which the kind of step last changed, or at which its probe on a copy ended */
-  PetscReal best;     /* the least norm so far */
-  PetscReal opening;  /* the logarithm of its fall in the first few steps */
-  PetscReal spent;    /* the cost of this solve's directions */
-  PetscReal clock;    /* the iterations of the earlier solves that it remembers */
-  PetscReal retry;    /* the time on that clock from which a copy that has failed may be tried again */
+  SWITerms    terms;
+  SWICosts    costs;
+  SWIRecord   record;
+  SWIStrategy previous; /* the strategy before the one in use */
+  PetscInt    since;    /* the iteration at which the kind of step last changed, or at which its eigenvalue estimate on a copy ended */
+  PetscReal   best;     /* the least norm so far */
+  PetscReal   opening;  /* the logarithm of its fall in the first few steps */
+  PetscReal   spent;    /* the cost of this solve's directions */
+  PetscReal   clock;    /* the iterations of the earlier solves that it remembers */
+  PetscReal   retry;    /* the time on that clock from which a copy that has failed may be tried again */
 } SWIPolicy;
 
 void     SWIPolicyStart(SWIPolicy *policy, const SWITerms *terms, const SWICosts *costs, SCGPlan *plan);
 SWICause SWIPolicySteer(SWIPolicy *policy, const SCGProgress *progress, SCGPlan *plan);
-void     SWIPolicyRetreat(SWIPolicy *policy, const SCGProgress *progress, SCGPlan *plan);
+void     SWIPolicyRecover(SWIPolicy *policy, const SCGProgress *progress, SCGPlan *plan);
 void     SWIPolicyEnd(SWIPolicy *policy, const SCGSummary *summary);

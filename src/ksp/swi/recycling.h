@@ -3,16 +3,16 @@
 
 #include "policy.h"
 
-/* What the last solve with carried vectors has shown, or the last without. */
+/* What the last solve with recycled vectors has shown, or the last without. */
 typedef struct {
   PetscReal gain;  /* the logarithm of the residual's fall, for each unit of cost */
   PetscReal until; /* the count of iterations up to which that is believed */
-} SWIVerdict;
+} SWIPayoff;
 
 typedef struct {
-  SWIVerdict verdict[2]; /* without carried vectors, and with them */
-  PetscReal  iterations; /* of all solves so far */
-  PetscBool  carry;      /* the next solve is to carry */
-} SWILedger;
+  SWIPayoff payoff[2];  /* without recycled vectors, and with them */
+  PetscReal iterations; /* of all solves so far */
+  PetscBool recycle;    /* the next solve is to recycle */
+} SWIRecycling;
 
-void SWILedgerEnter(SWILedger *ledger, const SWIPolicy *policy, const SCGSummary *summary);
+void SWIRecyclingUpdate(SWIRecycling *recycling, const SWIPolicy *policy, const SCGSummary *summary);

@@ -1,18 +1,18 @@
 /*
-  The rule: take the arm that should do the work ahead at the least cost. docs/method.md has it in words.
+  The rule: take the strategy that should do the work ahead at the least cost. docs/method.md has it in words.
 
     work ahead   what the present rate leaves, as far as the solve so far, or a like one before it, lets that be believed
-    an arm's     the same work, times the present rate over the arm's own, if that has been measured
-    its cost     that work by the cost model, with what a restart loses, a probe and a copy
+    a strategy's     the same work, times the present rate over the strategy's own, if that has been measured
+    its cost     that work by the cost model, with what a restart loses, an eigenvalue estimate and a copy
 */
 #include "rule.h"
 
-#define HORIZON 2  /* times the work so far: how far ahead a rate is believed, since a plateau may end at any step */
-#define ALIKE   3  /* times the rate of a whole solve: what its first steps may show */
-#define DOUBT   2  /* the factor by which two stretches of one solve commonly differ in their rates */
-#define STAKE   5  /* A trial may be lost, so it may take only one part in so many of the iterations that are left. */
-#define INSIST  50 /* times their cost: what plain steps count as where the user has set a degree. Only a stall brings them back. */
-#define DEGREE  25 /* the highest that is chosen, since a probe shows too little of the spectrum for more */
+#define HORIZON         2  /* times the work so far: how far ahead a rate is believed, since a plateau may end at any step */
+#define EARLY_RATE      3  /* times the rate of a whole solve: what its first steps may show */
+#define RATE_SPREAD     2  /* the factor by which two stretches of one solve commonly differ in their rates */
+#define TRIAL_SHARE     5  /* A trial may be lost, so it may take only one part in so many of the iterations that are left. */
+#define SET_DEGREE_BIAS 50 /* times their cost: what plain steps count as where the user has set a degree. Only a stall brings them back. */
+#define DEGREE          25 /* the highest that is chosen, since an eigenvalue estimate shows too little of the spectrum for more */
 
 /* After so many cycles, twice the window is expected to halve the work. Beside a copy it waits longer, which keeps the memory near GMRES's. */
 #define CYCLES        3
@@ -20,17 +20,17 @@
 
 static PetscReal PresentRate(const SWIRecord *record)
 {
-  return record->kind[record->arm.kind].rate;
+  return record->kind[record->strategy.kind].rate;
 }
 
 /* The last solve tells of this one, unless this one is far faster and will soon end. */
 static PetscBool IsLikeEarlierSolve(const SWIRecord *record)
 {
   if (!(record->earlier > 0) || record->fall == PETSC_MAX_REAL) return PETSC_FALSE;
-  return (PetscBool)(PresentRate(record) < ALIKE * record->earlier || PresentRate(record) * SWI_WINDOW < record->fall);
+  return (PetscBool)(PresentRate(record) < EARLY_RATE * record->earlier || PresentRate(record) * SWI_WINDOW < record->fall);
 }
 
-/* The rate that the arm in use is expected to keep up. */
+/* The rate that the strategy in use is expected to keep up. */
 PetscReal SWIRuleRate(const SWIRecord *record)
 {
   return IsLikeEarlierSolve(record) ? PetscMin(PresentRate(record), record->earlier) : PresentRate(record);
@@ -44,37 +44,37 @@ static PetscReal WorkAhead(const SWIRecord *record)
 }
 
 /*
-  The work that an arm should need for each unit that the present one would. A rate that is no longer believed can only speak for its arm.
+  The work that a strategy should need for each unit that the present one would. A rate that is no longer believed can only speak for its strategy.
   A larger window gains by its Ritz vectors, so it gains nothing where those are not worth keeping.
 */
-static PetscReal Slowdown(const SWIRecord *record, const SWIArm *arm)
+static PetscReal Slowdown(const SWIRecord *record, const SWIStrategy *strategy)
 {
-  const SWIArm     *now   = &record->arm;
-  const SWIHistory *other = &record->kind[arm->kind];
-  const PetscReal   age   = other->directions / (PetscReal)PetscMax(now->method.window, 1) / (now->method.packed ? PACKED_CYCLES : CYCLES);
-  const PetscReal   seen  = other->rate > 0 ? DOUBT * SWIRuleRate(record) / other->rate : PETSC_INT_MAX;
+  const SWIStrategy *now   = &record->strategy;
+  const SWIHistory  *other = &record->kind[strategy->kind];
+  const PetscReal    age   = other->directions / (PetscReal)PetscMax(now->method.window, 1) / (now->method.packed ? PACKED_CYCLES : CYCLES);
+  const PetscReal    seen  = other->rate > 0 ? RATE_SPREAD * SWIRuleRate(record) / other->rate : PETSC_INT_MAX;
 
-  if (arm->kind == now->kind) return arm->level > now->level && !other->clustered ? 1 / (1 + age * age) : 1;
+  if (strategy->kind == now->kind) return strategy->level > now->level && !other->clustered ? 1 / (1 + age * age) : 1;
   return (PetscReal)record->iterations < other->until ? seen : PetscMin(seen, 1);
 }
 
-static PetscBool IsOtherPolynomial(const SWIArm *now, const SWIArm *arm)
+static PetscBool IsOtherPolynomial(const SWIStrategy *now, const SWIStrategy *strategy)
 {
-  return (PetscBool)(arm->method.degree != now->method.degree || arm->kind != now->kind);
+  return (PetscBool)(strategy->method.degree != now->method.degree || strategy->kind != now->kind);
 }
 
-/* What a polynomial costs before its first direction. A probe and a first copy should serve as many solves as the last probe has. */
-static PetscReal CostOfEntry(const SWICosts *costs, const SWIRecord *record, const SWIArm *arm)
+/* What a polynomial costs before its first direction. An eigenvalue estimate and a first copy should serve as many solves as the last eigenvalue estimate has. */
+static PetscReal CostOfEntry(const SWICosts *costs, const SWIRecord *record, const SWIStrategy *strategy)
 {
-  const SWIMethod   *method  = &arm->method;
-  const SWIHistory  *history = &record->kind[arm->kind];
-  const SCGProducts *inner   = SWIInnerProducts(costs, method);
-  const PetscReal    fit     = IsOtherPolynomial(&record->arm, arm) ? SWICostOfFit(costs, method->degree) + inner->cost : 0;
-  const PetscReal    refresh = method->packed && !history->refreshed ? SWICostOfRefresh(costs, method) : 0;
-  const PetscReal    pattern = method->packed ? SWICostOfPattern(costs, method) : 0;
-  const PetscReal    probe   = inner->fitted && history->directions > 0 ? 0 : SWICostOfProbe(costs, method);
+  const SWIMethod   *method   = &strategy->method;
+  const SWIHistory  *history  = &record->kind[strategy->kind];
+  const SCGProducts *inner    = SWIInnerProducts(costs, method);
+  const PetscReal    fit      = IsOtherPolynomial(&record->strategy, strategy) ? SWICostOfFit(costs, method->degree) + inner->cost : 0;
+  const PetscReal    refresh  = method->packed && !history->refreshed ? SWICostOfRefresh(costs, method) : 0;
+  const PetscReal    pattern  = method->packed ? SWICostOfPattern(costs, method) : 0;
+  const PetscReal    estimate = inner->fitted && history->directions > 0 ? 0 : SWICostOfEstimate(costs, method);
 
-  return fit + refresh + (pattern + probe) / (record->solves + 1);
+  return fit + refresh + (pattern + estimate) / (record->solves + 1);
 }
 
 /* A polynomial that raises the count leaves the second half of max_it to plain steps, unless the solve should end in time. */
@@ -87,64 +87,64 @@ static PetscBool RisksTheLimit(const SWICosts *costs, const SWIRecord *record, c
 }
 
 /*
-  The cost of an arm for the work ahead, or PETSC_MAX_REAL if max_it rules it out. A restart loses the work of half of the window,
+  The cost of a strategy for the work ahead, or PETSC_MAX_REAL if max_it rules it out. A restart loses the work of half of the window,
   and so does another degree, which breaks the Krylov sequence. A larger window is priced as if it were full, since it never shrinks again.
 */
-static PetscReal Price(const SWITerms *terms, const SWICosts *costs, const SWIRecord *record, const SWIArm *arm)
+static PetscReal Price(const SWITerms *terms, const SWICosts *costs, const SWIRecord *record, const SWIStrategy *strategy)
 {
-  const SWIArm    *now      = &record->arm;
-  const SWIMethod *method   = &arm->method;
-  const PetscBool  trial    = (PetscBool)(arm->kind != SWI_PLAIN && arm->kind != now->kind);
-  const PetscBool  restarts = (PetscBool)(SWIArmRestarts(now, arm) || (trial && !SWIInnerProducts(costs, method)->fitted));
-  const PetscBool  grows    = (PetscBool)(arm->kind == now->kind && arm->level > now->level);
-  const PetscInt   held     = restarts ? 0 : grows ? method->window : record->held;
-  const PetscBool  refits   = (PetscBool)(now->kind != SWI_PLAIN && IsOtherPolynomial(now, arm));
-  const PetscReal  lost     = restarts || refits ? (PetscReal)record->held * SWIWorkOfDirection(costs, &now->method) / 2 : 0;
-  const PetscReal  cost     = SWICostOfWork(costs, method, held, (WorkAhead(record) + lost) * Slowdown(record, arm));
-  const PetscReal  stake    = trial ? (PetscReal)(SWIIterationsOfProbe(costs, method) + SWIIterationsOfDirection(costs, method)) + lost : 0;
+  const SWIStrategy *now      = &record->strategy;
+  const SWIMethod   *method   = &strategy->method;
+  const PetscBool    trial    = (PetscBool)(strategy->kind != SWI_PLAIN && strategy->kind != now->kind);
+  const PetscBool    restarts = (PetscBool)(SWIStrategyRestarts(now, strategy) || (trial && !SWIInnerProducts(costs, method)->fitted));
+  const PetscBool    grows    = (PetscBool)(strategy->kind == now->kind && strategy->level > now->level);
+  const PetscInt     held     = restarts ? 0 : grows ? method->window : record->held;
+  const PetscBool    refits   = (PetscBool)(now->kind != SWI_PLAIN && IsOtherPolynomial(now, strategy));
+  const PetscReal    lost     = restarts || refits ? (PetscReal)record->held * SWIWorkOfDirection(costs, &now->method) / 2 : 0;
+  const PetscReal    cost     = SWICostOfWork(costs, method, held, (WorkAhead(record) + lost) * Slowdown(record, strategy));
+  const PetscReal    at_risk  = trial ? (PetscReal)(SWIIterationsOfEstimate(costs, method) + SWIIterationsOfDirection(costs, method)) + lost : 0;
 
-  if (method->degree == 1) return terms->degree > 1 ? INSIST * cost : cost;
+  if (method->degree == 1) return terms->degree > 1 ? SET_DEGREE_BIAS * cost : cost;
   if (terms->degree == PETSC_DECIDE && RisksTheLimit(costs, record, method)) return PETSC_MAX_REAL;
-  return stake * (terms->degree > 1 ? 1 : STAKE) > (PetscReal)record->allowed ? PETSC_MAX_REAL : cost + CostOfEntry(costs, record, arm);
+  return at_risk * (terms->degree > 1 ? 1 : TRIAL_SHARE) > (PetscReal)record->allowed ? PETSC_MAX_REAL : cost + CostOfEntry(costs, record, strategy);
 }
 
-/* Lets each degree of this arm take the place of the best so far. A degree is odd, so that an eigenvalue beyond the Ritz values keeps its sign. */
-static void Compare(const SWITerms *terms, const SWICosts *costs, const SWIRecord *record, SWIArm arm, SWIArm *best, PetscReal *least)
+/* Lets each degree of this strategy take the place of the best so far. A degree is odd, so that an eigenvalue beyond the Ritz values keeps its sign. */
+static void Compare(const SWITerms *terms, const SWICosts *costs, const SWIRecord *record, SWIStrategy strategy, SWIStrategy *best, PetscReal *least)
 {
-  const PetscInt set = arm.kind == SWI_PLAIN ? 1 : terms->degree;
+  const PetscInt set = strategy.kind == SWI_PLAIN ? 1 : terms->degree;
 
   for (PetscInt degree = 3; degree <= (set > 0 ? 3 : DEGREE); degree += 2) {
     PetscReal cost;
 
-    arm.method.degree = set > 0 ? set : degree;
-    cost              = Price(terms, costs, record, &arm);
+    strategy.method.degree = set > 0 ? set : degree;
+    cost                   = Price(terms, costs, record, &strategy);
     if (cost >= *least) continue;
-    *best  = arm;
+    *best  = strategy;
     *least = cost;
   }
 }
 
 /*
-  The arms are each kind of step in the window that it last had, and the present kind in twice its window if that is full.
+  The strategies are each kind of step in the window that it last had, and the present kind in twice its window if that is full.
   A polynomial on true products raises the count, so it is for solves that have proved long, and are not about to end.
   A degree that the user has set always takes a copy if there can be one.
 */
-SWIArm SWIRuleChoose(const SWITerms *terms, const SWICosts *costs, const SWIRecord *record)
+SWIStrategy SWIRuleChoose(const SWITerms *terms, const SWICosts *costs, const SWIRecord *record)
 {
-  const SWIArm   *now    = &record->arm;
-  const SWIArm    larger = SWIArmOf(terms, costs, now->kind, now->level + 1, now->method.packed);
-  const PetscBool lasts  = (PetscBool)((record->work > SWI_WINDOW || IsLikeEarlierSolve(record)) && WorkAhead(record) > SWI_WINDOW);
-  SWIArm          best   = *now;
-  PetscReal       least  = Price(terms, costs, record, now);
+  const SWIStrategy *now    = &record->strategy;
+  const SWIStrategy  larger = SWIStrategyOf(terms, costs, now->kind, now->level + 1, now->method.packed);
+  const PetscBool    lasts  = (PetscBool)((record->work > SWI_WINDOW || IsLikeEarlierSolve(record)) && WorkAhead(record) > SWI_WINDOW);
+  SWIStrategy        best   = *now;
+  PetscReal          least  = Price(terms, costs, record, now);
 
-  if (now->kind != SWI_PLAIN) Compare(terms, costs, record, SWIArmOf(terms, costs, SWI_PLAIN, record->kind[SWI_PLAIN].level, PETSC_FALSE), &best, &least);
+  if (now->kind != SWI_PLAIN) Compare(terms, costs, record, SWIStrategyOf(terms, costs, SWI_PLAIN, record->kind[SWI_PLAIN].level, PETSC_FALSE), &best, &least);
   for (SWIKind kind = SWI_POLYNOMIAL; kind < SWI_KINDS; kind++) {
     const SWIHistory *history  = &record->kind[kind];
     const PetscBool   unpacked = terms->degree > 1 ? (PetscBool)!history->packs : lasts;
 
     if (!SWIOffersPolynomial(terms, costs, kind)) continue;
-    if (unpacked) Compare(terms, costs, record, SWIArmOf(terms, costs, kind, history->level, PETSC_FALSE), &best, &least);
-    if (history->packs) Compare(terms, costs, record, SWIArmOf(terms, costs, kind, history->level, PETSC_TRUE), &best, &least);
+    if (unpacked) Compare(terms, costs, record, SWIStrategyOf(terms, costs, kind, history->level, PETSC_FALSE), &best, &least);
+    if (history->packs) Compare(terms, costs, record, SWIStrategyOf(terms, costs, kind, history->level, PETSC_TRUE), &best, &least);
   }
   if (record->held > now->method.window && larger.method.window > now->method.window) Compare(terms, costs, record, larger, &best, &least);
   return best;

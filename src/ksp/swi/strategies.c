@@ -24,14 +24,14 @@ static PetscInt AdaptiveWindow(const SWITerms *terms, const SWICosts *costs, Pet
   return window;
 }
 
-/* The arm has degree 1. A wide window of 1 or 2 stalls at once, and the memory of a fixed one has room for one more direction. */
-SWIArm SWIArmOf(const SWITerms *terms, const SWICosts *costs, SWIKind kind, PetscInt level, PetscBool packed)
+/* The strategy has degree 1. A minimal-residual window of 1 or 2 stalls at once, and the memory of a fixed one has room for one more direction. */
+SWIStrategy SWIStrategyOf(const SWITerms *terms, const SWICosts *costs, SWIKind kind, PetscInt level, PetscBool packed)
 {
-  SWIMethod method = {.wide = terms->wide, .window = terms->window, .degree = 1, .packed = packed, .standin = (PetscBool)(kind == SWI_STANDIN)};
+  SWIMethod method = {.minimal = terms->minimal, .window = terms->window, .degree = 1, .packed = packed, .standin = (PetscBool)(kind == SWI_STANDIN)};
 
   if (terms->adaptive) method.window = AdaptiveWindow(terms, costs, level, packed);
-  else if (method.wide && (terms->window == 1 || terms->window == 2)) method.window++;
-  return (SWIArm){kind, level, method};
+  else if (method.minimal && (terms->window == 1 || terms->window == 2)) method.window++;
+  return (SWIStrategy){kind, level, method};
 }
 
 /* A polynomial takes more products than plain steps, so it is not chosen where their cost is unknown. */
@@ -41,10 +41,10 @@ PetscBool SWIOffersPolynomial(const SWITerms *terms, const SWICosts *costs, SWIK
   return (PetscBool)(terms->degree > 1 || (terms->degree == PETSC_DECIDE && costs->products.known));
 }
 
-/* A wide window is flexible, so a polynomial can go on in that of plain steps. Plain steps would gain nothing from its last vector. */
-PetscBool SWIArmRestarts(const SWIArm *from, const SWIArm *to)
+/* A minimal-residual window is flexible, so a polynomial can go on in that of plain steps. Plain steps would gain nothing from its last vector. */
+PetscBool SWIStrategyRestarts(const SWIStrategy *from, const SWIStrategy *to)
 {
-  return (PetscBool)(from->kind != to->kind && (to->kind == SWI_PLAIN || !to->method.wide));
+  return (PetscBool)(from->kind != to->kind && (to->kind == SWI_PLAIN || !to->method.minimal));
 }
 
 /* The window and the copy share one bound. It is never less than what the first window takes by itself. */

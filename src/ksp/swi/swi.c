@@ -1,4 +1,4 @@
-/* KSPSWI: the iteration with a bounded window, steered by the policy within a solve and by the ledger between solves. */
+/* KSPSWI: the iteration with a bounded window, steered by the policy within a solve and by recycling between solves. */
 #include "swi.h"
 #include "types.h"
 
@@ -16,14 +16,14 @@ static const char *const causes[] = {
 
 static const char *Regime(const SCGPlan *plan)
 {
-  return plan->wide ? "wide" : "narrow";
+  return plan->minimal ? "minimal-residual" : "Galerkin";
 }
 
 static PetscErrorCode MonitorWindow(KSP ksp, PetscInt before, const SCGPlan *plan, const char cause[])
 {
   const PetscInt tabs   = ((PetscObject)ksp)->tablevel;
   const char    *prefix = ((PetscObject)ksp)->prefix;
-  const char    *action = plan->action == SCG_GIVE_UP ? ", giving up" : plan->action == SCG_RENEW ? ", restart" : "";
+  const char    *action = plan->action == SCG_GIVE_UP ? ", giving up" : plan->action == SCG_RESTART_FROM_BEST ? ", restart" : "";
   PetscViewer    viewer;
 
   PetscFunctionBegin;
@@ -39,11 +39,11 @@ static PetscErrorCode MonitorWindow(KSP ksp, PetscInt before, const SCGPlan *pla
 static SWICause Failure(KSP_SWI *swi, const SCGProgress *progress, const SCGPlan *plan)
 {
   const SWITerms *terms = &swi->policy.terms;
-  const PetscBool plain = (PetscBool)(swi->policy.record.arm.kind == SWI_PLAIN);
+  const PetscBool plain = (PetscBool)(swi->policy.record.strategy.kind == SWI_PLAIN);
 
-  if (progress->news == SCG_NEWS_NO_COPY) return SWI_UNPACKED;
-  if (progress->news == SCG_NEWS_BREAKDOWN) return !plain || (plan->wide ? SWISafeguardRestarts(&swi->safeguard, progress) : plan->guarded) ? SWI_BREAKDOWN : SWI_NO_CHANGE;
-  if (progress->news == SCG_NEWS_DIRECTION && !terms->wide && plan->guarded) return SWISafeguardWatch(&swi->safeguard, terms->size, plan->window, progress);
+  if (progress->occasion == SCG_AFTER_NO_COPY) return SWI_UNPACKED;
+  if (progress->occasion == SCG_AFTER_BREAKDOWN) return !plain || (plan->minimal ? SWISafeguardRestarts(&swi->safeguard, progress) : plan->guarded) ? SWI_BREAKDOWN : SWI_NO_CHANGE;
+  if (progress->occasion == SCG_AFTER_DIRECTION && !terms->minimal && plan->guarded) return SWISafeguardWatch(&swi->safeguard, terms->size, plan->window, progress);
   return SWI_NO_CHANGE;
 }
 
@@ -56,11 +56,11 @@ static PetscErrorCode Steer(KSP ksp, const SCGProgress *progress, SCGPlan *plan)
 
   PetscFunctionBegin;
   if (cause && cause != SWI_UNPACKED) last->recoveries++;
-  if (cause) SWIPolicyRetreat(&swi->policy, progress, plan);
-  else if (progress->news != SCG_NEWS_BREAKDOWN) cause = SWIPolicySteer(&swi->policy, progress, plan);
+  if (cause) SWIPolicyRecover(&swi->policy, progress, plan);
+  else if (progress->occasion != SCG_AFTER_BREAKDOWN) cause = SWIPolicySteer(&swi->policy, progress, plan);
   last->plan = *plan;
   if (cause == SWI_NO_CHANGE) PetscFunctionReturn(PETSC_SUCCESS);
-  if (!plan->wide) swi->safeguard = (SWISafeguard){0};
+  if (!plan->minimal) swi->safeguard = (SWISafeguard){0};
   last->cause   = cause;
   last->largest = PetscMax(last->largest, plan->window);
   last->changes += plan->window != before;
@@ -82,7 +82,7 @@ static PetscErrorCode FindTerms(KSP ksp, SWITerms *terms, SWICosts *costs)
   PetscCall(VecGetOwnershipRanges(ksp->vec_sol, &ranges));
   *costs = (SWICosts){.rows = 1, .latency = swi->latency >= 0 ? swi->latency : SWILatencyOf(ranks)};
   for (PetscMPIInt k = 0; k < ranks; k++) costs->rows = PetscMax(costs->rows, (PetscReal)(ranges[k + 1] - ranges[k]));
-  *terms = (SWITerms){.size = ranges[ranks], .degree = swi->degree, .cost = swi->cost, .adaptive = adaptive, .wide = adaptive};
+  *terms = (SWITerms){.size = ranges[ranks], .degree = swi->degree, .cost = swi->cost, .adaptive = adaptive, .minimal = adaptive};
   if (terms->degree == PETSC_DECIDE && !adaptive && !swi->base.flag[SWI_CHOOSE_DEGREE]) terms->degree = 1;
   terms->memory = swi->memory / (costs->rows * (PetscReal)sizeof(PetscScalar) / 1000000);
   terms->window = terms->limit = adaptive ? swi->max_window : swi->window;
@@ -112,7 +112,7 @@ static PetscBool Remembers(KSP ksp, const SWITerms *terms)
   const SWITerms *last  = &swi->policy.terms;
   const PetscBool alike = (PetscBool)(terms->adaptive == last->adaptive && terms->window == last->window && terms->limit == last->limit && terms->degree == last->degree && terms->cost == last->cost);
 
-  return (PetscBool)(swi->learnt && alike && !ksp->calc_sings && SCGHasStorage(ksp));
+  return (PetscBool)(swi->reusable && alike && !ksp->calc_sings && SCGHasStorage(ksp));
 }
 
 static PetscErrorCode KSPSolve_SWI(KSP ksp)
@@ -129,27 +129,27 @@ static PetscErrorCode KSPSolve_SWI(KSP ksp)
   if (swi->base.chosen[SWI_RECYCLE] && !flag[SWI_RECYCLE]) PetscUseTypeMethod(ksp, reset);
   PetscCall(FindTerms(ksp, &terms, &costs));
   plan = (SCGPlan){.paper = (PetscBool)!terms.adaptive, .guarded = (PetscBool)(terms.adaptive || flag[SWI_SAFEGUARD]), .remembers = Remembers(ksp, &terms)};
-  if (!plan.remembers || !terms.adaptive || !flag[SWI_RECYCLE]) swi->ledger = (SWILedger){0};
+  if (!plan.remembers || !terms.adaptive || !flag[SWI_RECYCLE]) swi->recycling = (SWIRecycling){0};
   PetscCall(SCGSolverReserve(ksp, terms.limit, &costs.speeds));
   if (swi->latency < 0) costs.latency *= costs.speeds.host;
   if (terms.cost >= 0) terms.cost += SCGOverheadOfProduct(&costs.speeds) / costs.rows;
-  plan.surveys = (PetscBool)(terms.degree != 1 && ksp->max_it > SCG_PROBE_STEPS); /* a smoother never gets as far as a copy */
+  plan.surveys = (PetscBool)(terms.degree != 1 && ksp->max_it > SCG_ARNOLDI_STEPS); /* a smoother never gets as far as a copy */
   plan.pmat    = (PetscBool)(plan.surveys && flag[SWI_USE_PMAT]);
-  plan.carry   = swi->ledger.carry;
+  plan.recycle = swi->recycling.recycle;
   plan.single  = swi->base.chosen[SCG_SINGLE_REDUCTION] ? flag[SCG_SINGLE_REDUCTION] : SWISingleReductionPays(&costs, terms.window);
   SWIPolicyStart(&swi->policy, &terms, &costs, &plan);
   swi->safeguard = (SWISafeguard){0};
   *last          = (SWIReport){.plan = plan, .largest = plan.window};
   swi->solved    = PETSC_TRUE;
-  swi->learnt    = PETSC_FALSE;
+  swi->reusable  = PETSC_FALSE;
 
   PetscCall(SCGSolve(ksp, &plan, Steer, &last->summary));
 
   last->advice = Advice(swi, ksp->reason);
   if (last->advice) PetscCall(PetscInfo(ksp, "%s\n", last->advice));
-  SWILedgerEnter(&swi->ledger, &swi->policy, &last->summary);
+  SWIRecyclingUpdate(&swi->recycling, &swi->policy, &last->summary);
   SWIPolicyEnd(&swi->policy, &last->summary);
-  swi->learnt = (PetscBool)(ksp->reason > 0);
+  swi->reusable = (PetscBool)(ksp->reason > 0);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -190,19 +190,19 @@ static PetscErrorCode ViewLastSolve(const KSP_SWI *swi, PetscViewer viewer)
 {
   const SWIReport   *last     = &swi->last;
   const SCGProducts *products = &swi->policy.costs.products;
-  const char        *cause    = last->cause ? causes[last->cause] : last->plan.wide ? "nothing called for a change" : "the window was set";
-  const PetscBool    rests    = (PetscBool)(!swi->ledger.carry && swi->ledger.verdict[1].until > 0);
+  const char        *cause    = last->cause ? causes[last->cause] : last->plan.minimal ? "nothing called for a change" : "the window was set";
+  const PetscBool    rests    = (PetscBool)(!swi->recycling.recycle && swi->recycling.payoff[1].until > 0);
 
   PetscFunctionBegin;
   PetscCall(PetscViewerASCIIPrintf(viewer, "  last solve: largest window %" PetscInt_FMT ", window changes %" PetscInt_FMT ", recoveries %" PetscInt_FMT "\n", last->largest, last->changes, last->recoveries));
-  PetscCall(PetscViewerASCIIPrintf(viewer, "    ended %s, with degree %" PetscInt_FMT ": %s\n", Regime(&last->plan), last->summary.degree, cause));
-  if (last->summary.carried) PetscCall(PetscViewerASCIIPrintf(viewer, "    it started from the vectors of the solve before\n"));
-  if (last->summary.degree > 1 && !last->summary.probed) PetscCall(PetscViewerASCIIPrintf(viewer, "    it reused the probe of an earlier solve\n"));
-  if (!last->plan.wide && last->plan.single) PetscCall(PetscViewerASCIIPrintf(viewer, "    it took one reduction a step\n"));
+  PetscCall(PetscViewerASCIIPrintf(viewer, "    ended in %s steps, with degree %" PetscInt_FMT ": %s\n", Regime(&last->plan), last->summary.degree, cause));
+  if (last->summary.recycled) PetscCall(PetscViewerASCIIPrintf(viewer, "    it started from the vectors of the solve before\n"));
+  if (last->summary.degree > 1 && !last->summary.estimated) PetscCall(PetscViewerASCIIPrintf(viewer, "    it reused the eigenvalue estimate of an earlier solve\n"));
+  if (!last->plan.minimal && last->plan.single) PetscCall(PetscViewerASCIIPrintf(viewer, "    it took one reduction a step\n"));
   if (last->advice) PetscCall(PetscViewerASCIIPrintf(viewer, "    %s\n", last->advice));
   if (swi->cost < 0 && products->known) PetscCall(PetscViewerASCIIPrintf(viewer, "    estimated cost: %.0f flops a row\n", (double)products->cost));
   else if (swi->cost < 0 && last->summary.iterations > 2) PetscCall(PetscViewerASCIIPrintf(viewer, "    estimated cost: unknown, and so taken to be high\n"));
-  if (swi->base.flag[SWI_RECYCLE]) PetscCall(PetscViewerASCIIPrintf(viewer, "    vectors carried over: %" PetscInt_FMT "%s\n", last->summary.carried, rests ? " (recycling has not paid, and rests)" : ""));
+  if (swi->base.flag[SWI_RECYCLE]) PetscCall(PetscViewerASCIIPrintf(viewer, "    recycled vectors: %" PetscInt_FMT "%s\n", last->summary.recycled, rests ? " (recycling has not paid, and rests)" : ""));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -224,7 +224,7 @@ static PetscErrorCode KSPView_SWI(KSP ksp, PetscViewer viewer)
   else PetscCall(PetscViewerASCIIPrintf(viewer, "  latency: %g flops\n", (double)swi->latency));
   if ((adaptive || swi->base.flag[SWI_CHOOSE_DEGREE]) && swi->degree == PETSC_DECIDE) PetscCall(PetscViewerASCIIPrintf(viewer, "  degree: chosen by the cost\n"));
   else PetscCall(PetscViewerASCIIPrintf(viewer, "  degree: %" PetscInt_FMT "\n", PetscMax(swi->degree, 1)));
-  PetscCall(PetscViewerASCIIPrintf(viewer, "  recycle: %s\n", !swi->base.flag[SWI_RECYCLE] ? (swi->base.chosen[SWI_RECYCLE] ? "off" : "the choices alone") : adaptive ? "on" : "on, but a fixed window carries nothing"));
+  PetscCall(PetscViewerASCIIPrintf(viewer, "  recycle: %s\n", !swi->base.flag[SWI_RECYCLE] ? (swi->base.chosen[SWI_RECYCLE] ? "off" : "the choices alone") : adaptive ? "on" : "on, but a fixed window recycles nothing"));
   PetscCall(PetscViewerASCIIPrintf(viewer, "  safeguard: %s\n", swi->base.flag[SWI_SAFEGUARD] ? "on" : "off"));
   PetscCall(PetscViewerASCIIPrintf(viewer, "  use_pmat: %s\n", swi->base.flag[SWI_USE_PMAT] ? "on" : "off"));
   PetscCall(SCGSolverView(ksp, viewer));

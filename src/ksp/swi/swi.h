@@ -8,7 +8,7 @@
 typedef struct {
   SCGPlan     plan; /* as it was left */
   SCGSummary  summary;
-  SWICause    cause;   /* of the last change of arm */
+  SWICause    cause;   /* of the last change of strategy */
   PetscInt    largest; /* window */
   PetscInt    changes; /* of the window */
   PetscInt    recoveries;
@@ -21,8 +21,8 @@ typedef struct {
   PetscReal    cost, latency, memory;
   SWIPolicy    policy;
   SWISafeguard safeguard;
-  SWILedger    ledger;
+  SWIRecycling recycling;
   SWIReport    last;
-  PetscBool    solved; /* there has been a solve */
-  PetscBool    learnt; /* the next solve may start from what that has shown */
+  PetscBool    solved;   /* there has been a solve */
+  PetscBool    reusable; /* the next solve may start from what that has shown */
 } KSP_SWI;

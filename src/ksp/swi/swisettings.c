@@ -164,7 +164,7 @@ PetscErrorCode KSPSWIResetRecycle(KSP ksp)
   PetscFunctionBegin;
   PetscValidHeaderSpecific(ksp, KSP_CLASSID, 1);
   PetscCall(PetscObjectTypeCompare((PetscObject)ksp, KSPSWI, &match));
-  if (match) ((KSP_SWI *)ksp->data)->learnt = PETSC_FALSE;
+  if (match) ((KSP_SWI *)ksp->data)->reusable = PETSC_FALSE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -1,5 +1,5 @@
 /*
-  The narrow regime: the semi-conjugate gradient step, with a window of directions P and their products Q = A P.
+  The Galerkin regime: the semi-conjugate gradient step, with a window of directions P and their products Q = A P.
 
   Source: N. Huang, Y.-H. Dai, D. Orban and M. A. Saunders, "A semi-conjugate gradient method for solving unsymmetric
   positive definite linear systems". Its inner loop over the window is one triangular solve here:
@@ -17,26 +17,26 @@
 #define FAINT 0.125 /* r is scaled up once its norm is below this */
 
 enum {
-  SWEEP_P,
-  SWEEP_Q
+  MULTI_P,
+  MULTI_Q
 };
 
-static inline PetscScalar *Row(const SCGNarrow *narrow, PetscInt i)
+static inline PetscScalar *Row(const SCGGalerkin *galerkin, PetscInt i)
 {
-  return narrow->L + SCGPacked(i);
+  return galerkin->L + SCGPacked(i);
 }
 
-PetscErrorCode SCGNarrowStart(SCGWindow *window, Vec residual, PetscReal norm)
+PetscErrorCode SCGGalerkinStart(SCGWindow *window, Vec residual, PetscReal norm)
 {
-  SCGNarrow *narrow = &window->narrow;
+  SCGGalerkin *galerkin = &window->galerkin;
 
   PetscFunctionBegin;
-  narrow->unit     = SCGUnit(norm);
-  narrow->norm     = norm / narrow->unit;
-  narrow->signs[0] = narrow->signs[1] = PETSC_FALSE;
-  narrow->smoother.mode               = window->shape.smooth ? SCG_SMOOTHER_SMOOTHING : window->shape.watch ? SCG_SMOOTHER_WATCHING : SCG_SMOOTHER_OFF;
-  PetscCall(SCGPassUpdate(&window->pass, window->r, 1 / narrow->unit, residual, 0));
-  PetscCall(SCGSmootherStart(&narrow->smoother, &window->pass, window->x, window->r, narrow->norm));
+  galerkin->unit     = SCGUnit(norm);
+  galerkin->norm     = norm / galerkin->unit;
+  galerkin->signs[0] = galerkin->signs[1] = PETSC_FALSE;
+  galerkin->smoother.mode                 = window->shape.smooth ? SCG_SMOOTHER_SMOOTHING : window->shape.watch ? SCG_SMOOTHER_WATCHING : SCG_SMOOTHER_OFF;
+  PetscCall(SCGPassUpdate(&window->pass, window->r, 1 / galerkin->unit, residual, 0));
+  PetscCall(SCGSmootherStart(&galerkin->smoother, &window->pass, window->x, window->r, galerkin->norm));
   PetscCall(SCGWindowFlush(window));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -44,23 +44,23 @@ PetscErrorCode SCGNarrowStart(SCGWindow *window, Vec residual, PetscReal norm)
 /* Keeps |r| near 1: its square stays in range, and an inner solver with an absolute tolerance does not take it for zero. */
 static PetscErrorCode Rescale(SCGWindow *window)
 {
-  SCGNarrow      *narrow = &window->narrow;
-  const PetscReal factor = narrow->unit / SCGUnit(narrow->unit * narrow->norm);
+  SCGGalerkin    *galerkin = &window->galerkin;
+  const PetscReal factor   = galerkin->unit / SCGUnit(galerkin->unit * galerkin->norm);
 
   PetscFunctionBegin;
   PetscCall(SCGWindowFlush(window));
   PetscCall(SCGPassUpdate(&window->pass, window->r, factor, window->r, 0));
-  PetscCall(SCGSmootherScale(&narrow->smoother, &window->pass, factor));
+  PetscCall(SCGSmootherScale(&galerkin->smoother, &window->pass, factor));
   PetscCall(SCGWindowFlush(window));
-  narrow->unit /= factor;
-  narrow->norm *= factor;
+  galerkin->unit /= factor;
+  galerkin->norm *= factor;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode SCGNarrowOpen(SCGWindow *window, Vec *source, Vec *z, Vec *v)
+PetscErrorCode SCGGalerkinOpen(SCGWindow *window, Vec *source, Vec *z, Vec *v)
 {
   PetscFunctionBegin;
-  if (window->narrow.norm < (PetscReal)FAINT) PetscCall(Rescale(window));
+  if (window->galerkin.norm < (PetscReal)FAINT) PetscCall(Rescale(window));
   PetscCall(SCGWindowReserve(window, window->n + 1, window->n + 1));
   *source = window->r;
   *z      = window->P.vec[window->n];
@@ -71,81 +71,81 @@ PetscErrorCode SCGNarrowOpen(SCGWindow *window, Vec *source, Vec *z, Vec *v)
 /* Queues the inner products for alpha and |r|. By the time that they are taken, v holds v or q. */
 static PetscErrorCode QueueStepLength(SCGWindow *window, Vec z, Vec v)
 {
-  SCGNarrow *narrow = &window->narrow;
-  SCGPass   *pass   = &window->pass;
+  SCGGalerkin *galerkin = &window->galerkin;
+  SCGPass     *pass     = &window->pass;
 
   PetscFunctionBegin;
-  PetscCall(SCGPassDot(pass, z, v, &narrow->pivot));
-  PetscCall(SCGPassDot(pass, z, window->r, &narrow->zr));
-  PetscCall(SCGPassDot(pass, z, z, &narrow->zz));
-  PetscCall(SCGPassDot(pass, window->r, window->r, &narrow->rr));
-  PetscCall(SCGSmootherMeasure(&narrow->smoother, pass, window->r));
+  PetscCall(SCGPassDot(pass, z, v, &galerkin->pivot));
+  PetscCall(SCGPassDot(pass, z, window->r, &galerkin->zr));
+  PetscCall(SCGPassDot(pass, z, z, &galerkin->zz));
+  PetscCall(SCGPassDot(pass, window->r, window->r, &galerkin->rr));
+  PetscCall(SCGSmootherMeasure(&galerkin->smoother, pass, window->r));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* Takes in the norm of the new r. */
 static PetscErrorCode Conclude(SCGWindow *window, PetscReal norm)
 {
-  SCGNarrow   *narrow   = &window->narrow;
-  SCGSmoother *smoother = &narrow->smoother;
+  SCGGalerkin *galerkin = &window->galerkin;
+  SCGSmoother *smoother = &galerkin->smoother;
 
   PetscFunctionBegin;
-  narrow->norm = norm;
-  window->late = PETSC_FALSE;
+  galerkin->norm = norm;
+  window->late   = PETSC_FALSE;
   if (!PetscIsInfOrNanReal(norm)) PetscCall(SCGSmootherFollow(smoother, &window->pass, window->x, window->r, norm));
-  window->gauge.best = narrow->unit * smoother->norm;
-  window->gauge.norm = window->shape.smooth && !PetscIsInfOrNanReal(norm) ? window->gauge.best : narrow->unit * norm;
+  window->status.best = galerkin->unit * smoother->norm;
+  window->status.norm = window->shape.smooth && !PetscIsInfOrNanReal(norm) ? window->status.best : galerkin->unit * norm;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* Takes a late norm in a reduction of its own. */
 PetscErrorCode SCGWindowMeasure(SCGWindow *window)
 {
-  SCGNarrow *narrow = &window->narrow;
+  SCGGalerkin *galerkin = &window->galerkin;
 
   PetscFunctionBegin;
-  PetscCall(SCGPassDot(&window->pass, window->r, window->r, &narrow->rr));
-  PetscCall(SCGSmootherMeasure(&narrow->smoother, &window->pass, window->r));
+  PetscCall(SCGPassDot(&window->pass, window->r, window->r, &galerkin->rr));
+  PetscCall(SCGSmootherMeasure(&galerkin->smoother, &window->pass, window->r));
   PetscCall(SCGWindowFlush(window));
-  PetscCall(Conclude(window, PetscSqrtReal(PetscRealPart(narrow->rr))));
+  PetscCall(Conclude(window, PetscSqrtReal(PetscRealPart(galerkin->rr))));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* The P pass: s = P^H v. A single reduction takes everything else too, at the price of one more reading of Q. */
-PetscErrorCode SCGNarrowProject(SCGWindow *window)
+PetscErrorCode SCGGalerkinProject(SCGWindow *window)
 {
-  SCGNarrow     *narrow = &window->narrow;
-  const PetscInt n      = window->n;
+  SCGGalerkin   *galerkin = &window->galerkin;
+  const PetscInt n        = window->n;
   Vec           *P = window->P.vec, *Q = window->Q.vec, z = P[n], v = Q[n];
-  SCGSweep      *sweep = window->pass.sweep;
+  SCGMulti      *multi = window->pass.multi;
 
   PetscFunctionBegin;
-  PetscCall(SCGPassDot(&window->pass, v, v, &narrow->vv));
+  PetscCall(SCGPassDot(&window->pass, v, v, &galerkin->vv));
   if (window->shape.single) PetscCall(QueueStepLength(window, z, v));
   if (n) {
-    /* The newest direction may be unfinished until this very sweep, so it has a dot of its own. */
-    sweep[SWEEP_P] = (SCGSweep){.n = n - 1, .X = P, .y = sweep[SWEEP_P].y, .b = 1, .c = narrow->c, .w = {v}, .dots = {narrow->s}};
-    PetscCall(SCGPassDot(&window->pass, P[n - 1], v, &narrow->s[n - 1]));
-    if (window->shape.single) sweep[SWEEP_Q] = (SCGSweep){.n = n, .X = Q, .w = {z}, .dots = {narrow->t}};
+    /* The newest direction may be unfinished until this very multi-vector operation, so it has a dot of its own. */
+    multi[MULTI_P] = (SCGMulti){.n = n - 1, .X = P, .y = multi[MULTI_P].y, .b = 1, .c = galerkin->c, .w = {v}, .dots = {galerkin->s}};
+    PetscCall(SCGPassDot(&window->pass, P[n - 1], v, &galerkin->s[n - 1]));
+    if (window->shape.single) multi[MULTI_Q] = (SCGMulti){.n = n, .X = Q, .w = {z}, .dots = {galerkin->t}};
   }
   PetscCall(SCGPassRun(&window->pass, &window->backend, SCG_PPass));
-  if (window->late) PetscCall(Conclude(window, PetscSqrtReal(PetscRealPart(narrow->rr))));
+  if (window->late) PetscCall(Conclude(window, PetscSqrtReal(PetscRealPart(galerkin->rr))));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* Lets the oldest direction go. The lent z and v move down with the others. */
 static PetscErrorCode Slide(SCGWindow *window)
 {
-  SCGNarrow *narrow = &window->narrow;
+  SCGGalerkin *galerkin = &window->galerkin;
 
   PetscFunctionBegin;
   PetscCall(SCGColumnsRotate(&window->P, window->n));
   PetscCall(SCGColumnsRotate(&window->Q, window->n));
   window->n--;
   for (PetscInt i = 0; i < window->n; i++) {
-    PetscCall(PetscArraymove(Row(narrow, i), Row(narrow, i + 1) + 1, i + 1));
-    narrow->s[i] = narrow->s[i + 1];
-    narrow->t[i] = narrow->t[i + 1];
+    PetscCall(PetscArraymove(Row(galerkin, i), Row(galerkin, i + 1) + 1, i + 1));
+    galerkin->s[i] = galerkin->s[i + 1];
+    galerkin->t[i] = galerkin->t[i + 1];
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -153,35 +153,35 @@ static PetscErrorCode Slide(SCGWindow *window)
 /* The Q pass: q = v - Q lambda, and the pivot z^H q. With a single reduction the pass stays queued. */
 static PetscErrorCode Conjugate(SCGWindow *window)
 {
-  SCGNarrow     *narrow = &window->narrow;
-  SCGPass       *pass   = &window->pass;
-  const PetscInt n      = window->n;
+  SCGGalerkin   *galerkin = &window->galerkin;
+  SCGPass       *pass     = &window->pass;
+  const PetscInt n        = window->n;
   Vec            z = window->P.vec[n], q = window->Q.vec[n];
 
   PetscFunctionBegin;
   for (PetscInt i = 0; i < n; i++) {
-    const PetscScalar *row = Row(narrow, i);
-    PetscScalar        sum = narrow->s[i];
+    const PetscScalar *row = Row(galerkin, i);
+    PetscScalar        sum = galerkin->s[i];
 
-    for (PetscInt k = 0; k < i; k++) sum += row[k] * narrow->c[k];
-    narrow->c[i] = -sum / row[i];
-    if (window->shape.single) narrow->pivot += PetscConj(narrow->t[i]) * narrow->c[i];
+    for (PetscInt k = 0; k < i; k++) sum += row[k] * galerkin->c[k];
+    galerkin->c[i] = -sum / row[i];
+    if (window->shape.single) galerkin->pivot += PetscConj(galerkin->t[i]) * galerkin->c[i];
   }
-  pass->sweep[SWEEP_Q] = (SCGSweep){.n = n, .X = window->Q.vec, .y = q, .b = 1, .c = narrow->c, .w = {window->shape.single ? NULL : z}, .dots = {narrow->t}};
+  pass->multi[MULTI_Q] = (SCGMulti){.n = n, .X = window->Q.vec, .y = q, .b = 1, .c = galerkin->c, .w = {window->shape.single ? NULL : z}, .dots = {galerkin->t}};
   if (window->shape.single) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(QueueStepLength(window, z, q));
-  PetscCall(SCGPassDot(pass, window->r, q, &narrow->rq));
-  PetscCall(SCGPassDot(pass, q, q, &narrow->qq));
-  if (window->shape.smooth) PetscCall(SCGPassDot(pass, narrow->smoother.s, q, &narrow->sq));
+  PetscCall(SCGPassDot(pass, window->r, q, &galerkin->rq));
+  PetscCall(SCGPassDot(pass, q, q, &galerkin->qq));
+  if (window->shape.smooth) PetscCall(SCGPassDot(pass, galerkin->smoother.s, q, &galerkin->sq));
   PetscCall(SCGPassRun(pass, &window->backend, SCG_QPass));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* |r - alpha q| from the inner products at hand, or PETSC_MAX_REAL if they do not give half of its digits. */
-static PetscReal NextNorm(const SCGNarrow *narrow, PetscScalar alpha)
+static PetscReal NextNorm(const SCGGalerkin *galerkin, PetscScalar alpha)
 {
-  const PetscReal qq = PetscRealPart(narrow->qq), terms = PetscRealPart(narrow->rr) + PetscSqr(PetscAbsScalar(alpha) * PetscSqrtReal(qq));
-  const PetscReal square = terms - 2 * PetscRealPart(alpha * narrow->rq);
+  const PetscReal qq = PetscRealPart(galerkin->qq), terms = PetscRealPart(galerkin->rr) + PetscSqr(PetscAbsScalar(alpha) * PetscSqrtReal(qq));
+  const PetscReal square = terms - 2 * PetscRealPart(alpha * galerkin->rq);
 
   return qq > PETSC_REAL_MIN / PETSC_MACHINE_EPSILON && square > PETSC_SQRT_MACHINE_EPSILON * terms ? PetscSqrtReal(square) : PETSC_MAX_REAL;
 }
@@ -189,56 +189,56 @@ static PetscReal NextNorm(const SCGNarrow *narrow, PetscScalar alpha)
 /* Borders L with p^H Q = z^H Q - lambda^H L, and queues p = z - P lambda. */
 static PetscErrorCode Append(SCGWindow *window)
 {
-  SCGNarrow     *narrow = &window->narrow;
-  const PetscInt n      = window->n++;
-  PetscScalar   *row    = Row(narrow, n);
+  SCGGalerkin   *galerkin = &window->galerkin;
+  const PetscInt n        = window->n++;
+  PetscScalar   *row      = Row(galerkin, n);
 
   PetscFunctionBegin;
   for (PetscInt i = 0; i < n; i++) {
-    const PetscScalar *above = Row(narrow, i), c = PetscConj(narrow->c[i]);
+    const PetscScalar *above = Row(galerkin, i), c = PetscConj(galerkin->c[i]);
 
-    row[i] = PetscConj(narrow->t[i]);
+    row[i] = PetscConj(galerkin->t[i]);
     for (PetscInt k = 0; k <= i; k++) row[k] += c * above[k];
   }
-  row[n]                      = narrow->pivot;
-  window->pass.sweep[SWEEP_P] = (SCGSweep){.n = n, .X = window->P.vec, .y = window->P.vec[n], .b = 1, .c = narrow->c};
+  row[n]                      = galerkin->pivot;
+  window->pass.multi[MULTI_P] = (SCGMulti){.n = n, .X = window->P.vec, .y = window->P.vec[n], .b = 1, .c = galerkin->c};
   PetscCall(PetscLogFlops(2 * (PetscLogDouble)n * (PetscLogDouble)n));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* r -= alpha q is done now. p and x += alpha p wait for the next P pass. */
-PetscErrorCode SCGNarrowAdvance(SCGWindow *window, SCGStep *step)
+PetscErrorCode SCGGalerkinAdvance(SCGWindow *window, SCGStep *step)
 {
-  SCGNarrow      *narrow   = &window->narrow;
-  SCGGauge       *gauge    = &window->gauge;
+  SCGGalerkin    *galerkin = &window->galerkin;
+  SCGStepStatus  *status   = &window->status;
   const PetscBool slides   = (PetscBool)(window->n > window->shape.size);
-  const PetscReal coupling = slides ? PetscAbsScalar(narrow->s[0]) / PetscSqrtReal(PetscAbsScalar(narrow->L[0])) : 0, v = PetscSqrtReal(PetscRealPart(narrow->vv));
+  const PetscReal coupling = slides ? PetscAbsScalar(galerkin->s[0]) / PetscSqrtReal(PetscAbsScalar(galerkin->L[0])) : 0, v = PetscSqrtReal(PetscRealPart(galerkin->vv));
   PetscScalar     alpha;
   PetscReal       norm;
 
   PetscFunctionBegin;
   if (slides) PetscCall(Slide(window));
   PetscCall(Conjugate(window));
-  gauge->faint = (PetscBool)(narrow->norm < (PetscReal)FAINT);
-  *step        = PetscIsInfOrNanScalar(narrow->pivot + narrow->zr) ? SCG_STEP_NOT_FINITE : SCG_STEP_DEPENDENT;
-  if (*step == SCG_STEP_NOT_FINITE || SCGVanishes(narrow->pivot, PetscSqrtReal(PetscRealPart(narrow->zz)) * v)) PetscFunctionReturn(PETSC_SUCCESS);
-  alpha = narrow->zr / narrow->pivot;
-  if (PetscIsInfOrNanScalar(alpha * narrow->unit)) PetscFunctionReturn(PETSC_SUCCESS);
+  status->faint = (PetscBool)(galerkin->norm < (PetscReal)FAINT);
+  *step         = PetscIsInfOrNanScalar(galerkin->pivot + galerkin->zr) ? SCG_STEP_NOT_FINITE : SCG_STEP_DEPENDENT;
+  if (*step == SCG_STEP_NOT_FINITE || SCGVanishes(galerkin->pivot, PetscSqrtReal(PetscRealPart(galerkin->zz)) * v)) PetscFunctionReturn(PETSC_SUCCESS);
+  alpha = galerkin->zr / galerkin->pivot;
+  if (PetscIsInfOrNanScalar(alpha * galerkin->unit)) PetscFunctionReturn(PETSC_SUCCESS);
 
   *step = SCG_STEP_TAKEN;
-  norm  = window->shape.single ? PETSC_MAX_REAL : NextNorm(narrow, alpha);
-  narrow->smoother.sr -= alpha * narrow->sq;
+  norm  = window->shape.single ? PETSC_MAX_REAL : NextNorm(galerkin, alpha);
+  galerkin->smoother.sr -= alpha * galerkin->sq;
   PetscCall(SCGPassUpdate(&window->pass, window->r, -alpha, window->Q.vec[window->n], 1));
   PetscCall(SCGPassRun(&window->pass, &window->backend, window->shape.single ? SCG_QPass : SCG_Update));
   PetscCall(Append(window));
-  PetscCall(SCGSmootherLeave(&narrow->smoother, &window->pass, window->x, norm));
-  PetscCall(SCGPassUpdate(&window->pass, window->x, alpha * narrow->unit, window->P.vec[window->n - 1], 1));
+  PetscCall(SCGSmootherLeave(&galerkin->smoother, &window->pass, window->x, norm));
+  PetscCall(SCGPassUpdate(&window->pass, window->x, alpha * galerkin->unit, window->P.vec[window->n - 1], 1));
 
-  narrow->signs[PetscRealPart(narrow->pivot) > 0] = PETSC_TRUE;
-  gauge->indefinite                               = (PetscBool)(narrow->signs[0] && narrow->signs[1]);
-  gauge->loss                                     = coupling / PetscSqrtReal(PetscAbsScalar(narrow->pivot));
-  gauge->move                                     = v > 0 ? PetscAbsScalar(alpha) * v / narrow->norm : 1;
-  window->late                                    = (PetscBool)(norm == PETSC_MAX_REAL);
+  galerkin->signs[PetscRealPart(galerkin->pivot) > 0] = PETSC_TRUE;
+  status->indefinite                                  = (PetscBool)(galerkin->signs[0] && galerkin->signs[1]);
+  status->loss                                        = coupling / PetscSqrtReal(PetscAbsScalar(galerkin->pivot));
+  status->move                                        = v > 0 ? PetscAbsScalar(alpha) * v / galerkin->norm : 1;
+  window->late                                        = (PetscBool)(norm == PETSC_MAX_REAL);
   if (!window->late) PetscCall(Conclude(window, norm));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -246,26 +246,26 @@ PetscErrorCode SCGNarrowAdvance(SCGWindow *window, SCGStep *step)
 /* No iterate beat the start, and to return that would stall an outer solver. Takes the best point between it and x. */
 static PetscErrorCode Interpolate(SCGWindow *window)
 {
-  SCGNarrow *narrow = &window->narrow;
+  SCGGalerkin *galerkin = &window->galerkin;
 
   PetscFunctionBegin;
-  narrow->smoother.mode = SCG_SMOOTHER_SMOOTHING;
+  galerkin->smoother.mode = SCG_SMOOTHER_SMOOTHING;
   PetscCall(SCGWindowMeasure(window));
   PetscCall(SCGWindowFlush(window));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* Moves x to the answer, or to the best iterate. */
-PetscErrorCode SCGNarrowSettle(SCGWindow *window)
+PetscErrorCode SCGGalerkinSettle(SCGWindow *window)
 {
-  SCGSmoother *smoother = &window->narrow.smoother;
+  SCGSmoother *smoother = &window->galerkin.smoother;
 
   PetscFunctionBegin;
   PetscCall(SCGWindowFlush(window));
   if (!window->shape.smooth && !smoother->behind) PetscFunctionReturn(PETSC_SUCCESS);
-  if (!window->shape.smooth && smoother->first && !PetscIsInfOrNanReal(window->narrow.norm)) PetscCall(Interpolate(window));
+  if (!window->shape.smooth && smoother->first && !PetscIsInfOrNanReal(window->galerkin.norm)) PetscCall(Interpolate(window));
   PetscCall(VecCopy(smoother->y, window->x));
-  window->gauge.norm = window->gauge.best;
+  window->status.norm = window->status.best;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -273,11 +273,11 @@ PetscErrorCode SCGNarrowSettle(SCGWindow *window)
 PetscErrorCode SCGWindowRestart(SCGWindow *window)
 {
   PetscFunctionBegin;
-  PetscCall(SCGNarrowSettle(window));
+  PetscCall(SCGGalerkinSettle(window));
   if (window->shape.smooth) {
-    PetscCall(VecCopy(window->narrow.smoother.s, window->r));
-    window->narrow.norm = window->narrow.smoother.norm;
-    window->open        = PETSC_FALSE;
+    PetscCall(VecCopy(window->galerkin.smoother.s, window->r));
+    window->galerkin.norm = window->galerkin.smoother.norm;
+    window->open          = PETSC_FALSE;
   }
   /* Where r stays as it is, a direction that was formed from it still serves. */
   for (; window->open && window->n; window->n--) {

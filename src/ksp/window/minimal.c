@@ -1,5 +1,5 @@
 /*
-  The wide regime: each step minimizes the residual over the whole window. Until its first compression this is flexible
+  The minimal-residual regime: each step minimizes the residual over the whole window. Until its first deflated restart this is flexible
   GMRES (Y. Saad, "A flexible inner-outer preconditioned GMRES algorithm", 1993).
 
     z = B q_n,  v = A z
@@ -12,21 +12,21 @@
 */
 #include "regimes.h"
 
-PetscErrorCode SCGWideStart(SCGWindow *window, Vec residual, PetscReal norm)
+PetscErrorCode SCGMinimalStart(SCGWindow *window, Vec residual, PetscReal norm)
 {
   const PetscReal length = PetscMax(norm, PETSC_REAL_MIN);
 
   PetscFunctionBegin;
   PetscCall(SCGWindowReserve(window, 0, 1));
-  window->wide.kept = 0;
-  window->wide.g[0] = window->x ? norm : 0;
+  window->minimal.kept = 0;
+  window->minimal.g[0] = window->x ? norm : 0;
   PetscCall(SCGPassUpdate(&window->pass, window->Q.vec[0], 1 / length, residual, 0));
   if (length > norm) PetscCall(SCGPassUpdate(&window->pass, window->Q.vec[0], length / norm, window->Q.vec[0], 0));
   PetscCall(SCGWindowFlush(window));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode SCGWideOpen(SCGWindow *window, Vec *source, Vec *z, Vec *v)
+PetscErrorCode SCGMinimalOpen(SCGWindow *window, Vec *source, Vec *z, Vec *v)
 {
   const PetscInt n = window->n;
 
@@ -40,29 +40,29 @@ PetscErrorCode SCGWideOpen(SCGWindow *window, Vec *source, Vec *z, Vec *v)
 }
 
 /* Takes the inner products of the column after the first `count` of Q with those, and the last column of E. */
-PetscErrorCode SCGWideProject(SCGWindow *window, PetscInt count)
+PetscErrorCode SCGMinimalProject(SCGWindow *window, PetscInt count)
 {
-  SCGWide     *wide = &window->wide;
-  Vec         *Q    = window->Q.vec;
-  PetscScalar *last = wide->E + SCGPacked(PetscMax(count - 1, 0));
+  SCGMinimal  *minimal = &window->minimal;
+  Vec         *Q       = window->Q.vec;
+  PetscScalar *last    = minimal->E + SCGPacked(PetscMax(count - 1, 0));
 
   PetscFunctionBegin;
-  if (count) window->pass.sweep[1] = (SCGSweep){.n = count, .X = Q, .w = {Q[count], Q[count - 1]}, .dots = {wide->s, last}};
-  PetscCall(SCGPassDot(&window->pass, Q[count], Q[count], &wide->vv));
+  if (count) window->pass.multi[1] = (SCGMulti){.n = count, .X = Q, .w = {Q[count], Q[count - 1]}, .dots = {minimal->s, last}};
+  PetscCall(SCGPassDot(&window->pass, Q[count], Q[count], &minimal->vv));
   PetscCall(SCGPassRun(&window->pass, &window->backend, SCG_PPass));
   if (count) last[count - 1] -= 1;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* c = -(I - E) s. Gives |v + Q c|^2. */
-static PetscReal Coefficients(SCGWide *wide, PetscInt count)
+static PetscReal Coefficients(SCGMinimal *minimal, PetscInt count)
 {
-  const PetscScalar *s      = wide->s;
-  PetscScalar       *c      = wide->c;
-  PetscReal          square = PetscRealPart(wide->vv);
+  const PetscScalar *s      = minimal->s;
+  PetscScalar       *c      = minimal->c;
+  PetscReal          square = PetscRealPart(minimal->vv);
 
   for (PetscInt j = 0; j < count; j++) {
-    const PetscScalar *column = wide->E + SCGPacked(j);
+    const PetscScalar *column = minimal->E + SCGPacked(j);
     PetscScalar        sum    = column[j] * s[j];
 
     for (PetscInt i = 0; i < j; i++) {
@@ -82,101 +82,101 @@ static PetscErrorCode QueueCombination(SCGWindow *window, PetscInt count, PetscR
 
   PetscFunctionBegin;
   for (PetscInt j = 0; j < count; j++) window->minimal.c[j] *= factor;
-  if (count) window->pass.sweep[0] = (SCGSweep){.n = count, .X = Q, .y = Q[count], .b = factor, .c = window->minimal.c};
+  if (count) window->pass.multi[0] = (SCGMulti){.n = count, .X = Q, .y = Q[count], .b = factor, .c = window->minimal.c};
   else PetscCall(SCGPassUpdate(&window->pass, Q[0], factor, Q[0], 0));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /*
-  After SCGWideProject(), writes v as Q h with one more column, whose forming it queues. That column is zero, as is its
+  After SCGMinimalProject(), writes v as Q h with one more column, whose forming it queues. That column is zero, as is its
   entry of h, if v lies in the span of the others. Gives |v|, and does nothing else unless that is positive and finite.
 */
-PetscErrorCode SCGWideOrthogonalize(SCGWindow *window, PetscInt count, PetscReal *size)
+PetscErrorCode SCGMinimalOrthogonalize(SCGWindow *window, PetscInt count, PetscReal *size)
 {
-  SCGWide  *wide = &window->wide;
-  Vec       v    = window->Q.vec[count];
-  PetscReal unit = 1, square;
+  SCGMinimal *minimal = &window->minimal;
+  Vec         v       = window->Q.vec[count];
+  PetscReal   unit    = 1, square;
 
   PetscFunctionBegin;
-  *size = PetscSqrtReal(PetscRealPart(wide->vv));
-  if (!SCGInRange(PetscRealPart(wide->vv))) {
+  *size = PetscSqrtReal(PetscRealPart(minimal->vv));
+  if (!SCGInRange(PetscRealPart(minimal->vv))) {
     PetscCall(SCGBackendNorm(&window->backend, &window->pass, v, size));
     if (!(*size > 0 && *size <= PETSC_MAX_REAL)) PetscFunctionReturn(PETSC_SUCCESS);
     unit = SCGUnit(*size);
     PetscCall(SCGPassUpdate(&window->pass, v, 1 / unit, v, 0));
     PetscCall(SCGWindowFlush(window));
-    PetscCall(SCGWideProject(window, count));
+    PetscCall(SCGMinimalProject(window, count));
   }
-  square = Coefficients(wide, count);
-  for (PetscInt j = 0; j < count; j++) wide->h[j] = -unit * wide->c[j];
-  if (!(square > PetscCbrtReal(PETSC_MACHINE_EPSILON) * PetscRealPart(wide->vv))) {
+  square = Coefficients(minimal, count);
+  for (PetscInt j = 0; j < count; j++) minimal->h[j] = -unit * minimal->c[j];
+  if (!(square > PetscCbrtReal(PETSC_MACHINE_EPSILON) * PetscRealPart(minimal->vv))) {
     /* Cancellation has cost beta a third of its digits. Twice is enough, unless nothing but rounding errors is left. */
     PetscCall(QueueCombination(window, count, 1));
-    PetscCall(SCGWideProject(window, count));
-    square = Coefficients(wide, count);
-    for (PetscInt j = 0; j < count; j++) wide->h[j] -= unit * wide->c[j];
-    if (!(square > PetscRealPart(wide->vv) / 2 && square > PETSC_REAL_MIN)) square = 0;
+    PetscCall(SCGMinimalProject(window, count));
+    square = Coefficients(minimal, count);
+    for (PetscInt j = 0; j < count; j++) minimal->h[j] -= unit * minimal->c[j];
+    if (!(square > PetscRealPart(minimal->vv) / 2 && square > PETSC_REAL_MIN)) square = 0;
   }
-  wide->h[count] = unit * PetscSqrtReal(square);
+  minimal->h[count] = unit * PetscSqrtReal(square);
   PetscCall(QueueCombination(window, count, square > 0 ? 1 / PetscSqrtReal(square) : 0));
   PetscCall(PetscLogFlops(2 * (PetscLogDouble)count * (PetscLogDouble)count));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* Applies the rotations of the directions before `end`, which is Omega^H once that is all of them. */
-void SCGWideRotate(const SCGWide *wide, PetscInt end, PetscScalar column[])
+void SCGMinimalRotate(const SCGMinimal *minimal, PetscInt end, PetscScalar column[])
 {
-  for (PetscInt i = wide->kept; i < end; i++) {
+  for (PetscInt i = minimal->kept; i < end; i++) {
     const PetscScalar top = column[i];
 
-    column[i]     = PetscConj(wide->cosine[i]) * top + wide->sine[i] * column[i + 1];
-    column[i + 1] = wide->cosine[i] * column[i + 1] - wide->sine[i] * top;
+    column[i]     = PetscConj(minimal->cosine[i]) * top + minimal->sine[i] * column[i + 1];
+    column[i + 1] = minimal->cosine[i] * column[i + 1] - minimal->sine[i] * top;
   }
 }
 
-PetscErrorCode SCGWideAdvance(SCGWindow *window, SCGStep *step)
+PetscErrorCode SCGMinimalAdvance(SCGWindow *window, SCGStep *step)
 {
-  SCGWide       *wide = &window->wide;
-  const PetscInt n    = window->n;
-  PetscScalar   *R    = wide->R + SCGPacked(n);
+  SCGMinimal    *minimal = &window->minimal;
+  const PetscInt n       = window->n;
+  PetscScalar   *R       = minimal->R + SCGPacked(n);
   PetscReal      size, beta, pivot;
 
   PetscFunctionBegin;
-  PetscCall(SCGWideOrthogonalize(window, n + 1, &size));
+  PetscCall(SCGMinimalOrthogonalize(window, n + 1, &size));
   *step = PetscIsInfOrNanReal(size) ? SCG_STEP_NOT_FINITE : SCG_STEP_DEPENDENT;
   if (*step == SCG_STEP_NOT_FINITE || size == 0) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(PetscArraycpy(R, wide->h, n + 1));
-  SCGWideRotate(wide, n, R);
-  beta  = PetscRealPart(wide->h[n + 1]);
+  PetscCall(PetscArraycpy(R, minimal->h, n + 1));
+  SCGMinimalRotate(minimal, n, R);
+  beta  = PetscRealPart(minimal->h[n + 1]);
   pivot = PetscHypotReal(PetscAbsScalar(R[n]), beta);
   if (SCGVanishes(pivot, (PetscReal)(n + 1) * size)) PetscFunctionReturn(PETSC_SUCCESS);
 
-  *step           = SCG_STEP_TAKEN;
-  wide->cosine[n] = R[n] / pivot;
-  wide->sine[n]   = beta / pivot;
-  R[n]            = pivot;
-  wide->g[n + 1]  = -wide->sine[n] * wide->g[n];
-  wide->g[n] *= PetscConj(wide->cosine[n]);
+  *step              = SCG_STEP_TAKEN;
+  minimal->cosine[n] = R[n] / pivot;
+  minimal->sine[n]   = beta / pivot;
+  R[n]               = pivot;
+  minimal->g[n + 1]  = -minimal->sine[n] * minimal->g[n];
+  minimal->g[n] *= PetscConj(minimal->cosine[n]);
   window->n++;
 
-  window->gauge.norm = window->gauge.best = PetscAbsScalar(wide->g[n + 1]);
+  window->status.norm = window->status.best = PetscAbsScalar(minimal->g[n + 1]);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* x += P R^-1 g, after which only the residual is left in g. */
-PetscErrorCode SCGWideSettle(SCGWindow *window)
+PetscErrorCode SCGMinimalSettle(SCGWindow *window)
 {
-  SCGWide       *wide  = &window->wide;
-  const PetscInt n     = window->n;
-  SCGPass        pass  = {.sweep = {{.n = n, .X = window->P.vec, .y = window->x, .b = 1, .c = wide->g}}};
-  PetscInt       zeros = 0;
+  SCGMinimal    *minimal = &window->minimal;
+  const PetscInt n       = window->n;
+  SCGPass        pass    = {.multi = {{.n = n, .X = window->P.vec, .y = window->x, .b = 1, .c = minimal->g}}};
+  PetscInt       zeros   = 0;
 
   PetscFunctionBegin;
-  while (zeros < n && wide->g[zeros] == 0) zeros++;
+  while (zeros < n && minimal->g[zeros] == 0) zeros++;
   if (zeros == n) PetscFunctionReturn(PETSC_SUCCESS);
-  SCGDenseSolveTriangular(n, wide->R, wide->g);
-  if (SCGDenseFinite(n, wide->g)) PetscCall(SCGPassRun(&pass, &window->backend, SCG_Update));
-  else window->gauge.norm = (PetscReal)NAN;
-  PetscCall(PetscArrayzero(wide->g, n));
+  SCGDenseSolveTriangular(n, minimal->R, minimal->g);
+  if (SCGDenseFinite(n, minimal->g)) PetscCall(SCGPassRun(&pass, &window->backend, SCG_Update));
+  else window->status.norm = (PetscReal)NAN;
+  PetscCall(PetscArrayzero(minimal->g, n));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -8,19 +8,19 @@
 PetscErrorCode SCGWindowReserve(SCGWindow *window, PetscInt directions, PetscInt products);
 PetscErrorCode SCGWindowFlush(SCGWindow *window);
 
-PetscErrorCode SCGNarrowStart(SCGWindow *window, Vec residual, PetscReal norm);
-PetscErrorCode SCGNarrowOpen(SCGWindow *window, Vec *source, Vec *z, Vec *v);
-PetscErrorCode SCGNarrowProject(SCGWindow *window);
-PetscErrorCode SCGNarrowAdvance(SCGWindow *window, SCGStep *step);
-PetscErrorCode SCGNarrowSettle(SCGWindow *window);
+PetscErrorCode SCGGalerkinStart(SCGWindow *window, Vec residual, PetscReal norm);
+PetscErrorCode SCGGalerkinOpen(SCGWindow *window, Vec *source, Vec *z, Vec *v);
+PetscErrorCode SCGGalerkinProject(SCGWindow *window);
+PetscErrorCode SCGGalerkinAdvance(SCGWindow *window, SCGStep *step);
+PetscErrorCode SCGGalerkinSettle(SCGWindow *window);
 
-PetscErrorCode SCGWideStart(SCGWindow *window, Vec residual, PetscReal norm);
-PetscErrorCode SCGWideOpen(SCGWindow *window, Vec *source, Vec *z, Vec *v);
-PetscErrorCode SCGWideProject(SCGWindow *window, PetscInt count);
-PetscErrorCode SCGWideOrthogonalize(SCGWindow *window, PetscInt count, PetscReal *size);
-PetscErrorCode SCGWideAdvance(SCGWindow *window, SCGStep *step);
-PetscErrorCode SCGWideSettle(SCGWindow *window);
-void           SCGWideRotate(const SCGWide *wide, PetscInt end, PetscScalar column[]);
+PetscErrorCode SCGMinimalStart(SCGWindow *window, Vec residual, PetscReal norm);
+PetscErrorCode SCGMinimalOpen(SCGWindow *window, Vec *source, Vec *z, Vec *v);
+PetscErrorCode SCGMinimalProject(SCGWindow *window, PetscInt count);
+PetscErrorCode SCGMinimalOrthogonalize(SCGWindow *window, PetscInt count, PetscReal *size);
+PetscErrorCode SCGMinimalAdvance(SCGWindow *window, SCGStep *step);
+PetscErrorCode SCGMinimalSettle(SCGWindow *window);
+void           SCGMinimalRotate(const SCGMinimal *minimal, PetscInt end, PetscScalar column[]);
 
 /* Whether a pivot is no more than the rounding error of an inner product of this size. */
 static inline PetscBool SCGVanishes(PetscScalar pivot, PetscReal size)

@@ -9,7 +9,7 @@ static PetscErrorCode Keep(SCGPass *pass, Vec source, Vec *copy)
 }
 
 /* Takes (x, r) as the best pair. */
-static PetscErrorCode Adopt(SCGSmoother *smoother, SCGPass *pass, Vec x, Vec r, PetscReal norm)
+static PetscErrorCode TakeAsBest(SCGSmoother *smoother, SCGPass *pass, Vec x, Vec r, PetscReal norm)
 {
   PetscFunctionBegin;
   smoother->norm   = norm;
@@ -24,7 +24,7 @@ static PetscErrorCode Adopt(SCGSmoother *smoother, SCGPass *pass, Vec x, Vec r, 
 PetscErrorCode SCGSmootherStart(SCGSmoother *smoother, SCGPass *pass, Vec x, Vec r, PetscReal norm)
 {
   PetscFunctionBegin;
-  PetscCall(Adopt(smoother, pass, x, r, norm));
+  PetscCall(TakeAsBest(smoother, pass, x, r, norm));
   smoother->first = (PetscBool)(smoother->mode == SCG_SMOOTHER_WATCHING);
   if (smoother->first) PetscCall(Keep(pass, r, &smoother->s));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -80,7 +80,7 @@ PetscErrorCode SCGSmootherFollow(SCGSmoother *smoother, SCGPass *pass, Vec x, Ve
     }
   }
   /* Where r and s are too close for a sound weight, the better of the two will do. */
-  if (norm < smoother->norm) PetscCall(Adopt(smoother, pass, x, r, norm));
+  if (norm < smoother->norm) PetscCall(TakeAsBest(smoother, pass, x, r, norm));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

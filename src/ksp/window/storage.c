@@ -17,15 +17,15 @@ static PetscErrorCode Grow(const SCGWindow *window, SCGColumns *columns, PetscIn
 /* Makes sure of this many columns of P and of Q, and of small arrays to match. Queued work is done before they move. */
 PetscErrorCode SCGWindowReserve(SCGWindow *window, PetscInt directions, PetscInt products)
 {
-  SCGNarrow    *narrow      = &window->narrow;
-  SCGWide      *wide        = &window->wide;
-  PetscScalar **vectors[]   = {&narrow->s, &narrow->t, &narrow->c, &wide->cosine, &wide->sine, &wide->g, &wide->h, &wide->s, &wide->c};
-  PetscScalar **triangles[] = {&narrow->L, &wide->R, &wide->E};
+  SCGGalerkin  *galerkin    = &window->galerkin;
+  SCGMinimal   *minimal     = &window->minimal;
+  PetscScalar **vectors[]   = {&galerkin->s, &galerkin->t, &galerkin->c, &minimal->cosine, &minimal->sine, &minimal->g, &minimal->h, &minimal->s, &minimal->c};
+  PetscScalar **triangles[] = {&galerkin->L, &minimal->R, &minimal->E};
 
   PetscFunctionBegin;
   if (directions <= window->P.held && products <= window->Q.held) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(SCGWindowFlush(window));
-  PetscCall(Grow(window, &window->P, directions, window->shape.wide ? 1 : 2));
+  PetscCall(Grow(window, &window->P, directions, window->shape.minimal ? 1 : 2));
   PetscCall(Grow(window, &window->Q, products, 2));
   for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(vectors); k++) PetscCall(PetscRealloc((size_t)window->Q.held * sizeof(PetscScalar), vectors[k]));
   for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(triangles); k++) PetscCall(PetscRealloc(SCGPacked(window->Q.held) * sizeof(PetscScalar), triangles[k]));
@@ -34,15 +34,15 @@ PetscErrorCode SCGWindowReserve(SCGWindow *window, PetscInt directions, PetscInt
 
 PetscErrorCode SCGWindowReset(SCGWindow *window)
 {
-  SCGNarrow *narrow   = &window->narrow;
-  SCGWide   *wide     = &window->wide;
-  void      *arrays[] = {narrow->L, narrow->s, narrow->t, narrow->c, wide->R, wide->E, wide->cosine, wide->sine, wide->g, wide->h, wide->s, wide->c};
+  SCGGalerkin *galerkin = &window->galerkin;
+  SCGMinimal  *minimal  = &window->minimal;
+  void        *arrays[] = {galerkin->L, galerkin->s, galerkin->t, galerkin->c, minimal->R, minimal->E, minimal->cosine, minimal->sine, minimal->g, minimal->h, minimal->s, minimal->c};
 
   PetscFunctionBegin;
   for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(arrays); k++) PetscCall(PetscFree(arrays[k]));
-  PetscCall(SCGScratchReset(&wide->sources));
-  PetscCall(SCGScratchReset(&wide->dense));
-  PetscCall(SCGSmootherReset(&narrow->smoother));
+  PetscCall(SCGScratchReset(&minimal->sources));
+  PetscCall(SCGScratchReset(&minimal->dense));
+  PetscCall(SCGSmootherReset(&galerkin->smoother));
   PetscCall(SCGBackendReset(&window->backend));
   PetscCall(SCGColumnsReset(&window->P));
   PetscCall(SCGColumnsReset(&window->Q));
@@ -53,11 +53,11 @@ PetscErrorCode SCGWindowReset(SCGWindow *window)
 
 PetscInt SCGWindowVectors(const SCGWindow *window)
 {
-  return window->P.held + window->Q.held + !!window->r + !!window->backend.spare + !!window->narrow.smoother.y + !!window->narrow.smoother.s;
+  return window->P.held + window->Q.held + !!window->r + !!window->backend.spare + !!window->galerkin.smoother.y + !!window->galerkin.smoother.s;
 }
 
 /* Does the queued work now. */
 PetscErrorCode SCGWindowFlush(SCGWindow *window)
 {
-  return SCGPassRun(&window->pass, &window->backend, window->shape.wide ? SCG_QPass : SCG_Update);
+  return SCGPassRun(&window->pass, &window->backend, window->shape.minimal ? SCG_QPass : SCG_Update);
 }

@@ -3,7 +3,7 @@
   through the vectors that it lends. It works in one of two regimes.
 
     galerkin.c    the paper's step; the oldest direction slides out
-    minimal.c      a step that minimizes the residual; a full window is compressed to Ritz vectors (deflate.c)
+    minimal.c      a step that minimizes the residual; a full window is cut down to Ritz vectors (deflate.c)
 
   A step goes
 
@@ -21,11 +21,11 @@
 
 /* How the window works from one start to the next. */
 typedef struct {
-  PetscBool wide;
+  PetscBool minimal;
   PetscInt  size;   /* a new direction is set against at most this many others */
-  PetscBool single; /* narrow: one reduction a step, and the norm comes with the next Project */
-  PetscBool smooth; /* narrow: the answer is the smoothed iterate */
-  PetscBool watch;  /* narrow: the best iterate is kept */
+  PetscBool single; /* Galerkin: one reduction a step, and the norm comes with the next Project */
+  PetscBool smooth; /* Galerkin: the answer is the smoothed iterate */
+  PetscBool watch;  /* Galerkin: the best iterate is kept */
 } SCGShape;
 
 typedef enum {
@@ -42,7 +42,7 @@ typedef struct {
   PetscReal    unit, norm;
   PetscBool    signs[2]; /* a negative, and a positive, pivot has been met */
   SCGSmoother  smoother;
-} SCGNarrow;
+} SCGGalerkin;
 
 /* The n + 1 columns of Q are orthonormal, A P = Q H, and H = Omega [R; 0] for a product Omega of rotations. */
 typedef struct {
@@ -56,22 +56,22 @@ typedef struct {
   PetscInt     kept; /* directions from before this cycle; each later one is B times its column of Q */
   PetscScalar *S;    /* those kept are about B Q S, with kept + 1 rows in S */
   SCGScratch   sources, dense;
-} SCGWide;
+} SCGMinimal;
 
 typedef struct {
-  SCGBackend backend;
-  SCGPass    pass;
-  SCGShape   shape;
-  SCGColumns P, Q;
-  PetscInt   n;    /* directions; in the narrow regime, one over the size between Advance and the next Advance */
-  Vec        x;    /* borrowed from Start to Release */
-  Vec        r;    /* the narrow regime's residual; the caller may use it where it is about to start the window anew */
-  PetscBool  open; /* Project has seen a direction that Advance has yet to take */
-  PetscBool  late; /* the gauge waits for the next Project, or for Measure */
-  SCGPrices  prices;
-  SCGGauge   gauge;
-  SCGNarrow  narrow;
-  SCGWide    wide;
+  SCGBackend    backend;
+  SCGPass       pass;
+  SCGShape      shape;
+  SCGColumns    P, Q;
+  PetscInt      n;    /* directions; in the Galerkin regime, one over the size between Advance and the next Advance */
+  Vec           x;    /* borrowed from Start to Release */
+  Vec           r;    /* the Galerkin regime's residual; the caller may use it where it is about to start the window anew */
+  PetscBool     open; /* Project has seen a direction that Advance has yet to take */
+  PetscBool     late; /* the status waits for the next Project, or for Measure */
+  SCGCycleCosts cycle_costs;
+  SCGStepStatus status;
+  SCGGalerkin   galerkin;
+  SCGMinimal    minimal;
 } SCGWindow;
 
 /* Forms v = A z. */
@@ -84,21 +84,21 @@ PetscErrorCode SCGWindowAdvance(SCGWindow *window, SCGStep *step);
 PetscErrorCode SCGWindowAnswer(SCGWindow *window, Vec *answer);
 PetscErrorCode SCGWindowRelease(SCGWindow *window);
 PetscErrorCode SCGWindowTrim(SCGWindow *window, PetscInt size);
-PetscErrorCode SCGWindowRetake(SCGWindow *window, Vec x);
+PetscErrorCode SCGWindowReclaim(SCGWindow *window, Vec x);
 PetscErrorCode SCGWindowReset(SCGWindow *window);
 void           SCGWindowAbandon(SCGWindow *window);
 PetscInt       SCGWindowVectors(const SCGWindow *window);
 
-/* Narrow only. */
+/* Galerkin only. */
 PetscErrorCode SCGWindowMeasure(SCGWindow *window);
 PetscErrorCode SCGWindowRestart(SCGWindow *window);
 
-/* Wide only. */
-PetscErrorCode SCGWindowCompress(SCGWindow *window, PetscBool keep, PetscComplex ritz[], PetscBool *ok);
-PetscErrorCode SCGWindowCarry(SCGWindow *window, SCGProductFn *product, void *ctx, PetscReal tolerance, PetscBool *rebuilt);
+/* Minimal-residual only. */
+PetscErrorCode SCGWindowDeflate(SCGWindow *window, PetscBool keep, PetscComplex ritz[], PetscBool *ok);
+PetscErrorCode SCGWindowRecycle(SCGWindow *window, SCGProductFn *product, void *ctx, PetscReal tolerance, PetscBool *rebuilt);
 PetscErrorCode SCGWindowResume(SCGWindow *window, const SCGShape *shape, Vec x, Vec residual, PetscReal norm);
 
-static inline PetscBool SCGWindowFull(const SCGWindow *window)
+static inline PetscBool SCGWindowIsFull(const SCGWindow *window)
 {
-  return (PetscBool)(window->shape.wide && window->n > window->shape.size);
+  return (PetscBool)(window->shape.minimal && window->n > window->shape.size);
 }
