@@ -3,7 +3,7 @@ The system is -f MATRIX, or else a model problem.\n\
   costs -level 8 -pc_type ilu -ksp_swi_max_window 30 -ksp_swi_degree 1\n";
 
 #include "package.h"
-#include "solver/parts.h"
+#include "solver/iteration.h"
 #include "subject.h"
 #include "swi/swi.h"
 
@@ -14,7 +14,7 @@ typedef struct {
 
 static PetscErrorCode Follow(KSP ksp, PetscInt step, PETSC_UNUSED PetscReal rnorm, void *ctx)
 {
-  const SCGWindow *window = &SCGSolverOf(ksp)->window;
+  const SCGWindow *window = &SCGSolverOf(ksp)->state.window;
   const SWICosts  *costs  = &((KSP_SWI *)ksp->data)->policy.costs;
   Sums            *sums   = (Sums *)ctx;
 

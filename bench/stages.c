@@ -3,7 +3,7 @@ its cost in the model, its seconds and its bytes, for each row of the first rank
   stages -level 8 -pc_type ilu\n";
 
 #include <petscscg.h>
-#include "solver/parts.h"
+#include "solver/iteration.h"
 #include "subject.h"
 #include <petsctime.h>
 
@@ -22,25 +22,25 @@ typedef PetscErrorCode WorkFn(Bench *bench);
 
 static PetscErrorCode Product(Bench *bench)
 {
-  return SCGPolynomialApply(NULL, &bench->solver->op, 0, bench->u, bench->z, bench->v);
+  return SCGPolynomialApply(NULL, &bench->solver->state.op, 0, bench->u, bench->z, bench->v);
 }
 
 static PetscErrorCode Stages(Bench *bench)
 {
-  SCGPolynomial *polynomial = bench->solver->polynomial;
+  SCGPolynomial *polynomial = bench->solver->iteration.polynomial;
 
   return SCGPackApply(&polynomial->copy.pack, polynomial->degree - 1, polynomial->table, 1, bench->u, bench->z);
 }
 
 static PetscErrorCode Refresh(Bench *bench)
 {
-  return SCGPolynomialCopy(bench->solver->polynomial, &bench->solver->op, PETSC_MAX_REAL);
+  return SCGPolynomialCopy(bench->solver->iteration.polynomial, &bench->solver->state.op, PETSC_MAX_REAL);
 }
 
 static PetscErrorCode Pack(Bench *bench)
 {
   PetscFunctionBeginUser;
-  PetscCall(SCGPackReset(&bench->solver->polynomial->copy.pack));
+  PetscCall(SCGPackReset(&bench->solver->iteration.polynomial->copy.pack));
   PetscCall(Refresh(bench));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -97,7 +97,7 @@ static PetscErrorCode Time(Bench *bench, const char part[], WorkFn *work, PetscI
 
 static PetscErrorCode TimeAll(Bench *bench)
 {
-  const SCGPolynomial *polynomial = bench->solver->polynomial;
+  const SCGPolynomial *polynomial = bench->solver->iteration.polynomial;
   const SCGCopyCosts   costs      = polynomial->copy.costs;
   const PetscLogDouble bytes      = polynomial->copy.pack.bytes;
 
@@ -106,7 +106,7 @@ static PetscErrorCode TimeAll(Bench *bench)
   PetscCall(bench->device ? bench->device->allocate((size_t)bytes, (void **)&bench->triad) : PetscMalloc1(3 * bench->length, &bench->triad));
   PetscCheck(bench->triad, PETSC_COMM_SELF, PETSC_ERR_MEM, "The device has no memory for the triad");
   PetscCall(bench->device ? bench->device->clear(bench->triad, (size_t)bytes) : PetscArrayzero(bench->triad, 3 * bench->length));
-  PetscCall(Time(bench, "product", Product, 1, bench->solver->course.products[SCG_EXACT].cost, 0));
+  PetscCall(Time(bench, "product", Product, 1, bench->solver->iteration.course.costs[SCG_EXACT].cost, 0));
   PetscCall(Time(bench, "stage", Stages, polynomial->degree - 1, costs.stage, bytes));
   PetscCall(Time(bench, "triad", Triads, TRIADS, 0, bytes));
   PetscCall(Time(bench, "refresh", Refresh, 1, costs.values, 0));
@@ -117,7 +117,7 @@ static PetscErrorCode TimeAll(Bench *bench)
 
 static PetscErrorCode UntilPacked(KSP ksp, PETSC_UNUSED PetscInt step, PETSC_UNUSED PetscReal rnorm, KSPConvergedReason *reason, PETSC_UNUSED void *ctx)
 {
-  const SCGPolynomial *polynomial = SCGSolverOf(ksp)->polynomial;
+  const SCGPolynomial *polynomial = SCGSolverOf(ksp)->iteration.polynomial;
 
   PetscFunctionBeginUser;
   *reason = polynomial->packed && polynomial->degree > 1 ? KSP_CONVERGED_ITS : KSP_CONVERGED_ITERATING;
@@ -141,9 +141,9 @@ static PetscErrorCode Compare(const Problem *problem)
   PetscCall(KSPSetConvergenceTest(ksp, UntilPacked, NULL, NULL));
   PetscCall(KSPSetFromOptions(ksp));
   PetscCall(KSPSolve(ksp, problem->b, work[0]));
-  bench = (Bench){.solver = SCGSolverOf(ksp), .device = SCGSolverOf(ksp)->window.backend.device, .u = work[0], .z = work[1], .v = work[2]};
+  bench = (Bench){.solver = SCGSolverOf(ksp), .device = SCGSolverOf(ksp)->state.window.backend.device, .u = work[0], .z = work[1], .v = work[2]};
   PetscCall(VecSetRandom(bench.u, NULL));
-  if (bench.solver->polynomial->packed && bench.solver->polynomial->degree > 1) PetscCall(TimeAll(&bench));
+  if (bench.solver->iteration.polynomial->packed && bench.solver->iteration.polynomial->degree > 1) PetscCall(TimeAll(&bench));
   PetscCall(KSPDestroy(&ksp));
   PetscCall(VecDestroyVecs(3, &work));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -3,7 +3,7 @@
 #include "dense/dense.h"
 #include "pass/kernels.h"
 #include "package.h"
-#include "solver/parts.h"
+#include "solver/iteration.h"
 
 enum {
   COLUMNS = 70, /* more than one launch takes */
@@ -106,7 +106,7 @@ static PetscErrorCode DeviceKernelsAgreeWithVecCalls(void)
 /* Spoils what the window knows of its sources, which only the next deflated restart reads. */
 static PetscErrorCode Spoil(KSP ksp, PetscInt step, PETSC_UNUSED PetscReal rnorm, void *ctx)
 {
-  SCGMinimal *minimal = &SCGSolverOf(ksp)->window.minimal;
+  SCGMinimal *minimal = &SCGSolverOf(ksp)->state.window.minimal;
 
   for (PetscInt k = 0; step == 35 && k < minimal->kept * (minimal->kept + 1); k++) minimal->S[k] = *(PetscReal *)ctx;
   return PETSC_SUCCESS;

@@ -1,5 +1,5 @@
 /* The answer: recomputing its residual, and falling back on a better one. */
-#include "parts.h"
+#include "answer.h"
 
 /* The window must have no use for its r. A NULL x stands for zero. */
 static PetscErrorCode Measure(SCGAnswer *answer, SCGOperator *op, SCGWindow *window, Vec x)

@@ -1,7 +1,12 @@
 /* What both KSP types do outside a solve: life cycle, storage and hooks. */
-#include "parts.h"
+#include "iteration.h"
 
 static const char *const modify_pc_hooks[] = {SCG_MODIFY_PC_HOOKS};
+
+SCGState *SCGStateOf(KSP ksp)
+{
+  return &SCGSolverOf(ksp)->state;
+}
 
 static PetscErrorCode KSPSetUp_SCGSolver(KSP ksp)
 {
@@ -18,14 +23,14 @@ static PetscErrorCode KSPReset_SCGSolver(KSP ksp)
   SCGSolver *solver = SCGSolverOf(ksp);
 
   PetscFunctionBegin;
-  PetscCall(SCGWindowReset(&solver->window));
-  for (int k = 0; k < SCG_PAIRS; k++) PetscCall(SCGPolynomialReset(&solver->polynomials[k]));
-  PetscCall(SCGSpectrumReset(&solver->spectrum));
-  PetscCall(SCGRangeReset(&solver->range));
-  PetscCall(SCGOperatorReset(&solver->op));
-  PetscCall(VecDestroy(&solver->rows.inverse));
-  PetscCall(VecDestroy(&solver->rows.copy));
-  PetscCall(VecDestroy(&solver->answer.fallback));
+  PetscCall(SCGWindowReset(&solver->state.window));
+  for (int k = 0; k < SCG_PAIRS; k++) PetscCall(SCGPolynomialReset(&solver->iteration.polynomials[k]));
+  PetscCall(SCGSpectrumReset(&solver->state.spectrum));
+  PetscCall(SCGRangeReset(&solver->state.range));
+  PetscCall(SCGOperatorReset(&solver->state.op));
+  PetscCall(VecDestroy(&solver->state.rows.inverse));
+  PetscCall(VecDestroy(&solver->state.rows.copy));
+  PetscCall(VecDestroy(&solver->state.answer.fallback));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -35,7 +40,7 @@ static PetscErrorCode KSPReset_SCGSolver(KSP ksp)
 */
 PetscErrorCode SCGSolverReserve(KSP ksp, PetscInt limit, SCGSpeeds *speeds)
 {
-  SCGWindow *window = &SCGSolverOf(ksp)->window;
+  SCGWindow *window = &SCGSolverOf(ksp)->state.window;
   PetscBool  alike;
 
   PetscFunctionBegin;
@@ -52,7 +57,7 @@ PetscErrorCode SCGSolverReserve(KSP ksp, PetscInt limit, SCGSpeeds *speeds)
 /* Whether a solve has run since the KSP was made or reset. */
 PetscBool SCGHasStorage(KSP ksp)
 {
-  return (PetscBool)(SCGSolverOf(ksp)->window.r != NULL);
+  return (PetscBool)(SCGSolverOf(ksp)->state.window.r != NULL);
 }
 
 /* Failures come first, the more so if x is unusable; then a solve that stopped short of its tolerance. */
@@ -105,16 +110,16 @@ static PetscErrorCode KSPSetModifyPC_SCGSolver(KSP ksp, SCGModifyPCFn *call, voi
   SCGSolver *solver = SCGSolverOf(ksp);
 
   PetscFunctionBegin;
-  if (solver->op.modifypc.destroy && solver->op.modifypc.ctx != ctx) PetscCall(solver->op.modifypc.destroy(SCGDestroyArgument(solver->op.modifypc.ctx)));
-  solver->op.modifypc.call    = call;
-  solver->op.modifypc.ctx     = ctx;
-  solver->op.modifypc.destroy = destroy;
+  if (solver->state.op.modifypc.destroy && solver->state.op.modifypc.ctx != ctx) PetscCall(solver->state.op.modifypc.destroy(SCGDestroyArgument(solver->state.op.modifypc.ctx)));
+  solver->state.op.modifypc.call    = call;
+  solver->state.op.modifypc.ctx     = ctx;
+  solver->state.op.modifypc.destroy = destroy;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode KSPBuildSolution_SCGSolver(KSP ksp, Vec v, Vec *V)
 {
-  SCGWindow *window = &SCGSolverOf(ksp)->window;
+  SCGWindow *window = &SCGSolverOf(ksp)->state.window;
   Vec        answer = ksp->vec_sol;
 
   PetscFunctionBegin;
@@ -126,12 +131,12 @@ static PetscErrorCode KSPBuildSolution_SCGSolver(KSP ksp, Vec v, Vec *V)
 
 static PetscErrorCode KSPComputeExtremeSingularValues_SCGSolver(KSP ksp, PetscReal *largest, PetscReal *smallest)
 {
-  return SCGSpectrumSingularValues(&SCGSolverOf(ksp)->spectrum, ksp->its, largest, smallest);
+  return SCGSpectrumSingularValues(&SCGSolverOf(ksp)->state.spectrum, ksp->its, largest, smallest);
 }
 
 static PetscErrorCode KSPComputeEigenvalues_SCGSolver(KSP ksp, PetscInt room, PetscReal real[], PetscReal imaginary[], PetscInt *found)
 {
-  return SCGSpectrumEigenvalues(&SCGSolverOf(ksp)->spectrum, ksp->its, room, real, imaginary, found);
+  return SCGSpectrumEigenvalues(&SCGSolverOf(ksp)->state.spectrum, ksp->its, room, real, imaginary, found);
 }
 
 /* Without this hook PETSc would quietly give no vectors. */
@@ -148,7 +153,7 @@ static PetscErrorCode KSPDestroy_SCGSolver(KSP ksp)
 
   PetscFunctionBegin;
   PetscCall(KSPReset_SCGSolver(ksp));
-  if (solver->op.modifypc.destroy) PetscCall(solver->op.modifypc.destroy(SCGDestroyArgument(solver->op.modifypc.ctx)));
+  if (solver->state.op.modifypc.destroy) PetscCall(solver->state.op.modifypc.destroy(SCGDestroyArgument(solver->state.op.modifypc.ctx)));
   for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(modify_pc_hooks); k++) PetscCall(PetscObjectComposeFunction((PetscObject)ksp, modify_pc_hooks[k], NULL));
   PetscCall(PetscFree(solver));
   PetscCall(KSPDestroyDefault(ksp));
@@ -162,8 +167,8 @@ PetscErrorCode SCGSolverCreate(KSP ksp)
 
   PetscFunctionBegin;
   PetscCall(PetscNew(&base->solver));
-  for (int k = 0; k < SCG_PAIRS; k++) base->solver->polynomials[k].pair = (SCGPairKind)k;
-  base->solver->polynomial = &base->solver->polynomials[SCG_EXACT];
+  for (int k = 0; k < SCG_PAIRS; k++) base->solver->iteration.polynomials[k].pair = (SCGPairKind)k;
+  base->solver->iteration.polynomial = &base->solver->iteration.polynomials[SCG_EXACT];
   base->flag[SCG_FUSED] = base->flag[SCG_VERIFY] = PETSC_TRUE;
   PetscCall(KSPSetSupportedNorm(ksp, KSP_NORM_UNPRECONDITIONED, PC_RIGHT, 4));
   PetscCall(KSPSetSupportedNorm(ksp, KSP_NORM_PRECONDITIONED, PC_LEFT, 3));

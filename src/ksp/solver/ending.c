@@ -1,5 +1,5 @@
 /* The rules on when a solve ends, as verdicts on norms. docs/endings.md states them in words. */
-#include "parts.h"
+#include "ending.h"
 
 #define PROGRESS 0.9 /* a fall that counts as progress */
 #define PATIENCE 3   /* recomputed norms without progress before a solve fails */

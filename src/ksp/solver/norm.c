@@ -8,47 +8,48 @@
   A solve only moves down this list. A success must meet the other norms too. Each recomputed residual shows by how much those lag,
   and the KSP's test is shown the largest.
 */
-#include "parts.h"
+#include "state.h"
 
 #define UNEVEN  10  /* the least factor by which rows lag that is worth another norm */
 #define LONGEST 100 /* times |x|: neither D^-1 b nor B b is longer, if D and B have seen all rows */
 
 /* After the answer has been measured on another operator: the units, the rules of the ending and the estimates start over. */
-static PetscErrorCode RestartInNewNorm(KSP ksp, SCGSolver *solver)
+static PetscErrorCode RestartInNewNorm(KSP ksp, SCGState *state)
 {
-  SCGOperator *op   = &solver->op;
-  SCGRows     *rows = &solver->rows;
-  SCGGoal      goal = solver->ending.goal;
+  SCGOperator *op   = &state->op;
+  SCGRows     *rows = &state->rows;
+  SCGGoal      goal = state->ending.goal;
   PetscReal    unit = op->weights ? rows->typical : 1;
 
   PetscFunctionBegin;
-  if (op->switched && solver->answer.zero && !op->projection) rows->preconditioned = solver->answer.residual.norm;
+  if (op->switched && state->answer.zero && !op->projection) rows->preconditioned = state->answer.residual.norm;
   if (op->switched) PetscCall(SCGRowsPrecondition(rows, op));
   if (op->switched && rows->preconditioned > 0 && rows->preconditioned <= PETSC_MAX_REAL) unit = rows->norm / rows->preconditioned;
   goal.reference *= goal.unit / unit;
   goal.tolerance = ksp->ttol / unit;
   goal.unit      = unit;
-  if (!solver->check.own && solver->answer.residual.norm > 2 * goal.reference) { /* zero is better in this norm */
+  if (!state->test.relative_to_guess && state->answer.residual.norm > 2 * goal.reference) { /* zero is better in this norm */
     PetscCall(VecZeroEntries(ksp->vec_sol));
-    PetscCall(SCGAnswerStart(&solver->answer, op, &solver->window, PETSC_TRUE, PETSC_TRUE));
+    PetscCall(SCGAnswerStart(&state->answer, op, &state->window, PETSC_TRUE, PETSC_TRUE));
   }
-  goal.first = solver->answer.residual.norm;
-  SCGEndingStart(&solver->ending, &goal, solver->course.steps);
-  solver->check.stall_checked = PETSC_FALSE;
-  solver->check.excess        = 1;
-  for (int k = 0; k < SCG_PAIRS && ksp->its; k++) SCGPolynomialForget(&solver->polynomials[k]);
-  SCGSpectrumStart(&solver->spectrum, ksp->its, solver->spectrum.limit);
+  goal.first = state->answer.residual.norm;
+  SCGEndingStart(&state->ending, &goal, state->steps.products);
+  state->test.stall_checked = PETSC_FALSE;
+  state->test.excess        = 1;
+  if (ksp->its) state->steps.stale_eigenvalues = PETSC_TRUE;
+  state->steps.polynomial = PETSC_FALSE;
+  SCGSpectrumStart(&state->spectrum, ksp->its, state->spectrum.limit);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* Goes on from x, or from zero, on an operator that may have changed. */
-PetscErrorCode SCGStartOver(KSP ksp, SCGSolver *solver, PetscBool zero)
+PetscErrorCode SCGStartOver(KSP ksp, SCGState *state, PetscBool zero)
 {
   PetscFunctionBegin;
-  SCGOperatorResolve(&solver->op);
-  PetscCall(zero ? VecZeroEntries(ksp->vec_sol) : SCGWindowRelease(&solver->window));
-  PetscCall(SCGAnswerStart(&solver->answer, &solver->op, &solver->window, zero, PETSC_TRUE));
-  PetscCall(RestartInNewNorm(ksp, solver));
+  SCGOperatorResolve(&state->op);
+  PetscCall(zero ? VecZeroEntries(ksp->vec_sol) : SCGWindowRelease(&state->window));
+  PetscCall(SCGAnswerStart(&state->answer, &state->op, &state->window, zero, PETSC_TRUE));
+  PetscCall(RestartInNewNorm(ksp, state));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -76,24 +77,24 @@ static PetscReal LagLimit(KSP ksp, const SCGRows *rows)
   Before the first step. The plain norm goes if small rows may lag in it by more than that, or if large ones would cost it half of its digits.
   With no preconditioner GMRES tests the plain norm too, and that stays until rows are found to lag.
 */
-PetscErrorCode SCGNormChoose(KSP ksp, SCGSolver *solver)
+PetscErrorCode SCGNormChoose(KSP ksp, SCGState *state)
 {
   PetscFunctionBegin;
-  if (!solver->check.rows || !(solver->rows.below > LagLimit(ksp, &solver->rows) || solver->rows.above * PETSC_SQRT_MACHINE_EPSILON > 1)) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(NextNorm(ksp, &solver->op));
-  PetscCall(SCGAnswerBalance(&solver->answer, &solver->op, &solver->window));
-  PetscCall(RestartInNewNorm(ksp, solver));
+  if (!state->test.checks_rows || !(state->rows.below > LagLimit(ksp, &state->rows) || state->rows.above * PETSC_SQRT_MACHINE_EPSILON > 1)) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(NextNorm(ksp, &state->op));
+  PetscCall(SCGAnswerBalance(&state->answer, &state->op, &state->window));
+  PetscCall(RestartInNewNorm(ksp, state));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* Goes on in the next norm, from x or from zero. One in which the residual vanishes leaves no step to take, and is passed over. */
-PetscErrorCode SCGNormChange(KSP ksp, SCGSolver *solver, PetscBool zero)
+PetscErrorCode SCGNormChange(KSP ksp, SCGState *state, PetscBool zero)
 {
   PetscFunctionBegin;
   do {
-    PetscCall(NextNorm(ksp, &solver->op));
-    PetscCall(SCGStartOver(ksp, solver, zero));
-  } while (solver->op.switched && solver->answer.residual.norm == 0);
+    PetscCall(NextNorm(ksp, &state->op));
+    PetscCall(SCGStartOver(ksp, state, zero));
+  } while (state->op.switched && state->answer.residual.norm == 0);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -104,41 +105,41 @@ static PetscBool IsTooLong(PetscReal estimate, const SCGResidual *residual)
 }
 
 /* Of the recomputed residual, which B has yet to be applied to. */
-static PetscErrorCode PreconditionedNorm(SCGSolver *solver, PetscReal *norm)
+static PetscErrorCode PreconditionedNorm(SCGState *state, PetscReal *norm)
 {
-  const SCGResidual *residual = &solver->answer.residual;
-  SCGRows           *rows     = &solver->rows;
+  const SCGResidual *residual = &state->answer.residual;
+  SCGRows           *rows     = &state->rows;
 
   PetscFunctionBegin;
-  PetscCall(SCGRowsPrecondition(rows, &solver->op));
-  PetscCall(SCGOperatorPreconditionedNorm(&solver->op, residual->vector, solver->op.weights, residual->inside, norm));
+  PetscCall(SCGRowsPrecondition(rows, &state->op));
+  PetscCall(SCGOperatorPreconditionedNorm(&state->op, residual->vector, state->op.weights, residual->inside, norm));
   *norm = rows->preconditioned > 0 ? rows->norm * (*norm / rows->preconditioned) : 0;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* Where the sizes of the rows would take costly products, B must raise a doubt first. It does so below the tolerance too if |r| is far ahead. */
-static PetscErrorCode SuspectsHiddenRows(KSP ksp, SCGSolver *solver, PetscBool *suspects)
+static PetscErrorCode SuspectsHiddenRows(KSP ksp, SCGState *state, PetscBool *suspects)
 {
-  const SCGResidual *residual = &solver->answer.residual;
+  const SCGResidual *residual = &state->answer.residual;
   PetscReal          norm;
 
   PetscFunctionBegin;
-  PetscCall(PreconditionedNorm(solver, &norm));
-  *suspects = (PetscBool)(norm > PetscClipInterval(ksp->ttol, SCG_GROUP_FACTOR * residual->norm, UNEVEN * residual->norm) || IsTooLong(solver->rows.preconditioned, residual));
+  PetscCall(PreconditionedNorm(state, &norm));
+  *suspects = (PetscBool)(norm > PetscClipInterval(ksp->ttol, SCG_GROUP_FACTOR * residual->norm, UNEVEN * residual->norm) || IsTooLong(state->rows.preconditioned, residual));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* Gives the scaled norm of a plain residual if that lags, and otherwise 0. Sizes from entries must suit the products. */
-static PetscErrorCode LaggingNorm(KSP ksp, SCGSolver *solver, PetscReal *norm)
+static PetscErrorCode LaggingNorm(KSP ksp, SCGState *state, PetscReal *norm)
 {
-  SCGResidual *residual = &solver->answer.residual;
-  SCGOperator *op       = &solver->op;
-  SCGRows     *rows     = &solver->rows;
+  SCGResidual *residual = &state->answer.residual;
+  SCGOperator *op       = &state->op;
+  SCGRows     *rows     = &state->rows;
   PetscBool    suspects = PETSC_TRUE;
 
   PetscFunctionBegin;
   *norm = 0;
-  if (!op->inverse && !op->none) PetscCall(SuspectsHiddenRows(ksp, solver, &suspects));
+  if (!op->inverse && !op->none) PetscCall(SuspectsHiddenRows(ksp, state, &suspects));
   if (!suspects) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(SCGRowsMeasure(rows, op, PETSC_FALSE));
   if (rows->entries && IsTooLong(rows->norm / rows->typical, residual)) {
@@ -154,17 +155,17 @@ static PetscErrorCode LaggingNorm(KSP ksp, SCGSolver *solver, PetscReal *norm)
   Gives the norm that a success must meet beside the plain one and that of the steps, or 0. The preconditioned norm alone bounds the
   error by GMRES's only while the steps are GMRES's too, with no polynomial, no deflated restart and no restart.
 */
-static PetscErrorCode OtherNorm(KSP ksp, SCGSolver *solver, PetscReal *norm)
+static PetscErrorCode OtherNorm(KSP ksp, SCGState *state, PetscReal *norm)
 {
-  const SCGResidual *residual    = &solver->answer.residual;
-  const SCGOperator *op          = &solver->op;
-  const PetscBool    accelerated = (PetscBool)(solver->course.steps > solver->course.cycle || solver->course.kept);
-  const PetscBool    passes      = (PetscBool)(residual->norm <= solver->ending.goal.tolerance && residual->inside <= ksp->ttol);
+  const SCGResidual *residual    = &state->answer.residual;
+  const SCGOperator *op          = &state->op;
+  const PetscBool    accelerated = (PetscBool)(state->steps.products > state->steps.cycle || state->steps.deflated);
+  const PetscBool    passes      = (PetscBool)(residual->norm <= state->ending.goal.tolerance && residual->inside <= ksp->ttol);
 
   PetscFunctionBegin;
-  *norm = op->switched && accelerated ? solver->rows.typical * residual->scaled : 0;
-  if (op->weights && !op->none && passes) PetscCall(PreconditionedNorm(solver, norm));
-  if (!SCGBalancesRows(op)) PetscCall(LaggingNorm(ksp, solver, norm));
+  *norm = op->switched && accelerated ? state->rows.typical * residual->scaled : 0;
+  if (op->weights && !op->none && passes) PetscCall(PreconditionedNorm(state, norm));
+  if (!SCGBalancesRows(op)) PetscCall(LaggingNorm(ksp, state, norm));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -172,35 +173,35 @@ static PetscErrorCode OtherNorm(KSP ksp, SCGSolver *solver, PetscReal *norm)
   Whether the norm of the steps is blind to some rows. The plain one is if they lag beyond the limit. That counts below
   the tolerance too, since Newton's method takes |r| for its progress.
 */
-static PetscBool HidesRows(KSP ksp, const SCGSolver *solver, PetscReal other)
+static PetscBool HidesRows(KSP ksp, const SCGState *state, PetscReal other)
 {
-  const SCGResidual *residual  = &solver->answer.residual;
-  const PetscReal    reference = solver->ending.goal.reference;
+  const SCGResidual *residual  = &state->answer.residual;
+  const PetscReal    reference = state->ending.goal.reference;
 
-  if (solver->op.weights) return PETSC_FALSE;
-  if (solver->op.switched) return IsTooLong(solver->rows.preconditioned, residual);
-  return (PetscBool)(other > LagLimit(ksp, &solver->rows) * residual->norm && other > PetscMin(ksp->ttol, PETSC_SQRT_MACHINE_EPSILON * reference));
+  if (state->op.weights) return PETSC_FALSE;
+  if (state->op.switched) return IsTooLong(state->rows.preconditioned, residual);
+  return (PetscBool)(other > LagLimit(ksp, &state->rows) * residual->norm && other > PetscMin(ksp->ttol, PETSC_SQRT_MACHINE_EPSILON * reference));
 }
 
 /*
   Holds a recomputed residual to every norm that a success must meet, and leaves the largest in ksp->rnorm. A blind norm is changed
   first. After the plain one, x starts from zero again if it can, so that all rows gain alike.
 */
-PetscErrorCode SCGNormCheck(KSP ksp, SCGSolver *solver, PetscBool *changed)
+PetscErrorCode SCGNormCheck(KSP ksp, SCGState *state, PetscBool *changed)
 {
-  const SCGResidual *residual = &solver->answer.residual;
+  const SCGResidual *residual = &state->answer.residual;
   PetscReal          other;
 
   PetscFunctionBegin;
-  *changed             = PETSC_FALSE;
-  solver->check.excess = 1;
-  if (solver->check.rows && !solver->answer.not_finite && residual->inside > 0) {
-    PetscCall(OtherNorm(ksp, solver, &other));
-    *changed = HidesRows(ksp, solver, other);
-    if (*changed) PetscCall(SCGNormChange(ksp, solver, (PetscBool)(ksp->guess_zero && !solver->op.switched)));
-    if (*changed) PetscCall(OtherNorm(ksp, solver, &other));
-    if (residual->norm > 0) solver->check.excess = PetscMax(PetscMax(residual->inside, other) / solver->ending.goal.unit / residual->norm, 1);
+  *changed           = PETSC_FALSE;
+  state->test.excess = 1;
+  if (state->test.checks_rows && !state->answer.not_finite && residual->inside > 0) {
+    PetscCall(OtherNorm(ksp, state, &other));
+    *changed = HidesRows(ksp, state, other);
+    if (*changed) PetscCall(SCGNormChange(ksp, state, (PetscBool)(ksp->guess_zero && !state->op.switched)));
+    if (*changed) PetscCall(OtherNorm(ksp, state, &other));
+    if (residual->norm > 0) state->test.excess = PetscMax(PetscMax(residual->inside, other) / state->ending.goal.unit / residual->norm, 1);
   }
-  ksp->rnorm = SCGMonitoredNorm(ksp, solver);
+  ksp->rnorm = SCGMonitoredNorm(ksp, state);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -7,35 +7,35 @@
   c |m|, where c is the cosine of the widest angle between N and Y. To split a random vector in the same way shows c: its m is about
   1 / c times the size of an entry. If some of N lies in the range, then c is 0 and a random vector cannot be split.
 */
-#include "parts.h"
+#include "state.h"
 
 #define MARGIN 0.01 /* |r| over c |m|. One random vector seldom overrates c by so much. */
 
 /* Goes on from x until |r| is within the bound. Gives |m| as the residual's part outside. */
-static PetscErrorCode Split(SCGSolver *solver, KSP inner, Vec b, Vec x, PetscReal bound, SCGResidual *residual, PetscBool *done)
+static PetscErrorCode Split(SCGState *state, KSP inner, Vec b, Vec x, PetscReal bound, SCGResidual *residual, PetscBool *done)
 {
   PetscFunctionBegin;
-  PetscCall(KSPSetTolerances(inner, 0, bound, PETSC_DEFAULT, solver->op.ksp->max_it));
-  PetscCall((solver->op.transposed ? KSPSolveTranspose : KSPSolve)(inner, b, x));
-  *residual = SCGSolverOf(inner)->answer.residual;
-  solver->range.steps += PetscMax(inner->its, 1);
+  PetscCall(KSPSetTolerances(inner, 0, bound, PETSC_DEFAULT, state->op.ksp->max_it));
+  PetscCall((state->op.transposed ? KSPSolveTranspose : KSPSolve)(inner, b, x));
+  *residual = SCGStateOf(inner)->answer.residual;
+  state->range.steps += PetscMax(inner->its, 1);
   *done = (PetscBool)(residual->inside <= bound);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode EstimateCosine(SCGSolver *solver, KSP inner, PetscReal *cosine, PetscBool *done)
+static PetscErrorCode EstimateCosine(SCGState *state, KSP inner, PetscReal *cosine, PetscBool *done)
 {
   SCGResidual residual;
   PetscReal   entry;
   Vec         random, x;
 
   PetscFunctionBegin;
-  PetscCall(SCGOperatorCreateRandom(&solver->op, 0, &random));
+  PetscCall(SCGOperatorCreateRandom(&state->op, 0, &random));
   PetscCall(VecNorm(random, NORM_2, &entry));
-  entry /= PetscSqrtReal((PetscReal)solver->course.size);
+  entry /= PetscSqrtReal((PetscReal)state->size);
   PetscCall(VecDuplicate(random, &x));
   PetscCall(VecZeroEntries(x));
-  PetscCall(Split(solver, inner, random, x, (PetscReal)SCG_AGREEMENT * entry, &residual, done));
+  PetscCall(Split(state, inner, random, x, (PetscReal)SCG_AGREEMENT * entry, &residual, done));
   *cosine = residual.outside > entry ? entry / residual.outside : 1;
   PetscCall(VecDestroy(&x));
   PetscCall(VecDestroy(&random));
@@ -43,7 +43,7 @@ static PetscErrorCode EstimateCosine(SCGSolver *solver, KSP inner, PetscReal *co
 }
 
 /* Goes on from x until it proves b to be out of range, or meets the tolerance. If b is in the range, m falls with r, and no random vector is needed. */
-static PetscErrorCode Prove(KSP ksp, SCGSolver *solver, KSP inner, Vec x, PetscBool *proved, PetscBool *done)
+static PetscErrorCode Prove(KSP ksp, SCGState *state, KSP inner, Vec x, PetscBool *proved, PetscBool *done)
 {
   PetscBool   estimated = PETSC_FALSE;
   PetscReal   cosine    = 1;
@@ -51,15 +51,15 @@ static PetscErrorCode Prove(KSP ksp, SCGSolver *solver, KSP inner, Vec x, PetscB
 
   PetscFunctionBegin;
   *proved = PETSC_FALSE;
-  PetscCall(Split(solver, inner, solver->op.b, x, ksp->ttol / 2, &residual, done));
+  PetscCall(Split(state, inner, state->op.b, x, ksp->ttol / 2, &residual, done));
   if (inner->reason != KSP_DIVERGED_ITS) *done = PETSC_TRUE; /* a floor may still be low enough for a proof */
   while (*done && !*proved && residual.plain > ksp->ttol) {
     const PetscReal bound = (PetscReal)MARGIN * cosine * residual.outside;
 
-    if (residual.inside > bound) PetscCall(Split(solver, inner, solver->op.b, x, bound / 2, &residual, done));
+    if (residual.inside > bound) PetscCall(Split(state, inner, state->op.b, x, bound / 2, &residual, done));
     else if (estimated) *proved = PETSC_TRUE;
     else {
-      PetscCall(EstimateCosine(solver, inner, &cosine, done));
+      PetscCall(EstimateCosine(state, inner, &cosine, done));
       estimated = PETSC_TRUE;
     }
   }
@@ -70,27 +70,27 @@ static PetscErrorCode Prove(KSP ksp, SCGSolver *solver, KSP inner, Vec x, PetscB
   Works on a copy of x, so that a failure leaves the solve as it was. Otherwise that copy takes the place of x, and the solve starts over
   from it. After a proof it does so with N projected away.
 */
-PetscErrorCode SCGObliqueSearch(KSP ksp, SCGSolver *solver, PetscBool *done)
+PetscErrorCode SCGObliqueSearch(KSP ksp, SCGState *state, PetscBool *done)
 {
-  SCGOperator *op = &solver->op;
+  SCGOperator *op = &state->op;
   PetscBool    proved;
   KSP          inner;
   Vec          x;
 
   PetscFunctionBegin;
-  solver->range.oblique = PETSC_TRUE;
+  state->range.oblique = PETSC_TRUE;
   PetscCall(VecDuplicate(ksp->vec_sol, &x));
   PetscCall(VecCopy(ksp->vec_sol, x));
   PetscCall(SCGRangeCreateSolver(op, PETSC_TRUE, &inner));
-  SCGSolverOf(inner)->only_splits = PETSC_TRUE;
-  PetscCall(Prove(ksp, solver, inner, x, &proved, done));
+  SCGStateOf(inner)->only_splits = PETSC_TRUE;
+  PetscCall(Prove(ksp, state, inner, x, &proved, done));
   PetscCall(SCGRangeDestroySolver(op, &inner));
   if (*done) {
-    PetscCall(SCGWindowRelease(&solver->window));
+    PetscCall(SCGWindowRelease(&state->window));
     PetscCall(VecCopy(x, ksp->vec_sol));
     if (proved) op->projection = op->nullspace;
     PetscCall(SCGAnnounce(ksp, proved ? SCG_PROJECTED : "A search has found b to be in the range, and has improved x"));
-    PetscCall(SCGStartOver(ksp, solver, PETSC_FALSE));
+    PetscCall(SCGStartOver(ksp, state, PETSC_FALSE));
   }
   PetscCall(VecDestroy(&x));
   PetscFunctionReturn(PETSC_SUCCESS);

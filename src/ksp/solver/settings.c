@@ -1,5 +1,5 @@
 /* The settings that both KSP types have: their setters, options and view. */
-#include "parts.h"
+#include "iteration.h"
 
 static const struct {
   const char *option, *function, *help;
@@ -115,13 +115,13 @@ PetscErrorCode SCGSolverSetFromOptions(KSP ksp, SCGOptionItems PetscOptionsObjec
 
 static const char *TestedNorm(KSP ksp, const SCGSolver *solver)
 {
-  const SCGOperator *op = &solver->op;
+  const SCGOperator *op = &solver->state.op;
 
   if (!SCGHasTolerance(ksp)) return "no norm";
   if (op->switched) return "the preconditioned norm and the plain one, since the rows differ in size";
   if (op->weights) return op->none ? "the scaled and the plain norm, and put weights on the rows" : "the scaled, the preconditioned and the plain norm, and put weights on the rows";
   if (op->left) return "the preconditioned norm alone";
-  return solver->check.rows && SCGVerifies(ksp, solver) ? "the plain norm, and that it hid no rows" : "the plain norm alone";
+  return solver->state.test.checks_rows && SCGVerifies(ksp, &solver->state) ? "the plain norm, and that it hid no rows" : "the plain norm alone";
 }
 
 /* For an ASCII viewer. */
@@ -129,10 +129,11 @@ PetscErrorCode SCGSolverView(KSP ksp, PetscViewer viewer)
 {
   const SCGSolver *solver  = SCGSolverOf(ksp);
   const PetscBool3 accept  = SCGChoiceOf(ksp, SCG_ACCEPT_FLOOR);
-  const char      *kernel  = solver->window.backend.name;
-  const PetscInt   packed  = solver->polynomials[SCG_EXACT].copy.products + solver->polynomials[SCG_STANDIN].copy.products;
-  const PetscInt   standin = solver->op.pair[SCG_STANDIN].products;
-  const PetscInt vectors = SCGWindowVectors(&solver->window) + !!solver->op.work[0] + !!solver->op.work[1] + !!solver->op.copy + !!solver->op.random + !!solver->rows.inverse + !!solver->rows.copy + !!solver->answer.fallback + solver->spectrum.V.held;
+  const char      *kernel  = solver->state.window.backend.name;
+  const PetscInt   packed  = solver->iteration.polynomials[SCG_EXACT].copy.products + solver->iteration.polynomials[SCG_STANDIN].copy.products;
+  const PetscInt   standin = solver->state.op.pair[SCG_STANDIN].products;
+  const PetscInt   vectors = SCGWindowVectors(&solver->state.window) + !!solver->state.op.work[0] + !!solver->state.op.work[1] + !!solver->state.op.copy + !!solver->state.op.random + !!solver->state.rows.inverse + !!solver->state.rows.copy +
+                           !!solver->state.answer.fallback + solver->state.spectrum.V.held;
 
   PetscFunctionBegin;
   for (int k = 0; k < SCG_ACCEPT_FLOOR; k++) PetscCall(PetscViewerASCIIPrintf(viewer, "  %s: %s\n", flags[k].option, SCGFlagOf(ksp, (SCGFlag)k) ? "on" : "off"));
@@ -140,13 +141,15 @@ PetscErrorCode SCGSolverView(KSP ksp, PetscViewer viewer)
   PetscCall(PetscViewerASCIIPrintf(viewer, "  kernel: %s\n", kernel ? kernel : "chosen at the first solve"));
   PetscCall(PetscViewerASCIIPrintf(viewer, "  vectors held: %" PetscInt_FMT "\n", vectors));
   if (ksp->reason)
-    PetscCall(PetscViewerASCIIPrintf(viewer, "  the last solve had directions: %" PetscInt_FMT ", true products: %" PetscInt_FMT ", packed products: %" PetscInt_FMT "\n", solver->course.directions, solver->op.pair[SCG_EXACT].products, packed));
+    PetscCall(PetscViewerASCIIPrintf(viewer, "  the last solve had directions: %" PetscInt_FMT ", true products: %" PetscInt_FMT ", packed products: %" PetscInt_FMT "\n", solver->iteration.course.directions, solver->state.op.pair[SCG_EXACT].products,
+                                     packed));
   if (ksp->reason && standin) PetscCall(PetscViewerASCIIPrintf(viewer, "  its calls of MatMult() with Pmat: %" PetscInt_FMT "\n", standin));
-  PetscCall(SCGPolynomialView(solver->polynomial, viewer));
-  if (solver->op.scaling) PetscCall(PetscViewerASCIIPrintf(viewer, "  the polynomial of the last solve scaled the rows\n"));
+  PetscCall(SCGPolynomialView(solver->iteration.polynomial, viewer));
+  if (solver->state.op.scaling) PetscCall(PetscViewerASCIIPrintf(viewer, "  the polynomial of the last solve scaled the rows\n"));
   if (ksp->reason) PetscCall(PetscViewerASCIIPrintf(viewer, "  the last solve tested %s\n", TestedNorm(ksp, solver)));
-  if (solver->range.steps) PetscCall(PetscViewerASCIIPrintf(viewer, "  steps of the search for %s: %" PetscInt_FMT "\n", solver->range.oblique ? "a proof that b is out of range" : "the null space of the transpose", solver->range.steps));
-  if (ksp->reason == KSP_DIVERGED_ITS && solver->op.may_be_inconsistent && !solver->op.projection) PetscCall(PetscViewerASCIIPrintf(viewer, "  b may be outside the range; MatSetTransposeNullSpace() has PETSc project it\n"));
-  if (solver->check.remark) PetscCall(PetscViewerASCIIPrintf(viewer, "  the last solve %s: %s\n", ksp->reason > 0 ? "converged" : "stopped short", solver->check.remark));
+  if (solver->state.range.steps)
+    PetscCall(PetscViewerASCIIPrintf(viewer, "  steps of the search for %s: %" PetscInt_FMT "\n", solver->state.range.oblique ? "a proof that b is out of range" : "the null space of the transpose", solver->state.range.steps));
+  if (ksp->reason == KSP_DIVERGED_ITS && solver->state.op.may_be_inconsistent && !solver->state.op.projection) PetscCall(PetscViewerASCIIPrintf(viewer, "  b may be outside the range; MatSetTransposeNullSpace() has PETSc project it\n"));
+  if (solver->state.test.remark) PetscCall(PetscViewerASCIIPrintf(viewer, "  the last solve %s: %s\n", ksp->reason > 0 ? "converged" : "stopped short", solver->state.test.remark));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -3,38 +3,38 @@
   projects it away, and the solve ends when the rest meets the tolerance. The proof is a Y whose part of b no x has changed.
   Where A has no transposed product, oblique.c gives another proof.
 */
-#include "parts.h"
+#include "state.h"
 
 /* Projects the space away if b has more than this much in it. */
-static PetscErrorCode Project(KSP ksp, SCGSolver *solver, MatNullSpace space, PetscReal least, PetscBool *projected)
+static PetscErrorCode Project(KSP ksp, SCGState *state, MatNullSpace space, PetscReal least, PetscBool *projected)
 {
-  SCGOperator *op    = &solver->op;
+  SCGOperator *op    = &state->op;
   PetscReal    whole = 0, outside = 0;
 
   PetscFunctionBegin;
   if (space) PetscCall(SCGRangePart(op, space, op->b, &whole, &outside));
   *projected = (PetscBool)(outside > least && outside > PETSC_MACHINE_EPSILON * whole);
   if (!*projected) PetscFunctionReturn(PETSC_SUCCESS);
-  op->projection              = space;
-  solver->ending.goal.outside = outside;
+  op->projection             = space;
+  state->ending.goal.outside = outside;
   PetscCall(SCGAnnounce(ksp, SCG_PROJECTED));
-  PetscCall(SCGStartOver(ksp, solver, (PetscBool)(!ksp->its && ksp->guess_zero)));
+  PetscCall(SCGStartOver(ksp, state, (PetscBool)(!ksp->its && ksp->guess_zero)));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* Before the first step, Y is known if it is A's own null space, or if the last solve had to search for it. */
-PetscErrorCode SCGSingularStart(KSP ksp, SCGSolver *solver)
+PetscErrorCode SCGSingularStart(KSP ksp, SCGState *state)
 {
-  SCGOperator *op    = &solver->op;
-  SCGRange    *range = &solver->range;
+  SCGOperator *op    = &state->op;
+  SCGRange    *range = &state->range;
   PetscReal    whole, part;
   PetscBool    symmetric = PETSC_FALSE, projected = PETSC_FALSE;
 
   PetscFunctionBegin;
-  if (solver->only_splits) {
+  if (state->only_splits) {
     range->oblique = PETSC_TRUE;
     op->projection = op->nullspace;
-    PetscCall(SCGStartOver(ksp, solver, PETSC_FALSE));
+    PetscCall(SCGStartOver(ksp, state, PETSC_FALSE));
     PetscFunctionReturn(PETSC_SUCCESS);
   }
   if (op->may_be_inconsistent && range->space) PetscCall(SCGRangeSearch(range, op, range->bound));
@@ -42,20 +42,20 @@ PetscErrorCode SCGSingularStart(KSP ksp, SCGSolver *solver)
     PetscCall(SCGRangePart(op, op->nullspace, op->b, &whole, &part));
     if (part > ksp->ttol / 2) PetscCall(SCGRangeIsSymmetric(op, &symmetric));
   }
-  if (op->may_be_inconsistent) PetscCall(Project(ksp, solver, symmetric ? op->nullspace : range->space, ksp->ttol / 2, &projected));
+  if (op->may_be_inconsistent) PetscCall(Project(ksp, state, symmetric ? op->nullspace : range->space, ksp->ttol / 2, &projected));
   if (!projected) PetscCall(SCGRangeReset(range));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* A stall that comes early is worth a search only if most of the residual has gone into the null space, which Y tends to be near. */
-static PetscErrorCode IsWorthSearching(SCGSolver *solver, SCGEvent event, PetscBool *worth)
+static PetscErrorCode IsWorthSearching(SCGState *state, SCGEvent event, PetscBool *worth)
 {
   PetscReal whole, part;
 
   PetscFunctionBegin;
-  *worth = (PetscBool)(event != SCG_STALL || solver->course.steps > SCG_STALL_STEPS || solver->check.excess > 1);
+  *worth = (PetscBool)(event != SCG_STALL || state->steps.products > SCG_STALL_STEPS || state->test.excess > 1);
   if (*worth) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(SCGRangePart(&solver->op, solver->op.nullspace, solver->answer.residual.vector, &whole, &part));
+  PetscCall(SCGRangePart(&state->op, state->op.nullspace, state->answer.residual.vector, &whole, &part));
   *worth = (PetscBool)(2 * part > whole);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -64,11 +64,11 @@ static PetscErrorCode IsWorthSearching(SCGSolver *solver, SCGEvent event, PetscB
   Looks for Y where the steps can do no more. It must be so accurate that an x of this size moves the part in it by far less than the
   tolerance, even a loose one. Where the small rows have a norm of their own, any part of b in Y may be what holds that up.
 */
-static PetscErrorCode Search(KSP ksp, SCGSolver *solver, SCGEvent event, PetscBool *projected)
+static PetscErrorCode Search(KSP ksp, SCGState *state, SCGEvent event, PetscBool *projected)
 {
-  SCGOperator    *op        = &solver->op;
-  SCGRange       *range     = &solver->range;
-  const PetscReal least     = SCGBalancesRows(op) || solver->check.excess > 1 ? 0 : ksp->ttol / 2;
+  SCGOperator    *op        = &state->op;
+  SCGRange       *range     = &state->range;
+  const PetscReal least     = SCGBalancesRows(op) || state->test.excess > 1 ? 0 : ksp->ttol / 2;
   const PetscReal move      = PetscMin((PetscReal)SCG_AGREEMENT * ksp->ttol, PETSC_SQRT_MACHINE_EPSILON * ksp->rnorm0);
   PetscBool       symmetric = PETSC_FALSE, worth = PETSC_FALSE, transposes;
   PetscReal       x;
@@ -80,14 +80,14 @@ static PetscErrorCode Search(KSP ksp, SCGSolver *solver, SCGEvent event, PetscBo
   if (!range->asymmetric) PetscCall(SCGRangeIsSymmetric(op, &symmetric));
   range->asymmetric = (PetscBool)!symmetric;
   if (symmetric) {
-    PetscCall(Project(ksp, solver, op->nullspace, event == SCG_STALL ? ksp->ttol / 2 : least, projected));
+    PetscCall(Project(ksp, state, op->nullspace, event == SCG_STALL ? ksp->ttol / 2 : least, projected));
     op->may_be_inconsistent = *projected;
-  } else if (range->bound == 0 || (range->space && range->bound > 2 * move / x)) PetscCall(IsWorthSearching(solver, event, &worth));
+  } else if (range->bound == 0 || (range->space && range->bound > 2 * move / x)) PetscCall(IsWorthSearching(state, event, &worth));
   PetscCall(SCGRangeCanSearch(op, &transposes));
-  if (worth && !transposes) PetscCall(SCGObliqueSearch(ksp, solver, projected));
+  if (worth && !transposes) PetscCall(SCGObliqueSearch(ksp, state, projected));
   else if (worth) {
     PetscCall(SCGRangeSearch(range, op, move / x));
-    PetscCall(Project(ksp, solver, range->space, least, projected));
+    PetscCall(Project(ksp, state, range->space, least, projected));
     op->may_be_inconsistent = (PetscBool)(*projected || !range->space);
   }
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -97,14 +97,14 @@ static PetscErrorCode Search(KSP ksp, SCGSolver *solver, SCGEvent event, PetscBo
   At a stall, or an ending that stops short. No x can change what is out of range: if this one has, the proof was false.
   A Y that was found for a far smaller x is too rough for this one, and is refined. An oblique proof is of b alone, and is tried once.
 */
-PetscErrorCode SCGSingularCheck(KSP ksp, SCGSolver *solver, SCGEvent event, PetscBool *overruled)
+PetscErrorCode SCGSingularCheck(KSP ksp, SCGState *state, SCGEvent event, PetscBool *overruled)
 {
-  SCGOperator    *op     = &solver->op;
-  SCGRange       *range  = &solver->range;
-  const PetscReal before = solver->ending.goal.outside, now = solver->answer.residual.outside;
+  SCGOperator    *op     = &state->op;
+  SCGRange       *range  = &state->range;
+  const PetscReal before = state->ending.goal.outside, now = state->answer.residual.outside;
   const PetscReal noise      = op->inexact ? ksp->ttol : PetscMin(ksp->ttol, PETSC_SQRT_MACHINE_EPSILON * ksp->rnorm0);
   const PetscBool moved      = (PetscBool)(PetscAbsReal(now - before) > PetscMax(noise, (PetscReal)SCG_AGREEMENT * before));
-  const PetscBool inaccurate = (PetscBool)(op->projection == range->space && range->bound * solver->answer.residual.solution > ksp->ttol / 10);
+  const PetscBool inaccurate = (PetscBool)(op->projection == range->space && range->bound * state->answer.residual.solution > ksp->ttol / 10);
   PetscBool       refined    = PETSC_FALSE;
 
   PetscFunctionBegin;
@@ -113,9 +113,9 @@ PetscErrorCode SCGSingularCheck(KSP ksp, SCGSolver *solver, SCGEvent event, Pets
   if (*overruled) {
     range->asymmetric = PETSC_TRUE;
     op->projection    = NULL;
-    if (!moved) PetscCall(Search(ksp, solver, event, &refined));
+    if (!moved) PetscCall(Search(ksp, state, event, &refined));
     if (!refined) PetscCall(SCGAnnounce(ksp, "b may be in the range after all. The whole residual counts again"));
-    if (!refined) PetscCall(SCGStartOver(ksp, solver, PETSC_FALSE));
-  } else if (op->may_be_inconsistent && !op->projection && ksp->ttol > 0 && (event == SCG_STALL || SCGReason(ksp, solver, event) < 0)) PetscCall(Search(ksp, solver, event, overruled));
+    if (!refined) PetscCall(SCGStartOver(ksp, state, PETSC_FALSE));
+  } else if (op->may_be_inconsistent && !op->projection && ksp->ttol > 0 && (event == SCG_STALL || SCGReason(ksp, state, event) < 0)) PetscCall(Search(ksp, state, event, overruled));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -3,7 +3,7 @@
   A minimal-residual window has that matrix itself until its first deflated restart. Beside a Galerkin one, an orthonormal basis is built from the
   sources and their products, which costs a vector for each step but no product.
 */
-#include "parts.h"
+#include "spectrum.h"
 #include "dense/dense.h"
 
 static inline PetscScalar *Column(const SCGSpectrum *spectrum, PetscInt j)

@@ -1,9 +1,9 @@
 /* Holds what stopped the inner loop to a residual that is recomputed from x. */
-#include "parts.h"
+#include "state.h"
 
-static PetscErrorCode Recompute(SCGSolver *solver)
+static PetscErrorCode Recompute(SCGState *state)
 {
-  return SCGAnswerRecompute(&solver->answer, &solver->op, &solver->window);
+  return SCGAnswerRecompute(&state->answer, &state->op, &state->window);
 }
 
 /*
@@ -11,15 +11,15 @@ static PetscErrorCode Recompute(SCGSolver *solver)
   with rounding errors and a huge x. So a stalled solve remembers its x, and ends if it later finds itself worse off, by no more
   than rounding that huge x explains. A larger residual is one that further steps can refine.
 */
-static PetscErrorCode HasRisenSinceStall(SCGSolver *solver, PetscBool *worse)
+static PetscErrorCode HasRisenSinceStall(SCGState *state, PetscBool *worse)
 {
   PetscReal magnitude;
 
   PetscFunctionBegin;
-  *worse = (PetscBool)(solver->check.stall_checked && solver->answer.residual.norm > 2 * solver->answer.verified.norm);
+  *worse = (PetscBool)(state->test.stall_checked && state->answer.residual.norm > 2 * state->answer.verified.norm);
   if (!*worse) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(SCGOperatorMagnitude(&solver->op, &magnitude));
-  *worse = (PetscBool)(solver->answer.residual.norm <= SCG_ROUNDING * PETSC_MACHINE_EPSILON * magnitude);
+  PetscCall(SCGOperatorMagnitude(&state->op, &magnitude));
+  *worse = (PetscBool)(state->answer.residual.norm <= SCG_ROUNDING * PETSC_MACHINE_EPSILON * magnitude);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -27,57 +27,57 @@ static PetscErrorCode HasRisenSinceStall(SCGSolver *solver, PetscBool *worse)
   On a residual that was just recomputed, and that the test has not accepted. If only another norm lags, the window goes on as it was.
   Its steps still gain, so it is no more than a stall if that norm does not.
 */
-static PetscErrorCode JudgeMissedTolerance(KSP ksp, SCGSolver *solver, PetscBool met, PetscReal estimated_norm, SCGEvent *outcome)
+static PetscErrorCode JudgeMissedTolerance(KSP ksp, SCGState *state, PetscBool met, PetscReal estimated_norm, SCGEvent *outcome)
 {
-  const SCGResidual *residual = &solver->answer.residual;
-  SCGEnding         *ending   = &solver->ending;
-  const PetscReal    excess   = solver->check.excess;
+  const SCGResidual *residual = &state->answer.residual;
+  SCGEnding         *ending   = &state->ending;
+  const PetscReal    excess   = state->test.excess;
   const PetscBool    lags     = (PetscBool)(met && excess > 1 && residual->norm <= PetscMin(2 * estimated_norm, ending->goal.tolerance));
   PetscBool          worse;
 
   PetscFunctionBegin;
-  PetscCall(HasRisenSinceStall(solver, &worse));
+  PetscCall(HasRisenSinceStall(state, &worse));
   if (SCGEndingOutOfRange(ending, excess * residual->norm, residual->outside)) *outcome = SCG_OUT_OF_RANGE;
   else if (worse) *outcome = SCG_ROSE_AFTER_STALL;
   else *outcome = SCGEndingAfterMiss(ending, (PetscBool)(met && !lags), estimated_norm, residual->norm, excess);
   if (lags && *outcome == SCG_CANNOT_STEP) *outcome = SCG_STALL;
-  if (!SCGEnds(*outcome)) PetscCall(lags ? SCGWindowReclaim(&solver->window, ksp->vec_sol) : SCGAnswerRemember(&solver->answer, ksp->vec_sol));
+  if (!SCGEnds(*outcome)) PetscCall(lags ? SCGWindowReclaim(&state->window, ksp->vec_sol) : SCGAnswerRemember(&state->answer, ksp->vec_sol));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* A user's test has accepted a norm from the recurrence. It is asked once a step, so its verdict stands only if that norm was true. */
-static PetscErrorCode ConfirmUserTest(KSP ksp, SCGSolver *solver, PetscReal estimated_norm, SCGEvent *outcome)
+static PetscErrorCode ConfirmUserTest(KSP ksp, SCGState *state, PetscReal estimated_norm, SCGEvent *outcome)
 {
-  SCGTest        *check   = &solver->check;
+  SCGTest        *test    = &state->test;
   const PetscReal bound   = ksp->rnorm <= ksp->ttol ? ksp->ttol : (1 + (PetscReal)SCG_AGREEMENT) * ksp->rnorm;
   PetscBool       changed = PETSC_FALSE;
 
   PetscFunctionBegin;
   *outcome = SCG_TESTED;
-  if (check->reason < 0 || check->reason == KSP_CONVERGED_ITS || SCGWindowIsIdle(&solver->window) || !SCGVerifies(ksp, solver)) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(Recompute(solver));
-  if (SCGToleranceMet(ksp, check)) PetscCall(SCGNormCheck(ksp, solver, &changed));
-  check->overruled = (PetscBool)(check->reason != KSP_CONVERGED_STEP_LENGTH && SCGMonitoredNorm(ksp, solver) > bound);
-  if (check->overruled && changed) *outcome = SCG_STEPPED;
-  else if (check->overruled) PetscCall(JudgeMissedTolerance(ksp, solver, PETSC_TRUE, estimated_norm, outcome));
+  if (test->reason < 0 || test->reason == KSP_CONVERGED_ITS || SCGWindowIsIdle(&state->window) || !SCGVerifies(ksp, state)) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(Recompute(state));
+  if (SCGToleranceMet(ksp, test)) PetscCall(SCGNormCheck(ksp, state, &changed));
+  test->overruled = (PetscBool)(test->reason != KSP_CONVERGED_STEP_LENGTH && SCGMonitoredNorm(ksp, state) > bound);
+  if (test->overruled && changed) *outcome = SCG_STEPPED;
+  else if (test->overruled) PetscCall(JudgeMissedTolerance(ksp, state, PETSC_TRUE, estimated_norm, outcome));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* A stall may come from a recurrence that has lost touch with x. A Galerkin window must be emptied to tell. */
-static PetscErrorCode CheckStall(KSP ksp, SCGSolver *solver, SCGEvent *outcome)
+static PetscErrorCode CheckStall(KSP ksp, SCGState *state, SCGEvent *outcome)
 {
-  SCGAnswer *answer = &solver->answer;
+  SCGAnswer *answer = &state->answer;
   PetscBool  worse  = PETSC_FALSE;
 
   PetscFunctionBegin;
-  if (SCGVerifies(ksp, solver) && solver->window.shape.minimal) {
-    PetscCall(Recompute(solver));
-    PetscCall(HasRisenSinceStall(solver, &worse));
-    if (!worse && (!solver->check.stall_checked || 2 * answer->residual.norm < answer->verified.norm)) PetscCall(SCGAnswerRemember(answer, ksp->vec_sol));
-    if (answer->residual.norm <= 2 * solver->window.status.norm) PetscCall(SCGWindowReclaim(&solver->window, ksp->vec_sol));
-    solver->check.stall_checked = PETSC_TRUE;
-  } else if (SCGVerifies(ksp, solver) && SCGEndingHasLostDigits(&solver->ending, solver->ending.record)) {
-    PetscCall(Recompute(solver));
+  if (SCGVerifies(ksp, state) && state->window.shape.minimal) {
+    PetscCall(Recompute(state));
+    PetscCall(HasRisenSinceStall(state, &worse));
+    if (!worse && (!state->test.stall_checked || 2 * answer->residual.norm < answer->verified.norm)) PetscCall(SCGAnswerRemember(answer, ksp->vec_sol));
+    if (answer->residual.norm <= 2 * state->window.status.norm) PetscCall(SCGWindowReclaim(&state->window, ksp->vec_sol));
+    state->test.stall_checked = PETSC_TRUE;
+  } else if (SCGVerifies(ksp, state) && SCGEndingHasLostDigits(&state->ending, state->ending.record)) {
+    PetscCall(Recompute(state));
     PetscCall(SCGAnswerRemember(answer, ksp->vec_sol));
   }
   *outcome = worse ? SCG_ROSE_AFTER_STALL : SCG_STALL;
@@ -86,56 +86,56 @@ static PetscErrorCode CheckStall(KSP ksp, SCGSolver *solver, SCGEvent *outcome)
 
 /* A vanishing pivot is no breakdown if r has shrunk to rounding errors, or so suddenly that B took it for zero.
    With no safeguard to turn to, a restart is all that is left to try. */
-static PetscErrorCode CheckZeroPivot(KSP ksp, SCGSolver *solver, PetscReal estimated_norm, SCGEvent *outcome)
+static PetscErrorCode CheckZeroPivot(KSP ksp, SCGState *state, PetscReal estimated_norm, SCGEvent *outcome)
 {
-  const PetscBool spent = SCGEndingHasLostDigits(&solver->ending, estimated_norm);
+  const PetscBool spent = SCGEndingHasLostDigits(&state->ending, estimated_norm);
 
   PetscFunctionBegin;
   if (spent && !SCGHasTolerance(ksp)) *outcome = SCG_FLOOR;
-  else if (solver->course.cycle && (spent || solver->window.status.faint || !solver->course.plan.guarded)) {
-    PetscCall(Recompute(solver));
-    PetscCall(JudgeMissedTolerance(ksp, solver, PETSC_FALSE, estimated_norm, outcome));
+  else if (state->steps.cycle && (spent || state->window.status.faint || !state->steps.guarded)) {
+    PetscCall(Recompute(state));
+    PetscCall(JudgeMissedTolerance(ksp, state, PETSC_FALSE, estimated_norm, outcome));
   } else *outcome = SCG_BREAKDOWN;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* A polynomial or Ritz vectors can give huge directions that cancel, and leave x far worse than it began while the recurrence falls. */
-static PetscBool IsRuinedByCancellation(KSP ksp, const SCGSolver *solver)
+static PetscBool IsRuinedByCancellation(KSP ksp, const SCGState *state)
 {
-  const SCGAnswer *answer      = &solver->answer;
-  const PetscBool  accelerated = (PetscBool)(solver->polynomial->degree > 1 || SCGUsesRitzVectors(&solver->course));
+  const SCGAnswer *answer      = &state->answer;
+  const PetscBool  accelerated = (PetscBool)(state->steps.polynomial || SCGUsesRitzVectors(&state->steps));
 
-  return (PetscBool)(accelerated && SCGWindowIsIdle(&solver->window) && SCGVerifies(ksp, solver) && answer->verified.norm > 0 && answer->residual.norm * PETSC_SQRT_MACHINE_EPSILON > solver->ending.goal.first);
+  return (PetscBool)(accelerated && SCGWindowIsIdle(&state->window) && SCGVerifies(ksp, state) && answer->verified.norm > 0 && answer->residual.norm * PETSC_SQRT_MACHINE_EPSILON > state->ending.goal.first);
 }
 
 /* Reports a step whose norm had to be recomputed first. */
-static PetscErrorCode ReportRecomputedNorm(KSP ksp, SCGSolver *solver, PetscReal estimated_norm, SCGEvent *outcome)
+static PetscErrorCode ReportRecomputedNorm(KSP ksp, SCGState *state, PetscReal estimated_norm, SCGEvent *outcome)
 {
   PetscBool changed;
 
   PetscFunctionBegin;
-  solver->check.overruled = PETSC_FALSE;
-  PetscCall(Recompute(solver));
-  PetscCall(SCGNormCheck(ksp, solver, &changed));
-  if (!solver->answer.not_finite) PetscCall(SCGTestConvergence(ksp, solver));
-  if (solver->answer.not_finite || solver->check.reason) *outcome = SCG_TESTED;
+  state->test.overruled = PETSC_FALSE;
+  PetscCall(Recompute(state));
+  PetscCall(SCGNormCheck(ksp, state, &changed));
+  if (!state->answer.not_finite) PetscCall(SCGTestConvergence(ksp, state));
+  if (state->answer.not_finite || state->test.reason) *outcome = SCG_TESTED;
   else if (changed) *outcome = SCG_STEPPED;
-  else PetscCall(JudgeMissedTolerance(ksp, solver, PETSC_TRUE, estimated_norm, outcome));
+  else PetscCall(JudgeMissedTolerance(ksp, state, PETSC_TRUE, estimated_norm, outcome));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* The outcome is an ending, a stall that stands, or an event that the inner loop can go on from. */
-PetscErrorCode SCGVerify(KSP ksp, SCGSolver *solver, SCGEvent cause, SCGEvent *outcome)
+PetscErrorCode SCGVerify(KSP ksp, SCGState *state, SCGEvent cause, SCGEvent *outcome)
 {
-  const PetscReal estimated_norm = SCGAnswerNorm(&solver->answer, &solver->window);
+  const PetscReal estimated_norm = SCGAnswerNorm(&state->answer, &state->window);
   SCGEvent        event          = cause == SCG_NEEDS_RESTART ? SCG_READY : cause;
 
   PetscFunctionBegin;
-  if (cause == SCG_NEEDS_RESTART) PetscCall(Recompute(solver));
-  else if (cause == SCG_NEEDS_CHECK) PetscCall(ReportRecomputedNorm(ksp, solver, estimated_norm, &event));
-  else if (cause == SCG_TESTED) PetscCall(ConfirmUserTest(ksp, solver, estimated_norm, &event));
-  else if (cause == SCG_STALL) PetscCall(CheckStall(ksp, solver, &event));
-  else if (cause == SCG_ZERO_PIVOT) PetscCall(CheckZeroPivot(ksp, solver, estimated_norm, &event));
-  *outcome = !SCGEnds(event) && IsRuinedByCancellation(ksp, solver) ? SCG_CANNOT_STEP : event;
+  if (cause == SCG_NEEDS_RESTART) PetscCall(Recompute(state));
+  else if (cause == SCG_NEEDS_CHECK) PetscCall(ReportRecomputedNorm(ksp, state, estimated_norm, &event));
+  else if (cause == SCG_TESTED) PetscCall(ConfirmUserTest(ksp, state, estimated_norm, &event));
+  else if (cause == SCG_STALL) PetscCall(CheckStall(ksp, state, &event));
+  else if (cause == SCG_ZERO_PIVOT) PetscCall(CheckZeroPivot(ksp, state, estimated_norm, &event));
+  *outcome = !SCGEnds(event) && IsRuinedByCancellation(ksp, state) ? SCG_CANNOT_STEP : event;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -98,6 +98,12 @@ PetscErrorCode SCGWindowDeflate(SCGWindow *window, PetscBool keep, PetscComplex 
 PetscErrorCode SCGWindowRecycle(SCGWindow *window, SCGProductFn *product, void *ctx, PetscReal tolerance, PetscBool *rebuilt);
 PetscErrorCode SCGWindowResume(SCGWindow *window, const SCGShape *shape, Vec x, Vec residual, PetscReal norm);
 
+/* An idle window has let go of x. The caller may then read x and change it. */
+static inline PetscBool SCGWindowIsIdle(const SCGWindow *window)
+{
+  return (PetscBool)!window->x;
+}
+
 static inline PetscBool SCGWindowIsFull(const SCGWindow *window)
 {
   return (PetscBool)(window->shape.minimal && window->n > window->shape.size);
