@@ -12,8 +12,8 @@ static PetscErrorCode FindRightHandSide(SCGOperator *op)
   op->b = b;
   PetscCall(PetscObjectTypeCompare((PetscObject)b, VECNEST, &nests[0]));
   PetscCall(PetscObjectTypeCompare((PetscObject)x, VECNEST, &nests[1]));
-  PetscCall((op->transposed ? MatGetNullSpace : MatGetTransposeNullSpace)(op->A, &other));
-  op->may_be_inconsistent = (PetscBool)(op->nullspace && !other && !op->left && SCGHasTolerance(op->ksp));
+  PetscCall((op->traits.transposed ? MatGetNullSpace : MatGetTransposeNullSpace)(op->A, &other));
+  op->may_be_inconsistent = (PetscBool)(op->traits.nullspace && !other && !op->form.left && SCGHasTolerance(op->ksp));
   if (nests[0] == nests[1] && !other) PetscFunctionReturn(PETSC_SUCCESS);
   if (!op->copy) PetscCall(VecDuplicate(x, &op->copy));
   op->b = op->copy;
@@ -26,28 +26,28 @@ static PetscErrorCode FindRightHandSide(SCGOperator *op)
 PetscErrorCode SCGOperatorStart(SCGOperator *op, KSP ksp, SCGBackend *backend)
 {
   PetscFunctionBegin;
-  op->ksp        = ksp;
-  op->backend    = backend;
-  op->pass       = (SCGPass){0};
-  op->nested     = ((PetscObject)ksp)->tablevel > 0 || SCGNestLevel(ksp) > 0;
-  op->transposed = ksp->transpose_solve;
+  op->ksp               = ksp;
+  op->backend           = backend;
+  op->pass              = (SCGPass){0};
+  op->traits.nested     = ((PetscObject)ksp)->tablevel > 0 || SCGNestLevel(ksp) > 0;
+  op->traits.transposed = ksp->transpose_solve;
   PetscCall(PCGetOperators(ksp->pc, &op->A, NULL));
-  PetscCall((ksp->transpose_solve ? MatGetTransposeNullSpace : MatGetNullSpace)(op->A, &op->nullspace));
-  PetscCall(PetscObjectTypeCompareAny((PetscObject)op->A, &op->inexact, MATMFFD, MATSCHURCOMPLEMENT, ""));
-  PetscCall(PetscObjectTypeCompare((PetscObject)op->A, MATMFFD, &op->differences));
+  PetscCall((ksp->transpose_solve ? MatGetTransposeNullSpace : MatGetNullSpace)(op->A, &op->traits.nullspace));
+  PetscCall(PetscObjectTypeCompareAny((PetscObject)op->A, &op->traits.inexact, MATMFFD, MATSCHURCOMPLEMENT, ""));
+  PetscCall(PetscObjectTypeCompare((PetscObject)op->A, MATMFFD, &op->traits.differences));
   PetscCall(SCGPairStart(&op->pair[SCG_EXACT], op->A, ksp->pc));
   op->pair[SCG_STANDIN] = (SCGPair){0};
-  PetscCall(PetscObjectTypeCompare((PetscObject)ksp->pc, PCNONE, &op->none));
-  op->left       = (PetscBool)(ksp->pc_side == PC_LEFT && !SCGOperatorIsIdentity(op));
-  op->switched   = PETSC_FALSE;
-  op->projection = NULL;
-  op->weights = op->scaling = op->inverse = NULL;
+  PetscCall(PetscObjectTypeCompare((PetscObject)ksp->pc, PCNONE, &op->traits.unpreconditioned));
+  op->form.left       = (PetscBool)(ksp->pc_side == PC_LEFT && !SCGOperatorIsIdentity(op));
+  op->form.switched   = PETSC_FALSE;
+  op->form.projection = NULL;
+  op->form.weights = op->form.scaling = op->inverse = NULL;
   SCGOperatorResolve(op);
   PetscCall(FindRightHandSide(op));
-  PetscCall(SCGPassAddSums(&op->pass, 1, &op->nested));
-  PetscCall(PetscArrayzero(op->lacks, SCG_PROPERTIES));
-  if (SCGHasTolerance(ksp)) PetscCall(SCGPreconditionerClassify(ksp->pc, op->lacks));
-  PetscCall(SCGPassAddSums(&op->pass, SCG_PROPERTIES, op->lacks));
+  PetscCall(SCGPassAddSums(&op->pass, 1, &op->traits.nested));
+  PetscCall(PetscArrayzero(op->traits.lacks, SCG_PROPERTIES));
+  if (SCGHasTolerance(ksp)) PetscCall(SCGPreconditionerClassify(ksp->pc, op->traits.lacks));
+  PetscCall(SCGPassAddSums(&op->pass, SCG_PROPERTIES, op->traits.lacks));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -71,7 +71,7 @@ PetscErrorCode SCGPairFindStandIn(SCGOperator *op)
   PetscFunctionBegin;
   PetscCall(PCGetOperators(pc, NULL, &P));
   PetscCall(PCGetUseAmat(pc, &outer));
-  if (!op->left && !op->modifypc.call) PetscCall(FindInnerPreconditioner(&pc, &sweeps));
+  if (!op->form.left && !op->modifypc.call) PetscCall(FindInnerPreconditioner(&pc, &sweeps));
   if (P == op->A && pc == op->ksp->pc) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PCGetUseAmat(pc, &inner));
   PetscCall(PetscObjectBaseTypeCompareAny((PetscObject)P, &sparse, MATSEQAIJ, MATMPIAIJ, MATSEQBAIJ, MATMPIBAIJ, ""));

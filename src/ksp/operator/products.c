@@ -59,7 +59,7 @@ static PetscErrorCode FinishPreconditioning(const SCGOperator *op, PC pc, Vec y)
   PCFailedReason failed;
 
   PetscFunctionBegin;
-  for (int k = 0; k < 2 && op->nullspace; k++) PetscCall(MatNullSpaceRemove(op->nullspace, y));
+  for (int k = 0; k < 2 && op->traits.nullspace; k++) PetscCall(MatNullSpaceRemove(op->traits.nullspace, y));
   PetscCall(PCGetFailedReason(pc, &failed));
   PetscCall(MarkIfFailed(y, (PetscBool)(failed != PC_NOERROR)));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -83,7 +83,7 @@ PetscErrorCode SCGOperatorPrecondition(SCGOperator *op, SCGPair *pair, Vec x, Ve
 
   PetscFunctionBegin;
   PetscCall(CountFlopsSince(&mark, NULL));
-  PetscCall((op->transposed ? PCApplyTranspose : PCApply)(pair->pc, x, y));
+  PetscCall((op->traits.transposed ? PCApplyTranspose : PCApply)(pair->pc, x, y));
   PetscCall(CountFlopsSince(&mark, &pair->flops[SCG_FLOPS_B]));
   PetscCall(FinishPreconditioning(op, pair->pc, y));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -93,8 +93,8 @@ PetscErrorCode SCGOperatorPrecondition(SCGOperator *op, SCGPair *pair, Vec x, Ve
 static PetscErrorCode Scale(SCGOperator *op, SCGPair *pair, Vec x, Vec y)
 {
   PetscFunctionBegin;
-  PetscCall(VecPointwiseMult(y, x, op->scaling));
-  if (op->nullspace) PetscCall(FinishPreconditioning(op, pair->pc, y));
+  PetscCall(VecPointwiseMult(y, x, op->form.scaling));
+  if (op->traits.nullspace) PetscCall(FinishPreconditioning(op, pair->pc, y));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -114,8 +114,8 @@ static PetscErrorCode Multiply(SCGOperator *op, SCGPair *pair, Vec x, Vec y)
   PetscCall(CountFlopsSince(&mark, NULL));
   PetscCall(SCGOperatorMultiplyAlone(op, pair, x, y));
   PetscCall(CountFlopsSince(&mark, &pair->flops[SCG_FLOPS_A]));
-  if (op->projection) PetscCall(MatNullSpaceRemove(op->projection, y));
-  if (op->weights) PetscCall(VecPointwiseMult(y, y, op->weights));
+  if (op->form.projection) PetscCall(MatNullSpaceRemove(op->form.projection, y));
+  if (op->form.weights) PetscCall(VecPointwiseMult(y, y, op->form.weights));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -143,8 +143,8 @@ static PetscErrorCode MultiplyLeft(SCGOperator *op, SCGPair *pair, Vec x, Vec y)
 /* To be called after a change of the scaling, the projection or the weights. */
 void SCGOperatorResolve(SCGOperator *op)
 {
-  op->applyA = op->left ? MultiplyLeft : Multiply;
-  op->applyB = op->scaling ? Scale : op->left || SCGOperatorIsIdentity(op) ? NULL : SCGOperatorPrecondition;
+  op->applyA = op->form.left ? MultiplyLeft : Multiply;
+  op->applyB = op->form.scaling ? Scale : op->form.left || SCGOperatorIsIdentity(op) ? NULL : SCGOperatorPrecondition;
   op->version++;
 }
 
@@ -154,11 +154,11 @@ void SCGOperatorResolve(SCGOperator *op)
 */
 PetscErrorCode SCGOperatorDirection(SCGOperator *op, SCGPair *pair, PetscInt cycle, Vec source, Vec spare, Vec *z)
 {
-  const PetscBool undo = (PetscBool)(op->weights && !op->none);
+  const PetscBool undo = (PetscBool)(op->form.weights && !op->traits.unpreconditioned);
 
   PetscFunctionBegin;
   if (op->modifypc.call) PetscCall(op->modifypc.call(op->ksp, op->ksp->its, cycle, op->ksp->rnorm, op->modifypc.ctx));
-  if (undo) PetscCall(VecPointwiseDivide(spare, source, op->weights));
+  if (undo) PetscCall(VecPointwiseDivide(spare, source, op->form.weights));
   if (op->applyB) PetscCall(op->applyB(op, pair, undo ? spare : source, *z));
   else *z = source;
   PetscFunctionReturn(PETSC_SUCCESS);

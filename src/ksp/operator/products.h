@@ -9,5 +9,5 @@ PetscErrorCode SCGOperatorPrecondition(SCGOperator *op, SCGPair *pair, Vec x, Ve
 /* There is nothing for B to do. */
 static inline PetscBool SCGOperatorIsIdentity(const SCGOperator *op)
 {
-  return (PetscBool)(op->none && !op->nullspace && !op->modifypc.call);
+  return (PetscBool)(op->traits.unpreconditioned && !op->traits.nullspace && !op->modifypc.call);
 }

@@ -25,7 +25,7 @@ PetscErrorCode SCGRangePart(SCGOperator *op, MatNullSpace space, Vec x, PetscRea
 /* Whether Y is A's own null space. For N in that, N^H A g = (A^H N)^H g, so one random g shows it, and A needs no transpose. */
 PetscErrorCode SCGRangeIsSymmetric(SCGOperator *op, PetscBool *symmetric)
 {
-  const PetscReal error = op->inexact ? PetscCbrtReal(PETSC_MACHINE_EPSILON) : PETSC_SQRT_MACHINE_EPSILON;
+  const PetscReal error = op->traits.inexact ? PetscCbrtReal(PETSC_MACHINE_EPSILON) : PETSC_SQRT_MACHINE_EPSILON;
   PetscReal       whole, leak;
   PetscInt        size;
   Vec             product;
@@ -34,7 +34,7 @@ PetscErrorCode SCGRangeIsSymmetric(SCGOperator *op, PetscBool *symmetric)
   PetscCall(SCGOperatorWork(op, 1, &product));
   PetscCall(VecGetSize(product, &size));
   PetscCall(SCGOperatorSample(op, 0, product));
-  PetscCall(SCGRangePart(op, op->nullspace, product, &whole, &leak));
+  PetscCall(SCGRangePart(op, op->traits.nullspace, product, &whole, &leak));
   *symmetric = (PetscBool)(leak <= error / PetscSqrtReal((PetscReal)size) * whole);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -45,9 +45,9 @@ PetscErrorCode SCGRangeCanSearch(const SCGOperator *op, PetscBool *can)
   PetscBool transposes, python;
 
   PetscFunctionBegin;
-  PetscCall(MatHasOperation(op->A, op->transposed ? MATOP_MULT : MATOP_MULT_TRANSPOSE, &transposes));
+  PetscCall(MatHasOperation(op->A, op->traits.transposed ? MATOP_MULT : MATOP_MULT_TRANSPOSE, &transposes));
   PetscCall(PetscObjectTypeCompare((PetscObject)op->A, MATPYTHON, &python));
-  *can = (PetscBool)(transposes && !python && !op->inexact);
+  *can = (PetscBool)(transposes && !python && !op->traits.inexact);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -91,7 +91,7 @@ static PetscErrorCode Refine(SCGRange *range, SCGOperator *op, KSP inner, Vec ze
   PetscFunctionBegin;
   do {
     PetscCall(VecConjugate(y[k]));
-    PetscCall((op->transposed ? KSPSolve : KSPSolveTranspose)(inner, zero, y[k]));
+    PetscCall((op->traits.transposed ? KSPSolve : KSPSolveTranspose)(inner, zero, y[k]));
     PetscCall(VecConjugate(y[k]));
     range->steps += PetscMax(inner->its, 1);
     for (PetscInt j = 0; j < 2 * k; j++) { /* twice over */
@@ -136,12 +136,12 @@ PetscErrorCode SCGRangeSearch(SCGRange *range, SCGOperator *op, PetscReal bound)
 
   PetscFunctionBegin;
   PetscCall(SCGRangeCanSearch(op, &found));
-  if (found) PetscCall(CopyBasis(op, range->space ? range->space : op->nullspace, &count, &y));
+  if (found) PetscCall(CopyBasis(op, range->space ? range->space : op->traits.nullspace, &count, &y));
   PetscCall(MatNullSpaceDestroy(&range->space));
   range->space = NULL;
   range->bound = bound;
   if (!count) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(SCGRangeCreateSolver(op, (PetscBool)(op->lacks[SCG_TRANSPOSES] == 0), &inner));
+  PetscCall(SCGRangeCreateSolver(op, (PetscBool)(op->traits.lacks[SCG_TRANSPOSES] == 0), &inner));
   PetscCall(KSPSetTolerances(inner, 0, bound, PETSC_DEFAULT, op->ksp->max_it));
   PetscCall(SCGOperatorWork(op, 0, &zero));
   PetscCall(VecZeroEntries(zero));

@@ -20,40 +20,40 @@ PetscErrorCode SCGOperatorBalance(SCGOperator *op, Vec room, SCGResidual *residu
   Vec r = residual->vector;
 
   PetscFunctionBegin;
-  if (op->weights) {
-    PetscCall(VecPointwiseMult(room, r, op->weights));
+  if (op->form.weights) {
+    PetscCall(VecPointwiseMult(room, r, op->form.weights));
     residual->norm = residual->scaled;
-  } else if (op->switched) {
+  } else if (op->form.switched) {
     if (r == room) PetscCall(SCGOperatorWork(op, 0, &r));
     PetscCall(VecCopy(residual->vector, r));
     PetscCall(SCGOperatorPrecondition(op, &op->pair[SCG_EXACT], r, room));
     PetscCall(SCGBackendNorm(op->backend, &op->pass, room, &residual->norm));
   }
-  if (SCGBalancesRows(op)) residual->vector = room;
+  if (SCGBalancesRows(&op->form)) residual->vector = room;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* Forms the residual in `room`, unless it is b itself. A NULL x stands for zero. */
 PetscErrorCode SCGOperatorResidual(SCGOperator *op, Vec x, Vec room, SCGResidual *residual)
 {
-  const PetscBool chosen = (PetscBool)(op->left && !op->switched); /* then the preconditioned norm is the KSP's own */
+  const PetscBool chosen = (PetscBool)(op->form.left && !op->form.switched); /* then the preconditioned norm is the KSP's own */
   SCGPass        *pass   = &op->pass;
   PetscScalar     square = 0;
   Vec             r      = room;
 
   PetscFunctionBegin;
-  if (op->left) PetscCall(SCGOperatorWork(op, 0, &r));
+  if (op->form.left) PetscCall(SCGOperatorWork(op, 0, &r));
   if (x) PetscCall(SCGOperatorMultiplyAlone(op, &op->pair[SCG_EXACT], x, r));
   if (x) PetscCall(chosen ? VecAYPX(r, -1, op->b) : SCGPassUpdate(pass, r, 1, op->b, -1));
-  else if (op->projection) PetscCall(VecCopy(op->b, r));
+  else if (op->form.projection) PetscCall(VecCopy(op->b, r));
   else r = op->b;
   if (chosen) PetscCall(SCGOperatorPrecondition(op, &op->pair[SCG_EXACT], r, room));
   if (chosen) r = room;
   if (x) PetscCall(SCGPassDot(pass, x, x, &square));
   PetscCall(TwoNorms(op, r, &residual->plain, &residual->scaled));
   residual->inside = residual->plain;
-  if (op->projection) PetscCall(MatNullSpaceRemove(op->projection, r));
-  if (op->projection) PetscCall(TwoNorms(op, r, &residual->inside, &residual->scaled));
+  if (op->form.projection) PetscCall(MatNullSpaceRemove(op->form.projection, r));
+  if (op->form.projection) PetscCall(TwoNorms(op, r, &residual->inside, &residual->scaled));
   residual->outside  = residual->inside < residual->plain ? residual->plain * PetscSqrtReal(1 - PetscSqr(residual->inside / residual->plain)) : 0;
   residual->solution = PetscSqrtReal(PetscRealPart(square));
   residual->norm     = residual->inside;

@@ -24,7 +24,7 @@ static PetscErrorCode Sample(SCGOperator *op, const SCGDevice *device, Vec sizes
     PetscCall(SCGOperatorSample(op, seed, product));
     PetscCall(SCGVecMap(device, (SCGMap){.kind = SCG_RAISE}, product, sizes));
   }
-  if (!op->differences) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!op->traits.differences) PetscFunctionReturn(PETSC_SUCCESS);
   /* A row that x has not reached looks empty, and may be as small as any. */
   PetscCall(SCGVecMap(device, (SCGMap){.kind = SCG_REPLACE, .from = 0, .to = (double)PETSC_MAX_REAL}, NULL, sizes));
   PetscCall(VecMin(sizes, NULL, &least));
@@ -121,7 +121,7 @@ PetscErrorCode SCGRowsStart(SCGRows *rows, SCGOperator *op, PetscBool ahead)
   if (opaque && !unlike) PetscCall(PCGetOperators(op->ksp->pc, NULL, &A));
   PetscCall(PetscObjectBaseTypeCompareAny((PetscObject)A, &readable, MATSEQAIJ, MATMPIAIJ, MATSEQBAIJ, MATMPIBAIJ, MATSEQDENSE, ""));
   PetscCall(MatGetFactorType(A, &factored));
-  *rows = (SCGRows){.entries = readable && factored == MAT_FACTOR_NONE && !op->transposed ? A : NULL, .inverse = rows->inverse, .copy = rows->copy, .even = PETSC_BOOL3_UNKNOWN, .reference = op->b};
+  *rows = (SCGRows){.entries = readable && factored == MAT_FACTOR_NONE && !op->traits.transposed ? A : NULL, .inverse = rows->inverse, .copy = rows->copy, .even = PETSC_BOOL3_UNKNOWN, .reference = op->b};
   if (!ahead || (opaque && !rows->entries)) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(FindSizes(rows, op));
   PetscCall(SCGPassSquare(&op->pass, rows->inverse, op->b, &rows->scaled));
@@ -169,7 +169,7 @@ PetscErrorCode SCGRowsScaling(SCGRows *rows, SCGOperator *op, Vec *scaling)
 
   PetscFunctionBegin;
   *scaling = NULL;
-  if (!op->none || op->left || op->weights || !rows->entries) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!op->traits.unpreconditioned || op->form.left || op->form.weights || !rows->entries) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(FindSizes(rows, op));
   if (rows->even == PETSC_BOOL3_UNKNOWN) {
     PetscCall(VecMin(rows->inverse, NULL, &least));

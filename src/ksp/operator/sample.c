@@ -29,7 +29,7 @@ PetscErrorCode SCGOperatorCreateRandom(const SCGOperator *op, unsigned seed, Vec
   PetscFunctionBegin;
   PetscCall(VecDuplicate(op->ksp->vec_sol, random));
   PetscCall(Randomize(op, seed, *random));
-  if (op->differences) PetscCall(SCGVecMap(op->backend->device, (SCGMap){.kind = SCG_COPY_SIGNS}, op->ksp->vec_sol, *random));
+  if (op->traits.differences) PetscCall(SCGVecMap(op->backend->device, (SCGMap){.kind = SCG_COPY_SIGNS}, op->ksp->vec_sol, *random));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -53,7 +53,7 @@ PetscErrorCode SCGOperatorMagnitude(SCGOperator *op, PetscReal *magnitude)
   PetscFunctionBegin;
   PetscCall(SCGOperatorWork(op, 1, &product));
   PetscCall(SCGOperatorCreateRandom(op, 0, &random));
-  if (op->differences) PetscCall(VecAbs(random));
+  if (op->traits.differences) PetscCall(VecAbs(random));
   PetscCall(VecPointwiseMult(random, random, op->ksp->vec_sol));
   PetscCall(op->applyA(op, &op->pair[SCG_EXACT], random, product));
   PetscCall(SCGBackendNorm(op->backend, &op->pass, product, magnitude));

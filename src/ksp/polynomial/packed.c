@@ -11,9 +11,9 @@ static PetscErrorCode Direction(SCGPolynomial *polynomial, SCGOperator *op, Pets
 
   PetscFunctionBegin;
   PetscCall(SCGOperatorDirection(op, SCGPairOf(polynomial, op), cycle, u, spare, &Bu));
-  PetscCall(SCGPackApply(pack, polynomial->degree - 1, polynomial->table, Bu == u || op->weights || (op->none && !op->scaling) ? 1 : pack->largest, Bu, z));
+  PetscCall(SCGPackApply(pack, polynomial->degree - 1, polynomial->table, Bu == u || op->form.weights || (op->traits.unpreconditioned && !op->form.scaling) ? 1 : pack->largest, Bu, z));
   polynomial->copy.products += polynomial->degree - 1;
-  if (op->nullspace) PetscCall(MatNullSpaceRemove(op->nullspace, z));
+  if (op->traits.nullspace) PetscCall(MatNullSpaceRemove(op->traits.nullspace, z));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -24,7 +24,7 @@ static PetscErrorCode Product(SCGPolynomial *polynomial, SCGOperator *op, Vec u,
   PetscFunctionBegin;
   PetscCall(SCGPackMultiply(pack, u, v));
   polynomial->copy.products++;
-  if (op->nullspace) PetscCall(MatNullSpaceRemove(op->nullspace, v));
+  if (op->traits.nullspace) PetscCall(MatNullSpaceRemove(op->traits.nullspace, v));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -39,7 +39,7 @@ static const char *WhyNoCopy(const SCGOperator *op)
 
 static SCGOriginal Original(const SCGOperator *op, const SCGPair *pair)
 {
-  return (SCGOriginal){.A = pair->A, .pc = pair->diagonal ? NULL : pair->pc, .transposed = op->transposed, .device = op->backend->device, .speeds = op->backend->speeds, .model = op->ksp->vec_sol};
+  return (SCGOriginal){.A = pair->A, .pc = pair->diagonal ? NULL : pair->pc, .transposed = op->traits.transposed, .device = op->backend->device, .speeds = op->backend->speeds, .model = op->ksp->vec_sol};
 }
 
 /* Writes what this rank's part of a copy would cost, for the caller to sum over the ranks. */
@@ -127,11 +127,11 @@ PetscErrorCode SCGPolynomialCopy(SCGPolynomial *polynomial, SCGOperator *op, Pet
   PetscCall(SCGPairFlops(pair, flops));
   original.bytes = bytes;
   if (flops[0] != 0 && (flops[1] != 0 || pair->diagonal)) original.product = PetscRealPart(flops[0] + flops[1]);
-  if (op->none) original.diagonal = op->scaling ? op->scaling : op->weights;
+  if (op->traits.unpreconditioned) original.diagonal = op->form.scaling ? op->form.scaling : op->form.weights;
   else if (pair->diagonal) PetscCall(Diagonal(op, pair->pc, &original.diagonal));
   original.unit = SCGUnit(polynomial->growth);
   PetscCall(SCGPackBuild(&copy->pack, copy->layout, &original, &copy->why));
-  if (!op->none) PetscCall(VecDestroy(&original.diagonal));
+  if (!op->traits.unpreconditioned) PetscCall(VecDestroy(&original.diagonal));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -15,7 +15,7 @@ static PetscErrorCode Release(const SCGOperator *op, SCGWindow *window)
 {
   PetscFunctionBegin;
   PetscCall(SCGWindowRelease(window));
-  if (op->nullspace && op->ksp->guess_zero) PetscCall(MatNullSpaceRemove(op->nullspace, op->ksp->vec_sol));
+  if (op->traits.nullspace && op->ksp->guess_zero) PetscCall(MatNullSpaceRemove(op->traits.nullspace, op->ksp->vec_sol));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

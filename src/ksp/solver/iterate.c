@@ -52,7 +52,7 @@ static PetscErrorCode FormDirection(KSP ksp, SCGState *state, SCGIteration *iter
   PetscCall(SCGWindowOpen(window, &source, &z, &v));
   PetscCall(SCGPolynomialApply(degree > 1 ? iteration->polynomial : NULL, &state->op, state->steps.cycle, source, z, v));
   if (!window->shape.minimal && IsRecordingSpectrum(ksp, &state->spectrum)) PetscCall(SCGSpectrumObserve(&state->spectrum, source, v));
-  if (!ksp->its && !window->n && ksp->guess_zero && state->test.checks_rows && !state->op.none && !state->op.inverse) PetscCall(SCGRowsNoteDirection(&state->rows, &window->pass, source, z));
+  if (!ksp->its && !window->n && ksp->guess_zero && state->test.checks_rows && !state->op.traits.unpreconditioned && !state->op.inverse) PetscCall(SCGRowsNoteDirection(&state->rows, &window->pass, source, z));
   if (counts) PetscCall(SCGCountCosts(state, iteration, sums));
   if (counts) PetscCall(SCGPassAddSums(&window->pass, SCG_PAIRS * (2 + SCG_SURVEY), (PetscScalar *)sums));
   if (compare) PetscCall(SCGLikenessQueue(standin, &state->op, &window->pass, source, z, v));
@@ -173,7 +173,7 @@ PetscErrorCode SCGIterateStart(KSP ksp, SCGState *state, SCGIteration *iteration
   if (!recycle) SCGWindowAbandon(window);
   window->shape.size = PetscMin(window->shape.size, iteration->course.plan.window); /* no more are kept than the first window holds */
   PetscCall(SCGWindowRecycle(window, Product, op, PetscMin(ksp->rtol / 10, PETSC_SQRT_MACHINE_EPSILON), &rebuilt));
-  for (PetscInt j = 0; op->nullspace && j < window->n; j++) PetscCall(MatNullSpaceRemove(op->nullspace, window->P.vec[j]));
+  for (PetscInt j = 0; op->traits.nullspace && j < window->n; j++) PetscCall(MatNullSpaceRemove(op->traits.nullspace, window->P.vec[j]));
   state->steps.deflated = (PetscBool)(window->n > 0);
   summary->recycled     = window->n;
   summary->rebuilt      = rebuilt ? window->n : 0;

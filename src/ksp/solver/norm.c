@@ -19,12 +19,12 @@ static PetscErrorCode RestartInNewNorm(KSP ksp, SCGState *state)
   SCGOperator *op   = &state->op;
   SCGRows     *rows = &state->rows;
   SCGGoal      goal = state->ending.goal;
-  PetscReal    unit = op->weights ? rows->typical : 1;
+  PetscReal    unit = op->form.weights ? rows->typical : 1;
 
   PetscFunctionBegin;
-  if (op->switched && state->answer.zero && !op->projection) rows->preconditioned = state->answer.residual.norm;
-  if (op->switched) PetscCall(SCGRowsPrecondition(rows, op));
-  if (op->switched && rows->preconditioned > 0 && rows->preconditioned <= PETSC_MAX_REAL) unit = rows->norm / rows->preconditioned;
+  if (op->form.switched && state->answer.zero && !op->form.projection) rows->preconditioned = state->answer.residual.norm;
+  if (op->form.switched) PetscCall(SCGRowsPrecondition(rows, op));
+  if (op->form.switched && rows->preconditioned > 0 && rows->preconditioned <= PETSC_MAX_REAL) unit = rows->norm / rows->preconditioned;
   goal.reference *= goal.unit / unit;
   goal.tolerance = ksp->ttol / unit;
   goal.unit      = unit;
@@ -56,14 +56,14 @@ PetscErrorCode SCGStartOver(KSP ksp, SCGState *state, PetscBool zero)
 /* Gives the operator the next norm that evens the rows out. */
 static PetscErrorCode NextNorm(KSP ksp, SCGOperator *op)
 {
-  const PetscBool fixed = (PetscBool)(!op->none && !op->modifypc.call && op->lacks[SCG_FIXED] == 0);
+  const PetscBool fixed = (PetscBool)(!op->traits.unpreconditioned && !op->modifypc.call && op->traits.lacks[SCG_FIXED] == 0);
 
   PetscFunctionBegin;
-  op->left = op->switched = (PetscBool)(fixed && !op->switched);
-  op->weights             = op->switched ? NULL : op->inverse;
-  op->scaling             = NULL;
+  op->form.left = op->form.switched = (PetscBool)(fixed && !op->form.switched);
+  op->form.weights                  = op->form.switched ? NULL : op->inverse;
+  op->form.scaling                  = NULL;
   SCGOperatorResolve(op);
-  PetscCall(SCGAnnounce(ksp, op->switched ? "The rows differ in size. From here on the norm is |B r| |b| / |B b|" : "The rows differ in size. From here on the norm has each row divided by its size"));
+  PetscCall(SCGAnnounce(ksp, op->form.switched ? "The rows differ in size. From here on the norm is |B r| |b| / |B b|" : "The rows differ in size. From here on the norm has each row divided by its size"));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -94,7 +94,7 @@ PetscErrorCode SCGNormChange(KSP ksp, SCGState *state, PetscBool zero)
   do {
     PetscCall(NextNorm(ksp, &state->op));
     PetscCall(SCGStartOver(ksp, state, zero));
-  } while (state->op.switched && state->answer.residual.norm == 0);
+  } while (state->op.form.switched && state->answer.residual.norm == 0);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -112,7 +112,7 @@ static PetscErrorCode PreconditionedNorm(SCGState *state, PetscReal *norm)
 
   PetscFunctionBegin;
   PetscCall(SCGRowsPrecondition(rows, &state->op));
-  PetscCall(SCGOperatorPreconditionedNorm(&state->op, residual->vector, state->op.weights, residual->inside, norm));
+  PetscCall(SCGOperatorPreconditionedNorm(&state->op, residual->vector, state->op.form.weights, residual->inside, norm));
   *norm = rows->preconditioned > 0 ? rows->norm * (*norm / rows->preconditioned) : 0;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -139,7 +139,7 @@ static PetscErrorCode LaggingNorm(KSP ksp, SCGState *state, PetscReal *norm)
 
   PetscFunctionBegin;
   *norm = 0;
-  if (!op->inverse && !op->none) PetscCall(SuspectsHiddenRows(ksp, state, &suspects));
+  if (!op->inverse && !op->traits.unpreconditioned) PetscCall(SuspectsHiddenRows(ksp, state, &suspects));
   if (!suspects) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(SCGRowsMeasure(rows, op, PETSC_FALSE));
   if (rows->entries && IsTooLong(rows->norm / rows->typical, residual)) {
@@ -163,9 +163,9 @@ static PetscErrorCode OtherNorm(KSP ksp, SCGState *state, PetscReal *norm)
   const PetscBool    passes      = (PetscBool)(residual->norm <= state->ending.goal.tolerance && residual->inside <= ksp->ttol);
 
   PetscFunctionBegin;
-  *norm = op->switched && accelerated ? state->rows.typical * residual->scaled : 0;
-  if (op->weights && !op->none && passes) PetscCall(PreconditionedNorm(state, norm));
-  if (!SCGBalancesRows(op)) PetscCall(LaggingNorm(ksp, state, norm));
+  *norm = op->form.switched && accelerated ? state->rows.typical * residual->scaled : 0;
+  if (op->form.weights && !op->traits.unpreconditioned && passes) PetscCall(PreconditionedNorm(state, norm));
+  if (!SCGBalancesRows(&op->form)) PetscCall(LaggingNorm(ksp, state, norm));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -178,8 +178,8 @@ static PetscBool HidesRows(KSP ksp, const SCGState *state, PetscReal other)
   const SCGResidual *residual  = &state->answer.residual;
   const PetscReal    reference = state->ending.goal.reference;
 
-  if (state->op.weights) return PETSC_FALSE;
-  if (state->op.switched) return IsTooLong(state->rows.preconditioned, residual);
+  if (state->op.form.weights) return PETSC_FALSE;
+  if (state->op.form.switched) return IsTooLong(state->rows.preconditioned, residual);
   return (PetscBool)(other > LagLimit(ksp, &state->rows) * residual->norm && other > PetscMin(ksp->ttol, PETSC_SQRT_MACHINE_EPSILON * reference));
 }
 
@@ -198,7 +198,7 @@ PetscErrorCode SCGNormCheck(KSP ksp, SCGState *state, PetscBool *changed)
   if (state->test.checks_rows && !state->answer.not_finite && residual->inside > 0) {
     PetscCall(OtherNorm(ksp, state, &other));
     *changed = HidesRows(ksp, state, other);
-    if (*changed) PetscCall(SCGNormChange(ksp, state, (PetscBool)(ksp->guess_zero && !state->op.switched)));
+    if (*changed) PetscCall(SCGNormChange(ksp, state, (PetscBool)(ksp->guess_zero && !state->op.form.switched)));
     if (*changed) PetscCall(OtherNorm(ksp, state, &other));
     if (residual->norm > 0) state->test.excess = PetscMax(PetscMax(residual->inside, other) / state->ending.goal.unit / residual->norm, 1);
   }

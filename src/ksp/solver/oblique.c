@@ -16,7 +16,7 @@ static PetscErrorCode Split(SCGState *state, KSP inner, Vec b, Vec x, PetscReal 
 {
   PetscFunctionBegin;
   PetscCall(KSPSetTolerances(inner, 0, bound, PETSC_DEFAULT, state->op.ksp->max_it));
-  PetscCall((state->op.transposed ? KSPSolveTranspose : KSPSolve)(inner, b, x));
+  PetscCall((state->op.traits.transposed ? KSPSolveTranspose : KSPSolve)(inner, b, x));
   *residual = SCGStateOf(inner)->answer.residual;
   state->range.steps += PetscMax(inner->its, 1);
   *done = (PetscBool)(residual->inside <= bound);
@@ -88,7 +88,7 @@ PetscErrorCode SCGObliqueSearch(KSP ksp, SCGState *state, PetscBool *done)
   if (*done) {
     PetscCall(SCGWindowRelease(&state->window));
     PetscCall(VecCopy(x, ksp->vec_sol));
-    if (proved) op->projection = op->nullspace;
+    if (proved) op->form.projection = op->traits.nullspace;
     PetscCall(SCGAnnounce(ksp, proved ? SCG_PROJECTED : "A search has found b to be in the range, and has improved x"));
     PetscCall(SCGStartOver(ksp, state, PETSC_FALSE));
   }

@@ -11,8 +11,8 @@ PetscErrorCode SCGStopPolynomial(SCGState *state, SCGIteration *iteration, Petsc
 
   PetscFunctionBegin;
   if (degree > 1 && (state->op.ksp->guess_zero || state->test.checks_rows)) PetscCall(SCGRowsScaling(&state->rows, &state->op, &scaling));
-  if (scaling != state->op.scaling) {
-    state->op.scaling = scaling;
+  if (scaling != state->op.form.scaling) {
+    state->op.form.scaling = scaling;
     SCGOperatorResolve(&state->op);
   }
   SCGPolynomialStop(iteration->polynomial);

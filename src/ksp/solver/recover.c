@@ -13,14 +13,14 @@ static PetscErrorCode TryNextNorm(KSP ksp, SCGState *state, SCGEvent event, Pets
 
   PetscFunctionBegin;
   *overruled = PETSC_FALSE;
-  if (!state->test.checks_rows || !SCGVerifies(ksp, state) || (event == SCG_STALL && (op->weights || !(op->switched || lags)))) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!state->test.checks_rows || !SCGVerifies(ksp, state) || (event == SCG_STALL && (op->form.weights || !(op->form.switched || lags)))) PetscFunctionReturn(PETSC_SUCCESS);
   if (event != SCG_STALL) {
     if (!state->answer.residual.vector) PetscCall(SCGAnswerRecompute(&state->answer, op, &state->window));
     PetscCall(SCGNormCheck(ksp, state, overruled));
-    if (*overruled || op->weights || SCGReason(ksp, state, event) > 0) PetscFunctionReturn(PETSC_SUCCESS);
+    if (*overruled || op->form.weights || SCGReason(ksp, state, event) > 0) PetscFunctionReturn(PETSC_SUCCESS);
   }
   PetscCall(SCGRowsMeasure(&state->rows, op, PETSC_FALSE));
-  *overruled = (PetscBool)(op->switched || lags || PetscMax(rows->above, rows->below) > SCG_GROUP_FACTOR);
+  *overruled = (PetscBool)(op->form.switched || lags || PetscMax(rows->above, rows->below) > SCG_GROUP_FACTOR);
   if (*overruled) PetscCall(SCGNormChange(ksp, state, PETSC_FALSE));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

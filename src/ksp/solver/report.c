@@ -36,7 +36,7 @@ KSPConvergedReason SCGReason(KSP ksp, const SCGState *state, SCGEvent event)
   if (residual->plain == 0) return KSP_CONVERGED_ATOL;
   if (!SCGHasTolerance(ksp)) accepted = (PetscBool)(goal->nested || residual->norm <= PETSC_SQRT_MACHINE_EPSILON * goal->reference);
   else if (ksp->converged == KSPConvergedDefault && shown <= ksp->ttol) return shown < ksp->abstol ? KSP_CONVERGED_ATOL : KSP_CONVERGED_RTOL;
-  else if (event == SCG_FLOOR && state->op.weights && residual->plain <= ksp->ttol && SCGEndingHasHalfOfDigits(&state->ending, residual->norm)) return KSP_CONVERGED_RTOL;
+  else if (event == SCG_FLOOR && state->op.form.weights && residual->plain <= ksp->ttol && SCGEndingHasHalfOfDigits(&state->ending, residual->norm)) return KSP_CONVERGED_RTOL;
   else if (event == SCG_OUT_OF_RANGE) return state->test.default_norm ? KSP_CONVERGED_RTOL : KSP_DIVERGED_BREAKDOWN;
   else accepted = (PetscBool)(event == SCG_FLOOR && (SCGScaledRowsSuffice(ksp, state) || SCGEndingAcceptsFloor(&state->ending, shown / goal->unit)));
   return accepted ? KSP_CONVERGED_HAPPY_BREAKDOWN : KSP_DIVERGED_BREAKDOWN;
@@ -101,7 +101,7 @@ static PetscBool NeedsCheck(KSP ksp, const SCGState *state, PetscReal estimated_
 static SCGEvent CheckProgress(KSP ksp, SCGState *state, PetscReal estimated_norm)
 {
   const SCGOperator *op     = &state->op;
-  const PetscBool    eager  = (PetscBool)(op->may_be_inconsistent && !op->projection && !op->switched && state->window.shape.minimal && SCGVerifies(ksp, state));
+  const PetscBool    eager  = (PetscBool)(op->may_be_inconsistent && !op->form.projection && !op->form.switched && state->window.shape.minimal && SCGVerifies(ksp, state));
   SCGEnding         *ending = &state->ending;
 
   if (estimated_norm <= PetscSqr(PETSC_MACHINE_EPSILON) * ending->goal.first) return SCG_FLOOR;

@@ -118,9 +118,9 @@ static const char *TestedNorm(KSP ksp, const SCGSolver *solver)
   const SCGOperator *op = &solver->state.op;
 
   if (!SCGHasTolerance(ksp)) return "no norm";
-  if (op->switched) return "the preconditioned norm and the plain one, since the rows differ in size";
-  if (op->weights) return op->none ? "the scaled and the plain norm, and put weights on the rows" : "the scaled, the preconditioned and the plain norm, and put weights on the rows";
-  if (op->left) return "the preconditioned norm alone";
+  if (op->form.switched) return "the preconditioned norm and the plain one, since the rows differ in size";
+  if (op->form.weights) return op->traits.unpreconditioned ? "the scaled and the plain norm, and put weights on the rows" : "the scaled, the preconditioned and the plain norm, and put weights on the rows";
+  if (op->form.left) return "the preconditioned norm alone";
   return solver->state.test.checks_rows && SCGVerifies(ksp, &solver->state) ? "the plain norm, and that it hid no rows" : "the plain norm alone";
 }
 
@@ -145,11 +145,11 @@ PetscErrorCode SCGSolverView(KSP ksp, PetscViewer viewer)
                                      packed));
   if (ksp->reason && standin) PetscCall(PetscViewerASCIIPrintf(viewer, "  its calls of MatMult() with Pmat: %" PetscInt_FMT "\n", standin));
   PetscCall(SCGPolynomialView(solver->iteration.polynomial, viewer));
-  if (solver->state.op.scaling) PetscCall(PetscViewerASCIIPrintf(viewer, "  the polynomial of the last solve scaled the rows\n"));
+  if (solver->state.op.form.scaling) PetscCall(PetscViewerASCIIPrintf(viewer, "  the polynomial of the last solve scaled the rows\n"));
   if (ksp->reason) PetscCall(PetscViewerASCIIPrintf(viewer, "  the last solve tested %s\n", TestedNorm(ksp, solver)));
   if (solver->state.range.steps)
     PetscCall(PetscViewerASCIIPrintf(viewer, "  steps of the search for %s: %" PetscInt_FMT "\n", solver->state.range.oblique ? "a proof that b is out of range" : "the null space of the transpose", solver->state.range.steps));
-  if (ksp->reason == KSP_DIVERGED_ITS && solver->state.op.may_be_inconsistent && !solver->state.op.projection) PetscCall(PetscViewerASCIIPrintf(viewer, "  b may be outside the range; MatSetTransposeNullSpace() has PETSc project it\n"));
+  if (ksp->reason == KSP_DIVERGED_ITS && solver->state.op.may_be_inconsistent && !solver->state.op.form.projection) PetscCall(PetscViewerASCIIPrintf(viewer, "  b may be outside the range; MatSetTransposeNullSpace() has PETSc project it\n"));
   if (solver->state.test.remark) PetscCall(PetscViewerASCIIPrintf(viewer, "  the last solve %s: %s\n", ksp->reason > 0 ? "converged" : "stopped short", solver->state.test.remark));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -15,7 +15,7 @@ static PetscErrorCode Project(KSP ksp, SCGState *state, MatNullSpace space, Pets
   if (space) PetscCall(SCGRangePart(op, space, op->b, &whole, &outside));
   *projected = (PetscBool)(outside > least && outside > PETSC_MACHINE_EPSILON * whole);
   if (!*projected) PetscFunctionReturn(PETSC_SUCCESS);
-  op->projection             = space;
+  op->form.projection        = space;
   state->ending.goal.outside = outside;
   PetscCall(SCGAnnounce(ksp, SCG_PROJECTED));
   PetscCall(SCGStartOver(ksp, state, (PetscBool)(!ksp->its && ksp->guess_zero)));
@@ -32,17 +32,17 @@ PetscErrorCode SCGSingularStart(KSP ksp, SCGState *state)
 
   PetscFunctionBegin;
   if (state->only_splits) {
-    range->oblique = PETSC_TRUE;
-    op->projection = op->nullspace;
+    range->oblique      = PETSC_TRUE;
+    op->form.projection = op->traits.nullspace;
     PetscCall(SCGStartOver(ksp, state, PETSC_FALSE));
     PetscFunctionReturn(PETSC_SUCCESS);
   }
   if (op->may_be_inconsistent && range->space) PetscCall(SCGRangeSearch(range, op, range->bound));
-  else if (op->may_be_inconsistent && !op->differences) {
-    PetscCall(SCGRangePart(op, op->nullspace, op->b, &whole, &part));
+  else if (op->may_be_inconsistent && !op->traits.differences) {
+    PetscCall(SCGRangePart(op, op->traits.nullspace, op->b, &whole, &part));
     if (part > ksp->ttol / 2) PetscCall(SCGRangeIsSymmetric(op, &symmetric));
   }
-  if (op->may_be_inconsistent) PetscCall(Project(ksp, state, symmetric ? op->nullspace : range->space, ksp->ttol / 2, &projected));
+  if (op->may_be_inconsistent) PetscCall(Project(ksp, state, symmetric ? op->traits.nullspace : range->space, ksp->ttol / 2, &projected));
   if (!projected) PetscCall(SCGRangeReset(range));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -55,7 +55,7 @@ static PetscErrorCode IsWorthSearching(SCGState *state, SCGEvent event, PetscBoo
   PetscFunctionBegin;
   *worth = (PetscBool)(event != SCG_STALL || state->steps.products > SCG_STALL_STEPS || state->test.excess > 1);
   if (*worth) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(SCGRangePart(&state->op, state->op.nullspace, state->answer.residual.vector, &whole, &part));
+  PetscCall(SCGRangePart(&state->op, state->op.traits.nullspace, state->answer.residual.vector, &whole, &part));
   *worth = (PetscBool)(2 * part > whole);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -68,7 +68,7 @@ static PetscErrorCode Search(KSP ksp, SCGState *state, SCGEvent event, PetscBool
 {
   SCGOperator    *op        = &state->op;
   SCGRange       *range     = &state->range;
-  const PetscReal least     = SCGBalancesRows(op) || state->test.excess > 1 ? 0 : ksp->ttol / 2;
+  const PetscReal least     = SCGBalancesRows(&op->form) || state->test.excess > 1 ? 0 : ksp->ttol / 2;
   const PetscReal move      = PetscMin((PetscReal)SCG_AGREEMENT * ksp->ttol, PETSC_SQRT_MACHINE_EPSILON * ksp->rnorm0);
   PetscBool       symmetric = PETSC_FALSE, worth = PETSC_FALSE, transposes;
   PetscReal       x;
@@ -80,7 +80,7 @@ static PetscErrorCode Search(KSP ksp, SCGState *state, SCGEvent event, PetscBool
   if (!range->asymmetric) PetscCall(SCGRangeIsSymmetric(op, &symmetric));
   range->asymmetric = (PetscBool)!symmetric;
   if (symmetric) {
-    PetscCall(Project(ksp, state, op->nullspace, event == SCG_STALL ? ksp->ttol / 2 : least, projected));
+    PetscCall(Project(ksp, state, op->traits.nullspace, event == SCG_STALL ? ksp->ttol / 2 : least, projected));
     op->may_be_inconsistent = *projected;
   } else if (range->bound == 0 || (range->space && range->bound > 2 * move / x)) PetscCall(IsWorthSearching(state, event, &worth));
   PetscCall(SCGRangeCanSearch(op, &transposes));
@@ -102,20 +102,20 @@ PetscErrorCode SCGSingularCheck(KSP ksp, SCGState *state, SCGEvent event, PetscB
   SCGOperator    *op     = &state->op;
   SCGRange       *range  = &state->range;
   const PetscReal before = state->ending.goal.outside, now = state->answer.residual.outside;
-  const PetscReal noise      = op->inexact ? ksp->ttol : PetscMin(ksp->ttol, PETSC_SQRT_MACHINE_EPSILON * ksp->rnorm0);
+  const PetscReal noise      = op->traits.inexact ? ksp->ttol : PetscMin(ksp->ttol, PETSC_SQRT_MACHINE_EPSILON * ksp->rnorm0);
   const PetscBool moved      = (PetscBool)(PetscAbsReal(now - before) > PetscMax(noise, (PetscReal)SCG_AGREEMENT * before));
-  const PetscBool inaccurate = (PetscBool)(op->projection == range->space && range->bound * state->answer.residual.solution > ksp->ttol / 10);
+  const PetscBool inaccurate = (PetscBool)(op->form.projection == range->space && range->bound * state->answer.residual.solution > ksp->ttol / 10);
   PetscBool       refined    = PETSC_FALSE;
 
   PetscFunctionBegin;
-  *overruled = (PetscBool)(op->projection && !range->oblique && event != SCG_STALL && (moved || inaccurate));
+  *overruled = (PetscBool)(op->form.projection && !range->oblique && event != SCG_STALL && (moved || inaccurate));
   if (range->oblique) PetscFunctionReturn(PETSC_SUCCESS);
   if (*overruled) {
-    range->asymmetric = PETSC_TRUE;
-    op->projection    = NULL;
+    range->asymmetric   = PETSC_TRUE;
+    op->form.projection = NULL;
     if (!moved) PetscCall(Search(ksp, state, event, &refined));
     if (!refined) PetscCall(SCGAnnounce(ksp, "b may be in the range after all. The whole residual counts again"));
     if (!refined) PetscCall(SCGStartOver(ksp, state, PETSC_FALSE));
-  } else if (op->may_be_inconsistent && !op->projection && ksp->ttol > 0 && (event == SCG_STALL || SCGReason(ksp, state, event) < 0)) PetscCall(Search(ksp, state, event, overruled));
+  } else if (op->may_be_inconsistent && !op->form.projection && ksp->ttol > 0 && (event == SCG_STALL || SCGReason(ksp, state, event) < 0)) PetscCall(Search(ksp, state, event, overruled));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

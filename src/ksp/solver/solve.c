@@ -30,7 +30,7 @@ static PetscBool LooksAtRows(const SCGState *state, const SCGPlan *plan)
 {
   const SCGOperator *op = &state->op;
 
-  return (PetscBool)(state->test.default_norm && !op->left && !(op->none && (plan->paper || op->differences)));
+  return (PetscBool)(state->test.default_norm && !op->form.left && !(op->traits.unpreconditioned && (plan->paper || op->traits.differences)));
 }
 
 /* Takes the first residual, and puts it to the test as step 0. That tells the tolerance, unless the test has none of PETSc's. */
@@ -38,7 +38,7 @@ static PetscErrorCode TestGuess(KSP ksp, SCGState *state, const SCGPlan *plan)
 {
   SCGOperator *op   = &state->op;
   SCGTest     *test = &state->test;
-  SCGGoal      goal = {.unit = 1, .floor = SCGChoiceOf(ksp, SCG_ACCEPT_FLOOR), .inexact = op->inexact};
+  SCGGoal      goal = {.unit = 1, .floor = SCGChoiceOf(ksp, SCG_ACCEPT_FLOOR), .inexact = op->traits.inexact};
   PetscBool    guarded;
 
   PetscFunctionBegin;
@@ -48,7 +48,7 @@ static PetscErrorCode TestGuess(KSP ksp, SCGState *state, const SCGPlan *plan)
   *test                   = (SCGTest){.excess = 1, .default_norm = (PetscBool)(ksp->pc_side_set == PC_SIDE_DEFAULT && ksp->normtype_set == KSP_NORM_DEFAULT && SCGHasTolerance(ksp))};
   guarded                 = (PetscBool)((plan->guarded || SCGFlagOf(ksp, SCG_SMOOTH)) && (ksp->guess_zero || SCGVerifies(ksp, state)));
   SCGEndingStart(&state->ending, &goal, 0);
-  PetscCall(SCGRowsStart(&state->rows, op, (PetscBool)(LooksAtRows(state, plan) && !op->none)));
+  PetscCall(SCGRowsStart(&state->rows, op, (PetscBool)(LooksAtRows(state, plan) && !op->traits.unpreconditioned)));
   PetscCall(SCGAnswerStart(&state->answer, op, &state->window, ksp->guess_zero, guarded));
   ksp->rnorm = SCGMonitoredNorm(ksp, state);
   if (!state->answer.not_finite) PetscCall(SCGTestConvergence(ksp, state));
@@ -56,7 +56,7 @@ static PetscErrorCode TestGuess(KSP ksp, SCGState *state, const SCGPlan *plan)
   goal.tolerance = ksp->ttol;
   goal.first     = state->answer.residual.norm;
   goal.reference = ksp->rnorm0 > 0 ? ksp->rnorm0 : goal.first;
-  goal.nested    = (PetscBool)(op->nested != 0);
+  goal.nested    = (PetscBool)(op->traits.nested != 0);
   SCGEndingStart(&state->ending, &goal, 0);
   test->relative_to_guess = (PetscBool)(!ksp->guess_zero && goal.reference == goal.first);
   test->checks_rows       = (PetscBool)(LooksAtRows(state, plan) && ksp->ttol > 0 && goal.first > 0);
@@ -104,7 +104,7 @@ static PetscErrorCode Conclude(KSP ksp, SCGState *state, SCGEvent event)
   const KSPConvergedReason reason  = SCGReason(ksp, state, event);
   const PetscBool          counted = (PetscBool)(state->ending.goal.nested && reason == KSP_DIVERGED_ITS);
   const PetscBool          failed  = (PetscBool)(SCGVerifies(ksp, state) && reason < 0 && !counted);
-  const PetscBool          altered = (PetscBool)(SCGBalancesRows(&state->op) || state->op.projection);
+  const PetscBool          altered = (PetscBool)(SCGBalancesRows(&state->op.form) || state->op.form.projection);
   const PetscScalar        nan     = (PetscReal)NAN;
 
   PetscFunctionBegin;
@@ -125,7 +125,7 @@ PetscErrorCode SCGSolve(KSP ksp, const SCGPlan *plan, SCGSteerFn *steer, SCGSumm
 {
   SCGState       *state     = &SCGSolverOf(ksp)->state;
   SCGIteration   *iteration = &SCGSolverOf(ksp)->iteration;
-  const PetscBool recycle   = (PetscBool)(plan->recycle && state->op.transposed == ksp->transpose_solve);
+  const PetscBool recycle   = (PetscBool)(plan->recycle && state->op.traits.transposed == ksp->transpose_solve);
   SCGEvent        event;
 
   PetscFunctionBegin;

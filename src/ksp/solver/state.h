@@ -91,7 +91,7 @@ static inline PetscBool SCGFlagOf(KSP ksp, SCGFlag which)
 /* Whether a success needs a recomputed residual. It always does if the steps work in another norm than the KSP's. */
 static inline PetscBool SCGVerifies(KSP ksp, const SCGState *state)
 {
-  return (PetscBool)(SCGHasTolerance(ksp) && (SCGFlagOf(ksp, SCG_VERIFY) || SCGBalancesRows(&state->op) || state->op.projection));
+  return (PetscBool)(SCGHasTolerance(ksp) && (SCGFlagOf(ksp, SCG_VERIFY) || SCGBalancesRows(&state->op.form) || state->op.form.projection));
 }
 
 /* Whether the test stopped the solve because its tolerance was met, and not for a cause of its own. */
