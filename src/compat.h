@@ -91,7 +91,7 @@ typedef PetscInt          SCGCusparseIndex;
   #define SCG_KSPIDR ""
 #endif
 
-/* In an error handler. The allocator of 3.18 passes its caller's line as the error, and that caller's name as the message. */
+/* Whether an error handler has been called for a lack of memory. The allocator of 3.18 passes its caller's line as the error, and that caller's name as the message. */
 #define SCGOutOfMemory(error, function) ((error) == PETSC_ERR_MEM || (SCG_PETSC_BEFORE(20) && strstr(function, "allocAlign")))
 
 /* Keeps PETSc from viewing the objects that are made meanwhile, as -mat_view and its kin would have it do. */

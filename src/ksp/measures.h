@@ -3,16 +3,16 @@
 
 #include "compat.h"
 
-/* The cost of its vector work, in flops of a sparse product that has an index for each entry. */
+/* What the vector work of a back end costs. The unit is that of the cost model: a flop of a sparse product that has an index for each entry. */
 typedef struct {
-  PetscReal entry;     /* to read or write one entry of a vector */
-  PetscReal transform; /* for each flop that multiplies the window by a small matrix */
-  PetscReal host;      /* of a flop that the host does by itself, as in a small dense problem */
+  PetscReal entry;     /* The cost of reading or writing one entry of a vector. */
+  PetscReal transform; /* The cost of each flop that multiplies the window by a small matrix. */
+  PetscReal host;      /* The cost of a flop that the host does by itself, as in a small dense problem. */
 
   /* These are for a whole rank, whatever its rows. They are 0 on the host. */
-  PetscReal launch; /* to start a kernel */
-  PetscReal wait;   /* to wait for the device */
-  PetscReal halo;   /* what a product adds to those for the exchange of its ghosts */
+  PetscReal launch; /* The cost of starting a kernel. */
+  PetscReal wait;   /* The cost of waiting for the device. */
+  PetscReal halo;   /* What the exchange of ghosts adds to the cost of a product. */
 } SCGSpeeds;
 
 /* What MatMult() and PCApply() cost a rank beside their flops. The product scales y in a kernel of its own, so they take three. */
@@ -21,29 +21,29 @@ static inline PetscReal SCGOverheadOfProduct(const SCGSpeeds *speeds)
   return 3 * speeds->launch + speeds->halo;
 }
 
-/* In the unit of swi/cost.h, for some number of rows. All are 0 if there can be no copy, or that is not yet known. */
+/* What a packed copy costs, in the same unit. All are 0 if there can be no copy, or if that is not yet known. */
 typedef struct {
-  PetscReal stage;   /* of the polynomial */
-  PetscReal values;  /* to fill them in, as each new matrix needs */
-  PetscReal pattern; /* what the first copy costs beyond that */
-  PetscReal vectors; /* that would take as much memory; 0 until the copy is made */
+  PetscReal stage;   /* The cost of one stage of the polynomial. */
+  PetscReal values;  /* The cost of filling in the values, which each new matrix needs. */
+  PetscReal pattern; /* What the first copy costs beyond its values. */
+  PetscReal vectors; /* The memory of the copy, in vectors. It is 0 until the copy is made. */
 } SCGCopyCosts;
 
-#define SCG_ARNOLDI_STEPS 12 /* minimal-residual steps whose Ritz values a polynomial is fitted to */
+#define SCG_ARNOLDI_STEPS 12 /* The Arnoldi steps whose Ritz values a polynomial is fitted to. */
 
 /* What a cycle of a minimal-residual window costs, in multiples of a step in an empty one. With zeros, only the number of steps counts. */
 typedef struct {
-  PetscReal held;      /* is added to a step by each direction in the window */
-  PetscReal deflation; /* that keeps anything, */
-  PetscReal kept;      /* and each direction that it keeps */
+  PetscReal held;      /* What each direction in the window adds to the cost of a step. */
+  PetscReal deflation; /* The cost of a deflated restart that keeps one vector. */
+  PetscReal kept;      /* What each further vector that it keeps adds to that cost. */
 } SCGCycleCosts;
 
 /* What the last step showed. All ranks have the same values. */
 typedef struct {
-  PetscReal norm;       /* of the answer's residual */
-  PetscReal best;       /* the least such norm since the start */
-  PetscReal loss;       /* Galerkin: the relative coupling of the new direction to those that the window lets go */
-  PetscReal move;       /* Galerkin: about how far r moved, relative to r */
-  PetscBool faint;      /* Galerkin: the source was far smaller than its late norm had let on */
-  PetscBool indefinite; /* Galerkin: pivots of both signs have been met */
+  PetscReal norm;       /* The residual norm of the answer. */
+  PetscReal best;       /* The least residual norm since the window started. */
+  PetscReal loss;       /* Galerkin steps only: the relative coupling of the new direction to the one that slides out. */
+  PetscReal move;       /* Galerkin steps only: about how far r moved, relative to r. */
+  PetscBool faint;      /* Galerkin steps only: the source proved far smaller than its last known norm. */
+  PetscBool indefinite; /* Galerkin steps only: pivots of both signs have been met. */
 } SCGStepStatus;

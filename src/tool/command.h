@@ -11,7 +11,7 @@ enum {
 
 /* arguments.c: takes the files out of the command line before PETSc sees it */
 typedef struct {
-  const char *files[2]; /* the matrix and the right-hand side, as far as they stand without an option */
+  const char *files[2]; /* The matrix and the right-hand side, where they were given without an option. */
   PetscBool   compare;
   char        refusal[512];
 } Arguments;
@@ -24,16 +24,16 @@ typedef struct {
   char           solver[32];
   PetscInt       step;
   PetscLogDouble seconds;
-  PetscReal      residual; /* relative to the first */
+  PetscReal      residual; /* The residual norm over the first one. */
 } Sample;
 
 typedef struct {
   Sample        *samples;
-  size_t         count, capacity, first; /* the running solve starts at sample `first` */
+  size_t         count, capacity, first; /* The samples that are held, the room for them, and the first one of the running solve. */
   PetscLogDouble start, shown;
   PetscReal      reference;
   PetscBool      terminal;
-  const char    *name; /* of the running solver */
+  const char    *name; /* The name of the running solver. */
 } History;
 
 PetscErrorCode HistorySolve(History *history, const char name[], KSP ksp, Vec b, Vec x, Outcome *outcome);
@@ -52,7 +52,7 @@ PetscErrorCode Advise(KSP ksp, const Outcome *outcome, char advice[ADVICE_LENGTH
 typedef struct {
   Outcome outcome;
   char    type[32];
-  char    options[256]; /* of the preconditioner, if it was chosen here */
+  char    options[256]; /* The options of the preconditioner, if the command chose it. */
   char    advice[ADVICE_LENGTH];
 } Attempt;
 

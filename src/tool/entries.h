@@ -17,8 +17,8 @@ typedef struct {
 typedef struct {
   PetscInt64 line;
   char       cause[FAULT_LENGTH];
-  char       member[FAULT_LENGTH]; /* of an archive, if one is being read */
-  char       note[FAULT_LENGTH];   /* on a part of a good file that goes unused */
+  char       member[FAULT_LENGTH]; /* The member of an archive that is being read, if there is one. */
+  char       note[FAULT_LENGTH];   /* A note on a part of a good file that goes unused. */
 } Fault;
 
 PetscErrorCode FaultSet(Fault *fault, const char format[], ...) PETSC_ATTRIBUTE_FORMAT(2, 3);

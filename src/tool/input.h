@@ -5,24 +5,24 @@
 #include <zlib.h>
 
 #define INPUT_BUFFER 16384
-#define INPUT_WORD   1024 /* characters of a number */
+#define INPUT_WORD   1024 /* The most characters in a number. */
 
 typedef struct {
   Fault          *fault;
   gzFile          file;
-  struct archive *archive;     /* in place of the file */
-  PetscBool       companion;   /* the member is the right-hand side that comes with a matrix */
-  PetscBool       accompanied; /* the archive has such a member */
-  PetscBool       plain;       /* the bytes are the file's own */
-  PetscBool       binary;      /* they are PETSc's */
-  PetscInt64      allowance;   /* bytes that may still be unpacked */
+  struct archive *archive;     /* The archive that is read in place of the file, or NULL. */
+  PetscBool       companion;   /* The member to read is the right-hand side that comes with a matrix. */
+  PetscBool       accompanied; /* The archive has a right-hand side for its matrix. */
+  PetscBool       plain;       /* The bytes are the file's own, and were not unpacked. */
+  PetscBool       binary;      /* The bytes are in PETSc's binary format. */
+  PetscInt64      allowance;   /* The bytes that may still be unpacked. */
   int             width, low;  /* the bytes of a character, and which of them is the lowest */
-  int             last;        /* character */
+  int             last;        /* The last character that was read. */
   size_t          at, end;
   unsigned char   buffer[INPUT_BUFFER];
 } Input;
 
-/* Of an archive it opens the matrix, or its companion. The input must be closed, fault or not. */
+/* Opens a file. Of an archive it opens the matrix, or its companion. The input must be closed, even after a fault. */
 PetscErrorCode InputOpen(const char path[], PetscBool companion, Fault *fault, Input *input);
 void           InputClose(Input *input);
 void           InputFill(Input *input);

@@ -6,14 +6,14 @@
 typedef struct {
   KSPConvergedReason reason;
   PetscInt           steps;
-  PetscInt           products; /* with a matrix that CountProducts() was given */
-  PetscReal          residual; /* |b - A x| / |b|, or |A x| where b = 0 */
-  PetscReal          scaled;   /* the same with each row divided by its largest entry, where that is at its floor; otherwise 0 */
-  PetscReal          bound;    /* what the tolerances allow it */
-  PetscLogDouble     seconds;  /* of KSPSolve(), with any set-up that it does; the same on all ranks */
-  PetscReal          tested;   /* the solver's own norm at its end */
-  PetscBool          own;      /* which is not that of b - A x */
-  PetscBool          solved;   /* one of the two residuals bears a positive reason out, or the user has accepted the floor */
+  PetscInt           products; /* The products with the matrix that CountProducts() was given. */
+  PetscReal          residual; /* The relative residual |b - A x| / |b|, or |A x| where b = 0. */
+  PetscReal          scaled;   /* The relative residual with each row divided by its largest entry, if the plain one is at its floor. Otherwise it is 0. */
+  PetscReal          bound;    /* The relative residual that the tolerances allow. */
+  PetscLogDouble     seconds;  /* The time of KSPSolve(), with any set-up that it does. It is the same on all ranks. */
+  PetscReal          tested;   /* The solver's own norm at its end. */
+  PetscBool          own;      /* The solver's own norm is not that of b - A x. */
+  PetscBool          solved;   /* One of the two residuals bears a positive reason out, or the user has accepted the floor. */
 } Outcome;
 
 extern PetscInt products; /* so far */

@@ -15,9 +15,9 @@ typedef enum {
 
 /* What a look at a file finds. Rank 0 tells the others. */
 typedef struct {
-  PetscBool loadable; /* MatLoad() can take the matrix as it is */
-  PetscBool vector;   /* a vector comes with the matrix */
-  PetscInt  rows;     /* of the matrix */
+  PetscBool loadable; /* MatLoad() can take the matrix as it is. */
+  PetscBool vector;   /* A vector comes with the matrix. */
+  PetscInt  rows;     /* The rows of the matrix. */
 } Contents;
 
 PetscErrorCode MatrixMarketRead(Input *input, PetscInt length, Entries *entries);

@@ -15,9 +15,9 @@ BLAS_EXTERN void LAPACKSchur_(const char *, const char *, void *, const PetscBLA
 /* The sizes and the work space of one call. */
 typedef struct {
   PetscBLASInt  m, n, room, info;
-  PetscScalar  *work, *spare; /* room, and 2 n */
-  PetscReal    *reals;        /* room */
-  PetscBLASInt *flags;        /* n */
+  PetscScalar  *work, *spare; /* LAPACK's work array of `room` entries, and 2 n more entries. */
+  PetscReal    *reals;        /* A real work array of `room` entries. */
+  PetscBLASInt *flags;        /* One flag for each of the n columns. */
   fenv_t        mode;
 } Call;
 

@@ -1,6 +1,6 @@
 /*
   Small dense problems on one rank, through LAPACK. Matrices are stored by columns, with no gaps, and are overwritten.
-  A numerical failure is no error: it clears `ok`, and once that is clear the functions do nothing.
+  This folder touches no Vec and no other rank. A numerical failure is no error: it clears `ok`, and once that is clear the functions do nothing.
 */
 #pragma once
 
@@ -12,7 +12,7 @@ PetscErrorCode SCGDenseOrthonormalize(PetscInt m, PetscInt n, PetscScalar A[], P
 PetscErrorCode SCGDenseLeastSquares(PetscInt m, PetscInt n, PetscInt count, PetscScalar A[], PetscScalar b[], PetscBool *ok);
 PetscErrorCode SCGDenseSingularValues(PetscInt m, PetscInt n, PetscScalar A[], PetscReal values[], PetscBool *ok);
 
-#define SCG_TERMS 4 /* of a stage: the weights of M y, of u, of y, and of the y before that */
+#define SCG_TERMS 4 /* A stage has this many weights: those of M y, of u, of y, and of the y before that. */
 
 /*
   Fills rows 1 to d - 1 of a zeroed table with the stages of y = p(M) u, from y = u. Its first entry is 1 after a success.

@@ -5,9 +5,9 @@
 #include "dense.h"
 #include "traps.h"
 
-#define MARGIN 1.1   /* Ritz values fall short of the edge of the spectrum, so each also counts this much further out */
-#define APART  0.5   /* times the largest of the others: the distance at which a few Ritz values have converged, */
-#define EXACT  0.005 /* to about this */
+#define MARGIN 1.1   /* Ritz values fall short of the edge of the spectrum, so each also counts this many times further out. */
+#define APART  0.5   /* Ritz values have converged if they stand apart from the others by this share of the largest of those. */
+#define EXACT  0.005 /* The relative error of a Ritz value that has converged. */
 
 static int Compare(const void *one, const void *other)
 {

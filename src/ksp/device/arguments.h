@@ -7,16 +7,16 @@
 #include <stddef.h>
 #include <stdint.h>
 
-#define SCG_WARP           32                          /* threads that can add their values up. A slice has one node for each. */
-#define SCG_TILE_DEPTH     4                           /* rows of a pass for each thread */
-#define SCG_TILE           (SCG_TILE_DEPTH * SCG_WARP) /* rows of a pass for each warp */
-#define SCG_SUMMANDS       1024                        /* partial sums that one warp adds up */
-#define SCG_LAUNCH_COLUMNS 64                          /* of a pass in one launch, whose arguments must fit into 4 kB */
+#define SCG_WARP           32                          /* The threads that can add their values up. A slice has one node for each. */
+#define SCG_TILE_DEPTH     4                           /* The rows of a pass that one thread takes. */
+#define SCG_TILE           (SCG_TILE_DEPTH * SCG_WARP) /* The rows of a pass that one warp takes. */
+#define SCG_SUMMANDS       1024                        /* The partial sums that one warp adds up. */
+#define SCG_LAUNCH_COLUMNS 64                          /* The columns of a pass that one launch takes. Its arguments must fit into 4 kB. */
 #define SCG_LAUNCH_UPDATES 4
 #define SCG_LAUNCH_DOTS    10
-#define SCG_HELD_COLUMNS   16 /* results of a transformation that a thread holds in registers */
+#define SCG_HELD_COLUMNS   16 /* The results of a transformation that a thread holds in registers. */
 #define SCG_MOST_DIAGONALS 32
-#define SCG_LARGEST_NODE   8 /* rows */
+#define SCG_LARGEST_NODE   8 /* The most rows in a node. */
 #define SCG_NO_DIAGONAL    INT32_MIN
 
 /* Each kernel, with the type of its arguments. Those of the second list are compiled once for each size of a node. */
@@ -50,8 +50,8 @@ typedef struct {
   int           columns, updates, dots;
   const double *X[SCG_LAUNCH_COLUMNS], *w[2];
   double        c[SCG_LAUNCH_COLUMNS], b, *y;
-  double       *products[2]; /* the partial sums of X^T w */
-  double       *sums;        /* the partial sums of the dots */
+  double       *products[2]; /* The partial sums of X^T w, for each w. */
+  double       *sums;        /* The partial sums of the dots. */
   struct {
     const double *x;
     double       *y, a, b;
@@ -74,8 +74,8 @@ typedef struct {
   int64_t        rows, threads;
   int            n, p, pitch;
   double *const *X;
-  const double  *T;       /* by rows of `pitch` entries, a multiple of SCG_HELD_COLUMNS */
-  double        *waiting; /* for each thread, the results that may not yet overwrite X */
+  const double  *T;       /* T by rows of `pitch` entries, which is a multiple of SCG_HELD_COLUMNS. */
+  double        *waiting; /* For each thread, the results that may not yet overwrite X. */
 } SCGTransformArguments;
 
 /* What becomes of each entry of y. */
@@ -91,22 +91,22 @@ typedef enum {
 typedef struct {
   SCGMapKind kind;
   unsigned   seed;
-  int        size, row; /* of a node, and the row in it */
+  int        size, row; /* The size of a node, and the row of it that is indicated. */
   double     from, to;
 } SCGMap;
 
 typedef struct {
   SCGMap        map;
-  int64_t       first; /* the global number of this rank's first row */
+  int64_t       first; /* The global number of this rank's first row. */
   const double *x;
   double       *y;
 } SCGMapArguments;
 
 /* A rank's rows of a matrix, in compressed sparse row form with sorted columns. */
 typedef struct {
-  const void   *start, *column; /* start is NULL where there are no entries */
+  const void   *start, *column; /* The row starts and the columns. The starts are NULL if there are no entries. */
   const double *value;
-  int           index_bytes; /* 4 or 8 */
+  int           index_bytes; /* The size of an index: 4 or 8. */
 } SCGDeviceRows;
 
 typedef struct {
@@ -116,38 +116,38 @@ typedef struct {
 
 /* The nodes of a slice have equally many terms, since zeros fill the shorter ones up. A term is a block with its column. */
 typedef struct {
-  int64_t first;  /* terms of the slices that are stored before this one */
-  int32_t terms;  /* of each node */
-  int32_t number; /* among all the slices of the rank */
+  int64_t first;  /* The terms of the slices that are stored before this one. */
+  int32_t terms;  /* The terms of each node of the slice. */
+  int32_t number; /* The place of the slice among all those of the rank. */
 } SCGSliceHead;
 
 /* One part of a copy: the columns of this rank, or the ghosts. It is stored by diagonals if it has any, and otherwise in slices. */
 typedef struct {
   int32_t       rows, diagonals, slices;
   int32_t       offset[SCG_MOST_DIAGONALS];
-  int64_t       pitch; /* values from one diagonal to the next */
+  int64_t       pitch; /* The values from one diagonal to the next. */
   SCGSliceHead *head;
-  int32_t      *column; /* for each term, one for each node of the slice */
-  float        *value;  /* for each entry of each term, one for each node of the slice */
+  int32_t      *column; /* For each term, a column for each node of the slice. */
+  float        *value;  /* For each entry of each term, a value for each node of the slice. */
 } SCGDevicePart;
 
 /* What the kernels that survey a part find out. */
 typedef struct {
-  unsigned long long terms;                      /* of one node in each slice */
-  int32_t            slices, longest;            /* the slices that are stored, and the most terms in one */
-  int32_t            offset[SCG_MOST_DIAGONALS]; /* of the diagonals, in any order, and SCG_NO_DIAGONAL after those */
-  int32_t            overflow;                   /* there are more diagonals than those */
-  int32_t            highest, lowest;            /* binary exponents of B's rows; the lowest has its sign changed */
+  unsigned long long terms;                      /* The sum over the slices of their terms. */
+  int32_t            slices, longest;            /* The slices that are stored, and the most terms in one. */
+  int32_t            offset[SCG_MOST_DIAGONALS]; /* The offsets of the diagonals in any order, and then SCG_NO_DIAGONAL. */
+  int32_t            overflow;                   /* There are more diagonals than the list holds. */
+  int32_t            highest, lowest;            /* The extreme binary exponents of B's rows. The lowest has its sign changed. */
 } SCGTally;
 
-/* To make a part of scale B A. */
+/* What the kernels need to make one part of a copy of B A, times the scale. */
 typedef struct {
   SCGDeviceRows A;
-  const double *inverse; /* B: NULL for the identity, or else column c of each block from entry c * rows on */
-  int           blocks;  /* the size of B's blocks: 1, or that of a node */
-  int           ghosts;  /* the part is that of the ghosts, whose terms have one column each */
+  const double *inverse; /* B, with column c of each block from entry c * rows on. It is NULL for the identity. */
+  int           blocks;  /* The size of B's blocks: 1, or that of a node. */
+  int           ghosts;  /* The part is that of the ghosts, whose terms have one column each. */
   double        scale;
-  int32_t      *terms; /* of each slice */
+  int32_t      *terms; /* The terms of each slice. */
   SCGTally     *tally;
   SCGDevicePart part;
 } SCGFillArguments;

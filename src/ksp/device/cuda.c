@@ -16,7 +16,7 @@ static PetscErrorCode GetStream(cudaStream_t *stream)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* From the pool that PETSc's vectors come from. CUDA keeps a failure until it is read, and PETSc would take it for its own. */
+/* Allocates from the pool that PETSc's vectors come from. CUDA keeps a failure until it is read, and PETSc would take it for its own. */
 static PetscErrorCode Allocate(size_t bytes, void **memory)
 {
   cudaStream_t stream = NULL;

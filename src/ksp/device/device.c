@@ -73,7 +73,7 @@ PetscErrorCode SCGDeviceLendMatrix(const SCGDevice *device, Mat A, SCGDeviceRows
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* As MatGetRowMaxAbs(), which would take the matrix to the host. */
+/* Does what MatGetRowMaxAbs() does, which would take the matrix to the host. */
 PetscErrorCode SCGDeviceRowMaxima(const SCGDevice *device, Mat A, Vec largest)
 {
   SCGMaximaArguments maxima;

@@ -6,7 +6,7 @@
 
 #include "threads.h"
 
-#define SCG_BATCH 8 /* values */
+#define SCG_BATCH 8 /* The values that a thread asks for at once. */
 
 SCG_FUNCTION void SCGToSingle(const SCGConvertArguments *convert, int64_t i)
 {

@@ -1,7 +1,7 @@
 /* Whether Pmat can stand in for A, and what a product with each pair costs. Costs are counted in PETSc's flops, and never timed. */
 #include "operator.h"
 
-#define LEAST_FLOPS 8 /* for each row: fewer than a five-point stencil takes, and more than a shell's shift, scaling and scatter log */
+#define LEAST_FLOPS 8 /* A shell's count is believed above this many flops a row. A five-point stencil takes more, and a shift, a scaling and a scatter take fewer. */
 
 PetscErrorCode SCGPairStart(SCGPair *pair, Mat A, PC pc)
 {

@@ -2,7 +2,7 @@
 #include "operator.h"
 #include <petsc/private/pcimpl.h>
 
-/* Of a preconditioner that holds no solvers. SOR has one only for a symmetric matrix, and hypre's ignores most smoothers. */
+/* Whether a preconditioner that holds no solvers has a transpose. SOR has one only for a symmetric matrix, and hypre's ignores most smoothers. */
 static PetscErrorCode HasTranspose(PC pc, PetscBool *transposes)
 {
   PetscBool factors, simple;

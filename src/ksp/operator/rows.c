@@ -8,8 +8,8 @@
 #include "operator.h"
 #include "pack/pack.h"
 
-#define EVEN    4 /* a ratio of sizes that costs a polynomial half of its effect */
-#define SAMPLES 3 /* products that stand in for the entries; with fewer, some row is apt to cancel in all */
+#define EVEN    4 /* Rows whose sizes differ by this factor cost a polynomial half of its effect. */
+#define SAMPLES 3 /* The products that give the sizes where there are no entries. With fewer, some row is apt to cancel in all. */
 
 /* The largest product of each row with a few random vectors. */
 static PetscErrorCode Sample(SCGOperator *op, const SCGDevice *device, Vec sizes)
@@ -72,7 +72,7 @@ static PetscErrorCode FindSizesOnHost(SCGRows *rows, SCGOperator *op)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* As on the host, the sums of the squares come with the next reduction. The first is taken now, since the sizes are then overwritten. */
+/* The sums of the squares come with the next reduction, as on the host. The first is taken now, since the sizes are then overwritten. */
 static PetscErrorCode FindSizesOnDevice(SCGRows *rows, SCGOperator *op)
 {
   const SCGDevice *device = op->backend->device;

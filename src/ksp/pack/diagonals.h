@@ -8,10 +8,10 @@
 typedef struct {
   SCGSlices slices;
   PetscInt  rows;
-  float    *memory, *u, *y[2]; /* each has the local rows, in whole slices, a slice of zeros, and then the ghosts */
+  float    *memory, *u, *y[2]; /* Each vector has the local rows in whole slices, then a slice of zeros, and then the ghosts. */
   PetscSF   sf;
-  PetscInt  blocks, reach; /* of rows; and how many blocks away a row has entries */
-  PetscInt *level;         /* the stages that each block can take before it needs another rank, or is needed by one */
+  PetscInt  blocks, reach; /* The blocks of rows, and how many blocks away a row has entries. */
+  PetscInt *level;         /* For each block, the stages that it can take before it needs another rank or is needed by one. */
 } SCGDiagonals;
 
 PetscErrorCode SCGDiagonalsApply(SCGPack *pack, PetscInt stages, const PetscScalar table[], PetscReal up, PetscReal down, const PetscScalar u[], PetscScalar y[]);

@@ -1,17 +1,17 @@
 /* Whether there can be a copy for sweeps, the size of its blocks, and what it would cost. */
 #include "sweeps.h"
 
-#define SAMPLES 5 /* nodes that show whether an AIJ matrix has blocks */
+#define SAMPLES 5 /* The nodes that are looked at to tell whether an AIJ matrix has blocks. */
 
 /* Costs, in the unit of SCGCopyCosts. `bench/run stages` holds them to the clock. */
-#define WORD    0.25 /* to read a value of the copy */
-#define PLACE   0.5  /* to read a place, and the entry of a vector that is there */
-#define VECTORS 1.8  /* for each entry of the vectors of a stage */
-#define SPLIT   5    /* to work out a value, */
-#define TERM    10   /* for each term beside that, */
-#define NODE    30   /* and for each node */
-#define PATTERN 0.3  /* of all that, to find the order and the memory */
-#define REORDER 20   /* to compute the ordering of the factors again, for each of their terms */
+#define WORD    0.25 /* The cost of reading a value of the copy. */
+#define PLACE   0.5  /* The cost of reading a place, and the entry of a vector that is there. */
+#define VECTORS 1.8  /* The cost of the vectors of a stage, for each of their entries. */
+#define SPLIT   5    /* The cost of working out one value. */
+#define TERM    10   /* The further cost of working out one term. */
+#define NODE    30   /* The further cost of working out one node. */
+#define PATTERN 0.3  /* Finding the order and the memory costs this share of working out the values. */
+#define REORDER 20   /* The cost of computing the ordering of the factors again, for each of their terms. */
 
 /* For so many terms off the diagonal, of which some have twins, counted for each lane. */
 SCGCopyCosts SCGSweepsCosts(const SCGFactors *factors, int size, PetscReal nodes, PetscReal terms, PetscReal twins)
@@ -60,7 +60,7 @@ const char *SCGSweepsWhyNoCopy(int size, const SCGSources *sources)
   return rows > (PetscReal)(INT32_MAX / SCG_LANES) ? "32 bits cannot index a rank's rows" : NULL;
 }
 
-/* Of the cheaper form, with no gaps in the groups. Incomplete factors are taken to need twins. */
+/* Estimates the costs of the cheaper form, with no gaps in the groups. Incomplete factors are taken to need twins. */
 SCGCopyCosts SCGSweepsEstimate(const SCGSources *sources, int size, PetscBool *direct)
 {
   const SCGMatrix   *A    = sources->A;

@@ -4,39 +4,39 @@
 #include "layout.h"
 
 typedef enum {
-  SCG_INVERSES, /* B is block diagonal: `upper` has its blocks */
-  SCG_LU,       /* `lower` has a unit diagonal, which it leaves out; `upper` has its diagonal inverted */
-  SCG_SSOR      /* `lower` is the whole of the matrix that is relaxed */
+  SCG_INVERSES, /* B is block diagonal, and `upper` has its blocks. */
+  SCG_LU,       /* `lower` leaves out its unit diagonal, and `upper` has its diagonal inverted. */
+  SCG_SSOR      /* `lower` is the whole of the matrix that is relaxed. */
 } SCGFactorKind;
 
 typedef struct {
-  Mat       source; /* the factors, or the matrix that is relaxed */
-  PetscInt  first;  /* rows of the subdomains before this one */
+  Mat       source; /* The factors, or the matrix that is relaxed. */
+  PetscInt  first;  /* The rows of the subdomains before this one. */
   PetscInt  rows;
   SCGSparse lower, upper;
-  PetscBool pointwise; /* SOR relaxes the rows of a node one by one */
-  SCGSparse mixing;    /* SOR's rows, and those of A, are first multiplied by this matrix, if it has rows */
+  PetscBool pointwise; /* SOR relaxes the rows of a node one by one. */
+  SCGSparse mixing;    /* If this matrix has rows, it first multiplies the rows of SOR and those of A. */
 } SCGSubdomain;
 
 typedef struct {
   /* SCGFactorsFind() sets these. */
   SCGFactorKind kind;
   PC            pc;
-  KSP          *solvers;    /* of the subdomains; NULL if B is its own one subdomain */
-  PetscInt      count;      /* of the subdomains */
-  PetscBool     schwarz;    /* B is PCASM */
-  PetscBool     fetches;    /* its subdomains read rows of other ranks */
-  PetscBool     adds;       /* they add to rows of other ranks */
-  PetscInt      size;       /* of the stored blocks */
-  PetscReal     entries;    /* of the factors, if they are incomplete ones */
-  PetscReal     unordered;  /* those of the entries whose ordering has yet to be found */
-  PetscReal     omega;      /* of SOR */
-  PetscReal     unit;       /* B is this multiple of what the factors give */
-  PetscBool     transposed; /* which gives the unit diagonal to `upper`, and the inverted one to `lower` */
+  KSP          *solvers;    /* The solvers of the subdomains, or NULL if B is its own one subdomain. */
+  PetscInt      count;      /* The number of subdomains. */
+  PetscBool     schwarz;    /* B is PCASM. */
+  PetscBool     fetches;    /* The subdomains read rows of other ranks. */
+  PetscBool     adds;       /* The subdomains add to rows of other ranks. */
+  PetscInt      size;       /* The size of the stored blocks. */
+  PetscReal     entries;    /* The entries of the factors, if they are incomplete ones. */
+  PetscReal     unordered;  /* The entries of the factors whose ordering has yet to be found. */
+  PetscReal     omega;      /* The relaxation factor of SOR. */
+  PetscReal     unit;       /* B is this multiple of what the factors give. */
+  PetscBool     transposed; /* The factors are transposed, so `upper` has the unit diagonal and `lower` the inverted one. */
 
   /* SCGFactorsOpen() sets these. */
   SCGSubdomain *subdomain;
-  PetscInt      span; /* rows of all the subdomains */
+  PetscInt      span; /* The rows of all the subdomains. */
 } SCGFactors;
 
 /* factors.c. Where these find no factors, they say why. */

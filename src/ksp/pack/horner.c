@@ -6,7 +6,7 @@
 #include "diagonals.h"
 #include "package.h"
 
-#define CACHE 3e6 /* bytes that a wave may span */
+#define CACHE 3e6 /* The bytes that a wave may span. */
 
 /* The stages after `done`, up to `end`. */
 typedef struct {

@@ -56,7 +56,7 @@ static PetscErrorCode FitSubdomain(SCGSubdomain *subdomain, PetscReal omega, int
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* For a copy whose nodes have this size. */
+/* Tells each subdomain what SOR relaxes at once, for a copy whose nodes have this size. */
 PetscErrorCode SCGFactorsFitInodes(SCGFactors *factors, int size, const SCGMatrix *A, const char **why)
 {
   PetscFunctionBegin;

@@ -5,15 +5,15 @@
 #include "matrix.h"
 #include "pack.h"
 
-#define SCG_WORTHWHILE 0.75 /* of a true product: the most that a stage may cost, since gaps slow it more than its costs say */
+#define SCG_WORTHWHILE 0.75 /* A stage may cost at most this share of a true product, since gaps slow it more than the model says. */
 #define SCG_TOO_LARGE  "a copy would not fit into the memory"
 
 /* What a rank's part of a new copy turned out like. */
 typedef struct {
-  const char *why;            /* it is of no use; or NULL */
-  PetscReal   least, largest; /* of the sizes of B's rows, but for zeros */
-  size_t      allowed;        /* bytes that it may take */
-  PetscBool   moved;          /* its rows or its ghosts are not where the last copy had them */
+  const char *why;            /* Why the copy is of no use, or NULL. */
+  PetscReal   least, largest; /* The extreme sizes of B's rows, leaving zeros out. */
+  size_t      allowed;        /* The bytes that the copy may take. */
+  PetscBool   moved;          /* The rows or the ghosts are not where the last copy had them. */
 } SCGOutcome;
 
 typedef struct SCGLayout {

@@ -83,7 +83,7 @@ PetscErrorCode SCGMatrixOpen(Mat A, SCGMatrix *matrix)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* As SCGMatrixOpen(), for any kind of AIJ, but with no entries. It only counts the rows and the ghosts. */
+/* Opens any kind of AIJ matrix without its entries. It only counts the rows and the ghosts. */
 PetscErrorCode SCGMatrixOutline(Mat A, SCGMatrix *matrix)
 {
   Mat other = NULL;
@@ -112,7 +112,7 @@ static void RaiseToRowMaxima(const SCGSparse *sparse, PetscScalar largest[])
   }
 }
 
-/* As MatGetRowMaxAbs(), which on several ranks would allocate vectors in every solve. */
+/* Does what MatGetRowMaxAbs() does, which on several ranks would allocate vectors in every solve. */
 PetscErrorCode SCGRowMaxima(Mat A, Vec largest)
 {
   PetscScalar *entries;

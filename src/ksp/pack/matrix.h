@@ -6,25 +6,25 @@
 
 /* Sorted rows of blocks, each stored by columns. Rows and columns are counted in blocks. */
 typedef struct {
-  PetscInt           size; /* of a block: 1 for AIJ */
-  PetscInt           rows; /* 0 where the part is absent */
+  PetscInt           size; /* The size of a block, which is 1 for AIJ. */
+  PetscInt           rows; /* The rows of blocks. There are none where the part is absent. */
   const PetscInt    *begin, *end, *column;
   const PetscScalar *value;
-  const PetscInt    *mirror;  /* in a transpose: where each block lies among the values, which are still those of the original */
-  Mat                lender;  /* that wants the arrays back */
-  PetscInt          *indices; /* memory of its own */
+  const PetscInt    *mirror;  /* In a transpose, where each block lies among the values of the original. */
+  Mat                lender;  /* The matrix that wants its arrays back, or NULL. */
+  PetscInt          *indices; /* Indices that this struct owns. It may own values too. */
   PetscScalar       *values;
 } SCGSparse;
 
 typedef struct {
   Mat             whole;
-  SCGSparse       own, other; /* the columns of this rank, and the ghosts */
+  SCGSparse       own, other; /* The entries in this rank's columns, and those in the columns of the ghosts. */
   PetscInt        rows, ghosts;
-  const PetscInt *blocks; /* the global number of each column of `other` */
-  PetscInt       *owners; /* that of each ghost, once they are listed */
+  const PetscInt *blocks; /* The global number of each column of blocks in `other`. */
+  PetscInt       *owners; /* The global number of each ghost, once they are listed. */
   PetscBool       parallel;
-  Mat             couplings; /* holds the ghosts' columns of a transpose */
-  SCGSparse       overlap;   /* rows of other ranks, as scalars. Its columns are this rank's rows, and then the ghosts. */
+  Mat             couplings; /* In a transpose, the matrix that holds the columns of the ghosts. */
+  SCGSparse       overlap;   /* Rows of other ranks, as scalars. Their columns are this rank's rows, and then the ghosts. */
 } SCGMatrix;
 
 PetscErrorCode SCGSparseOpen(Mat A, SCGSparse *sparse);

@@ -5,7 +5,7 @@
 /* The global rows that the positions read and write, with -1 for none. */
 typedef struct {
   PetscInt  span;
-  PetscInt  start, rows; /* of this rank */
+  PetscInt  start, rows; /* This rank's first global row, and its number of rows. */
   PetscInt *reads, *writes;
 } Access;
 

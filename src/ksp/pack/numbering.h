@@ -11,15 +11,15 @@
 #include "factors.h"
 
 typedef struct {
-  PetscInt  span;     /* the number of positions */
-  PetscInt *source;   /* for each position, the row that R puts there: this rank's, one of the overlap after those, or -1 */
-  PetscInt *home;     /* for each of this rank's rows, a position that W takes it from */
-  PetscInt  shared;   /* this rank's rows that W sums from several positions, which may be other ranks' */
-  PetscInt *column;   /* for each of this rank's rows and ghosts: its one position, or else its place after the positions, where the shared rows come first */
-  PetscBool natural;  /* positions and columns are the rows themselves */
-  PetscInt  summands; /* positions that go into a sum, here or on another rank */
-  PetscInt *summand;  /* each of those positions */
-  PetscInt *target;   /* the global row that each of them goes to */
+  PetscInt  span;     /* The number of positions. */
+  PetscInt *source;   /* For each position, the row that R puts there: one of this rank's, one of the overlap after those, or -1. */
+  PetscInt *home;     /* For each of this rank's rows, a position that W takes it from. */
+  PetscInt  shared;   /* The number of this rank's rows that W sums from several positions, which may be other ranks'. */
+  PetscInt *column;   /* For each of this rank's rows and ghosts: its one position, or else its place after the positions, where the shared rows come first. */
+  PetscBool natural;  /* Positions and columns are the rows themselves. */
+  PetscInt  summands; /* The number of positions that go into a sum, here or on another rank. */
+  PetscInt *summand;  /* The positions that go into a sum. */
+  PetscInt *target;   /* The global row that each summand goes to. */
 } SCGNumbering;
 
 PetscErrorCode SCGNumberingCreate(const SCGOriginal *original, const SCGFactors *factors, SCGMatrix *A, SCGNumbering *numbering, const char **why);

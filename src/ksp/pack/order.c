@@ -5,12 +5,12 @@
 */
 #include "sweeps.h"
 
-#define RUN    32 /* rows; longer runs sort better, but take their rows from more places */
-#define LENGTH 32 /* terms beyond which rows count as equally long */
+#define RUN    32 /* The rows of a run. Longer runs sort better, but take their rows from more places. */
+#define LENGTH 32 /* Rows with more terms than this count as equally long. */
 
 typedef struct {
-  int32_t *next;  /* a run that is full names a later one */
-  int32_t *count; /* of nodes */
+  int32_t *next;  /* For a run that is full, a later run. */
+  int32_t *count; /* The nodes of each run. */
   int32_t  runs;
 } Runs;
 

@@ -3,8 +3,8 @@
 #include "package.h"
 #include "traps.h"
 
-#define HEADING 0x1p90 /* the size that a vector's largest entries are given: high in a float's range, with room to grow */
-#define DECADES 45     /* that B's rows may span, for a float to hold B u with some digits in every row */
+#define HEADING 0x1p90 /* The size that a vector's largest entries are given. It is high in a float's range, with room to grow. */
+#define DECADES 45     /* The decades that B's rows may span, for a float to hold some digits of B u in every row. */
 
 static const SCGLayout *const layouts[SCG_LAYOUTS] = {&SCGLayout_Diagonals, &SCGLayout_Sweeps, &SCGLayout_Resident};
 

@@ -12,16 +12,16 @@
 #include "layout.h"
 #include <petscsf.h>
 
-#define SCG_RESIDENT_ARRAYS 12 /* more than a copy and its making ever allocate */
+#define SCG_RESIDENT_ARRAYS 12 /* More arrays than a copy ever allocates. */
 
 typedef struct {
   const SCGDevice *device;
-  int              size; /* of a node */
+  int              size; /* The rows of a node. */
   SCGDevicePart    own, other;
   float           *u, *y[2], *ghosts;
-  void            *array[SCG_RESIDENT_ARRAYS]; /* all of its memory on the device */
+  void            *array[SCG_RESIDENT_ARRAYS]; /* All of the copy's memory on the device. */
   int              arrays;
-  PetscInt         count, *owners; /* of the ghosts, as the exchange was set up for them */
+  PetscInt         count, *owners; /* The number of ghosts that the exchange was set up for, and their global rows. */
   PetscSF          sf;
 } SCGResident;
 

@@ -11,9 +11,9 @@
 typedef struct {
   SCGResident     *copy;
   SCGOutcome      *outcome;
-  SCGFillArguments part[2]; /* the columns of this rank, and the ghosts */
+  SCGFillArguments part[2]; /* The part of this rank's columns, and that of the ghosts. */
   SCGTally         tally[2];
-  size_t           bytes; /* that have been allocated */
+  size_t           bytes; /* The bytes that have been allocated. */
 } Maker;
 
 /* Gives memory that the copy owns, or else a reason in the outcome. It gives none once there is a reason. */

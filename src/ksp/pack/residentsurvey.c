@@ -2,11 +2,11 @@
 #include "resident.h"
 
 /* What the work on a copy takes, as counted in the code. */
-#define STAGE_BYTES   16 /* of the vectors, for each row of a stage */
-#define FILL_BYTES    64 /* for each entry of the matrix. Its pattern is read three times, and a warp's reads are not adjacent. */
+#define STAGE_BYTES   16 /* The bytes of vectors that a stage moves for each row. */
+#define FILL_BYTES    64 /* The bytes that a fill moves for each entry. It reads the pattern three times, and a warp's reads are not adjacent. */
 #define FILL_LAUNCHES 20
 #define FILL_WAITS    2
-#define SERIAL_TERMS  32 /* that one thread works through in the time of a launch */
+#define SERIAL_TERMS  32 /* The terms that one thread works through in the time of a launch. */
 
 /* Gives the size of a node and that of B's blocks, or says why there can be no copy. All ranks get the same answer. */
 PetscErrorCode SCGResidentFindSizes(const SCGOriginal *original, const SCGMatrix *A, int *size, int *blocks, const char **why)
@@ -27,7 +27,7 @@ PetscErrorCode SCGResidentFindSizes(const SCGOriginal *original, const SCGMatrix
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* For a copy whose values and indices take so many bytes. The longest node may hold a whole stage up. */
+/* The costs of a copy whose values and indices take so many bytes. The longest node may hold a whole stage up. */
 SCGCopyCosts SCGResidentCosts(const SCGSpeeds *speeds, PetscReal rows, PetscReal entries, PetscReal bytes, PetscReal longest)
 {
   const PetscReal byte  = speeds->entry / sizeof(PetscScalar);

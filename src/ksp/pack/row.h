@@ -6,16 +6,16 @@
 /* A part of F or of A. */
 typedef struct {
   const SCGSparse *sparse;
-  int              factor; /* it is F's */
-  PetscInt         shift;  /* its first column's position, if the others follow that */
-  const PetscInt  *map;    /* otherwise the position of each column */
+  int              factor; /* The part is of F, and not of A. */
+  PetscInt         shift;  /* The position of the part's first column, if the others follow it. */
+  const PetscInt  *map;    /* The position of each column, or NULL if they follow the first. */
 } SCGPart;
 
 typedef struct {
-  int32_t  count;   /* of its columns, which are numbered from 1 */
-  int32_t *columns; /* the node of each */
-  int32_t *slot;    /* the column of each node, or 0 */
-  double  *blocks;  /* F's and A's, for each column */
+  int32_t  count;   /* The number of the row's columns, which are numbered from 1. */
+  int32_t *columns; /* The node of each column. */
+  int32_t *slot;    /* The column of each node, or 0. */
+  double  *blocks;  /* For each column, the block of F and that of A. */
 } SCGRow;
 
 /* The blocks of a node, which gets a column with zeros if it has none. */

@@ -1,10 +1,10 @@
 /* Cuts an AIJ matrix into slices. Ghost values lie behind the local ones, so the off-diagonal block only adds diagonals. */
 #include "diagonals.h"
 
-#define SURVEYED 32   /* slices that an estimate rests on */
-#define RECENT   1024 /* slices that a new one may turn out to equal */
-#define STORED   0.3  /* the cost of multiplying by a stored value, */
-#define PACKING  4    /* and of storing it */
+#define SURVEYED 32   /* The slices that an estimate rests on. */
+#define RECENT   1024 /* The earlier slices that a new one is compared with. */
+#define STORED   0.3  /* The cost of multiplying by a stored value. */
+#define PACKING  4    /* The cost of storing a value. */
 #define NO_ENTRY PETSC_INT_MAX
 
 /* The entries of the rows from `first` to `end`, which bound the diagonals that those touch. */

@@ -13,20 +13,20 @@
   #define SPLIT SCGSplit_Baseline
 #endif
 
-#define SLIGHT 0x1p-52 /* a twin whose square is below this share of its term's is lost in the rounding of that */
-#define AHEAD  8       /* nodes to prefetch */
+#define SLIGHT 0x1p-52 /* A twin whose square is below this share of its term's is lost in rounding. */
+#define AHEAD  8       /* The nodes to prefetch. */
 
 typedef struct {
   SCGSweeps  *sweeps;
   SCGSources  sources;
   SCGOutcome *outcome;
-  size_t      longest; /* bound on the columns of a row */
-  int32_t    *node;    /* in each place, or -1 */
-  double     *right;   /* for each place */
+  size_t      longest; /* A bound on the columns of a row. */
+  int32_t    *node;    /* The node in each place, or -1. */
+  double     *right;   /* The block right_j of each place. */
   SCGRow      row;
 } Splitter;
 
-/* Where the group in hand enters its terms of one set. */
+/* The places at which the present group enters its terms of one set. */
 typedef struct {
   int32_t *places;
   float   *values, *twins;

@@ -3,12 +3,12 @@
 
 #include "dense/dense.h"
 
-#define SCG_SLICE 16 /* rows */
-#define SCG_BLOCK 32 /* slices that take a stage together */
+#define SCG_SLICE 16 /* The rows of a slice. */
+#define SCG_BLOCK 32 /* The slices that take a stage together. */
 
 /* For each diagonal that a slice touches there is one offset, and a value for each row. Equal slices share theirs. */
 typedef struct {
-  int32_t first, count; /* of its diagonals */
+  int32_t first, count; /* The slice's first diagonal, and its number of diagonals. */
 } SCGSlice;
 
 typedef struct {

@@ -28,7 +28,7 @@
 
 #define SCG_LANES         8
 #define SCG_LARGEST_BLOCK 8
-#define SCG_SPARE         8 /* floats that may be read or written beyond the last block */
+#define SCG_SPARE         8 /* The floats that may be read or written beyond the last block. */
 
 #define SCG_INLINE static inline __attribute__((always_inline))
 
@@ -47,15 +47,15 @@
 typedef float SCGQuad __attribute__((vector_size(4 * sizeof(float)), aligned(sizeof(float)), may_alias));
 
 typedef enum {
-  SCG_LOWER, /* -L */
-  SCG_UPPER, /* -U */
+  SCG_LOWER, /* The terms of -L. */
+  SCG_UPPER, /* The terms of -U. */
   SCG_REST,
   SCG_SETS
 } SCGSet;
 
 typedef struct {
   void  *memory;
-  size_t used, room; /* in words of 32 bits */
+  size_t used, room; /* The words of 32 bits that are used, and that there is room for. */
 } SCGStream;
 
 /* For each term of a group: a place for each lane, and a value for each lane or else a block, by columns. */
@@ -70,26 +70,26 @@ typedef struct {
 
 /* The sums that give the shared rows, from positions on any rank. */
 typedef struct {
-  PetscInt        rows;             /* shared ones of this rank */
-  PetscInt        summands;         /* of this rank */
-  PetscInt       *summand, *target; /* as in SCGNumbering */
-  PetscSF         sf;               /* gathers the terms of each row; NULL if no rank has any */
-  const PetscInt *degree;           /* their number for each row */
+  PetscInt        rows;             /* The number of this rank's shared rows. */
+  PetscInt        summands;         /* The number of this rank's summands. */
+  PetscInt       *summand, *target; /* These are as in SCGNumbering. */
+  PetscSF         sf;               /* Gathers the terms of each shared row. It is NULL if no rank has any. */
+  const PetscInt *degree;           /* The number of terms of each shared row. */
   float          *terms;
 } SCGSums;
 
 typedef struct {
-  int       size;          /* of a block */
-  PetscBool direct;        /* E is all of D^-1 A */
+  int       size;          /* The rows of a node. */
+  PetscBool direct;        /* E is all of D^-1 A. */
   PetscInt  nodes, groups; /* Group 0 is empty. Its entries are zero in every vector, for terms that only fill a group up. */
-  int32_t  *place;         /* of each node; those of the shared rows and then the ghosts follow the last group */
+  int32_t  *place;         /* The place of each node. Those of the shared rows, and then of the ghosts, follow the last group. */
   SCGGroup *group;
   SCGTerms  set[SCG_SETS];
-  float    *diagonal; /* of E */
+  float    *diagonal; /* The diagonal blocks of E. */
   float    *t, *s, *u, *y[2];
-  PetscInt  rows;   /* of this rank */
-  int32_t  *inlet;  /* for each block of those, the place at which a vector enters */
-  int32_t  *outlet; /* for each block of those, the place that has its result */
+  PetscInt  rows;   /* The rows of this rank. */
+  int32_t  *inlet;  /* For each block of this rank's rows, the place at which a vector enters. */
+  int32_t  *outlet; /* For each block of this rank's rows, the place that has its result. */
   SCGSums   sums;
   PetscInt  ghosts, *owners;
   PetscSF   sf;
@@ -99,7 +99,7 @@ typedef struct {
 typedef struct {
   const SCGFactors   *factors;
   const SCGMatrix    *A;
-  const SCGNumbering *numbering; /* NULL in a survey */
+  const SCGNumbering *numbering; /* The positions, or NULL in a survey. */
 } SCGSources;
 
 /* Nodes in a group. */

@@ -8,7 +8,7 @@
   #define FORWARD  SCGForward_Baseline
 #endif
 
-#define AHEAD 256 /* floats to prefetch */
+#define AHEAD 256 /* The floats to prefetch. */
 
 typedef struct {
   const int32_t *place;

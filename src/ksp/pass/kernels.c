@@ -15,11 +15,11 @@
   #define REGISTER_BYTES 16
 #endif
 
-#define GROUP  4                                                  /* columns read together */
-#define TALL   3                                                  /* registers of rows in a tile of a transformation */
-#define BLOCK  ((PetscInt)(8192 / sizeof(PetscScalar)))           /* rows: y and w stay in cache while the columns stream by */
-#define AHEAD  ((PetscInt)(1024 / sizeof(PetscScalar)))           /* rows to prefetch: hardware loses track of many short streams */
-#define WIDTH  ((PetscInt)(REGISTER_BYTES / sizeof(PetscScalar))) /* scalars in a register */
+#define GROUP  4                                                  /* The columns that are read together. */
+#define TALL   3                                                  /* The registers of rows in a tile of a transformation. */
+#define BLOCK  ((PetscInt)(8192 / sizeof(PetscScalar)))           /* The rows of a block. Its y and w stay in cache while the columns stream by. */
+#define AHEAD  ((PetscInt)(1024 / sizeof(PetscScalar)))           /* The rows to prefetch. The hardware loses track of many short streams. */
+#define WIDTH  ((PetscInt)(REGISTER_BYTES / sizeof(PetscScalar))) /* The scalars in a register. */
 #define REALS  ((int)(REGISTER_BYTES / sizeof(PetscReal)))
 #define INLINE static inline __attribute__((always_inline))
 

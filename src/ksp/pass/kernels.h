@@ -3,13 +3,13 @@
 
 #include "pass.h"
 
-#define SCG_TRANSFORM_ROWS 96 /* a block of a whole window then stays in the first level of cache */
+#define SCG_TRANSFORM_ROWS 96 /* With this many rows, a block of a whole window stays in the first level of cache. */
 
 typedef struct {
   PetscInt            n;
   const PetscScalar **X, *c, *w[2];
   PetscScalar        *y, b;
-  PetscScalar        *sums; /* n for each w */
+  PetscScalar        *sums; /* The n inner products of each w. */
 } SCGArrayMulti;
 
 /* A pass on the local arrays of its vectors. Inner products are added to the sums. */
@@ -24,7 +24,7 @@ typedef struct {
     PetscBool          weighted;
   } dot[SCG_PASS_DOTS];
   PetscInt     updates, dots;
-  PetscScalar *sums; /* of the dots */
+  PetscScalar *sums; /* The results of the dots. */
 } SCGArrayPass;
 
 typedef struct SCGKernels {

@@ -1,6 +1,9 @@
 /*
-  A pass is a batch of vector work with at most one global reduction. Its parts take effect in this order: multi-vector operations,
-  updates, dots. A back end runs passes, and multiplies a set of vectors by a small matrix.
+  Vector work in batches. A pass is one batch, with at most one global reduction.
+  Its parts take effect in this order: multi-vector operations, updates, dots.
+
+  This folder builds passes and runs them on a back end: Vec calls, fused loops on the host, or kernels on a device.
+  A back end also multiplies a set of vectors by a small matrix. The folder touches only vectors, and knows no solver.
 */
 #pragma once
 
@@ -12,14 +15,15 @@
 #define SCG_PASS_DOTS    10
 #define SCG_PASS_EXTRAS  3
 
-/* One reading of n columns X: y = b y + X c unless y is NULL, and dots[k] = X^H w[k] for each w that is given. */
+/* A multi-vector operation does the work of VecMAXPBY() and VecMDot() in one reading of n columns X:
+   y = b y + X c unless y is NULL, and dots[k] = X^H w[k] for each w that is given. */
 typedef struct {
   PetscInt           n;
   Vec               *X;
-  Vec                y; /* neither a column nor a w; it is not read where b = 0 */
+  Vec                y; /* y is neither a column nor a w. It is not read where b = 0. */
   PetscScalar        b;
   const PetscScalar *c;
-  Vec                w[2]; /* the second only with the first */
+  Vec                w[2]; /* The second w is given only with the first. */
   PetscScalar       *dots[2];
 } SCGMulti;
 
@@ -43,7 +47,7 @@ typedef struct {
 } SCGExtraSums;
 
 typedef struct {
-  SCGMulti     multi[SCG_PASS_MULTIS]; /* unused where n = 0 */
+  SCGMulti     multi[SCG_PASS_MULTIS]; /* One whose n is 0 is not used. */
   SCGUpdate    update[SCG_PASS_UPDATES];
   SCGDot       dot[SCG_PASS_DOTS];
   SCGExtraSums extra[SCG_PASS_EXTRAS];
@@ -58,7 +62,7 @@ typedef struct {
 
 typedef struct SCGBackend SCGBackend;
 struct SCGBackend {
-  const char *name; /* NULL until one is chosen */
+  const char *name; /* The name for -ksp_view, or NULL until a back end is chosen. */
   /* Leaves this rank's inner products in sums: those of the dots, and then those of each multi-vector operation. */
   PetscErrorCode (*run)(SCGBackend *, const SCGPass *, PetscScalar sums[]);
   /* Replaces the first p of the n vectors X by X T, and spoils the others. The array may be reordered. T is n x p, by columns. */
@@ -66,11 +70,11 @@ struct SCGBackend {
   SCGSpeeds                speeds;
   MPI_Comm                 comm;
   PetscMPIInt              rank;
-  PetscBool                offloaded; /* the vectors may be elsewhere than on the host */
-  PetscBool                fused;     /* our own kernels do the work, and so a matrix may be packed too */
-  PetscBool                blocking;  /* the Vec type has no local inner products, so the sums are global already */
-  const SCGDevice         *device;    /* that runs those kernels, or NULL */
-  const struct SCGKernels *kernels;   /* those for the host */
+  PetscBool                offloaded; /* The vectors may lie elsewhere than on the host. */
+  PetscBool                fused;     /* Our own kernels do the work, so a matrix may be packed too. */
+  PetscBool                blocking;  /* The Vec type has no local inner products, so the sums are global already. */
+  const SCGDevice         *device;    /* The device that runs our kernels, or NULL. */
+  const struct SCGKernels *kernels;   /* Our kernels for the host. */
   PetscInt                 rows;
   SCGDeviceScratch         work;
   SCGScratch               sums, arrays, block;

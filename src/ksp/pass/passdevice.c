@@ -1,7 +1,7 @@
 /* The fused back end on a device. A pass is one launch for each multi-vector operation, and one wait if it has inner products. */
 #include "kernels.h"
 
-#define TRANSFORM_THREADS 131072 /* enough to fill a large GPU, and few enough for their waiting results to take little memory */
+#define TRANSFORM_THREADS 131072 /* These threads fill a large GPU, and their waiting results take little memory. */
 
 _Static_assert(SCG_LAUNCH_UPDATES == SCG_PASS_UPDATES && SCG_LAUNCH_DOTS == SCG_PASS_DOTS, "one launch takes all the updates and dots of a pass");
 

@@ -1,8 +1,8 @@
 /* Steps from a smooth residual miss much of the spectrum, and a polynomial that is fitted to them is worse than none. */
 #include "polynomial.h"
 
-#define UNEVEN 100  /* the least ratio of two diagonal entries that is worth three products; smaller ones hardly move the Ritz values */
-#define ALIKE  0.03 /* a relative change of the operator that a polynomial's margin covers */
+#define UNEVEN 100  /* Diagonal entries that differ by less than this factor hardly move the Ritz values, so scaling is not worth three products. */
+#define ALIKE  0.03 /* A polynomial's margin covers this relative change of the operator. */
 
 /* v = W B A W^-1 u, for the diagonal W in `units`, or the identity if that is NULL. */
 static PetscErrorCode Product(SCGPolynomial *polynomial, SCGOperator *op, Vec units, Vec u, Vec v, Vec spare)

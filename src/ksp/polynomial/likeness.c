@@ -30,7 +30,7 @@ PetscErrorCode SCGLikenessQueue(SCGPolynomial *standin, SCGOperator *op, SCGPass
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Of the angle between x and y, as far as rounding lets it be known. It is 1 where their squares are out of range. */
+/* The sine of the angle between x and y, as far as rounding lets it be known. It is 1 where their squares are out of range. */
 static PetscReal Sine(PetscScalar xy, PetscScalar xx, PetscScalar yy)
 {
   PetscReal cosine;

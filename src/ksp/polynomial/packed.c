@@ -1,9 +1,9 @@
 /* The polynomial on a packed copy of B A: whether there can be one, and whether it is true to the operator. */
 #include "polynomial.h"
 
-#define MATCH_TOLERANCE 1e-4 /* the relative error that a product with a copy may have */
+#define MATCH_TOLERANCE 1e-4 /* The relative error that a product with a copy may have. */
 
-/* As p(B A) B u. */
+/* Forms the direction as p(B A) B u, since the copy is of B A. */
 static PetscErrorCode Direction(SCGPolynomial *polynomial, SCGOperator *op, PetscInt cycle, Vec u, Vec z, Vec spare)
 {
   SCGPack *pack = &polynomial->copy.pack;
@@ -60,7 +60,7 @@ PetscErrorCode SCGPolynomialSurvey(SCGPolynomial *polynomial, const SCGOperator 
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Takes those sums, and chooses the layout with the cheapest stage. If there is none, an old copy goes; otherwise that knows best. */
+/* Takes those sums, and chooses the layout with the cheapest stage. If there is none, an old copy is freed. One that stays has measured its own costs. */
 PetscErrorCode SCGPolynomialChooseLayout(SCGPolynomial *polynomial, const PetscScalar sums[SCG_SURVEY], PetscInt rows)
 {
   SCGCopy *copy = &polynomial->copy;
@@ -81,7 +81,7 @@ PetscErrorCode SCGPolynomialChooseLayout(SCGPolynomial *polynomial, const PetscS
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Holds the copy to the sample. No state tells of every change to A or B. */
+/* Compares the copy with the last sample. PETSc's object states do not show every change to A or B. */
 static PetscErrorCode CompareWithSample(SCGPolynomial *polynomial, SCGOperator *op, PetscBool *matches)
 {
   PetscScalar square;

@@ -1,4 +1,9 @@
-/* Several products for one direction. */
+/*
+  A polynomial preconditioner, which takes several products for one direction and no inner product between them.
+
+  This folder estimates eigenvalues, fits the polynomial to them, and applies it: by MatMult() and PCApply(), or on a packed copy.
+  It works through the operator, and borrows an idle window for its estimate. It never changes x, and does not choose the degree.
+*/
 #pragma once
 
 #include "operator/operator.h"
@@ -8,48 +13,48 @@
 /* What an eigenvalue estimate has shown of the spectrum of B A, which is that of A B. */
 typedef struct {
   PetscComplex value[SCG_ARNOLDI_STEPS];
-  PetscInt     count;  /* 0 if it failed */
-  PetscInt     steps;  /* that it took */
-  PetscReal    growth; /* of the random vector */
-  PetscBool    old;    /* they are an earlier solve's, and have yet to be held to this one's operator */
+  PetscInt     count;  /* The number of Ritz values, which is 0 if the estimate failed. */
+  PetscInt     steps;  /* The steps that the estimate took. */
+  PetscReal    growth; /* The factor by which B A lengthened the random vector. */
+  PetscBool    old;    /* The values are an earlier solve's, and have not yet been checked against this operator. */
 } SCGRitz;
 
-#define SCG_SURVEY (3 * SCG_LAYOUTS) /* numbers that tell what a copy would cost */
+#define SCG_SURVEY (3 * SCG_LAYOUTS) /* The numbers that tell what a copy would cost. */
 
 typedef struct {
   SCGPack      pack;
-  int          layout;   /* the cheapest at the last survey, */
-  SCGCopyCosts costs;    /* and its costs for each row, the same on all ranks */
-  PetscInt     held;     /* the version of the operator that the copy was last held to */
-  const char  *why;      /* there can be none, */
-  const char  *failure;  /* and why the last attempt gave none */
-  PetscInt     products; /* that this solve has taken with it */
+  int          layout;   /* The layout that was cheapest at the last survey. */
+  SCGCopyCosts costs;    /* The costs of that layout for each row. They are the same on all ranks. */
+  PetscInt     held;     /* The version of the operator that the copy was last compared with. */
+  const char  *why;      /* Why there can be no copy, or NULL. */
+  const char  *failure;  /* Why the last attempt gave no copy, or NULL. */
+  PetscInt     products; /* The products that this solve has taken with the copy. */
 } SCGCopy;
 
-/* How a stand-in has compared with A. SCGProducts has the meaning of the first two. */
+/* How a stand-in has compared with A. The match and the rate are the likeness and the rate of SCGProducts. */
 typedef struct {
   PetscReal   match;
   PetscReal   rate;
-  PetscScalar dots[5]; /* of the comparison in hand */
+  PetscScalar dots[5]; /* The inner products of the comparison that is under way. */
 } SCGLikeness;
 
 typedef struct SCGPolynomial SCGPolynomial;
 
 /* One way to take products. */
 typedef struct {
-  PetscErrorCode (*direction)(SCGPolynomial *polynomial, SCGOperator *op, PetscInt cycle, Vec u, Vec z, Vec spare); /* z = B p(A B) u */
-  PetscErrorCode (*product)(SCGPolynomial *polynomial, SCGOperator *op, Vec u, Vec v, Vec spare);                   /* v = B A u */
+  PetscErrorCode (*direction)(SCGPolynomial *polynomial, SCGOperator *op, PetscInt cycle, Vec u, Vec z, Vec spare); /* Forms z = B p(A B) u. */
+  PetscErrorCode (*product)(SCGPolynomial *polynomial, SCGOperator *op, Vec u, Vec v, Vec spare);                   /* Forms v = B A u. */
 } SCGMultiplier;
 
 extern const SCGMultiplier SCGReference; /* by MatMult() and PCApply() */
 
 struct SCGPolynomial {
-  SCGPairKind          pair;   /* that its products are taken with */
-  PetscInt             degree; /* products for each direction */
-  PetscScalar         *table;  /* SCG_TERMS coefficients for each stage */
-  SCGRitz              ritz;   /* that a fit rests on */
-  const SCGMultiplier *packed; /* takes the place of the reference, if it is set */
-  PetscReal            growth; /* of the random vector by B A, when it was last sampled */
+  SCGPairKind          pair;   /* The matrix and the preconditioner that the polynomial runs on. */
+  PetscInt             degree; /* The products for each direction. */
+  PetscScalar         *table;  /* The SCG_TERMS coefficients of each stage. */
+  SCGRitz              ritz;   /* The Ritz values that the polynomial is fitted to. */
+  const SCGMultiplier *packed; /* Takes the products from the copy. If it is NULL, SCGReference takes them. */
+  PetscReal            growth; /* The factor by which B A lengthened the random vector at the last sample. */
   SCGCopy              copy;
   SCGLikeness          likeness;
 };

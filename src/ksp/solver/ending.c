@@ -1,27 +1,26 @@
-/* The rules on when a solve ends, as verdicts on norms. docs/endings.md states them in words. */
 #include "ending.h"
 
-#define PROGRESS 0.9 /* a fall that counts as progress */
-#define PATIENCE 3   /* recomputed norms without progress before a solve fails */
+#define PROGRESS 0.9 /* A norm that falls to this share of the last is progress. */
+#define PATIENCE 3   /* A solve fails after this many recomputed norms without progress. */
 
 void SCGEndingStart(SCGEnding *ending, const SCGGoal *goal, PetscInt step)
 {
   *ending = (SCGEnding){.goal = *goal, .noise = PETSC_MACHINE_EPSILON * goal->first, .record = goal->first, .when = step};
 }
 
-/* The projected residual has met the tolerance, and what was projected away cannot. */
+/* Whether the projected residual has met the tolerance, and what was projected away cannot. */
 PetscBool SCGEndingOutOfRange(const SCGEnding *ending, PetscReal norm, PetscReal outside)
 {
   return (PetscBool)(outside > ending->goal.unit * ending->goal.tolerance && norm <= ending->goal.tolerance);
 }
 
-/* A recurrence that has come down to this norm has lost half of its digits. */
+/* Whether a recurrence that has come down to this norm has lost half of its digits. */
 PetscBool SCGEndingHasLostDigits(const SCGEnding *ending, PetscReal norm)
 {
   return (PetscBool)(norm <= ending->noise / PETSC_SQRT_MACHINE_EPSILON);
 }
 
-/* The norm has half of the digits asked for, or of the machine's. */
+/* Whether the norm has half of the digits asked for, or of the machine's. */
 PetscBool SCGEndingHasHalfOfDigits(const SCGEnding *ending, PetscReal norm)
 {
   return (PetscBool)(norm <= PetscSqrtReal(PetscMax(ending->goal.tolerance / ending->goal.reference, PETSC_MACHINE_EPSILON)) * ending->goal.reference);

@@ -30,7 +30,7 @@ static PetscErrorCode StartWindow(KSP ksp, SCGState *state, SCGIteration *iterat
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The estimates have seen every step so far. */
+/* Whether the spectral estimates have seen every step so far. */
 static inline PetscBool IsRecordingSpectrum(KSP ksp, const SCGSpectrum *spectrum)
 {
   return (PetscBool)(spectrum->first + spectrum->n == ksp->its);

@@ -10,10 +10,10 @@
 */
 #include "state.h"
 
-#define UNEVEN  10  /* the least factor by which rows lag that is worth another norm */
-#define LONGEST 100 /* times |x|: neither D^-1 b nor B b is longer, if D and B have seen all rows */
+#define UNEVEN  10  /* Rows must lag by at least this factor to be worth another norm. */
+#define LONGEST 100 /* D^-1 b and B b are at most this many times as long as x, unless D or B has missed some large rows. */
 
-/* After the answer has been measured on another operator: the units, the rules of the ending and the estimates start over. */
+/* Converts the goal to a new norm, once the answer has been measured in that. The search for a stall and the spectral estimates start over. */
 static PetscErrorCode RestartInNewNorm(KSP ksp, SCGState *state)
 {
   SCGOperator *op   = &state->op;
@@ -104,7 +104,7 @@ static PetscBool IsTooLong(PetscReal estimate, const SCGResidual *residual)
   return (PetscBool)(residual->solution > 0 && estimate > LONGEST * residual->solution);
 }
 
-/* Of the recomputed residual, which B has yet to be applied to. */
+/* The preconditioned norm of the recomputed residual. It applies B once. */
 static PetscErrorCode PreconditionedNorm(SCGState *state, PetscReal *norm)
 {
   const SCGResidual *residual = &state->answer.residual;
@@ -117,7 +117,7 @@ static PetscErrorCode PreconditionedNorm(SCGState *state, PetscReal *norm)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Where the sizes of the rows would take costly products, B must raise a doubt first. It does so below the tolerance too if |r| is far ahead. */
+/* Whether the preconditioned norm suggests hidden rows, so that their sizes are worth costly products. It may even below the tolerance, if |r| is far ahead. */
 static PetscErrorCode SuspectsHiddenRows(KSP ksp, SCGState *state, PetscBool *suspects)
 {
   const SCGResidual *residual = &state->answer.residual;
@@ -170,7 +170,7 @@ static PetscErrorCode OtherNorm(KSP ksp, SCGState *state, PetscReal *norm)
 }
 
 /*
-  Whether the norm of the steps is blind to some rows. The plain one is if they lag beyond the limit. That counts below
+  Whether the norm of the steps hides some rows. The plain one does if they lag beyond the limit. That counts below
   the tolerance too, since Newton's method takes |r| for its progress.
 */
 static PetscBool HidesRows(KSP ksp, const SCGState *state, PetscReal other)
@@ -184,8 +184,8 @@ static PetscBool HidesRows(KSP ksp, const SCGState *state, PetscReal other)
 }
 
 /*
-  Holds a recomputed residual to every norm that a success must meet, and leaves the largest in ksp->rnorm. A blind norm is changed
-  first. After the plain one, x starts from zero again if it can, so that all rows gain alike.
+  Measures a recomputed residual in every norm that a success must meet, and leaves the largest in ksp->rnorm. A norm that hides rows is
+  changed first. After the plain one, x starts from zero again if it can, so that all rows gain alike.
 */
 PetscErrorCode SCGNormCheck(KSP ksp, SCGState *state, PetscBool *changed)
 {

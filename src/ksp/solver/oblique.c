@@ -9,7 +9,7 @@
 */
 #include "state.h"
 
-#define MARGIN 0.01 /* |r| over c |m|. One random vector seldom overrates c by so much. */
+#define MARGIN 0.01 /* The proof needs |r| below this share of c |m|. One random vector seldom overrates c by so much. */
 
 /* Goes on from x until |r| is within the bound. Gives |m| as the residual's part outside. */
 static PetscErrorCode Split(SCGState *state, KSP inner, Vec b, Vec x, PetscReal bound, SCGResidual *residual, PetscBool *done)

@@ -2,7 +2,7 @@
 #include "iteration.h"
 
 /*
-  The polynomial in use goes. One that has no preconditioner scales uneven rows itself, which changes the operator.
+  Stops the polynomial in use, before one of this degree starts. One that has no preconditioner scales uneven rows itself, which changes the operator.
   That moves x far in the small rows, so it would spoil a guess there unless they are checked.
 */
 PetscErrorCode SCGStopPolynomial(SCGState *state, SCGIteration *iteration, PetscInt degree)
@@ -25,7 +25,7 @@ static SCGPairKind PlannedPair(const SCGPolynomial *polynomial, const SCGPlan *p
   return plan->degree == 1 ? polynomial->pair : plan->standin ? SCG_STANDIN : SCG_EXACT;
 }
 
-/* The polynomial is not yet the one that the plan asks for. */
+/* Whether the polynomial is not yet the one that the plan asks for. */
 PetscBool SCGDiffersFromPlan(const SCGPolynomial *polynomial, const SCGPlan *plan)
 {
   return (PetscBool)(polynomial->degree != plan->degree || (polynomial->packed != NULL) != plan->packed || polynomial->pair != PlannedPair(polynomial, plan));
@@ -44,7 +44,7 @@ static PetscErrorCode EstimateEigenvalues(KSP ksp, SCGState *state, SCGIteration
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Readies a copy. It gives SCG_NEEDS_RESTART if the window must first be emptied, to leave its memory to a new one. */
+/* Readies a copy. Gives SCG_NEEDS_RESTART if the window must first be emptied, to leave its memory to a new one. */
 static PetscErrorCode PrepareCopy(SCGState *state, SCGIteration *iteration, PetscBool sampled, SCGEvent *outcome)
 {
   const SCGPlan *plan   = &iteration->course.plan;

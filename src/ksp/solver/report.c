@@ -1,7 +1,7 @@
 /* Shows each direction to the KSP's monitors and its convergence test, once. */
 #include "state.h"
 
-#define PEAK_STEPS 10 /* that a passing peak may spend above the divergence tolerance */
+#define PEAK_STEPS 10 /* A passing peak may stay above the divergence tolerance for this many directions. */
 
 /* What monitors and the test see. It is never below a recomputed plain norm, even where B takes that residual to zero. */
 PetscReal SCGMonitoredNorm(KSP ksp, const SCGState *state)
@@ -42,7 +42,7 @@ KSPConvergedReason SCGReason(KSP ksp, const SCGState *state, SCGEvent event)
   return accepted ? KSP_CONVERGED_HAPPY_BREAKDOWN : KSP_DIVERGED_BREAKDOWN;
 }
 
-/* Logs ksp->rnorm, calls the test, and overrules it where it cannot be right. The verdict is left in check.said. */
+/* Logs ksp->rnorm, calls the test, and overrules it where it cannot be right. The verdict is left in test.reason. */
 PetscErrorCode SCGTestConvergence(KSP ksp, SCGState *state)
 {
   SCGTest  *test = &state->test;
@@ -97,7 +97,7 @@ static PetscBool NeedsCheck(KSP ksp, const SCGState *state, PetscReal estimated_
   return (PetscBool)((tested && ksp->rnorm <= ksp->ttol) || estimated_norm <= state->ending.noise || rest);
 }
 
-/* What follows a step that the test has let pass. A level norm is looked into early while b may be out of range. */
+/* Gives the event after a step that the test has let pass. A level norm is checked early while b may be out of range. */
 static SCGEvent CheckProgress(KSP ksp, SCGState *state, PetscReal estimated_norm)
 {
   const SCGOperator *op     = &state->op;

@@ -57,7 +57,7 @@ PetscErrorCode SCGGetFlag(KSP ksp, KSPType type, SCGFlag which, PetscBool *flag)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* For a flag that the solver decides on unless the user has. */
+/* Gives a flag that the solver decides on unless the user has. */
 PetscBool3 SCGChoiceOf(KSP ksp, SCGFlag which)
 {
   const SCGBase *base = (SCGBase *)ksp->data;
@@ -124,7 +124,7 @@ static const char *TestedNorm(KSP ksp, const SCGSolver *solver)
   return solver->state.test.checks_rows && SCGVerifies(ksp, &solver->state) ? "the plain norm, and that it hid no rows" : "the plain norm alone";
 }
 
-/* For an ASCII viewer. */
+/* Prints the shared settings, and what the last solve did, to an ASCII viewer. */
 PetscErrorCode SCGSolverView(KSP ksp, PetscViewer viewer)
 {
   const SCGSolver *solver  = SCGSolverOf(ksp);

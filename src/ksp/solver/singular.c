@@ -97,7 +97,7 @@ static PetscErrorCode Search(KSP ksp, SCGState *state, SCGEvent event, PetscBool
   At a stall, or an ending that stops short. No x can change what is out of range: if this one has, the proof was false.
   A Y that was found for a far smaller x is too rough for this one, and is refined. An oblique proof is of b alone, and is tried once.
 */
-PetscErrorCode SCGSingularCheck(KSP ksp, SCGState *state, SCGEvent event, PetscBool *overruled)
+PetscErrorCode SCGSingularCheck(KSP ksp, SCGState *state, SCGEvent event, PetscBool *resumes)
 {
   SCGOperator    *op     = &state->op;
   SCGRange       *range  = &state->range;
@@ -108,14 +108,14 @@ PetscErrorCode SCGSingularCheck(KSP ksp, SCGState *state, SCGEvent event, PetscB
   PetscBool       refined    = PETSC_FALSE;
 
   PetscFunctionBegin;
-  *overruled = (PetscBool)(op->form.projection && !range->oblique && event != SCG_STALL && (moved || inaccurate));
+  *resumes = (PetscBool)(op->form.projection && !range->oblique && event != SCG_STALL && (moved || inaccurate));
   if (range->oblique) PetscFunctionReturn(PETSC_SUCCESS);
-  if (*overruled) {
+  if (*resumes) {
     range->asymmetric   = PETSC_TRUE;
     op->form.projection = NULL;
     if (!moved) PetscCall(Search(ksp, state, event, &refined));
     if (!refined) PetscCall(SCGAnnounce(ksp, "b may be in the range after all. The whole residual counts again"));
     if (!refined) PetscCall(SCGStartOver(ksp, state, PETSC_FALSE));
-  } else if (op->may_be_inconsistent && !op->form.projection && ksp->ttol > 0 && (event == SCG_STALL || SCGReason(ksp, state, event) < 0)) PetscCall(Search(ksp, state, event, overruled));
+  } else if (op->may_be_inconsistent && !op->form.projection && ksp->ttol > 0 && (event == SCG_STALL || SCGReason(ksp, state, event) < 0)) PetscCall(Search(ksp, state, event, resumes));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

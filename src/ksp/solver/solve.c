@@ -1,17 +1,17 @@
 /*
   One solve, as an outer loop around an inner one.
 
-    iterate.c   takes steps on a fixed operator, until an event
-    verify.c    holds that event to a residual that is recomputed from x, which gives an ending or none
-    recover.c    may overturn an ending, to go on with plain steps or on another operator
+    iterate.c   takes steps on a fixed operator, until an event interrupts them
+    verify.c    recomputes the residual where that event calls for it, and decides whether the solve ends
+    recover.c   may still go on, with plain steps or in another norm
 
-  Both of those ask norm.c about uneven rows, and recover.c asks singular.c about a b outside the range.
-  SCGReason() names the ending that stands, and Conclude() alone hands it to the KSP.
+  norm.c deals with uneven rows, and singular.c with a b outside the range. Each is asked before the first step, and again by the last two.
+  SCGReason() gives the reason for an ending, and only Conclude() sets it in the KSP.
 */
 #include "iteration.h"
 #include "package.h"
 
-#define SPECTRUM_STEPS 30 /* that spectral estimates may rest on, however small the window; GMRES has as many */
+#define SPECTRUM_STEPS 30 /* Spectral estimates may rest on this many steps, however small the window is. GMRES's do too. */
 
 static const char *const remarks[] = {
   [SCG_FLOOR] =

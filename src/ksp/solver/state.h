@@ -66,7 +66,7 @@ PetscErrorCode SCGNormCheck(KSP ksp, SCGState *state, PetscBool *changed);
 
 /* singular.c */
 PetscErrorCode SCGSingularStart(KSP ksp, SCGState *state);
-PetscErrorCode SCGSingularCheck(KSP ksp, SCGState *state, SCGEvent event, PetscBool *overruled);
+PetscErrorCode SCGSingularCheck(KSP ksp, SCGState *state, SCGEvent event, PetscBool *resumes);
 
 /* oblique.c */
 PetscErrorCode SCGObliqueSearch(KSP ksp, SCGState *state, PetscBool *done);

@@ -1,4 +1,4 @@
-/* Holds what stopped the inner loop to a residual that is recomputed from x. */
+/* Checks what stopped the inner loop against a residual that is recomputed from x. */
 #include "state.h"
 
 static PetscErrorCode Recompute(SCGState *state)
@@ -24,8 +24,8 @@ static PetscErrorCode HasRisenSinceStall(SCGState *state, PetscBool *worse)
 }
 
 /*
-  On a residual that was just recomputed, and that the test has not accepted. If only another norm lags, the window goes on as it was.
-  Its steps still gain, so it is no more than a stall if that norm does not.
+  Decides what follows a recomputed residual that the test has not accepted. If only another norm lags, the window goes on as it was.
+  Its steps still gain then, so a lack of progress in that other norm is no more than a stall.
 */
 static PetscErrorCode JudgeMissedTolerance(KSP ksp, SCGState *state, PetscBool met, PetscReal estimated_norm, SCGEvent *outcome)
 {
@@ -124,7 +124,7 @@ static PetscErrorCode ReportRecomputedNorm(KSP ksp, SCGState *state, PetscReal e
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The outcome is an ending, a stall that stands, or an event that the inner loop can go on from. */
+/* Gives an ending, a stall that stands, or an event that the inner loop can go on from. */
 PetscErrorCode SCGVerify(KSP ksp, SCGState *state, SCGEvent cause, SCGEvent *outcome)
 {
   const PetscReal estimated_norm = SCGAnswerNorm(&state->answer, &state->window);

@@ -1,16 +1,16 @@
 #include "cost.h"
 
 /* Flops of the host that do not grow with the rows, as measured. */
-#define DENSE 15     /* times the cube of the window: the small eigenvalue problem of a deflated restart */
-#define FIT   200    /* times the square of the degree: the least-squares problem of a polynomial */
-#define SETUP 200000 /* the objects that come with a packed copy */
-#define HOP   250    /* the latency between two ranks */
+#define DENSE 15     /* The eigenvalue problem of a deflated restart takes this many flops, times the cube of the window. */
+#define FIT   200    /* The fit of a polynomial takes this many flops, times the square of the degree. */
+#define SETUP 200000 /* The objects that come with a packed copy take this many to make. */
+#define HOP   250    /* A message between two ranks takes as long as this many. */
 
 /* What the solver does beside its products and its two readings of the window, as counted in the code. */
-#define MINIMAL_VECTORS  6  /* that a minimal-residual step reads or writes */
-#define GALERKIN_VECTORS 10 /* that a Galerkin step does */
-#define STAGE_VECTORS    5  /* that the update between two calls of MatMult() does */
-#define STEP_LAUNCHES    3  /* on a device, for each reduction of a step: one for a combination, and two for the inner products */
+#define MINIMAL_VECTORS  6  /* The vectors that a minimal-residual step reads or writes. */
+#define GALERKIN_VECTORS 10 /* The vectors that a Galerkin step reads or writes. */
+#define STAGE_VECTORS    5  /* The vectors that the update between two calls of MatMult() reads or writes. */
+#define STEP_LAUNCHES    3  /* The kernels that a device runs for each reduction of a step: one for a combination, and two for the inner products. */
 
 /* Flops for each row of a product whose cost is not known. A multigrid cycle or a residual evaluation seldom takes fewer. */
 #define UNKNOWN 200
@@ -22,8 +22,8 @@
 #define COSTLY 1000000
 
 /* Times the products of plain minimal-residual steps that other steps need for the same fall, as measured. */
-#define POLYNOMIAL_WASTE 1.2 /* a fixed polynomial does not adapt to the residual */
-#define GALERKIN_WASTE   1.2 /* a Galerkin window does not make up for that */
+#define POLYNOMIAL_WASTE 1.2 /* A polynomial does not adapt to the residual. */
+#define GALERKIN_WASTE   1.2 /* A Galerkin window does not make up for a polynomial's waste, as a minimal-residual one does. */
 
 /* The products as the model takes them. A cost that the user has told scales that of a copy too. */
 SCGProducts SWIPriceProducts(const SCGProducts *measured, const SCGProducts *standin, PetscReal told)
@@ -78,13 +78,13 @@ static PetscReal CostOfHost(const SWICosts *costs, PetscReal flops)
   return flops * costs->speeds.host / costs->rows;
 }
 
-/* Of one direction, beside its products. A Galerkin step has two reductions. */
+/* The cost of one direction, beside its products. A Galerkin step has two reductions. */
 PetscReal SWICostOfStep(const SWICosts *costs, PetscBool minimal, PetscInt held)
 {
   return costs->speeds.entry * (2 * (PetscReal)held + (minimal ? MINIMAL_VECTORS : GALERKIN_VECTORS)) + (minimal ? 1 : 2) * (CostOfReduction(costs) + CostOfLaunches(costs, STEP_LAUNCHES));
 }
 
-/* Of one product inside a polynomial, with its update. */
+/* The cost of one product inside a polynomial, with its update. */
 static PetscReal CostOfStage(const SWICosts *costs, const SWIMethod *method)
 {
   const SCGProducts *inner = SWIInnerProducts(costs, method);
@@ -92,7 +92,7 @@ static PetscReal CostOfStage(const SWICosts *costs, const SWIMethod *method)
   return method->packed ? inner->copy.stage : inner->cost + STAGE_VECTORS * costs->speeds.entry + CostOfLaunches(costs, 1);
 }
 
-/* Of the products of one direction. The last is a true one, and it follows only one of B's sweeps where a stand-in does their work. */
+/* The cost of the products of one direction. The last is a true one. Where a stand-in does the work of B's sweeps, it follows only one of them. */
 static PetscReal CostOfProducts(const SWICosts *costs, const SWIMethod *method)
 {
   const PetscReal saved = method->standin ? (PetscReal)(costs->standin.sweeps - 1) * costs->standin.cost : 0;
@@ -108,7 +108,7 @@ PetscReal SWICostOfDeflation(const SWICosts *costs, PetscInt window, PetscInt ke
   return costs->speeds.entry * (5 * m + 2 * p) + costs->speeds.transform * 4 * m * p + (kept ? CostOfHost(costs, DENSE * m * m * m) : 0) + CostOfReduction(costs);
 }
 
-/* Of the direction that has left the window holding so many, with the deflated restart that is due if that has filled it. */
+/* The cost of the direction that has left the window holding so many. It includes the deflated restart if the window is now full. */
 PetscReal SWICostOfDirection(const SWICosts *costs, const SWIMethod *method, PetscInt held)
 {
   const PetscReal cost = CostOfProducts(costs, method) + SWICostOfStep(costs, method->minimal, held);
@@ -116,7 +116,7 @@ PetscReal SWICostOfDirection(const SWICosts *costs, const SWIMethod *method, Pet
   return method->minimal && held > method->window ? cost + SWICostOfDeflation(costs, held, held / 2) : cost;
 }
 
-/* Of one direction once the window has filled, beside its products. A deflated restart is taken to keep half. */
+/* The cost of one direction once the window has filled, beside its products. A deflated restart is taken to keep half of the window. */
 static PetscReal CostOfFullWindow(const SWICosts *costs, const SWIMethod *method)
 {
   const PetscInt m = method->window;
@@ -125,7 +125,7 @@ static PetscReal CostOfFullWindow(const SWICosts *costs, const SWIMethod *method
   return SWICostOfStep(costs, PETSC_TRUE, m - m / 4) + 2 * SWICostOfDeflation(costs, m, m / 2) / ((PetscReal)m + 1);
 }
 
-/* Of gaining as much as `work` plain steps would, from a window that holds so many directions. The last direction overshoots by half. */
+/* The cost of gaining as much as `work` plain steps would, from a window that holds so many directions. The last direction overshoots by half. */
 PetscReal SWICostOfWork(const SWICosts *costs, const SWIMethod *method, PetscInt held, PetscReal work)
 {
   const PetscReal directions = work / SWIWorkOfDirection(costs, method) + (PetscReal)0.5;
@@ -135,7 +135,7 @@ PetscReal SWICostOfWork(const SWICosts *costs, const SWIMethod *method, PetscInt
   return directions > filling ? cost + (directions - filling) * CostOfFullWindow(costs, method) : cost;
 }
 
-/* Of a plain step in a long solve. */
+/* The cost of a plain step in a long solve. */
 PetscReal SWICostOfIteration(const SWICosts *costs)
 {
   return costs->products.cost + CostOfFullWindow(costs, &(SWIMethod){.minimal = PETSC_TRUE, .window = SWI_WINDOW});

@@ -10,12 +10,12 @@
 
 /* What the costs depend on. All ranks have the same values. */
 typedef struct {
-  PetscReal   rows;    /* of the rank that has the most */
-  PetscReal   latency; /* flops that a rank could do while a reduction completes */
-  PetscReal   rate;    /* of plain steps: the logarithm of the fall that each gives */
-  SCGSpeeds   speeds;  /* of the back end's vector work */
+  PetscReal   rows;    /* The rows of the rank that has the most. */
+  PetscReal   latency; /* The flops that a rank could do while a reduction completes. */
+  PetscReal   rate;    /* The logarithm of the fall that each plain step gives. */
+  SCGSpeeds   speeds;  /* What the back end's vector work costs. */
   SCGProducts products;
-  SCGProducts standin; /* with Pmat for A */
+  SCGProducts standin; /* The products with Pmat for A. */
 } SWICosts;
 
 /* One way to take directions. */
@@ -23,8 +23,8 @@ typedef struct {
   PetscBool minimal;
   PetscInt  window;
   PetscInt  degree;
-  PetscBool packed;  /* the polynomial runs on a packed copy */
-  PetscBool standin; /* the polynomial runs on Pmat */
+  PetscBool packed;  /* The polynomial runs on a packed copy. */
+  PetscBool standin; /* The polynomial runs on Pmat. */
 } SWIMethod;
 
 /* The products of a method's polynomial, but for the last of each direction. */

@@ -1,7 +1,7 @@
 #include "policy.h"
 
 #define RECENCY 4    /* The k-th direction of a kind has a weight of about k^3 in its rate, so the last sixth of them has half. */
-#define TRIAL   10   /* iterations before a new kind of step is judged: enough to get under way, and too few for a host to give up */
+#define TRIAL   10   /* A new kind of step is judged after this many iterations. That is enough to get under way, and too few for a host to give up. */
 #define LEVEL   0.02 /* A norm that has fallen by less is level. Hosts give up on about 1% in 25 iterations. */
 
 static void Plan(const SWIPolicy *policy, SCGPlan *plan)

@@ -21,13 +21,13 @@ typedef struct {
   SWITerms    terms;
   SWICosts    costs;
   SWIRecord   record;
-  SWIStrategy previous; /* the strategy before the one in use */
-  PetscInt    since;    /* the iteration at which the kind of step last changed, or at which its eigenvalue estimate on a copy ended */
-  PetscReal   best;     /* the least norm so far */
-  PetscReal   opening;  /* the logarithm of its fall in the first few steps */
-  PetscReal   spent;    /* the cost of this solve's directions */
-  PetscReal   clock;    /* the iterations of the earlier solves that it remembers */
-  PetscReal   retry;    /* the time on that clock from which a copy that has failed may be tried again */
+  SWIStrategy previous; /* The strategy before the one in use. */
+  PetscInt    since;    /* The iteration at which the kind of step last changed, or at which its eigenvalue estimate on a copy ended. */
+  PetscReal   best;     /* The least residual norm so far. */
+  PetscReal   opening;  /* The logarithm of the norm's fall in the first few steps. */
+  PetscReal   spent;    /* The cost of this solve's directions. */
+  PetscReal   clock;    /* The iterations of the earlier solves that are remembered. */
+  PetscReal   retry;    /* A copy that has failed may be tried again when `clock` reaches this. */
 } SWIPolicy;
 
 void     SWIPolicyStart(SWIPolicy *policy, const SWITerms *terms, const SWICosts *costs, SCGPlan *plan);

@@ -9,7 +9,7 @@ static PetscReal CostOfRecycling(const SWICosts *costs, const SCGSummary *summar
 }
 
 /*
-  The rule again, with two strategies and whole solves: take the strategy that gained more for its cost, unless the verdict on the other has expired.
+  The rule again, with two strategies and whole solves: take the strategy that gained more for its cost, unless the payoff of the other has expired.
   A trial with no vectors loses those that were gathered, so it is rarer. A solve that never filled its window has no use for Ritz vectors.
 */
 void SWIRecyclingUpdate(SWIRecycling *recycling, const SWIPolicy *policy, const SCGSummary *summary)

@@ -5,14 +5,14 @@
 
 /* What the last solve with recycled vectors has shown, or the last without. */
 typedef struct {
-  PetscReal gain;  /* the logarithm of the residual's fall, for each unit of cost */
-  PetscReal until; /* the count of iterations up to which that is believed */
+  PetscReal gain;  /* The logarithm of the residual's fall, for each unit of cost. */
+  PetscReal until; /* That gain is believed until the solves have taken this many iterations. */
 } SWIPayoff;
 
 typedef struct {
-  SWIPayoff payoff[2];  /* without recycled vectors, and with them */
-  PetscReal iterations; /* of all solves so far */
-  PetscBool recycle;    /* the next solve is to recycle */
+  SWIPayoff payoff[2];  /* The payoff without recycled vectors, and the payoff with them. */
+  PetscReal iterations; /* The iterations of all solves so far. */
+  PetscBool recycle;    /* The next solve is to recycle. */
 } SWIRecycling;
 
 void SWIRecyclingUpdate(SWIRecycling *recycling, const SWIPolicy *policy, const SCGSummary *summary);

@@ -7,12 +7,12 @@
 */
 #include "rule.h"
 
-#define HORIZON         2  /* times the work so far: how far ahead a rate is believed, since a plateau may end at any step */
-#define EARLY_RATE      3  /* times the rate of a whole solve: what its first steps may show */
-#define RATE_SPREAD     2  /* the factor by which two stretches of one solve commonly differ in their rates */
+#define HORIZON         2  /* A rate is believed for this many times the work so far, since a plateau may end at any step. */
+#define EARLY_RATE      3  /* The first steps of a solve may show this many times the rate of the whole. */
+#define RATE_SPREAD     2  /* Two stretches of one solve commonly differ in their rates by this factor. */
 #define TRIAL_SHARE     5  /* A trial may be lost, so it may take only one part in so many of the iterations that are left. */
-#define SET_DEGREE_BIAS 50 /* times their cost: what plain steps count as where the user has set a degree. Only a stall brings them back. */
-#define DEGREE          25 /* the highest that is chosen, since an eigenvalue estimate shows too little of the spectrum for more */
+#define SET_DEGREE_BIAS 50 /* Where the user has set a degree, plain steps count as this many times their cost. So only a stall brings them back. */
+#define DEGREE          25 /* The highest degree that is chosen. An eigenvalue estimate shows too little of the spectrum for more. */
 
 /* After so many cycles, twice the window is expected to halve the work. Beside a copy it waits longer, which keeps the memory near GMRES's. */
 #define CYCLES        3

@@ -10,26 +10,26 @@
 
 /* What one kind of step has shown in this solve. */
 typedef struct {
-  PetscReal directions; /* that it has taken */
-  PetscReal rate;       /* their mean, which favours the latest */
-  PetscReal until;      /* once the kind has been left: the iteration up to which that rate is believed */
-  PetscInt  level;      /* of its window */
-  PetscBool clustered;  /* its last deflated restart found no Ritz vector worth keeping, though the norm was falling */
-  PetscBool packs;      /* a packed copy may be tried for it */
-  PetscBool refreshed;  /* this solve has paid for that copy */
+  PetscReal directions; /* The directions of this kind. */
+  PetscReal rate;       /* Their mean rate, in which the latest weigh most. */
+  PetscReal until;      /* Once the kind has been left, its rate is believed up to this iteration. */
+  PetscInt  level;      /* How often its window has doubled. */
+  PetscBool clustered;  /* Its last deflated restart found no Ritz vector worth keeping, though the norm was falling. */
+  PetscBool packs;      /* A packed copy may be tried for this kind. */
+  PetscBool refreshed;  /* This solve has already paid for that copy. */
 } SWIHistory;
 
 /* What the rule knows of the solve. */
 typedef struct {
-  SWIStrategy strategy; /* in use */
+  SWIStrategy strategy; /* The strategy in use. */
   SWIHistory  kind[SWI_KINDS];
-  PetscInt    iterations; /* so far */
-  PetscInt    allowed;    /* iterations that max_it leaves */
-  PetscInt    held;       /* directions in the window */
-  PetscReal   work;       /* done so far */
-  PetscReal   fall;       /* that is still needed, or PETSC_MAX_REAL if there is no tolerance */
-  PetscReal   earlier;    /* the rate of the whole last solve, or 0 */
-  PetscReal   solves;     /* since the last eigenvalue estimate */
+  PetscInt    iterations; /* The iterations so far. */
+  PetscInt    allowed;    /* The iterations that max_it leaves. */
+  PetscInt    held;       /* The directions in the window. */
+  PetscReal   work;       /* The work done so far. */
+  PetscReal   fall;       /* The logarithm of the fall that is still needed, or PETSC_MAX_REAL if there is no tolerance. */
+  PetscReal   earlier;    /* The rate of the whole last solve, or 0. */
+  PetscReal   solves;     /* The solves since the last eigenvalue estimate. */
 } SWIRecord;
 
 SWIStrategy SWIRuleChoose(const SWITerms *terms, const SWICosts *costs, const SWIRecord *record);

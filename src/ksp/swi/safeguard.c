@@ -1,10 +1,10 @@
 #include "safeguard.h"
 
-#define REPEATS    3    /* failures in a row that are no accident */
-#define DIVERGENCE 30   /* times the best residual: higher than the peaks that Galerkin steps come back from */
-#define SLIGHT     0.02 /* a relative move of r, or a coupling of directions, that makes no difference */
-#define GRACE      15   /* directions beyond its own size that a window has to halve its residual in, since a Galerkin residual has passing peaks */
-#define GROWTH     3    /* a long solve has one part in so many of its directions for that, as its rate falls with its length */
+#define REPEATS    3    /* This many failures in a row are no accident. */
+#define DIVERGENCE 30   /* Galerkin steps do not come back from a peak of this many times the best residual. */
+#define SLIGHT     0.02 /* A relative move of r, or a coupling of directions, makes no difference below this. */
+#define GRACE      15   /* A window has this many directions beyond its own size to halve its residual in, since a Galerkin residual has passing peaks. */
+#define GROWTH     3    /* A long solve may take one part in so many of its directions to halve its residual, since its rate falls with its length. */
 
 /*
   For each direction of a fixed Galerkin window. It goes astray if its residual rises far, or stays put, as where an indefinite B turns z
@@ -28,7 +28,7 @@ SWICause SWISafeguardWatch(SWISafeguard *safeguard, PetscInt size, PetscInt wind
   return crossing || 2 * status->best <= safeguard->mark ? SWI_NO_CHANGE : SWI_STALLED;
 }
 
-/* After a breakdown of plain minimal-residual steps. They are given up only if that happens again and again for no gain, with no Ritz vectors to blame. */
+/* Whether to restart after a breakdown of plain minimal-residual steps. They are given up only if that recurs for no gain, and no Ritz vectors can be the cause. */
 PetscBool SWISafeguardRestarts(SWISafeguard *safeguard, const SCGProgress *progress)
 {
   if (progress->cycle != progress->held) return PETSC_TRUE;

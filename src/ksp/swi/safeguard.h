@@ -4,12 +4,12 @@
 #include "policy.h"
 
 typedef struct {
-  PetscInt  bad_steps;  /* Galerkin directions in a row that went astray */
-  PetscInt  directions; /* Galerkin ones since the residual was last seen to halve */
-  PetscInt  lossy;      /* those of them that sliding has harmed */
-  PetscReal mark;       /* the best norm before them */
-  PetscInt  breakdowns; /* of plain minimal-residual steps, since the best norm fell */
-  PetscReal broken;     /* the best norm at the first of those */
+  PetscInt  bad_steps;  /* The Galerkin directions in a row that diverged or did not move r. */
+  PetscInt  directions; /* The Galerkin directions since the residual was last seen to halve. */
+  PetscInt  lossy;      /* How many of those directions the sliding of the window has harmed. */
+  PetscReal mark;       /* The best norm before those directions. */
+  PetscInt  breakdowns; /* The breakdowns of plain minimal-residual steps since the best norm last fell. */
+  PetscReal broken;     /* The best norm at the first of those breakdowns. */
 } SWISafeguard;
 
 SWICause  SWISafeguardWatch(SWISafeguard *safeguard, PetscInt size, PetscInt window, const SCGProgress *progress);

@@ -1,6 +1,6 @@
 #include "strategies.h"
 
-#define SPARE_VECTORS 11 /* the most that a solve holds, beside two for each direction */
+#define SPARE_VECTORS 11 /* The most vectors that a solve holds, beside two for each direction. */
 #define PACKED_WINDOW 12 /* Packed products take each direction far. So few directions do, and they leave their memory to the copy. */
 
 PetscInt SWIDirectionsIn(PetscReal vectors)

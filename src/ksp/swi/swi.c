@@ -2,7 +2,7 @@
 #include "swi.h"
 #include "types.h"
 
-#define DEFAULT_MEMORY 64 /* MB on each rank: little beside what a core has */
+#define DEFAULT_MEMORY 64 /* The default of -ksp_swi_memory, in MB on each rank. That is little beside what a core has. */
 
 static const char *const causes[] = {
   [SWI_TRIAL]     = "a trial",

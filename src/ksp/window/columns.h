@@ -6,7 +6,7 @@
 typedef struct SCGChunk SCGChunk;
 
 typedef struct {
-  Vec      *vec; /* all that are held, in any order */
+  Vec      *vec; /* All the vectors that are held, in any order. */
   PetscInt  held;
   SCGChunk *chunks;
 } SCGColumns;

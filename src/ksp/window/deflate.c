@@ -11,18 +11,18 @@
 */
 #include "regimes.h"
 
-#define SPREAD 6  /* the least ratio of the Ritz values that is worth keeping any for */
-#define LARGE  30 /* directions beyond which a window keeps no correction */
-#define CYCLE  3  /* steps that Ritz vectors leave room for, at the least; shorter cycles stall as GMRES(1) does */
+#define SPREAD 6  /* Ritz vectors are worth keeping only if the Ritz values differ by this factor. */
+#define LARGE  30 /* A window of more directions than this keeps no correction. */
+#define CYCLE  3  /* Ritz vectors leave room for at least this many steps. Shorter cycles stall, as GMRES(1) does. */
 
 /* What one rank works out for all, since their LAPACK kernels may differ. It is one array, with room for p = n. */
 typedef struct {
-  PetscScalar *kept; /* p + 1, or 0 after a failure */
-  PetscScalar *ritz; /* real and imaginary parts */
-  PetscScalar *Y;    /* R^-1 T */
-  PetscScalar *W;    /* Omega [T 0; 0 1] */
+  PetscScalar *kept; /* The vectors to keep plus one, or 0 after a failure. */
+  PetscScalar *ritz; /* The real and imaginary part of each Ritz value. */
+  PetscScalar *Y;    /* The matrix R^-1 T, which P is multiplied by. */
+  PetscScalar *W;    /* The matrix Omega [T 0; 0 1], which Q is multiplied by. */
   PetscScalar *S;
-  PetscScalar *spare; /* three more matrices, which are not sent */
+  PetscScalar *spare; /* Room for three more matrices, which are not sent. */
 } Deflation;
 
 /* [G; c^H] = Omega^H S R^-1, with n + 1 rows. */

@@ -14,7 +14,7 @@
 */
 #include "regimes.h"
 
-#define FAINT 0.125 /* r is scaled up once its norm is below this */
+#define FAINT 0.125 /* r is scaled up once its norm is below this. */
 
 enum {
   MULTI_P,

@@ -67,7 +67,7 @@ PetscErrorCode SCGWindowRecycle(SCGWindow *window, SCGProductFn *product, void *
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* As SCGWindowStart(), but with the directions that were recycled. r less its part in their products is the first source. */
+/* Starts as SCGWindowStart() does, but with the recycled directions. The first source is r less its part in their products. */
 PetscErrorCode SCGWindowResume(SCGWindow *window, const SCGShape *shape, Vec x, Vec residual, PetscReal norm)
 {
   SCGMinimal     *minimal = &window->minimal;

@@ -16,10 +16,10 @@ typedef enum {
 typedef struct {
   SCGSmootherMode mode;
   Vec             y, s;
-  PetscReal       norm;   /* of y's residual */
-  PetscBool       behind; /* watching: y is stored, and x is no better */
-  PetscBool       first;  /* watching: no iterate has beaten the first */
-  PetscScalar     ss, sr; /* s^H s and s^H r, which the caller takes */
+  PetscReal       norm;   /* The residual norm of y. */
+  PetscBool       behind; /* While watching: y is stored, and x is no better. */
+  PetscBool       first;  /* While watching: no iterate has beaten the first. */
+  PetscScalar     ss, sr; /* The inner products s^H s and s^H r, which the caller takes. */
 } SCGSmoother;
 
 PetscErrorCode SCGSmootherStart(SCGSmoother *smoother, SCGPass *pass, Vec x, Vec r, PetscReal norm);

@@ -1,9 +1,9 @@
 /*
-  The window: directions P, vectors Q that span their products, and the iterate that they give. It knows the operator only
-  through the vectors that it lends. It works in one of two regimes.
+  The window: directions P, vectors Q that span their products, and the iterate that they give. It knows no KSP, and knows the
+  operator only through the vectors that it lends. It takes steps in one of two regimes.
 
-    galerkin.c    the paper's step; the oldest direction slides out
-    minimal.c      a step that minimizes the residual; a full window is cut down to Ritz vectors (deflate.c)
+    galerkin.c   the paper's step; the oldest direction slides out
+    minimal.c    a step that minimizes the residual; a full window is cut down to Ritz vectors (deflate.c)
 
   A step goes
 
@@ -22,39 +22,39 @@
 /* How the window works from one start to the next. */
 typedef struct {
   PetscBool minimal;
-  PetscInt  size;   /* a new direction is set against at most this many others */
-  PetscBool single; /* Galerkin: one reduction a step, and the norm comes with the next Project */
-  PetscBool smooth; /* Galerkin: the answer is the smoothed iterate */
-  PetscBool watch;  /* Galerkin: the best iterate is kept */
+  PetscInt  size;   /* A new direction is set against at most this many others. */
+  PetscBool single; /* A Galerkin step takes one reduction, so its norm comes with the next projection. */
+  PetscBool smooth; /* The answer of Galerkin steps is the smoothed iterate. */
+  PetscBool watch;  /* Galerkin steps keep their best iterate. */
 } SCGShape;
 
 typedef enum {
   SCG_STEP_TAKEN,
-  SCG_STEP_DEPENDENT, /* the direction adds nothing, or its pivot vanishes; the iterate stays where it was */
+  SCG_STEP_DEPENDENT, /* The direction adds nothing, or its pivot vanishes. The iterate stays where it was. */
   SCG_STEP_NOT_FINITE
 } SCGStep;
 
 /* Q = A P, and L = P^H Q is lower triangular. r and its norms are held in multiples of `unit`. */
 typedef struct {
-  PetscScalar *L;                                 /* packed by rows */
-  PetscScalar *s, *t, *c;                         /* P^H v, Q^H z, and -lambda */
-  PetscScalar  pivot, zr, zz, vv, rr, rq, qq, sq; /* inner products: rq = r^H q */
+  PetscScalar *L;                                 /* L, packed by rows. */
+  PetscScalar *s, *t, *c;                         /* The vectors P^H v, Q^H z and -lambda. */
+  PetscScalar  pivot, zr, zz, vv, rr, rq, qq, sq; /* Inner products, named for their vectors: rq is r^H q. */
   PetscReal    unit, norm;
-  PetscBool    signs[2]; /* a negative, and a positive, pivot has been met */
+  PetscBool    signs[2]; /* Whether a negative pivot has been met, and whether a positive one has. */
   SCGSmoother  smoother;
 } SCGGalerkin;
 
 /* The n + 1 columns of Q are orthonormal, A P = Q H, and H = Omega [R; 0] for a product Omega of rotations. */
 typedef struct {
-  PetscScalar *R;             /* packed by columns */
-  PetscScalar *E;             /* Q^H Q - I, the upper triangle packed by columns */
-  PetscScalar *cosine, *sine; /* of the rotations, from `kept` on */
-  PetscScalar *g;             /* Omega^H Q^H (b - A x): the iterate is x + P R^-1 g */
-  PetscScalar *h;             /* the last column of H */
-  PetscScalar *s, *c;         /* Q^H v, and a combination of Q that waits in the pass */
+  PetscScalar *R;             /* R, packed by columns. */
+  PetscScalar *E;             /* The upper triangle of Q^H Q - I, packed by columns. */
+  PetscScalar *cosine, *sine; /* The rotations, from direction `kept` on. */
+  PetscScalar *g;             /* The vector Omega^H Q^H (b - A x). The iterate is x + P R^-1 g. */
+  PetscScalar *h;             /* The last column of H. */
+  PetscScalar *s, *c;         /* The vector Q^H v, and a combination of Q that waits in the pass. */
   PetscScalar  vv;
-  PetscInt     kept; /* directions from before this cycle; each later one is B times its column of Q */
-  PetscScalar *S;    /* those kept are about B Q S, with kept + 1 rows in S */
+  PetscInt     kept; /* The directions from before this cycle. Each later one is B times its column of Q. */
+  PetscScalar *S;    /* The kept directions are about B Q S. S has kept + 1 rows. */
   SCGScratch   sources, dense;
 } SCGMinimal;
 
@@ -63,11 +63,11 @@ typedef struct {
   SCGPass       pass;
   SCGShape      shape;
   SCGColumns    P, Q;
-  PetscInt      n;    /* directions; in the Galerkin regime, one over the size between Advance and the next Advance */
-  Vec           x;    /* borrowed from Start to Release */
-  Vec           r;    /* the Galerkin regime's residual; the caller may use it where it is about to start the window anew */
-  PetscBool     open; /* Project has seen a direction that Advance has yet to take */
-  PetscBool     late; /* the status waits for the next Project, or for Measure */
+  PetscInt      n;    /* The number of directions. Between two Galerkin steps it may be one over the size. */
+  Vec           x;    /* The iterate, which the window borrows from its start to its release. */
+  Vec           r;    /* The residual of Galerkin steps. The caller may use it just before it starts the window again. */
+  PetscBool     open; /* A direction has been projected, and has not been taken in yet. */
+  PetscBool     late; /* The status is not current until the next projection, or SCGWindowMeasure(). */
   SCGCycleCosts cycle_costs;
   SCGStepStatus status;
   SCGGalerkin   galerkin;
