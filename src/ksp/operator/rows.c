@@ -121,7 +121,8 @@ PetscErrorCode SCGRowsStart(SCGRows *rows, SCGOperator *op, PetscBool ahead)
   if (opaque && !unlike) PetscCall(PCGetOperators(op->ksp->pc, NULL, &A));
   PetscCall(PetscObjectBaseTypeCompareAny((PetscObject)A, &readable, MATSEQAIJ, MATMPIAIJ, MATSEQBAIJ, MATMPIBAIJ, MATSEQDENSE, ""));
   PetscCall(MatGetFactorType(A, &factored));
-  *rows = (SCGRows){.entries = readable && factored == MAT_FACTOR_NONE && !op->traits.transposed ? A : NULL, .inverse = rows->inverse, .copy = rows->copy, .even = PETSC_BOOL3_UNKNOWN, .reference = op->b};
+  if (factored != MAT_FACTOR_NONE || op->traits.transposed) readable = PETSC_FALSE;
+  *rows = (SCGRows){.entries = readable ? A : NULL, .inverse = rows->inverse, .copy = rows->copy, .even = PETSC_BOOL3_UNKNOWN, .reference = op->b};
   if (!ahead || (opaque && !rows->entries)) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(FindSizes(rows, op));
   PetscCall(SCGPassSquare(&op->pass, rows->inverse, op->b, &rows->scaled));

@@ -32,7 +32,8 @@ static PetscBool HasBlocks(const SCGSparse *own, int size)
     const PetscInt first = (PetscInt)((int64_t)k * (nodes - 1) / (SAMPLES - 1)) * size, length = SCGSparseCount(own, first, first + 1);
 
     for (PetscInt i = first + 1; i < first + size; i++) {
-      if (SCGSparseCount(own, i, i + 1) != length || memcmp(own->column + own->begin[i], own->column + own->begin[first], (size_t)length * sizeof(PetscInt)) != 0) return PETSC_FALSE;
+      if (SCGSparseCount(own, i, i + 1) != length) return PETSC_FALSE;
+      if (memcmp(own->column + own->begin[i], own->column + own->begin[first], (size_t)length * sizeof(PetscInt)) != 0) return PETSC_FALSE;
     }
   }
   return PETSC_TRUE;

@@ -210,7 +210,8 @@ PetscBool SCGNumberingKeepsBlocks(const SCGNumbering *numbering, const SCGFactor
     if (factors->subdomain[k].rows % size) return PETSC_FALSE;
   }
   if (size == 1 || numbering->natural) return PETSC_TRUE;
-  return (PetscBool)(MapsBlocks(numbering->source, numbering->span, rows, size) && MapsBlocks(numbering->home, rows, PETSC_INT_MAX, size) && MapsBlocks(numbering->column, rows, PETSC_INT_MAX, size));
+  if (!MapsBlocks(numbering->source, numbering->span, rows, size)) return PETSC_FALSE;
+  return (PetscBool)(MapsBlocks(numbering->home, rows, PETSC_INT_MAX, size) && MapsBlocks(numbering->column, rows, PETSC_INT_MAX, size));
 }
 
 PetscErrorCode SCGNumberingReset(SCGNumbering *numbering)

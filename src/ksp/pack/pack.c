@@ -48,14 +48,25 @@ PetscErrorCode SCGPackSurvey(const SCGOriginal *original, SCGCopyCosts costs[SCG
 /* Makes one outcome, and one set of costs, of those of all ranks. The busiest rank sets the pace, with the copy and without. */
 static PetscErrorCode Agree(const SCGOriginal *original, const SCGMatrix *A, SCGPack *pack, SCGOutcome *outcome)
 {
+  enum {
+    REFUSED,
+    MOVED,
+    LEAST,
+    LARGEST,
+    STAGE,
+    VALUES,
+    ROWS,
+    BYTES,
+    PRODUCT
+  };
   PetscReal all[] = {outcome->why ? 1 : 0, outcome->moved ? 1 : 0, -outcome->least, outcome->largest, pack->costs.stage, pack->costs.values, (PetscReal)A->rows, (PetscReal)pack->bytes, original->product};
 
   PetscFunctionBegin;
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, all, PETSC_STATIC_ARRAY_LENGTH(all), MPIU_REAL, MPIU_MAX, PetscObjectComm((PetscObject)A->whole)));
-  pack->costs = (SCGCopyCosts){.stage = all[4] / all[6], .values = all[5] / all[6], .vectors = all[7] / all[6] / sizeof(PetscScalar)};
-  *outcome    = (SCGOutcome){.why = outcome->why, .moved = (PetscBool)(all[1] > 0), .least = -all[2], .largest = all[3]};
-  if (all[0] > 0 && !outcome->why) outcome->why = "another rank cannot pack its part";
-  if (!outcome->why && all[8] > 0 && all[4] > SCG_WORTHWHILE * all[8] + SCGOverheadOfProduct(&original->speeds)) outcome->why = "a product with a copy would cost about as much as a true one";
+  pack->costs = (SCGCopyCosts){.stage = all[STAGE] / all[ROWS], .values = all[VALUES] / all[ROWS], .vectors = all[BYTES] / all[ROWS] / sizeof(PetscScalar)};
+  *outcome    = (SCGOutcome){.why = outcome->why, .moved = (PetscBool)(all[MOVED] > 0), .least = -all[LEAST], .largest = all[LARGEST]};
+  if (all[REFUSED] > 0 && !outcome->why) outcome->why = "another rank cannot pack its part";
+  if (!outcome->why && all[PRODUCT] > 0 && all[STAGE] > SCG_WORTHWHILE * all[PRODUCT] + SCGOverheadOfProduct(&original->speeds)) outcome->why = "a product with a copy would cost about as much as a true one";
   if (!outcome->why && !(PetscLog10Real(outcome->largest) - PetscLog10Real(outcome->least) <= DECADES)) outcome->why = "the preconditioner spans more than a float can";
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -17,11 +17,12 @@ static PetscErrorCode Product(void *context, Vec z, Vec v)
 /* Sets an idle window going from the answer. */
 static PetscErrorCode StartWindow(KSP ksp, SCGState *state, SCGIteration *iteration, PetscBool recycled)
 {
-  SCGCourse      *course = &iteration->course;
-  SCGWindow      *window = &state->window;
-  const SCGPlan  *plan   = &course->plan;
-  const PetscBool single = (PetscBool)(plan->single || (window->backend.offloaded && !((SCGBase *)ksp->data)->chosen[SCG_SINGLE_REDUCTION])); /* it saves a wait */
-  const SCGShape  shape  = {.minimal = plan->minimal, .size = plan->window, .single = single, .smooth = SCGFlagOf(ksp, SCG_SMOOTH), .watch = plan->guarded};
+  SCGCourse      *course       = &iteration->course;
+  SCGWindow      *window       = &state->window;
+  const SCGPlan  *plan         = &course->plan;
+  const PetscBool saves_a_wait = (PetscBool)(window->backend.offloaded && SCGChoiceOf(ksp, SCG_SINGLE_REDUCTION) == PETSC_BOOL3_UNKNOWN);
+  const PetscBool single       = (PetscBool)(plan->single || saves_a_wait);
+  const SCGShape  shape        = {.minimal = plan->minimal, .size = plan->window, .single = single, .smooth = SCGFlagOf(ksp, SCG_SMOOTH), .watch = plan->guarded};
 
   PetscFunctionBegin;
   state->steps.cycle      = 0;
@@ -34,6 +35,14 @@ static PetscErrorCode StartWindow(KSP ksp, SCGState *state, SCGIteration *iterat
 static inline PetscBool IsRecordingSpectrum(KSP ksp, const SCGSpectrum *spectrum)
 {
   return (PetscBool)(spectrum->first + spectrum->n == ksp->its);
+}
+
+/* Whether the next direction is B b, whose norm a later check for hidden rows would otherwise need a product for. */
+static PetscBool ShowsPreconditionedNorm(KSP ksp, const SCGState *state)
+{
+  const PetscBool from_b = (PetscBool)(!ksp->its && !state->window.n && ksp->guess_zero);
+
+  return (PetscBool)(from_b && state->test.checks_rows && !state->op.traits.unpreconditioned && !state->op.inverse);
 }
 
 /* Forms a direction from this many products, and has the window take its inner products. */
@@ -52,7 +61,7 @@ static PetscErrorCode FormDirection(KSP ksp, SCGState *state, SCGIteration *iter
   PetscCall(SCGWindowOpen(window, &source, &z, &v));
   PetscCall(SCGPolynomialApply(degree > 1 ? iteration->polynomial : NULL, &state->op, state->steps.cycle, source, z, v));
   if (!window->shape.minimal && IsRecordingSpectrum(ksp, &state->spectrum)) PetscCall(SCGSpectrumObserve(&state->spectrum, source, v));
-  if (!ksp->its && !window->n && ksp->guess_zero && state->test.checks_rows && !state->op.traits.unpreconditioned && !state->op.inverse) PetscCall(SCGRowsNoteDirection(&state->rows, &window->pass, source, z));
+  if (ShowsPreconditionedNorm(ksp, state)) PetscCall(SCGRowsNoteDirection(&state->rows, &window->pass, source, z));
   if (counts) PetscCall(SCGCountCosts(state, iteration, sums));
   if (counts) PetscCall(SCGPassAddSums(&window->pass, SCG_PAIRS * (2 + SCG_SURVEY), (PetscScalar *)sums));
   if (compare) PetscCall(SCGLikenessQueue(standin, &state->op, &window->pass, source, z, v));
@@ -62,6 +71,12 @@ static PetscErrorCode FormDirection(KSP ksp, SCGState *state, SCGIteration *iter
   if (compare) course->compared = COMPARISONS * course->steady;
   if (counts) PetscCall(SCGRecordCosts(state, iteration, sums));
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Whether the last column of a minimal-residual window's Hessenberg matrix is the next one of the spectral estimates. */
+static PetscBool ExtendsSpectrum(KSP ksp, const SCGState *state)
+{
+  return (PetscBool)(state->window.shape.minimal && IsRecordingSpectrum(ksp, &state->spectrum) && state->window.n == state->spectrum.n + 1);
 }
 
 /* Takes a direction in, and counts it. */
@@ -75,7 +90,7 @@ static PetscErrorCode Step(KSP ksp, SCGState *state, SCGIteration *iteration, Pe
   if (*step != SCG_STEP_TAKEN) PetscFunctionReturn(PETSC_SUCCESS);
   state->steps.cycle++;
   iteration->course.directions++;
-  if (window->shape.minimal && IsRecordingSpectrum(ksp, &state->spectrum) && window->n == state->spectrum.n + 1) PetscCall(SCGSpectrumAppend(&state->spectrum, window->minimal.h));
+  if (ExtendsSpectrum(ksp, state)) PetscCall(SCGSpectrumAppend(&state->spectrum, window->minimal.h));
   state->steps.products += degree;
   ksp->its += degree > 1 ? iteration->course.plan.iterations : 1;
   if (!window->late) PetscFunctionReturn(PETSC_SUCCESS);

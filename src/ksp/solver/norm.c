@@ -73,6 +73,11 @@ static PetscReal LagLimit(KSP ksp, const SCGRows *rows)
   return PetscMax(UNEVEN, PetscSqrtReal(rows->norm / ksp->ttol));
 }
 
+static PetscBool RowsAreUneven(KSP ksp, const SCGRows *rows)
+{
+  return (PetscBool)(rows->below > LagLimit(ksp, rows) || rows->above * PETSC_SQRT_MACHINE_EPSILON > 1);
+}
+
 /*
   Before the first step. The plain norm goes if small rows may lag in it by more than that, or if large ones would cost it half of its digits.
   With no preconditioner GMRES tests the plain norm too, and that stays until rows are found to lag.
@@ -80,7 +85,7 @@ static PetscReal LagLimit(KSP ksp, const SCGRows *rows)
 PetscErrorCode SCGNormChoose(KSP ksp, SCGState *state)
 {
   PetscFunctionBegin;
-  if (!state->test.checks_rows || !(state->rows.below > LagLimit(ksp, &state->rows) || state->rows.above * PETSC_SQRT_MACHINE_EPSILON > 1)) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!state->test.checks_rows || !RowsAreUneven(ksp, &state->rows)) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(NextNorm(ksp, &state->op));
   PetscCall(SCGAnswerBalance(&state->answer, &state->op, &state->window));
   PetscCall(RestartInNewNorm(ksp, state));
@@ -121,11 +126,12 @@ static PetscErrorCode PreconditionedNorm(SCGState *state, PetscReal *norm)
 static PetscErrorCode SuspectsHiddenRows(KSP ksp, SCGState *state, PetscBool *suspects)
 {
   const SCGResidual *residual = &state->answer.residual;
+  const PetscReal    limit    = PetscClipInterval(ksp->ttol, SCG_GROUP_FACTOR * residual->norm, UNEVEN * residual->norm);
   PetscReal          norm;
 
   PetscFunctionBegin;
   PetscCall(PreconditionedNorm(state, &norm));
-  *suspects = (PetscBool)(norm > PetscClipInterval(ksp->ttol, SCG_GROUP_FACTOR * residual->norm, UNEVEN * residual->norm) || IsTooLong(state->rows.preconditioned, residual));
+  *suspects = (PetscBool)(norm > limit || IsTooLong(state->rows.preconditioned, residual));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -28,11 +28,12 @@ static PetscErrorCode TryNextNorm(KSP ksp, SCGState *state, SCGEvent event, Pets
 /* A polynomial or Ritz vectors may have caused a failure or divergence. If either was in use, plain steps go on from the best x. */
 static PetscErrorCode FallBackToPlainSteps(KSP ksp, SCGState *state, SCGEvent ending, PetscBool *resumes)
 {
-  const PetscBool ours    = (PetscBool)(ending >= SCG_NOT_FINITE && ending != SCG_OUT_OF_RANGE && SCGReason(ksp, state, ending) < 0);
-  const PetscBool failed  = (PetscBool)(ours || (ending == SCG_TESTED && state->test.high_steps > 0));
-  const PetscBool rounded = (PetscBool)(ending == SCG_FLOOR && state->answer.residual.norm <= SCG_ROUNDING * PETSC_MACHINE_EPSILON * state->ending.goal.reference);
-  const PetscBool planned = (PetscBool)(state->steps.planned || state->steps.polynomial);
-  const PetscBool ritz    = (PetscBool)(SCGUsesRitzVectors(&state->steps) && ending != SCG_ROSE_AFTER_STALL);
+  const PetscBool ours     = (PetscBool)(ending >= SCG_NOT_FINITE && ending != SCG_OUT_OF_RANGE && SCGReason(ksp, state, ending) < 0);
+  const PetscBool failed   = (PetscBool)(ours || (ending == SCG_TESTED && state->test.high_steps > 0));
+  const PetscReal rounding = SCG_ROUNDING * PETSC_MACHINE_EPSILON * state->ending.goal.reference;
+  const PetscBool rounded  = (PetscBool)(ending == SCG_FLOOR && state->answer.residual.norm <= rounding);
+  const PetscBool planned  = (PetscBool)(state->steps.planned || state->steps.polynomial);
+  const PetscBool ritz     = (PetscBool)(SCGUsesRitzVectors(&state->steps) && ending != SCG_ROSE_AFTER_STALL);
 
   PetscFunctionBegin;
   *resumes = (PetscBool)(ksp->its && failed && !rounded && (planned || ritz));

@@ -22,6 +22,14 @@ PetscBool SCGScaledRowsSuffice(KSP ksp, const SCGState *state)
   return (PetscBool)(known && state->ending.goal.floor != PETSC_BOOL3_FALSE && state->rows.typical * residual->scaled <= ksp->ttol);
 }
 
+/* Whether the plain norm is met, and the scaled one has half of its digits. At the floor of the scaled norm, that is a success. */
+static PetscBool PlainNormSuffices(KSP ksp, const SCGState *state)
+{
+  const SCGResidual *residual = &state->answer.residual;
+
+  return (PetscBool)(state->op.form.weights && residual->plain <= ksp->ttol && SCGEndingHasHalfOfDigits(&state->ending, residual->norm));
+}
+
 /* The reason that an ending deserves. If that stops short, x must be settled. */
 KSPConvergedReason SCGReason(KSP ksp, const SCGState *state, SCGEvent event)
 {
@@ -36,7 +44,7 @@ KSPConvergedReason SCGReason(KSP ksp, const SCGState *state, SCGEvent event)
   if (residual->plain == 0) return KSP_CONVERGED_ATOL;
   if (!SCGHasTolerance(ksp)) accepted = (PetscBool)(goal->nested || residual->norm <= PETSC_SQRT_MACHINE_EPSILON * goal->reference);
   else if (ksp->converged == KSPConvergedDefault && shown <= ksp->ttol) return shown < ksp->abstol ? KSP_CONVERGED_ATOL : KSP_CONVERGED_RTOL;
-  else if (event == SCG_FLOOR && state->op.form.weights && residual->plain <= ksp->ttol && SCGEndingHasHalfOfDigits(&state->ending, residual->norm)) return KSP_CONVERGED_RTOL;
+  else if (event == SCG_FLOOR && PlainNormSuffices(ksp, state)) return KSP_CONVERGED_RTOL;
   else if (event == SCG_OUT_OF_RANGE) return state->test.default_norm ? KSP_CONVERGED_RTOL : KSP_DIVERGED_BREAKDOWN;
   else accepted = (PetscBool)(event == SCG_FLOOR && (SCGScaledRowsSuffice(ksp, state) || SCGEndingAcceptsFloor(&state->ending, shown / goal->unit)));
   return accepted ? KSP_CONVERGED_HAPPY_BREAKDOWN : KSP_DIVERGED_BREAKDOWN;
@@ -46,6 +54,7 @@ KSPConvergedReason SCGReason(KSP ksp, const SCGState *state, SCGEvent event)
 PetscErrorCode SCGTestConvergence(KSP ksp, SCGState *state)
 {
   SCGTest  *test = &state->test;
+  PetscReal start;
   PetscBool high;
 
   PetscFunctionBegin;
@@ -60,7 +69,8 @@ PetscErrorCode SCGTestConvergence(KSP ksp, SCGState *state)
   }
   /* A norm has diverged only if it stays far above the one that the window started from, which a recomputation may have raised. */
   high             = (PetscBool)(test->reason == KSP_DIVERGED_DTOL && ksp->rnorm0 > 0 && ksp->rnorm >= ksp->divtol * ksp->rnorm0);
-  test->high_steps = high && ksp->its && ksp->rnorm >= ksp->divtol * PetscMax(ksp->rnorm0, state->ending.goal.unit * test->excess * state->steps.start_norm) ? test->high_steps + 1 : 0;
+  start            = PetscMax(ksp->rnorm0, state->ending.goal.unit * test->excess * state->steps.start_norm);
+  test->high_steps = high && ksp->its && ksp->rnorm >= ksp->divtol * start ? test->high_steps + 1 : 0;
   if (high && (ksp->its ? test->high_steps <= PEAK_STEPS : test->default_norm)) test->reason = KSP_CONVERGED_ITERATING;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

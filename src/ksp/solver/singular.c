@@ -93,6 +93,14 @@ static PetscErrorCode Search(KSP ksp, SCGState *state, SCGEvent event, PetscBool
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Whether a part of b outside the range could be what keeps the solve from converging. */
+static PetscBool MayBeHeldUp(KSP ksp, const SCGState *state, SCGEvent event)
+{
+  const PetscBool unproved = (PetscBool)(state->op.may_be_inconsistent && !state->op.form.projection);
+
+  return (PetscBool)(unproved && ksp->ttol > 0 && (event == SCG_STALL || SCGReason(ksp, state, event) < 0));
+}
+
 /*
   At a stall, or an ending that stops short. No x can change what is out of range: if this one has, the proof was false.
   A Y that was found for a far smaller x is too rough for this one, and is refined. An oblique proof is of b alone, and is tried once.
@@ -116,6 +124,6 @@ PetscErrorCode SCGSingularCheck(KSP ksp, SCGState *state, SCGEvent event, PetscB
     if (!moved) PetscCall(Search(ksp, state, event, &refined));
     if (!refined) PetscCall(SCGAnnounce(ksp, "b may be in the range after all. The whole residual counts again"));
     if (!refined) PetscCall(SCGStartOver(ksp, state, PETSC_FALSE));
-  } else if (op->may_be_inconsistent && !op->form.projection && ksp->ttol > 0 && (event == SCG_STALL || SCGReason(ksp, state, event) < 0)) PetscCall(Search(ksp, state, event, resumes));
+  } else if (MayBeHeldUp(ksp, state, event)) PetscCall(Search(ksp, state, event, resumes));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -33,6 +33,11 @@ static PetscBool LooksAtRows(const SCGState *state, const SCGPlan *plan)
   return (PetscBool)(state->test.default_norm && !op->form.left && !(op->traits.unpreconditioned && (plan->paper || op->traits.differences)));
 }
 
+static PetscBool HasDefaultNorm(KSP ksp)
+{
+  return (PetscBool)(ksp->pc_side_set == PC_SIDE_DEFAULT && ksp->normtype_set == KSP_NORM_DEFAULT && SCGHasTolerance(ksp));
+}
+
 /* Takes the first residual, and puts it to the test as step 0. That tells the tolerance, unless the test has none of PETSc's. */
 static PetscErrorCode TestGuess(KSP ksp, SCGState *state, const SCGPlan *plan)
 {
@@ -45,7 +50,7 @@ static PetscErrorCode TestGuess(KSP ksp, SCGState *state, const SCGPlan *plan)
   ksp->its    = 0;
   ksp->rnorm0 = ksp->ttol = 0;                       /* PETSc's test sets both, also where a user's test calls it */
   ksp->reason             = KSP_CONVERGED_ITERATING; /* a failed set-up has marked some ranks only; applying B tells them all */
-  *test                   = (SCGTest){.excess = 1, .default_norm = (PetscBool)(ksp->pc_side_set == PC_SIDE_DEFAULT && ksp->normtype_set == KSP_NORM_DEFAULT && SCGHasTolerance(ksp))};
+  *test                   = (SCGTest){.excess = 1, .default_norm = HasDefaultNorm(ksp)};
   guarded                 = (PetscBool)((plan->guarded || SCGFlagOf(ksp, SCG_SMOOTH)) && (ksp->guess_zero || SCGVerifies(ksp, state)));
   SCGEndingStart(&state->ending, &goal, 0);
   PetscCall(SCGRowsStart(&state->rows, op, (PetscBool)(LooksAtRows(state, plan) && !op->traits.unpreconditioned)));
@@ -85,7 +90,8 @@ static PetscErrorCode Start(KSP ksp, SCGState *state, const SCGPlan *plan, SCGEv
   PetscCall(SCGNormChoose(ksp, state));
   if (residual->norm <= goal->tolerance) PetscCall(SCGNormCheck(ksp, state, &changed));
   ksp->rnorm = SCGMonitoredNorm(ksp, state);
-  *outcome   = met && ksp->rnorm <= ksp->ttol ? SCG_TESTED : SCGEndingOutOfRange(&state->ending, test->excess * residual->norm, residual->outside) ? SCG_OUT_OF_RANGE : SCG_READY;
+  if (met && ksp->rnorm <= ksp->ttol) *outcome = SCG_TESTED;
+  else *outcome = SCGEndingOutOfRange(&state->ending, test->excess * residual->norm, residual->outside) ? SCG_OUT_OF_RANGE : SCG_READY;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -104,8 +104,9 @@ static PetscBool IsRuinedByCancellation(KSP ksp, const SCGState *state)
 {
   const SCGAnswer *answer      = &state->answer;
   const PetscBool  accelerated = (PetscBool)(state->steps.polynomial || SCGUsesRitzVectors(&state->steps));
+  const PetscBool  recomputed  = (PetscBool)(SCGWindowIsIdle(&state->window) && SCGVerifies(ksp, state) && answer->verified.norm > 0);
 
-  return (PetscBool)(accelerated && SCGWindowIsIdle(&state->window) && SCGVerifies(ksp, state) && answer->verified.norm > 0 && answer->residual.norm * PETSC_SQRT_MACHINE_EPSILON > state->ending.goal.first);
+  return (PetscBool)(accelerated && recomputed && answer->residual.norm * PETSC_SQRT_MACHINE_EPSILON > state->ending.goal.first);
 }
 
 /* Reports a step whose norm had to be recomputed first. */

@@ -53,13 +53,14 @@ static void Observe(SWIPolicy *policy, const SCGProgress *progress)
   SWIRecord      *record = &policy->record;
   SWIHistory     *own    = &record->kind[record->strategy.kind];
   const PetscReal work = SWIWorkOfDirection(&policy->costs, &record->strategy.method), best = progress->status.best;
-  const PetscReal fall = best > 0 && best < policy->best ? PetscLogReal(policy->best / best) : 0;
+  const PetscReal fall     = best > 0 && best < policy->best ? PetscLogReal(policy->best / best) : 0;
+  const PetscBool deflated = (PetscBool)(progress->held < PetscMin(record->held, progress->cycle));
 
   policy->spent += SWICostOfDirection(&policy->costs, &record->strategy.method, progress->held);
   record->work += work;
   if (progress->iterations <= TRIAL) policy->opening += fall;
   own->rate += (fall / work - own->rate) * RECENCY / (RECENCY + own->directions++);
-  if (progress->held < PetscMin(record->held, progress->cycle)) own->clustered = (PetscBool)(progress->held == 1 && own->rate * (PetscReal)record->held > (PetscReal)LEVEL);
+  if (deflated) own->clustered = (PetscBool)(progress->held == 1 && own->rate * (PetscReal)record->held > (PetscReal)LEVEL);
   policy->costs.rate = record->strategy.kind == SWI_PLAIN ? SWIRuleRate(record) : record->kind[SWI_PLAIN].rate;
   record->fall       = progress->goal > 0 ? PetscLogReal(PetscMax(best / progress->goal, 1)) : PETSC_MAX_REAL;
   record->allowed    = progress->allowed;

@@ -16,6 +16,7 @@ SWICause SWISafeguardWatch(SWISafeguard *safeguard, PetscInt size, PetscInt wind
   const SCGStepStatus *status = &progress->status;
   const PetscBool      high   = (PetscBool)(status->norm > DIVERGENCE * status->best);
   PetscBool            lossless, crossing;
+  PetscReal            crossing_steps;
 
   if (!safeguard->directions++) safeguard->mark = status->best;
   safeguard->lossy += !(status->loss < (PetscReal)SLIGHT);
@@ -24,7 +25,8 @@ SWICause SWISafeguardWatch(SWISafeguard *safeguard, PetscInt size, PetscInt wind
   if (safeguard->bad_steps >= REPEATS) return high ? SWI_DIVERGING : SWI_STALLED;
   if (safeguard->directions - GRACE < PetscMax(window, progress->cycle / GROWTH)) return SWI_NO_CHANGE;
   safeguard->directions = safeguard->lossy = 0;
-  crossing                                 = (PetscBool)(!status->indefinite && (PetscReal)progress->iterations < (lossless ? (PetscReal)size : 2 * PetscSqrtReal((PetscReal)size)));
+  crossing_steps                           = lossless ? (PetscReal)size : 2 * PetscSqrtReal((PetscReal)size);
+  crossing                                 = (PetscBool)(!status->indefinite && (PetscReal)progress->iterations < crossing_steps);
   return crossing || 2 * status->best <= safeguard->mark ? SWI_NO_CHANGE : SWI_STALLED;
 }
 

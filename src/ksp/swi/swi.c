@@ -42,7 +42,11 @@ static SWICause Failure(KSP_SWI *swi, const SCGProgress *progress, const SCGPlan
   const PetscBool plain = (PetscBool)(swi->policy.record.strategy.kind == SWI_PLAIN);
 
   if (progress->occasion == SCG_AFTER_NO_COPY) return SWI_UNPACKED;
-  if (progress->occasion == SCG_AFTER_BREAKDOWN) return !plain || (plan->minimal ? SWISafeguardRestarts(&swi->safeguard, progress) : plan->guarded) ? SWI_BREAKDOWN : SWI_NO_CHANGE;
+  if (progress->occasion == SCG_AFTER_BREAKDOWN) {
+    const PetscBool goes_on = (PetscBool)(!plain || (plan->minimal ? SWISafeguardRestarts(&swi->safeguard, progress) : plan->guarded));
+
+    return goes_on ? SWI_BREAKDOWN : SWI_NO_CHANGE;
+  }
   if (progress->occasion == SCG_AFTER_DIRECTION && !terms->minimal && plan->guarded) return SWISafeguardWatch(&swi->safeguard, terms->size, plan->window, progress);
   return SWI_NO_CHANGE;
 }
@@ -108,9 +112,10 @@ static const char *Advice(const KSP_SWI *swi, KSPConvergedReason reason)
 /* The last solve must have converged, under the same settings. */
 static PetscBool Remembers(KSP ksp, const SWITerms *terms)
 {
-  const KSP_SWI  *swi   = (KSP_SWI *)ksp->data;
-  const SWITerms *last  = &swi->policy.terms;
-  const PetscBool alike = (PetscBool)(terms->adaptive == last->adaptive && terms->window == last->window && terms->limit == last->limit && terms->degree == last->degree && terms->cost == last->cost);
+  const KSP_SWI  *swi         = (KSP_SWI *)ksp->data;
+  const SWITerms *last        = &swi->policy.terms;
+  const PetscBool same_window = (PetscBool)(terms->adaptive == last->adaptive && terms->window == last->window && terms->limit == last->limit);
+  const PetscBool alike       = (PetscBool)(same_window && terms->degree == last->degree && terms->cost == last->cost);
 
   return (PetscBool)(swi->reusable && alike && !ksp->calc_sings && SCGHasStorage(ksp));
 }
