@@ -3,4 +3,3 @@ foreach name : ['convdiff', 'transport']
   executable(name, name + '.c', dependencies: [petscscg_dep, common_dep])
 endforeach
 executable('minimal', 'minimal.c', dependencies: petscscg_dep)
-executable('solve', dependencies: [petscscg_dep, command_dep]) # petscscg-solve, under its first name

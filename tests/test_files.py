@@ -11,6 +11,7 @@ import zipfile
 
 import pytest
 
+COMMAND = "src/tool/petscscg-solve"
 BANNER = "%%MatrixMarket matrix coordinate real general\n"
 GOOD = BANNER + "2 2 3\n1 1 2.0\n1 2 -1.0\n2 2 4.0\n"
 RHS = "%%MatrixMarket matrix array real general\n2 1\n4\n8\n"
@@ -120,7 +121,7 @@ def binary(build, integers, values, index=None):
 
 
 def solution(run, folder, *arguments, **keywords):
-    output = run("examples/solve", *arguments, "-o", folder / "x.mtx", **keywords)
+    output = run(COMMAND, *arguments, "-o", folder / "x.mtx", **keywords)
     assert re.search(r"swi +\w+VERGED_\w+ +steps \d+ +residual \S+ +time", output) or "preonly" in output
     return [row[0] for row in read_dense(folder / "x.mtx")]
 
@@ -131,7 +132,7 @@ def test_every_sample_form(build, run, data, tmp_path):
     assert paths
     for k, path in enumerate(paths):
         if "complex" in path.read_text().splitlines()[0].lower() and not build.has("USE_COMPLEX"):
-            assert f"{path}:1: complex data" in run("examples/solve", path, status=2)
+            assert f"{path}:1: complex data" in run(COMMAND, path, status=2)
             continue
         rows = read_dense(path)
         sums = solution(run, tmp_path, path, ROW_SUMS, ranks=1 + k % 3)
@@ -151,7 +152,7 @@ def test_petsc_binary(build, run, tmp_path):
     matrix = binary(build, [1211216, 2, 2, 3, 2, 1, 0, 1, 1], [2, -1, 4])
     (tmp_path / "A").write_bytes(matrix)
     (tmp_path / "b").write_bytes(binary(build, [1211214, 2], [4, 8]))
-    run("examples/solve", tmp_path / "A", "-rhs", tmp_path / "b", "-o", tmp_path / "x", ranks=2)
+    run(COMMAND, tmp_path / "A", "-rhs", tmp_path / "b", "-o", tmp_path / "x", ranks=2)
     assert solution(run, tmp_path, tmp_path / "A", "-rhs", tmp_path / "x", ranks=3) == pytest.approx([1.75, 0.5])
     for content, cause in [
         (matrix[:-1], "ends within its values"),
@@ -163,7 +164,7 @@ def test_petsc_binary(build, run, tmp_path):
         (binary(build, [1211214, 2], [4, 8]), "has no matrix"),
     ]:
         (tmp_path / "A").write_bytes(content)
-        assert cause in run("examples/solve", tmp_path / "A", ranks=2, status=2)
+        assert cause in run(COMMAND, tmp_path / "A", ranks=2, status=2)
 
 
 @pytest.mark.parametrize("index", ["i", "q"])
@@ -173,14 +174,14 @@ def test_binary_with_its_right_hand_side_and_no_last_diagonal(build, run, tmp_pa
     for content in matrix + vector, vector + matrix, gzip.compress(matrix + matrix + vector + vector):
         (tmp_path / "A").write_bytes(content)
         assert solution(run, tmp_path, tmp_path / "A", "-pc_type ilu") == pytest.approx([3, 2])
-    assert "it holds more objects" in run("examples/solve", tmp_path / "A")
+    assert "it holds more objects" in run(COMMAND, tmp_path / "A")
 
 
 @pytest.mark.brief
 def test_from_a_running_program(run, tmp_path):
     saved = tmp_path / "binaryoutput"
     first = run("examples/convdiff", "-level 4 -ksp_view_mat binary -ksp_view_rhs binary", ranks=2, cwd=tmp_path)
-    again = run("examples/solve", saved, "-pc_type none -ksp_max_it 3 -ksp_monitor", ranks=2, status=1)
+    again = run(COMMAND, saved, "-pc_type none -ksp_max_it 3 -ksp_monitor", ranks=2, status=1)
     direct = run("examples/convdiff", "-level 4 -ksp_max_it 3 -ksp_monitor", status=1)
     assert "CONVERGED" in first
     norms = [[float(n) for n in re.findall(r"Residual norm (\S+)", output)] for output in (again, direct)]
@@ -195,7 +196,7 @@ def test_right_hand_side_in_an_archive_or_as_second_file(run, tmp_path):
     for rhs in RHS, RHS.replace("2 1", "2 2") + "1\n1\n":
         archive.write_bytes(tar({"A/A_b.mtx": rhs, "A/A.mtx": GOOD}))
         assert solution(run, tmp_path, archive, ranks=2) == pytest.approx([3, 2])
-    assert "b is the first of its 2 columns" in run("examples/solve", archive)
+    assert "b is the first of its 2 columns" in run(COMMAND, archive)
     assert solution(run, tmp_path, archive, other) == pytest.approx([1, 2])
 
 
@@ -218,7 +219,7 @@ def test_bad_file_gets_one_message(run, tmp_path, k):
     text, message = list(BAD.items())[k]
     (tmp_path / "A").write_bytes(text if isinstance(text, bytes) else text.encode())
     (tmp_path / "x").write_text("an earlier solution")
-    output = run("examples/solve", tmp_path / "A", "-o", tmp_path / "x", ranks=1 + k % 3, status=2)
+    output = run(COMMAND, tmp_path / "A", "-o", tmp_path / "x", ranks=1 + k % 3, status=2)
     assert output.count(f"{tmp_path / 'A'}{message}") == 1, output
     assert (tmp_path / "x").read_text() == "an earlier solution"
 
@@ -235,8 +236,8 @@ def test_other_faults(run, tmp_path):
         ([good, "-rhs", long], "not a vector of length 2"),
         ([good, "-o", tmp_path / "absent" / "x"], "cannot write"),
     ]:
-        assert message in run("examples/solve", *arguments, ranks=2, status=2)
-    assert "DIVERGED_ITS" in run("examples/solve", good, "-ksp_max_it 0", status=1)
+        assert message in run(COMMAND, *arguments, ranks=2, status=2)
+    assert "DIVERGED_ITS" in run(COMMAND, good, "-ksp_max_it 0", status=1)
 
 
 IDENTITY = "%%MatrixMarket matrix coordinate real general\n3 3 3\n1 1 1\n2 2 1\n3 3 1\n"
@@ -278,4 +279,4 @@ def test_a_plain_column(run, tmp_path, form):
 def test_a_bad_column(run, tmp_path, text):
     (tmp_path / "A").write_text(IDENTITY)
     (tmp_path / "b").write_text(text)
-    assert BAD_COLUMNS[text] in run("examples/solve", tmp_path / "A", tmp_path / "b", status=2)
+    assert BAD_COLUMNS[text] in run(COMMAND, tmp_path / "A", tmp_path / "b", status=2)

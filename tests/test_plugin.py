@@ -13,6 +13,7 @@ MANUAL = (ROOT / "docs" / "options.md").read_text()
 FUNCTIONS = set(re.findall(r"^PETSCSCG_EXTERN \w+ (\w+)", (ROOT / "include" / "petscscg.h").read_text(), re.MULTILINE))
 EVENTS = ["KSPSCGPassP", "KSPSCGPassQ", "KSPSCGUpdate", "KSPSCGCompress", "KSPSCGPack", "KSPSCGPackedMult"]
 TYPES = ["swi", "scg"]
+COMMAND = "src/tool/petscscg-solve"
 HARD = "-problem recirculating -level 5 -peclet 1000"
 
 
@@ -85,7 +86,7 @@ def test_log_view_where_one_rank_has_a_solver(run):
 
 def test_info_explains_a_breakdown(run, tmp_path):
     (tmp_path / "skew.mtx").write_text("%%MatrixMarket matrix coordinate real skew-symmetric\n2 2 1\n2 1 1\n")
-    output = run("examples/solve", tmp_path / "skew.mtx", "-ksp_type scg -pc_type none -info", status=1)
+    output = run(COMMAND, tmp_path / "skew.mtx", "-ksp_type scg -pc_type none -info", status=1)
     assert "DIVERGED_BREAKDOWN" in output
     assert re.search("pivot .* vanishes.* Try ", output)
 
@@ -181,8 +182,8 @@ def test_python_example(build, run, plugin):
 def test_complex_matrix(build, run, data):
     path = data / "matrices" / "young1c.mtx.gz"
     if not build.has("USE_COMPLEX"):
-        assert "complex data need" in run("examples/solve", path, status=2)
+        assert "complex data need" in run(COMMAND, path, status=2)
         return
     for kind in TYPES:
-        output = run("examples/solve", path, f"-ksp_type {kind} -pc_type jacobi -ksp_rtol 1e-8", ranks=2)
+        output = run(COMMAND, path, f"-ksp_type {kind} -pc_type jacobi -ksp_rtol 1e-8", ranks=2)
         assert number_after("residual", output) <= 1e-8
