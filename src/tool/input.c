@@ -60,56 +60,61 @@ static long ReadFile(Input *input, void *buffer, size_t size)
   return count;
 }
 
-/* The buffer is full afterwards, unless the data end. */
-void InputFill(Input *input)
+/* Adds to the bytes in an array until it is full, or the data end. */
+static void Unpack(Input *input, unsigned char bytes[INPUT_BUFFER], size_t *held)
 {
   long count = 1;
 
-  for (input->at = input->end = 0; count > 0 && input->end < INPUT_BUFFER && !input->fault->cause[0]; input->end += (size_t)PetscMax(count, 0))
-    count = (input->archive ? ArchiveRead : ReadFile)(input, input->buffer + input->end, INPUT_BUFFER - input->end);
-  input->allowance -= (PetscInt64)input->end;
+  while (count > 0 && *held < INPUT_BUFFER && !input->fault->cause[0]) {
+    count = (input->archive ? ArchiveRead : ReadFile)(input, bytes + *held, INPUT_BUFFER - *held);
+    *held += (size_t)PetscMax(count, 0);
+    input->allowance -= PetscMax(count, 0);
+  }
   if (input->allowance < 0) (void)FaultSet(input->fault, "it unpacks to over %d times its size. If you trust it, unpack it first", MOST_GROWTH);
-  if (input->fault->cause[0]) input->end = 0;
 }
 
-/* All that is not ASCII may come as other bytes that are not. */
-static int Decode(Input *input)
+/* Fills the buffer with UTF-8. A fault waits until the text before it has been read, so that it names the right line. */
+static void Decode(Input *input)
 {
-  int c = 0;
+  char  *from = (char *)input->encoded, *to = (char *)input->buffer;
+  size_t room = INPUT_BUFFER;
 
-  for (int k = 0; k < input->width; k++) {
-    const int byte = InputByte(input);
+  Unpack(input, input->encoded, &input->undecoded);
+  if (iconv(input->decoder, &from, &input->undecoded, &to, &room) == (size_t)-1 && room == INPUT_BUFFER) (void)FaultSet(input->fault, errno == EINVAL ? "the file ends within a character of %s" : "the text is not valid %s", input->encoding);
+  memmove(input->encoded, from, input->undecoded);
+  input->end = INPUT_BUFFER - room;
+}
 
-    if (byte < 0 && k) (void)FaultSet(input->fault, "the file ends within a character");
-    if (byte < 0) return -1;
-    c |= k == input->low ? byte : byte ? 0x80 : 0;
-  }
-  return c;
+/* Replaces what the buffer held. It is empty afterwards only at the end of the data, or after a fault. */
+void InputFill(Input *input)
+{
+  input->at = input->end = 0;
+  if (input->encoding) Decode(input);
+  else Unpack(input, input->buffer, &input->end);
+  if (input->fault->cause[0]) input->end = 0;
 }
 
 /* Lines end in LF, whether the file has that, CR LF or CR. */
 int InputCharacter(Input *input)
 {
-  int c = Decode(input);
+  int c = InputByte(input);
 
-  if (c == '\n' && input->last == '\r') c = Decode(input);
+  if (c == '\n' && input->last == '\r') c = InputByte(input);
   input->last = c;
   return c == '\r' ? '\n' : c;
 }
 
 /* Whether the text starts as Matrix Market does. It reads nothing away. */
-PetscBool InputHasBanner(Input *input)
+PetscBool InputHasBanner(const Input *input)
 {
-  const size_t start  = input->at;
-  const char  *wanted = "matrixmarket", *banner = wanted;
+  const char *wanted = "matrixmarket", *banner = wanted;
 
-  while (*wanted && input->end - input->at >= (size_t)input->width) {
-    const int c = Decode(input);
+  for (size_t k = input->at; *wanted && k < input->end; k++) {
+    const int c = input->buffer[k];
 
     if (tolower(c) == *wanted) wanted++;
     else if (wanted > banner || (c != '%' && !isspace(c))) break;
   }
-  input->at = start;
   return (PetscBool) !*wanted;
 }
 
@@ -125,15 +130,28 @@ const char *DecimalRead(const char text[], double *value)
   return text + (end - copy);
 }
 
-/* By a byte-order mark, or by where the zeros stand in the first character. */
-static void FindEncoding(Input *input)
+/* iconv() must be told the encoding, which the first bytes name. Any other text is ASCII wherever it has numbers, and is read as it is. */
+static void StartText(Input *input)
 {
-  input->width = 1;
+  static const struct {
+    const char *start;
+    size_t      offset, length;
+    const char *name;
+  } encodings[] = {{"\xFF\xFE\0\0", 0, 4, "UTF-32"}, {"\0\0\xFE\xFF", 0, 4, "UTF-32"}, {"\xFF\xFE", 0, 2, "UTF-16"}, {"\xFE\xFF", 0, 2, "UTF-16"}, {"\0", 0, 1, "UTF-16BE"}, {"\0", 1, 1, "UTF-16LE"}};
+
   if (HAS(input, 0, "\xEF\xBB\xBF")) input->at = 3;
-  else if (HAS(input, 0, "\xFF\xFE\0\0") || HAS(input, 0, "\0\0\xFE\xFF")) input->at = (size_t)(input->width = 4);
-  else if (HAS(input, 0, "\xFF\xFE") || HAS(input, 0, "\xFE\xFF")) input->at = (size_t)(input->width = 2);
-  else if (input->end > 1 && !input->buffer[0] != !input->buffer[1]) input->width = 2;
-  if (input->buffer[0] == 0 || input->buffer[0] == 0xFE) input->low = input->width - 1;
+  for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(encodings) && !input->encoding; k++) {
+    if (!Has(input, encodings[k].offset, encodings[k].start, encodings[k].length)) continue;
+    input->decoder = iconv_open("UTF-8", encodings[k].name);
+    if (input->decoder == (iconv_t)-1) { /* NOLINT(performance-no-int-to-ptr): that is how it fails */
+      (void)FaultSet(input->fault, "this system cannot decode %s: %s", encodings[k].name, strerror(errno));
+      return;
+    }
+    input->encoding  = encodings[k].name;
+    input->undecoded = input->end;
+    memcpy(input->encoded, input->buffer, input->end);
+    InputFill(input);
+  }
 }
 
 PetscErrorCode InputOpen(const char path[], PetscBool companion, Fault *fault, Input *input)
@@ -164,12 +182,13 @@ PetscErrorCode InputOpen(const char path[], PetscBool companion, Fault *fault, I
     "this is a matrix in hypre's IJ format. Convert the files of all ranks: i, j, v = numpy.vstack([numpy.loadtxt(f, skiprows=1) for f in FILES]).T; scipy.io.mmwrite('new.mtx', scipy.sparse.coo_matrix((v, ((i - i.min()).astype(int), (j - i.min()).astype(int)))))");
   Require(!IsHypre(input, HYPRE_VECTOR), fault, "this is a vector in hypre's IJ format. Join the files of all ranks without their first lines: tail -q -n +2 FILES > b.txt");
   input->binary = (PetscBool)(HAS(input, 0, "\0\x12\x7B") || HAS(input, 0, "\0\0\0\0\0\x12\x7B")); /* how every class id starts */
-  if (!input->binary) FindEncoding(input);
+  if (!input->binary) StartText(input);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 void InputClose(Input *input)
 {
   if (input->file) (void)gzclose(input->file);
+  if (input->encoding) (void)iconv_close(input->decoder);
   ArchiveClose(input);
 }

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "entries.h"
+#include <iconv.h>
 #include <zlib.h>
 
 #define INPUT_BUFFER 16384
@@ -16,10 +17,13 @@ typedef struct {
   PetscBool       plain;       /* The bytes are the file's own, and were not unpacked. */
   PetscBool       binary;      /* The bytes are in PETSc's binary format. */
   PetscInt64      allowance;   /* The bytes that may still be unpacked. */
-  int             width, low;  /* the bytes of a character, and which of them is the lowest */
+  const char     *encoding;    /* The encoding of text that must be decoded, or NULL. */
+  iconv_t         decoder;     /* Turns that encoding into UTF-8. */
   int             last;        /* The last character that was read. */
   size_t          at, end;
   unsigned char   buffer[INPUT_BUFFER];
+  size_t          undecoded; /* The bytes that wait in `encoded`. */
+  unsigned char   encoded[INPUT_BUFFER];
 } Input;
 
 /* Opens a file. Of an archive it opens the matrix, or its companion. The input must be closed, even after a fault. */
@@ -27,7 +31,7 @@ PetscErrorCode InputOpen(const char path[], PetscBool companion, Fault *fault, I
 void           InputClose(Input *input);
 void           InputFill(Input *input);
 int            InputCharacter(Input *input);
-PetscBool      InputHasBanner(Input *input);
+PetscBool      InputHasBanner(const Input *input);
 const char    *DecimalRead(const char text[], double *value);
 
 /* archive.c */

@@ -1,5 +1,5 @@
 libarchive = dependency('libarchive', required: get_option('libarchive'))
-tool_deps = [petsc_dep, dependency('zlib'), libarchive, cc.find_library('dl', required: false)]
+tool_deps = [petsc_dep, dependency('zlib'), dependency('iconv'), libarchive, cc.find_library('dl', required: false)]
 tool_include = [include_directories('.'), public_include, compat_include]
 tool_args = ['-DSCG_VERSION="@0@"'.format(meson.project_version())] + (libarchive.found() ? ['-DSCG_HAVE_LIBARCHIVE'] : [])
 
