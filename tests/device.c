@@ -87,7 +87,7 @@ static PetscErrorCode NoCopies(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The table of docs/performance.md. Each figure is the difference between two solves, so it has no start and no end in it. */
+/* The table of docs/performance.md. Each figure is the difference between two solves, so it has no start and no end in it. The last is a step with a deflated restart. */
 static PetscErrorCode WaitsAndCalls(void)
 {
   const struct {
@@ -96,7 +96,7 @@ static PetscErrorCode WaitsAndCalls(void)
     double      waits, calls;
   } runs[] = {
     {"-ksp_type gmres -ksp_pc_side right", 15, 25, 2, 6},       {"-ksp_swi_cost 1e9", 15, 25, 2, 5},     {"-ksp_swi_window 10 -ksp_swi_single_reduction -ksp_swi_safeguard 0", 15, 25, 3, 9},
-    {"-ksp_swi_window 10 -ksp_swi_safeguard 0", 15, 25, 4, 10}, {"-ksp_swi_degree 5", 47, 67, 0.4, 3.5}, {"-ksp_swi_cost 1e9", 31, 32, 3, 130},
+    {"-ksp_swi_window 10 -ksp_swi_safeguard 0", 15, 25, 4, 10}, {"-ksp_swi_degree 5", 47, 67, 0.4, 3.5}, {"-ksp_swi_cost 1e9 -ksp_swi_max_window 30", 31, 32, 3, 130},
   };
   System system;
 
@@ -115,7 +115,7 @@ static PetscErrorCode WaitsAndCalls(void)
     waits = (counts[1].waits - counts[0].waits) / steps;
     calls = (counts[1].calls - counts[0].calls) / steps;
     PetscCall(PetscPrintf(PETSC_COMM_WORLD, "  %.1f waits and %.1f calls a step with %s\n", waits, calls, runs[k].options));
-    Expect(waits > 0 && waits <= runs[k].waits + 1e-9 && calls <= runs[k].calls, "the counts above");
+    Expect(waits > 0 && waits <= runs[k].waits + 1e-9 && calls <= runs[k].calls && calls > runs[k].calls / 4, "the counts above");
   }
   PetscCall(SystemDestroy(&system));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -1,10 +1,10 @@
 /* One flow on ranks of uneven sizes, of which every fourth is empty. It prints the steps of each solver; test_ranks.py compares them. */
 #include "harness.h"
 
-/* The latency is so high that the highest degree is chosen, however many rows a rank has. */
+/* The first solver chooses by its costs, which depend on the ranks. The second has so high a latency that it always takes the highest degree. */
 static PetscErrorCode Steps(void)
 {
-  const char *const options[] = {"", "-ksp_swi_cost 1e9", "-ksp_swi_window 10", "-ksp_type scg"};
+  const char *const options[] = {"", "-ksp_swi_latency 1e8", "-ksp_swi_cost 1e9", "-ksp_swi_window 10", "-ksp_type scg"};
   const PetscInt    side = 100, n = side * side;
   PetscInt          shares = 0, before = 0, own = 0, first, end;
   char              host[MPI_MAX_PROCESSOR_NAME];
@@ -33,7 +33,7 @@ static PetscErrorCode Steps(void)
   PetscCall(MatCreateVecs(system.A, &system.x, &system.b));
   PetscCall(VecSet(system.b, 1));
   for (PetscInt k = 0; k < LENGTH(options); k++) {
-    PetscCall(Configure(&system, "-pc_type jacobi -ksp_swi_latency 1e8 -ksp_swi_single_reduction -ksp_rtol %g %s", SINGLE ? 1e-2 : 1e-6, options[k]));
+    PetscCall(Configure(&system, "-pc_type jacobi -ksp_rtol %g %s", SINGLE ? 1e-2 : 1e-6, options[k]));
     PetscCall(ExpectSolved(&system, 1));
     PetscCall(PetscPrintf(PETSC_COMM_WORLD, "steps %" PetscInt_FMT "\n", system.steps));
   }

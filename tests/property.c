@@ -5,7 +5,7 @@
 #include "harness.h"
 
 #define MODEST 100  /* ten for the scaled residual, and ten for what a residual leaves open of the error */
-#define STEPS  1000 /* that the peers may take; plain swi has three times as many */
+#define STEPS  1000 /* The limit of every solver, but for the peers of a system that may have no solution. */
 #define SOLVES 3
 #define WIND   3
 
@@ -287,10 +287,7 @@ static PetscErrorCode Run(const Draw *draw, int solver, Result results[])
   PetscCall(Build(draw, &system));
   PetscCall(VecDuplicate(system.x, &exact));
   PetscCall(Configure(&system, "-direct_redundant_pc_factor_zeropivot 0 -ksp_max_it %d -ksp_rtol %g -pc_type %s -sub_pc_factor_shift_type nonzero -ksp_initial_guess_nonzero %d -ksp_swi_recycle %d %s %s %s",
-                      solver == PLAIN && draw->kind <= WINDY ? 3 * STEPS
-                      : draw->kind < WINDY                   ? STEPS
-                                                             : STEPS / 3,
-                      (double)draw->rtol, draw->pc, draw->guess > 1, (int)draw->recycle, draw->side, types[solver], solver >= PLAIN ? with : ""));
+                      draw->kind < WINDY || (solver == PLAIN && draw->kind == WINDY) ? STEPS : STEPS / 3, (double)draw->rtol, draw->pc, draw->guess > 1, (int)draw->recycle, draw->side, types[solver], solver >= PLAIN ? with : ""));
   if (draw->nested) PetscCall(Nest(&system));
   if (!strcmp(draw->pc, "fieldsplit")) PetscCall(SplitInHalves(&system));
   for (PetscInt k = 0; k < draw->solves; k++) {

@@ -79,13 +79,13 @@ static PetscErrorCode StalledWindowGrows(void)
   for (PetscInt k = 0; k < LENGTH(runs); k++) {
     PetscInt largest;
 
-    PetscCall(Configure(&system, "-ksp_max_it %d %s", k ? 1500 : 10000, runs[k].options));
+    PetscCall(Configure(&system, "-ksp_max_it 1500 %s", runs[k].options));
     PetscCall(k ? ExpectReason(&system, KSP_DIVERGED_ITS) : ExpectSolved(&system, 1));
     PetscCall(ExpectView(system.ksp, "largest window", &largest));
     Expect(k ? largest == runs[k].largest : largest > 30 && largest <= runs[k].largest, "window %" PetscInt_FMT " with %s", largest, runs[k].options);
     if (k) PetscCall(ExpectView(system.ksp, runs[k].advice, NULL));
   }
-  PetscCall(Configure(&system, "-ksp_swi_max_window -1"));
+  PetscCall(Configure(&system, "-ksp_max_it 1500"));
   PetscCall(ExpectSolved(&system, 1));
   PetscCall(SystemDestroy(&system));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -17,8 +17,14 @@ HOSTS = ["192.0.2.1", "192.0.2.2"]  # they exist only within the test's own two 
 
 def steps(output):
     found = [int(n) for n in re.findall(r"^steps (\d+)", output, re.MULTILINE)]
-    assert len(found) == 4, output
+    assert len(found) == 5, output
     return found
+
+
+def expect_like(found, alone):
+    """With no option the solver chooses by the number of ranks, and must not do much worse. Other steps stay the same."""
+    assert found[0] <= 1.2 * alone[0]
+    assert found[1:] == pytest.approx(alone[1:], rel=0.03)
 
 
 @pytest.fixture(scope="module")
@@ -28,7 +34,7 @@ def alone(run):
 
 @pytest.mark.parametrize("ranks", [16, pytest.param(64, marks=pytest.mark.repeat)])
 def test_steps_do_not_depend_on_the_ranks(run, alone, ranks):
-    assert steps(run("tests/many_ranks", ranks=ranks, env=YIELDING)) == pytest.approx(alone, rel=0.03)
+    expect_like(steps(run("tests/many_ranks", ranks=ranks, env=YIELDING)), alone)
 
 
 @pytest.fixture
@@ -71,4 +77,4 @@ def test_two_hosts(build, alone, namespaces, tmp_path):
     command = ["ip", "netns", "exec", namespaces[0], *launch, build.path / "tests" / "many_ranks"]
     done = subprocess.run(command, env=env, stdin=subprocess.DEVNULL, capture_output=True, text=True, timeout=120)
     assert "the last rank is on second" in done.stdout, done.stdout + done.stderr
-    assert steps(done.stdout) == pytest.approx(alone, rel=0.03)
+    expect_like(steps(done.stdout), alone)

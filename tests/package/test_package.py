@@ -272,6 +272,4 @@ def dolfinx_steps(ranks, options=""):
 def test_dolfinx_example():
     pytest.importorskip("dolfinx")
     assert dolfinx_steps(1) < 1
-    # The mesh is cut at random, and with some cuts a polynomial takes more of its cheap steps than GMRES takes.
-    assert dolfinx_steps(2, "-ksp_swi_degree 1") < 1
-    assert dolfinx_steps(2) < 3
+    assert dolfinx_steps(2) < 1
