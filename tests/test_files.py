@@ -53,7 +53,9 @@ FORMS = {
     "powershell": GOOD.replace("\n", "\r\n").replace("general", "general\r\n% \u010a \u4e0d").encode("utf-16"),
     "utf-16 big-endian, with no mark": GOOD.encode("utf-16-be"),
     "utf-16 little-endian, with no mark": GOOD.encode("utf-16-le"),
-    "utf-16, with a long comment": GOOD.replace(BANNER, BANNER + "%" + "a\u4e0d\U0001d465" * 9000 + "\n").encode("utf-16"),
+    "utf-16, with a long comment": GOOD.replace(BANNER, BANNER + "%" + "a\u4e0d\U0001d465" * 9000 + "\n").encode(
+        "utf-16"
+    ),
     "latin-1": GOOD.replace(BANNER, BANNER + "% P\u00e9clet\n").encode("latin-1"),
     "utf-32": GOOD.encode("utf-32"),
     "bzip2": bz2.compress(GOOD.encode()),

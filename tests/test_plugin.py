@@ -74,7 +74,11 @@ def test_monitor_and_view_agree(run):
     assert number_after("window changes", output) == sum(event[0] != event[1] for event in events) > 0
     assert "ended {}, with degree {}: {}".format(*events[-1][2:]) in output
     output = run("examples/convdiff", HARD, "-ksp_swi_window 10 -ksp_swi_monitor_window -ksp_view", ranks=2)
-    assert number_after("recoveries", output) == output.count("SWI window 10 -> 10, minimal-residual, degree 1, restart") > 0
+    assert (
+        number_after("recoveries", output)
+        == output.count("SWI window 10 -> 10, minimal-residual, degree 1, restart")
+        > 0
+    )
 
 
 @pytest.mark.brief

@@ -22,7 +22,7 @@ def steps(output):
 
 
 def expect_like(found, alone):
-    """With no option the solver chooses by the number of ranks, and must not do much worse. Other steps stay the same."""
+    """With no option the choices depend on the ranks, and must not be much worse. Other steps stay the same."""
     assert found[0] <= 1.2 * alone[0]
     assert found[1:] == pytest.approx(alone[1:], rel=0.03)
 

@@ -37,7 +37,7 @@ def grids(run: Run) -> None:
         f"{name}, {label}": f"{solvers.OPTIONS[name]} -pc_type {pc} -ksp_max_it 1000"
         for label, pc in STRONG.items()
         for name in ("swi", "gmres(30)", "bcgs")
-    }
+    } | solvers.with_boomeramg(run.build)
     weak = {k: f"{v} -ksp_max_it {PRODUCTS // (2 if k == 'bcgs' else 1)}" for k, v in weak.items()}
     scores, lines = Scores(), []
     for name, (options, pc) in cases_of(run).items():
@@ -47,7 +47,7 @@ def grids(run: Run) -> None:
         scores.add({k: results[k] for k in weak}, TOLERANCE)
         times = {k: r.seconds if r.meets(TOLERANCE) else math.inf for k, r in results.items()}
         best = (f"{k} {times[k]:.2f} s" if times[k] < math.inf else "none" for k in fastest(times))
-        lines.append(f"  {name}: {' against '.join(best)}")
+        lines.append(f"  {name}: {' against '.join(best)}; BoomerAMG {solvers.best_boomeramg(results, TOLERANCE)}")
     scores.summarize("With the same weak preconditioner", "gmres(30)", "bcgs", "idr")
     print("\nOur fastest run, and PETSc's", *lines, sep="\n")
 

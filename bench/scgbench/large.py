@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from . import meshes, systems
+from . import meshes, solvers, systems
 from .defaults import BLOCKS, TOLERANCE, from_system, on_their_sides
 from .report import Run, Scores
 
@@ -20,18 +20,23 @@ MESHES: Meshes = {
 
 
 def large(run: Run) -> None:
-    """Flows on meshes of 200,000 to 2 million unknowns, with block Jacobi on two ranks. No rule was tuned on these."""
+    """Meshes of 200,000 to 2 million unknowns, with block Jacobi or BoomerAMG. No rule was tuned on these."""
     chosen, scores, memory = on_their_sides(run, "swi", "gmres(30)", "bcgs", "idr"), Scores(), []
     if "idr" in chosen:  # the others say nothing new on a second PETSc
         chosen = {name: chosen[name] for name in ("swi", "idr")}
+    multigrid, lines = {} if "idr" in chosen else solvers.with_boomeramg(run.build), []
     for name, (make, size) in (TINY if run.size == "tiny" else MESHES).items():
         A, b = system = make()
         options = (f"{BLOCKS} {size}" if size > 1 else "", f"-pc_type bjacobi -ksp_rtol {TOLERANCE}")
-        results = from_system(run, system, 2, options, chosen)
+        results = from_system(run, system, 2, options, chosen | multigrid)
         run.record_all({"mesh": name, "n": len(b)}, results)
-        scores.add(results, TOLERANCE)
+        scores.add({solver: results[solver] for solver in chosen}, TOLERANCE)
+        lines.append(
+            f"  {name}: swi {results['swi'].seconds:.2f} s, BoomerAMG {solvers.best_boomeramg(results, TOLERANCE)}"
+        )
         given = A.nnz * (8 + 4 / size**2) + 16 * len(b)  # A, b and x, which the peaks leave out
         if "gmres(30)" in results:
             memory.append((results["swi"].peak_bytes + given) / (results["gmres(30)"].peak_bytes + given))
     scores.summarize("Large meshes", "gmres(30)", "bcgs", "idr")
+    print("\nAgainst the fastest of GMRES and BiCGSTAB with BoomerAMG", *lines, sep="\n")
     print("swi's peak memory over gmres(30)'s, with A, b and x:", *(f"{ratio:.2f}" for ratio in memory))

@@ -1,6 +1,8 @@
 """The solvers that the benchmarks compare, as PETSc options."""
 
-from .launch import Build
+from collections.abc import Mapping
+
+from .launch import Build, Result
 
 OPTIONS = {
     "swi": "-ksp_type swi",
@@ -27,6 +29,33 @@ PEERS = ("gmres(10)", "gmres(30)", "gmres(all)", "lgmres", "dgmres", "gcr", "lcd
 
 # Chebyshev, the default smoother, assumes a real spectrum. Plain aggregation suits convection too.
 AMG = "gamg -pc_gamg_agg_nsmooths 0 -mg_levels_ksp_type richardson -mg_levels_pc_type sor"
+
+
+# BoomerAMG's own defaults make dense coarse grids. These sparser ones suit flows; the best depends on the problem.
+HMIS = (
+    "hypre -pc_hypre_type boomeramg -pc_hypre_boomeramg_coarsen_type HMIS"
+    " -pc_hypre_boomeramg_interp_type ext+i -pc_hypre_boomeramg_P_max 4"
+)
+BOOMERAMG = {
+    "BoomerAMG": f"{HMIS} -pc_hypre_boomeramg_strong_threshold 0.25",
+    "BoomerAMG, aggressive": f"{HMIS} -pc_hypre_boomeramg_strong_threshold 0.5 -pc_hypre_boomeramg_agg_nl 1",
+}
+
+
+def with_boomeramg(build: Build) -> dict[str, str]:
+    """GMRES and BiCGSTAB with each of those settings, if this PETSc has hypre. Over 100 steps count as a failure."""
+    return {
+        f"{name}, {label}": f"{OPTIONS[name]} -ksp_pc_side right -pc_type {pc} -ksp_max_it 100"
+        for label, pc in (BOOMERAMG if build.has("HAVE_HYPRE") else {}).items()
+        for name in ("gmres(30)", "bcgs")
+    }
+
+
+def best_boomeramg(results: Mapping[str, Result], tolerance: float) -> str:
+    """The seconds of its fastest run that succeeded, in words."""
+    runs = [result for name, result in results.items() if "BoomerAMG" in name]
+    seconds = [result.seconds for result in runs if result.meets(tolerance)]
+    return f"{min(seconds):.2f} s" if seconds else "fails" if runs else "was not run"
 
 
 def choose(build: Build, *names: str) -> dict[str, str]:
