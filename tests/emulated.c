@@ -215,6 +215,7 @@ static PetscErrorCode GetArrayAt(Vec x, Place place, Access access, PetscScalar 
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* NOLINTBEGIN(bugprone-macro-parentheses): Entry is a type */
 #define DEFINE_ACCESS(name, Entry, access) \
   static PetscErrorCode name##OnHost(Vec x, Entry **array) \
   { \
@@ -225,11 +226,10 @@ static PetscErrorCode GetArrayAt(Vec x, Place place, Access access, PetscScalar 
     if (memory) *memory = PETSC_MEMTYPE_HOST; \
     return GetArrayAt(x, DEVICE, access, (PetscScalar **)array); \
   }
-/* NOLINTBEGIN(bugprone-macro-parentheses): Entry is a type */
+/* NOLINTEND(bugprone-macro-parentheses) */
 DEFINE_ACCESS(Read, const PetscScalar, READ)
 DEFINE_ACCESS(Write, PetscScalar, WRITE)
 DEFINE_ACCESS(Change, PetscScalar, BOTH)
-/* NOLINTEND(bugprone-macro-parentheses) */
 
 /* PETSc's own calls that do not ask for the host's array before they use it or swap it. */
 #define DEFINE_ON_HOST(name, parameters, ...) \

@@ -25,7 +25,7 @@ static PetscErrorCode RunRandomPass(SCGBackend *backend, unsigned seed, PetscInt
   for (PetscInt k = 0; k < columns + EXTRA; k++) PetscCall(VecSetRandom(v[k], random));
   PetscCall(PetscRandomDestroy(&random));
   Seed(seed);
-  for (PetscInt k = 0; k < columns; k++) c[k] = RandomScalar();
+  for (PetscInt k = 0; k < COLUMNS; k++) c[k] = RandomScalar();
   for (PetscInt k = 0; k < SCG_PASS_MULTIS; k++) {
     pass.multi[k] =
       (SCGMulti){.n = columns == COLUMNS ? COLUMNS - RandomBelow(9) : RandomBelow(columns + 1), .X = v, .b = RandomBelow(3) ? (PetscReal)RandomBelow(2) : c[4], .c = c, .dots = {results + 2 * k * COLUMNS, results + (2 * k + 1) * COLUMNS}};
