@@ -26,7 +26,7 @@ def cases_of(run: Run) -> dict[str, tuple[str, str]]:
 
 
 def fastest(seconds: Mapping[str, float]) -> list[str]:
-    """Our fastest set-up, and PETSc's."""
+    """Our fastest set-up, and the fastest of the others."""
     return [min((k for k in seconds if ("swi" in k) == ours), key=seconds.__getitem__) for ours in (True, False)]
 
 
@@ -37,15 +37,17 @@ def grids(run: Run) -> None:
         f"{name}, {label}": f"{solvers.OPTIONS[name]} -pc_type {pc} -ksp_max_it 1000"
         for label, pc in STRONG.items()
         for name in ("swi", "gmres(30)", "bcgs")
-    } | solvers.with_boomeramg(run.build)
+    }
+    boomeramg = solvers.with_boomeramg(run.build)
     weak = {k: f"{v} -ksp_max_it {PRODUCTS // (2 if k == 'bcgs' else 1)}" for k, v in weak.items()}
     scores, lines = Scores(), []
     for name, (options, pc) in cases_of(run).items():
-        chosen = weak if "idr" in weak else weak | strong  # the strong ones say nothing new on a second PETSc
+        chosen = weak if "idr" in weak else weak | strong | boomeramg  # a second PETSc adds only IDR
         results = run.build.compare([options], chosen, solvers.common(pc, TOLERANCE), 2, run.repeats)
         run.record_all({"grid": name, "rtol": TOLERANCE}, results)
         scores.add({k: results[k] for k in weak}, TOLERANCE)
         times = {k: r.seconds if r.meets(TOLERANCE) else math.inf for k, r in results.items()}
+        times = {k: seconds for k, seconds in times.items() if k not in boomeramg}
         best = (f"{k} {times[k]:.2f} s" if times[k] < math.inf else "none" for k in fastest(times))
         lines.append(f"  {name}: {' against '.join(best)}; BoomerAMG {solvers.best_boomeramg(results, TOLERANCE)}")
     scores.summarize("With the same weak preconditioner", "gmres(30)", "bcgs", "idr")

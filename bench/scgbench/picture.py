@@ -11,7 +11,7 @@ from .report import Run, new_figure
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-GMRES, BICGSTAB, FASTEST = "GMRES(30)", "BiCGSTAB", "PETSc's fastest set-up, over our fastest"
+GMRES, BICGSTAB, FASTEST = "GMRES(30)", "BiCGSTAB", "The fastest of PETSc and hypre, over our fastest"
 MARKS = {GMRES: ("o", "dimgray"), BICGSTAB: ("s", "tab:orange"), FASTEST: ("D", "tab:green")}
 FAILED = 40  # where a peer that fails is drawn
 Times = dict[str, dict[str, float]]  # by case and solver
@@ -41,8 +41,8 @@ def panel(axes: "Axes", title: str, times: Times) -> None:
             axes.plot(FAILED if ratio == math.inf else ratio, place, mark, color=colour, ms=5, label=label)
     axes.axvline(1, color="tab:blue")
     axes.set_title(title, loc="left", fontsize=10)
-    axes.set(xscale="log", xlim=(0.6, 1.2 * FAILED), ylim=(len(times) - 0.5, -0.5))
-    axes.set_xticks([1, 2, 5, 10, 20, FAILED], ["swi", "2", "5", "10", "20", "fails"])
+    axes.set(xscale="log", ylim=(len(times) - 0.5, -0.5))
+    axes.set_xticks([0.2, 0.5, 1, 2, 5, 10, 20, FAILED], ["0.2", "0.5", "swi", "2", "5", "10", "20", "fails"])
     axes.set_yticks(range(len(times)), list(times), fontsize=8)
     axes.minorticks_off()
     axes.grid(alpha=0.3)
@@ -55,7 +55,7 @@ def picture(run: Run) -> None:
         "Large grids, with Jacobi or no preconditioner": read(run, "grids"),
     }
     figure = new_figure(6.2)
-    panels = figure.subplots(2, height_ratios=[len(times) for times in parts.values()])
+    panels = figure.subplots(2, sharex=True, height_ratios=[len(times) for times in parts.values()])
     for axes, (title, times) in zip(panels, parts.items(), strict=True):
         panel(axes, title, times)
     panels[1].set_xlabel("Time to solve, as a multiple of swi's: right of the line, swi is faster")
