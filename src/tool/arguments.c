@@ -55,8 +55,9 @@ PetscErrorCode ArgumentsWarnUnused(int argc, char *argv[])
   PetscFunctionBeginUser;
   PetscCall(PetscOptionsLeftGet(NULL, &count, &names, &values));
   for (int k = 1; k < argc; k++) {
-    /* PetscFinalize() has yet to read these. */
-    if (!IsOption(argv[k]) || !strncmp(argv[k], "-options_", 9) || !strncmp(argv[k], "-log_", 5) || strstr("-citations -memory_view -malloc_view -malloc_dump -objects_dump -get_total_flops", argv[k])) continue;
+    const PetscBool read_at_finalize = (PetscBool)(!strncmp(argv[k], "-options_", 9) || !strncmp(argv[k], "-log_", 5) || strstr("-citations -memory_view -malloc_view -malloc_dump -objects_dump -get_total_flops", argv[k]));
+
+    if (!IsOption(argv[k]) || read_at_finalize) continue;
     for (PetscInt j = 0; j < count; j++) {
       if (!strcasecmp(argv[k] + 1, names[j])) PetscCall(PetscFPrintf(PETSC_COMM_WORLD, PETSC_STDERR, "warning: the option %s had no effect; is it misspelt?\n", argv[k]));
     }

@@ -19,12 +19,13 @@ static const char *const candidates[][2] = {
 */
 static PetscErrorCode PreferTheTrueNorm(KSP ksp)
 {
-  const PetscInt *sides = ksp->normsupporttable[KSP_NORM_UNPRECONDITIONED];
+  const PetscInt *sides  = ksp->normsupporttable[KSP_NORM_UNPRECONDITIONED];
+  const PetscBool chosen = (PetscBool)(ksp->pc_side_set != PC_SIDE_DEFAULT || ksp->normtype_set != KSP_NORM_DEFAULT);
   PetscBool       exempt;
 
   PetscFunctionBeginUser;
   PetscCall(PetscObjectTypeCompareAny((PetscObject)ksp, &exempt, KSPSWI, KSPSCG, KSPBCGSL, KSPCR, ""));
-  if (exempt || ksp->pc_side_set != PC_SIDE_DEFAULT || ksp->normtype_set != KSP_NORM_DEFAULT || ksp->normtype == KSP_NORM_NONE) PetscFunctionReturn(PETSC_SUCCESS);
+  if (exempt || chosen || ksp->normtype == KSP_NORM_NONE) PetscFunctionReturn(PETSC_SUCCESS);
   if (sides[PC_LEFT] || sides[PC_RIGHT]) PetscCall(KSPSetNormType(ksp, KSP_NORM_UNPRECONDITIONED));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

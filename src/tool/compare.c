@@ -43,12 +43,13 @@ static PetscErrorCode PrintOptions(const Row *best, const char pc[], const char 
 {
   const char *const left_out[] = {"-f", "-rhs", "-o", "-csv", "-ksp_type", "-pc_type", "-ksp_pc_side", "-dll_append"};
   char              library[PETSC_MAX_PATH_LEN];
+  const PetscBool   ours = (PetscBool)(!strcmp(best->type, KSPSWI) || !strcmp(best->type, KSPSCG));
   PetscBool         skip = PETSC_FALSE;
   Dl_info           info;
 
   PetscFunctionBeginUser;
   PetscCall(PetscPrintf(PETSC_COMM_WORLD, "\nThe fastest is %s. The options for it:\n ", best->name));
-  if ((!strcmp(best->type, KSPSWI) || !strcmp(best->type, KSPSCG)) && dladdr(dlsym(RTLD_DEFAULT, "PetscDLLibraryRegister_petscscg"), &info) && realpath(info.dli_fname, library)) PetscCall(PetscPrintf(PETSC_COMM_WORLD, " -dll_append %s", library));
+  if (ours && dladdr(dlsym(RTLD_DEFAULT, "PetscDLLibraryRegister_petscscg"), &info) && realpath(info.dli_fname, library)) PetscCall(PetscPrintf(PETSC_COMM_WORLD, " -dll_append %s", library));
   PetscCall(PetscPrintf(PETSC_COMM_WORLD, " -ksp_type %s %s -ksp_pc_side %s", best->type, pc, side));
   for (int k = 1; k < argc; k++) {
     PetscBool option;

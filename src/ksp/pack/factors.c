@@ -70,7 +70,7 @@ static PetscErrorCode FindSOR(PC pc, SCGFactors *factors, const char **why)
 {
   PetscInt   sweeps, local;
   MatSORType type;
-  PetscBool  suits;
+  PetscBool  suits, symmetric;
   Mat        P;
 
   PetscFunctionBegin;
@@ -82,7 +82,8 @@ static PetscErrorCode FindSOR(PC pc, SCGFactors *factors, const char **why)
   factors->unit = 2 - factors->omega;
   PetscCall(PCGetOperators(pc, NULL, &P));
   PetscCall(SCGMatrixSuits(P, &suits));
-  if (!suits || sweeps * local != 1 || (type != SOR_LOCAL_SYMMETRIC_SWEEP && type != SOR_SYMMETRIC_SWEEP)) *why = "only one symmetric sweep of SOR on AIJ or BAIJ is packed";
+  symmetric = (PetscBool)(type == SOR_LOCAL_SYMMETRIC_SWEEP || type == SOR_SYMMETRIC_SWEEP);
+  if (!suits || !symmetric || sweeps * local != 1) *why = "only one symmetric sweep of SOR on AIJ or BAIJ is packed";
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -60,13 +60,15 @@ static PetscErrorCode Agree(const SCGOriginal *original, const SCGMatrix *A, SCG
     PRODUCT
   };
   PetscReal all[] = {outcome->why ? 1 : 0, outcome->moved ? 1 : 0, -outcome->least, outcome->largest, pack->costs.stage, pack->costs.values, (PetscReal)A->rows, (PetscReal)pack->bytes, original->product};
+  PetscBool too_slow;
 
   PetscFunctionBegin;
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, all, PETSC_STATIC_ARRAY_LENGTH(all), MPIU_REAL, MPIU_MAX, PetscObjectComm((PetscObject)A->whole)));
   pack->costs = (SCGCopyCosts){.stage = all[STAGE] / all[ROWS], .values = all[VALUES] / all[ROWS], .vectors = all[BYTES] / all[ROWS] / sizeof(PetscScalar)};
   *outcome    = (SCGOutcome){.why = outcome->why, .moved = (PetscBool)(all[MOVED] > 0), .least = -all[LEAST], .largest = all[LARGEST]};
   if (all[REFUSED] > 0 && !outcome->why) outcome->why = "another rank cannot pack its part";
-  if (!outcome->why && all[PRODUCT] > 0 && all[STAGE] > SCG_WORTHWHILE * all[PRODUCT] + SCGOverheadOfProduct(&original->speeds)) outcome->why = "a product with a copy would cost about as much as a true one";
+  too_slow = (PetscBool)(all[PRODUCT] > 0 && all[STAGE] > SCG_WORTHWHILE * all[PRODUCT] + SCGOverheadOfProduct(&original->speeds));
+  if (!outcome->why && too_slow) outcome->why = "a product with a copy would cost about as much as a true one";
   if (!outcome->why && !(PetscLog10Real(outcome->largest) - PetscLog10Real(outcome->least) <= DECADES)) outcome->why = "the preconditioner spans more than a float can";
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -6,12 +6,14 @@
 /* Forms the direction as p(B A) B u, since the copy is of B A. */
 static PetscErrorCode Direction(SCGPolynomial *polynomial, SCGOperator *op, PetscInt cycle, Vec u, Vec z, Vec spare)
 {
-  SCGPack *pack = &polynomial->copy.pack;
-  Vec      Bu   = z;
+  SCGPack  *pack = &polynomial->copy.pack;
+  Vec       Bu   = z;
+  PetscBool of_unit_size;
 
   PetscFunctionBegin;
   PetscCall(SCGOperatorDirection(op, SCGPairOf(polynomial, op), cycle, u, spare, &Bu));
-  PetscCall(SCGPackApply(pack, polynomial->degree - 1, polynomial->table, Bu == u || op->form.weights || (op->traits.unpreconditioned && !op->form.scaling) ? 1 : pack->largest, Bu, z));
+  of_unit_size = (PetscBool)(Bu == u || op->form.weights || (op->traits.unpreconditioned && !op->form.scaling)); /* Otherwise B has given Bu the size of its rows. */
+  PetscCall(SCGPackApply(pack, polynomial->degree - 1, polynomial->table, of_unit_size ? 1 : pack->largest, Bu, z));
   polynomial->copy.products += polynomial->degree - 1;
   if (op->traits.nullspace) PetscCall(MatNullSpaceRemove(op->traits.nullspace, z));
   PetscFunctionReturn(PETSC_SUCCESS);

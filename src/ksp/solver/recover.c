@@ -7,13 +7,14 @@
 */
 static PetscErrorCode TryNextNorm(KSP ksp, SCGState *state, SCGEvent event, PetscBool *resumes)
 {
-  SCGOperator    *op   = &state->op;
-  const SCGRows  *rows = &state->rows;
-  const PetscBool lags = (PetscBool)(state->test.excess > 1);
+  SCGOperator    *op                   = &state->op;
+  const SCGRows  *rows                 = &state->rows;
+  const PetscBool lags                 = (PetscBool)(state->test.excess > 1);
+  const PetscBool rows_explain_a_stall = (PetscBool)(!op->form.weights && (op->form.switched || lags));
 
   PetscFunctionBegin;
   *resumes = PETSC_FALSE;
-  if (!state->test.checks_rows || !SCGVerifies(ksp, state) || (event == SCG_STALL && (op->form.weights || !(op->form.switched || lags)))) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!state->test.checks_rows || !SCGVerifies(ksp, state) || (event == SCG_STALL && !rows_explain_a_stall)) PetscFunctionReturn(PETSC_SUCCESS);
   if (event != SCG_STALL) {
     if (!state->answer.residual.vector) PetscCall(SCGAnswerRecompute(&state->answer, op, &state->window));
     PetscCall(SCGNormCheck(ksp, state, resumes));
