@@ -40,6 +40,8 @@ PetscErrorCode SetOptions(const char options[])
   }
   PetscCall(DropOptions());
   PetscCall(PetscOptionsCreate(&database));
+  /* Debian's PETSc with 64-bit indices calls a Scotch with 32-bit ones, which hangs when ASM asks it for subdomains. */
+  if (PetscDefined(USE_64BIT_INDICES)) PetscCall(PetscOptionsSetValue(database, "-mat_partitioning_type", MATPARTITIONINGCURRENT));
   PetscCall(PetscOptionsInsertString(database, text));
   PetscCall(PetscOptionsPush(database));
   PetscFunctionReturn(PETSC_SUCCESS);
