@@ -70,9 +70,9 @@ def test_log_view_has_the_packed_products(build, run):
 
 def test_monitor_and_view_agree(run):
     output = run("examples/convdiff", "-level 7 -ksp_swi_degree 1 -ksp_swi_monitor_window -ksp_view", ranks=2)
-    events = re.findall(r"^ *\d+ SWI window (\d+) -> (\d+), (\w+), degree (\d+).*: (.+)", output, re.MULTILINE)
+    events = re.findall(r"^ *\d+ SWI window (\d+) -> (\d+), ([\w-]+), degree (\d+).*: (.+)", output, re.MULTILINE)
     assert number_after("window changes", output) == sum(event[0] != event[1] for event in events) > 0
-    assert "ended {}, with degree {}: {}".format(*events[-1][2:]) in output
+    assert "ended in {} steps, with degree {}: {}".format(*events[-1][2:]) in output
     output = run("examples/convdiff", HARD, "-ksp_swi_window 10 -ksp_swi_monitor_window -ksp_view", ranks=2)
     assert (
         number_after("recoveries", output)
