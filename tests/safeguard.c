@@ -85,8 +85,8 @@ static PetscErrorCode StalledWindowGrows(void)
     Expect(k ? largest == runs[k].largest : largest > 30 && largest <= runs[k].largest, "window %" PetscInt_FMT " with %s", largest, runs[k].options);
     if (k) PetscCall(ExpectView(system.ksp, runs[k].advice, NULL));
   }
-  /* Complex numbers get no packed copy, and a polynomial with none may take half of the limit. */
-  PetscCall(Configure(&system, "-ksp_max_it %d", PetscDefined(USE_COMPLEX) ? 3000 : 1500));
+  /* Complex numbers get no packed copy. Each product of the polynomial is then an iteration, so they keep the default limit. */
+  PetscCall(Configure(&system, "-ksp_max_it %d", PetscDefined(USE_COMPLEX) ? 10000 : 1500));
   PetscCall(ExpectSolved(&system, 1));
   PetscCall(SystemDestroy(&system));
   PetscFunctionReturn(PETSC_SUCCESS);
