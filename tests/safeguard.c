@@ -71,7 +71,8 @@ static PetscErrorCode StalledWindowGrows(void)
               {"-ksp_swi_max_window 30 -ksp_swi_degree 1", "raise -ksp_max_it or -ksp_swi_max_window", 30},
               {"-ksp_swi_memory 0 -ksp_swi_degree 1", "-ksp_swi_memory", 30},
               {"-ksp_swi_window 10", "raise -ksp_max_it or -ksp_swi_window", 10}};
-  System system;
+  System   system;
+  PetscInt changes;
 
   PetscFunctionBeginUser;
   SkipIf(SINGLE, "the system is too hard for single precision");
@@ -85,9 +86,14 @@ static PetscErrorCode StalledWindowGrows(void)
     Expect(k ? largest == runs[k].largest : largest > 30 && largest <= runs[k].largest, "window %" PetscInt_FMT " with %s", largest, runs[k].options);
     if (k) PetscCall(ExpectView(system.ksp, runs[k].advice, NULL));
   }
-  /* Complex numbers get no packed copy. Each product of the polynomial is then an iteration, so they keep the default limit. */
-  PetscCall(Configure(&system, "-ksp_max_it %d", PetscDefined(USE_COMPLEX) ? 10000 : 1500));
+  /* With no packed copy each product of a polynomial is an iteration, and a device's copy counts for more than the host's. */
+  PetscCall(Configure(&system, "-ksp_max_it %d", PetscDefined(USE_COMPLEX) || device[0] ? 10000 : 1500));
   PetscCall(ExpectSolved(&system, 1));
+  /* A polynomial that would miss the limit gives way to plain steps, and does not come back every few steps to restart them. */
+  PetscCall(Configure(&system, "-ksp_swi_fused 0 -ksp_max_it 6000"));
+  PetscCall(ExpectSolved(&system, 1));
+  PetscCall(ExpectView(system.ksp, "window changes", &changes));
+  Expect(changes <= 15, "%" PetscInt_FMT " changes of the window", changes);
   PetscCall(SystemDestroy(&system));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

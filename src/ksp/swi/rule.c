@@ -77,13 +77,18 @@ static PetscReal CostOfEntry(const SWICosts *costs, const SWIRecord *record, con
   return fit + refresh + (pattern + estimate) / (record->solves + 1);
 }
 
-/* A polynomial that raises the count leaves the second half of max_it to plain steps, unless the solve should end in time. */
-static PetscBool RisksTheLimit(const SWICosts *costs, const SWIRecord *record, const SWIMethod *method)
+/*
+  A polynomial that raises the count leaves the second half of max_it to plain steps, unless the solve should end in time.
+  Once it has been tried, its own rate says so. The better rate of the plain steps would call it back, with a restart each time.
+*/
+static PetscBool RisksTheLimit(const SWICosts *costs, const SWIRecord *record, const SWIStrategy *strategy)
 {
-  const PetscReal count = (PetscReal)SWIIterationsOfDirection(costs, method) / SWIWorkOfDirection(costs, method);
-  const PetscBool late  = (PetscBool)(record->iterations > record->allowed && record->fall < PETSC_MAX_REAL);
+  const SWIHistory *own   = &record->kind[strategy->kind];
+  const PetscReal   rate  = own->directions > 0 ? own->rate : PresentRate(record);
+  const PetscReal   count = (PetscReal)SWIIterationsOfDirection(costs, &strategy->method) / SWIWorkOfDirection(costs, &strategy->method);
+  const PetscBool   late  = (PetscBool)(record->iterations > record->allowed && record->fall < PETSC_MAX_REAL);
 
-  return (PetscBool)(count > 1 && late && record->fall * count > PresentRate(record) * (PetscReal)record->allowed);
+  return (PetscBool)(count > 1 && late && record->fall * count > rate * (PetscReal)record->allowed);
 }
 
 /*
@@ -104,7 +109,7 @@ static PetscReal Price(const SWITerms *terms, const SWICosts *costs, const SWIRe
   const PetscReal    at_risk  = trial ? (PetscReal)(SWIIterationsOfEstimate(costs, method) + SWIIterationsOfDirection(costs, method)) + lost : 0;
 
   if (method->degree == 1) return terms->degree > 1 ? SET_DEGREE_BIAS * cost : cost;
-  if (terms->degree == PETSC_DECIDE && RisksTheLimit(costs, record, method)) return PETSC_MAX_REAL;
+  if (terms->degree == PETSC_DECIDE && RisksTheLimit(costs, record, strategy)) return PETSC_MAX_REAL;
   return at_risk * (terms->degree > 1 ? 1 : TRIAL_SHARE) > (PetscReal)record->allowed ? PETSC_MAX_REAL : cost + CostOfEntry(costs, record, strategy);
 }
 
