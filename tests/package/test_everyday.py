@@ -73,10 +73,12 @@ def interrupt(**keywords):
     signal.setitimer(signal.ITIMER_REAL, 0.2)
     try:
         petscscg.solve(**{"A": A, "b": np.ones(n), **keywords})
+        return None
     except KeyboardInterrupt:
-        size = ctypes.c_double()
-        ctypes.CDLL(PETSc.__file__).PetscMallocGetCurrentUsage(ctypes.byref(size))
-        return size.value
+        pass  # its traceback may hold a callback's vector, until this block ends
+    size = ctypes.c_double()
+    ctypes.CDLL(PETSc.__file__).PetscMallocGetCurrentUsage(ctypes.byref(size))
+    return size.value
 petscscg.solve(np.eye(2), np.ones(2))
 for keywords in ({}, {"callback": abs}, {"A": sla.aslinearoperator(A)}, {"M": sla.aslinearoperator(sp.eye(n))}):
     sizes = [interrupt(options={"ksp_converged_reason": None}, **keywords) for _ in range(5)]
