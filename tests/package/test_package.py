@@ -272,4 +272,5 @@ def dolfinx_steps(ranks, options=""):
 def test_dolfinx_example():
     pytest.importorskip("dolfinx")
     assert dolfinx_steps(1) < 1
+    assert dolfinx_steps(2, "-ksp_swi_degree 1") < 1
     assert dolfinx_steps(2) < 1
