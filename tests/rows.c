@@ -223,6 +223,25 @@ static PetscErrorCode MildlyUnevenRows(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* In the plain norm the small rows would have to catch up below the rounding errors of the large ones. */
+static PetscErrorCode UnevenRowsNearTheFloor(void)
+{
+  const double rtol = 100 * PETSC_MACHINE_EPSILON;
+  char         options[128];
+  PetscInt     theirs;
+  System       system;
+
+  PetscFunctionBeginUser;
+  PetscCall(SystemModel((Model){.wind = 20, .penalty = SINGLE ? 1e3 : 1e6}, &system));
+  PetscCall(PetscSNPrintf(options, sizeof(options), "-ksp_type gmres -ksp_gmres_restart 100 -pc_type sor -ksp_rtol %g", rtol));
+  PetscCall(StepsOf(&system, options, &theirs));
+  PetscCall(Configure(&system, "-pc_type sor -ksp_rtol %g -ksp_swi_degree 1", rtol));
+  PetscCall(ExpectSolved(&system, 1));
+  Expect(system.steps <= 1.25 * theirs, "%" PetscInt_FMT " steps against %" PetscInt_FMT, system.steps, theirs);
+  PetscCall(SystemDestroy(&system));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode Error(System *system, Vec exact, PetscReal *error)
 {
   PetscFunctionBeginUser;
@@ -532,6 +551,7 @@ int main(int argc, char **argv)
                         CASE(PenaltyInASequence, SWI),
                         CASE(PenaltyAndAPoorGuess, BOTH),
                         CASE(MildlyUnevenRows, BOTH),
+                        CASE(UnevenRowsNearTheFloor, BOTH),
                         CASE(LooseTolerances, SWI),
                         CASE(InexactNewton, BOTH),
                         CASE(LargeRowsAtTheirFloor, SWI),

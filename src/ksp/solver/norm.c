@@ -67,10 +67,15 @@ static PetscErrorCode NextNorm(KSP ksp, SCGOperator *op)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Rows that lag by less than this factor catch up in the plain norm. It is half of the digits that were asked for. */
+/*
+  Rows that lag by less than this factor catch up in the plain norm. It is half of the digits that were asked for,
+  or the digits that are left between the tolerance and the rounding errors of b, if those are fewer.
+*/
 static PetscReal LagLimit(KSP ksp, const SCGRows *rows)
 {
-  return PetscMax(UNEVEN, PetscSqrtReal(rows->norm / ksp->ttol));
+  const PetscReal reduction = rows->norm / ksp->ttol;
+
+  return PetscMax(UNEVEN, PetscMin(PetscSqrtReal(reduction), 1 / (reduction * PETSC_MACHINE_EPSILON)));
 }
 
 static PetscBool RowsAreUneven(KSP ksp, const SCGRows *rows)
