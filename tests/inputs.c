@@ -73,7 +73,8 @@ static PetscErrorCode StepsPastTheSolution(void)
 
 static PetscErrorCode RecurrenceDrifts(void)
 {
-  System system;
+  PetscScalar x[2];
+  System      system;
 
   PetscFunctionBeginUser;
   PetscCall(TwoByTwo(SINGLE ? 1e-5 : 1e-12, 1, -1, SINGLE ? 1e-5 : 1e-12, 1, 0.3, &system));
@@ -85,7 +86,10 @@ static PetscErrorCode RecurrenceDrifts(void)
   PetscCall(TwoByTwo(2, 1, -1e12, 2e12, 1, 1, &system));
   PetscCall(Configure(&system, "-pc_type jacobi"));
   PetscCall(Solve(&system));
-  Expect(system.reason < 0 || system.residual <= RTOL, "converged at %g", (double)system.residual);
+  PetscCall(Gather(system.x, x));
+  /* The large row may hold the plain norm up. The reason then says so, and x must be right. */
+  if (system.reason == KSP_CONVERGED_HAPPY_BREAKDOWN) Expect(PetscAbsScalar(5 * x[0] - 2) + PetscAbsScalar(5 * x[1] - 1) <= RTOL, "x is (0.4, 0.2) at the floor");
+  else Expect(system.reason < 0 || system.residual <= RTOL, "converged at %g", (double)system.residual);
   PetscCall(SystemDestroy(&system));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

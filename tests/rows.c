@@ -367,7 +367,7 @@ static PetscErrorCode TheUsersChoiceStays(void)
   void             *ctx;
 
   PetscFunctionBeginUser;
-  PetscCall(SystemModel((Model){.wind = 20, .penalty = 1e12}, &system));
+  PetscCall(SystemModel((Model){.wind = 20, .penalty = SINGLE ? 1e4 : 1e12}, &system)); /* the first step ends above the floor */
   PetscCall(SolveDirectly(&system, &exact));
   for (PetscInt k = 0; k < LENGTH(runs); k++) {
     PetscCall(Configure(&system, "-pc_type jacobi -ksp_rtol %g %s", LOOSE, runs[k][0]));
