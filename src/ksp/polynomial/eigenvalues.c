@@ -102,7 +102,7 @@ PetscErrorCode SCGPolynomialSample(SCGPolynomial *polynomial, SCGOperator *op)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The last solve's Ritz values stay only if the operator still lengthens the random vector as it did. That takes a sample. */
+/* Old Ritz values stay only if the operator still lengthens the random vector as it did. That takes a sample. */
 PetscErrorCode SCGPolynomialRecheck(SCGPolynomial *polynomial, SCGOperator *op, PetscBool *sampled)
 {
   PetscFunctionBegin;

@@ -88,8 +88,7 @@ PetscErrorCode SCGPolynomialStart(SCGPolynomial *polynomial, PetscBool remembers
 {
   PetscFunctionBegin;
   if (!remembers) PetscCall(SCGPolynomialReset(polynomial));
-  SCGPolynomialStop(polynomial);
-  polynomial->ritz.old      = PETSC_TRUE;
+  SCGPolynomialDoubt(polynomial);
   polynomial->copy.products = 0;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -101,7 +100,14 @@ void SCGPolynomialStop(SCGPolynomial *polynomial)
   polynomial->packed = NULL;
 }
 
-/* The operator may have other Ritz values now. */
+/* The operator may have other Ritz values now, so they are checked before their next use. */
+void SCGPolynomialDoubt(SCGPolynomial *polynomial)
+{
+  SCGPolynomialStop(polynomial);
+  polynomial->ritz.old = PETSC_TRUE;
+}
+
+/* The Ritz values do not suit the operator. */
 void SCGPolynomialForget(SCGPolynomial *polynomial)
 {
   SCGPolynomialStop(polynomial);

@@ -16,7 +16,7 @@ typedef struct {
   PetscInt     count;  /* The number of Ritz values, which is 0 if the estimate failed. */
   PetscInt     steps;  /* The steps that the estimate took. */
   PetscReal    growth; /* The factor by which B A lengthened the random vector. */
-  PetscBool    old;    /* The values are an earlier solve's, and have not yet been checked against this operator. */
+  PetscBool    old;    /* The values are from an earlier solve or norm, and have not yet been checked against this operator. */
 } SCGRitz;
 
 #define SCG_SURVEY (3 * SCG_LAYOUTS) /* The numbers that tell what a copy would cost. */
@@ -74,6 +74,7 @@ PetscErrorCode SCGPolynomialApply(SCGPolynomial *polynomial, SCGOperator *op, Pe
 PetscErrorCode SCGPolynomialFit(SCGPolynomial *polynomial, const SCGBackend *backend, PetscInt degree);
 PetscErrorCode SCGPolynomialStart(SCGPolynomial *polynomial, PetscBool remembers);
 void           SCGPolynomialStop(SCGPolynomial *polynomial);
+void           SCGPolynomialDoubt(SCGPolynomial *polynomial);
 void           SCGPolynomialForget(SCGPolynomial *polynomial);
 PetscErrorCode SCGPolynomialReset(SCGPolynomial *polynomial);
 

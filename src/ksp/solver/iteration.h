@@ -42,7 +42,7 @@ PetscErrorCode SCGIterate(KSP ksp, SCGState *state, SCGIteration *iteration, SCG
 PetscBool      SCGDiffersFromPlan(const SCGPolynomial *polynomial, const SCGPlan *plan);
 PetscErrorCode SCGPreparePolynomial(KSP ksp, SCGState *state, SCGIteration *iteration, SCGEvent *outcome);
 PetscErrorCode SCGStopPolynomial(SCGState *state, SCGIteration *iteration, PetscInt degree);
-void           SCGForgetStaleEigenvalues(SCGSteps *steps, SCGIteration *iteration);
+void           SCGDoubtStaleEigenvalues(SCGSteps *steps, SCGIteration *iteration);
 
 /* What a rank tells the others of one pair: the flops of a product, and the costs of a copy. */
 typedef struct {

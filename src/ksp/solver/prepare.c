@@ -86,9 +86,9 @@ PetscErrorCode SCGPreparePolynomial(KSP ksp, SCGState *state, SCGIteration *iter
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* A new norm or a projection changes the operator, and with it the eigenvalues. */
-void SCGForgetStaleEigenvalues(SCGSteps *steps, SCGIteration *iteration)
+/* A new norm or a projection changes the operator, and perhaps the eigenvalues. */
+void SCGDoubtStaleEigenvalues(SCGSteps *steps, SCGIteration *iteration)
 {
-  for (int k = 0; k < SCG_PAIRS && steps->stale_eigenvalues; k++) SCGPolynomialForget(&iteration->polynomials[k]);
+  for (int k = 0; k < SCG_PAIRS && steps->stale_eigenvalues; k++) SCGPolynomialDoubt(&iteration->polynomials[k]);
   steps->stale_eigenvalues = PETSC_FALSE;
 }

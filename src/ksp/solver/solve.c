@@ -154,7 +154,7 @@ PetscErrorCode SCGSolve(KSP ksp, const SCGPlan *plan, SCGSteerFn *steer, SCGSumm
     PetscCall(SCGIterate(ksp, state, iteration, event, &event));
     PetscCall(SCGVerify(ksp, state, event, &event));
     PetscCall(SCGRecover(ksp, state, event, &event));
-    SCGForgetStaleEigenvalues(&state->steps, iteration);
+    SCGDoubtStaleEigenvalues(&state->steps, iteration);
   }
   PetscCall(Conclude(ksp, state, event));
 

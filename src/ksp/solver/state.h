@@ -38,7 +38,7 @@ typedef struct {
   PetscBool planned;           /* The plan asks for a polynomial. */
   PetscBool deflated;          /* The window has held Ritz vectors, of this solve or of the last. */
   PetscBool deflation_off;     /* Ritz vectors have failed, so the window keeps no more. */
-  PetscBool stale_eigenvalues; /* The operator has changed, so the inner loop must forget its eigenvalue estimates. */
+  PetscBool stale_eigenvalues; /* The operator has changed, so the inner loop must check its eigenvalue estimates again. */
 } SCGSteps;
 
 typedef struct {
