@@ -78,7 +78,10 @@ def attempt(system: System, ksp: Any, b: NDArray[Any], x: NDArray[Any]) -> tuple
         try:
             ksp.solve(rhs, solution)
         except BaseException as error:  # a signal's handler may raise as a callback starts, before any guard
-            traceback.clear_frames(error.__traceback__)  # they hold what PETSc has lent; see System.guard()
+            wrapped = error.__cause__ if isinstance(error, system.petsc.Error) else None  # by newer petsc4py
+            traceback.clear_frames((wrapped or error).__traceback__)  # they hold what PETSc lent; see System.guard()
+            if wrapped:
+                raise wrapped from None
             raise
         found = system.array(solution)
     system.raise_failure()
