@@ -22,9 +22,11 @@ def test_scores_go_by_the_recomputed_residual(capsys):
 
 
 @pytest.mark.usefixtures("double")
-def test_benchmarks_write_tables_and_plots(build, tmp_path):
+def test_benchmarks_write_tables_and_plots(build, tmp_path, monkeypatch):
     pytest.importorskip("matplotlib", reason="the benchmarks draw with Matplotlib")
     pytest.importorskip("scipy", reason="the benchmarks generate systems with SciPy")
+    if build.has("USE_64BIT_INDICES"):  # Debian's such PETSc calls a Scotch with 32-bit ones for ASM's subdomains
+        monkeypatch.setenv("PETSC_OPTIONS", "-mat_partitioning_type current")
     (tmp_path / "A.mtx").write_text("%%MatrixMarket matrix array real general\n2 2\n2\n1\n-1\n3\n")
     names = ["suite", "paper", "histories", "headline", "scaling", "flows", "sequences", "families", "grids", "latency"]
     names += ["defaults", "plateaus", "saddles", "costs", "windows", "large", "stages", "sizes", "limits"]
