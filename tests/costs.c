@@ -113,6 +113,7 @@ static PetscErrorCode Storage(void)
   PetscFunctionBeginUser;
   SkipIf(device[0], "PETSc counts only the memory of the host");
   PetscCall(SystemBoundaryLayer(8, &system));
+  PetscCall(MatGetDiagonal(system.A, system.x)); /* a new PETSc indexes the diagonal at this call, and an old one at assembly */
   for (PetscInt k = 0; k < LENGTH(runs); k++) {
     PetscLogDouble peak, again;
     PetscInt       held = 0;
