@@ -87,8 +87,8 @@ static PetscErrorCode RecurrenceDrifts(void)
   PetscCall(Configure(&system, "-pc_type jacobi"));
   PetscCall(Solve(&system));
   PetscCall(Gather(system.x, x));
-  /* The large row may hold the plain norm up. The reason then says so, and x must be right. */
-  if (system.reason == KSP_CONVERGED_HAPPY_BREAKDOWN) Expect(PetscAbsScalar(5 * x[0] - 2) + PetscAbsScalar(5 * x[1] - 1) <= RTOL, "x is (0.4, 0.2) at the floor");
+  /* In single precision the large row may hold the plain norm up. The reason then says so, and x must be right. */
+  if (SINGLE && system.reason == KSP_CONVERGED_HAPPY_BREAKDOWN) Expect(PetscAbsScalar(5 * x[0] - 2) + PetscAbsScalar(5 * x[1] - 1) <= RTOL, "x is (0.4, 0.2) at the floor");
   else Expect(system.reason < 0 || system.residual <= RTOL, "converged at %g", (double)system.residual);
   PetscCall(SystemDestroy(&system));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -114,8 +114,7 @@ static PetscErrorCode FarFromNormal(void)
     PetscCall(Configure(&system, "-ksp_swi_latency 0 %s", plain ? "-ksp_swi_degree 1" : ""));
     PetscCall(ExpectSolved(&system, 1));
     if (plain) PetscCall(ExpectView(system.ksp, "largest window 30,", NULL));
-    /* The failed trial takes as many steps at any tolerance, and the solve is a third as long in single precision. */
-    Expect(system.steps <= (SINGLE && !plain ? 1.3 : 1.1) * theirs, "%" PetscInt_FMT " steps against %" PetscInt_FMT, system.steps, theirs);
+    Expect(system.steps <= 1.1 * theirs, "%" PetscInt_FMT " steps against %" PetscInt_FMT, system.steps, theirs);
   }
   PetscCall(SystemDestroy(&system));
   PetscFunctionReturn(PETSC_SUCCESS);
