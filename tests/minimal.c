@@ -116,6 +116,10 @@ static PetscErrorCode FarFromNormal(void)
     if (plain) PetscCall(ExpectView(system.ksp, "largest window 30,", NULL));
     Expect(system.steps <= 1.1 * theirs, "%" PetscInt_FMT " steps against %" PetscInt_FMT, system.steps, theirs);
   }
+  PetscCall(StepsOf(&system, "-ksp_type fgmres -ksp_rtol 1e-4", &theirs));
+  PetscCall(Configure(&system, "-ksp_swi_latency 0 -ksp_rtol 1e-4"));
+  PetscCall(ExpectSolved(&system, 1));
+  Expect(system.steps <= 1.1 * theirs, "in a short solve, where the stall weighs more, %" PetscInt_FMT " steps against %" PetscInt_FMT, system.steps, theirs);
   PetscCall(SystemDestroy(&system));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -193,6 +193,21 @@ static PetscErrorCode TrialsAreBounded(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode ALateStallMakesNoPlateau(void)
+{
+  PetscFunctionBeginUser;
+  for (int packs = 0; packs < 2; packs++) {
+    Course course = Start(LARGE, 30, 13, packs ? Stored(7) : (SCGCopyCosts){0});
+
+    Expect(FeedUntilOtherKind(&course, 0.96, 100) && !FeedUntilOtherKind(&course, 0.96, 20), "a polynomial that gains for 20 directions");
+    (void)FeedUntilOtherKind(&course, 1, 1);
+    if (packs) Expect(course.plan.degree > 1, "a packed direction is few iterations, so one that is level may pass");
+    else Expect(course.plan.degree == 1 && course.cause == SWI_OUTDONE, "with true products, one level direction brings back plain steps that were fast");
+    if (!packs) Expect(!FeedUntilOtherKind(&course, 0.99, 100), "and the polynomial does not return on its rate from before the stall");
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode HostsKeepTheirLimits(void)
 {
   Course course = Start(LARGE, 30, 13, Stored(7));
@@ -399,6 +414,7 @@ int main(int argc, char **argv)
                         CASE(APolynomialLeavesHalfOfTheLimit, ONCE),
                         CASE(PmatIsOneMoreStrategy, ONCE),
                         CASE(TrialsAreBounded, ONCE),
+                        CASE(ALateStallMakesNoPlateau, ONCE),
                         CASE(HostsKeepTheirLimits, ONCE),
                         CASE(EachSolveChecksWhatItInherits, ONCE),
                         CASE(TheWindowGrowsWithinItsMemory, ONCE),

@@ -48,6 +48,20 @@ static PetscBool MayPack(const SWIPolicy *policy, const SCGProducts *products)
   return (PetscBool)(products->copy.stage > 0 && products->copy.stage < products->cost && policy->clock >= policy->retry);
 }
 
+/*
+  The mean rate of many directions lags several of them behind a stall. Where those raise the count, the calling program would see a long plateau.
+  So there one level direction bounds the rate at once. A Galerkin norm has passing peaks, and SWISafeguardWatch() judges it.
+*/
+static PetscReal CeilingOfRate(const SWIPolicy *policy, PetscReal fall)
+{
+  const SWIStrategy *now          = &policy->record.strategy;
+  const PetscReal    work         = SWIWorkOfDirection(&policy->costs, &now->method);
+  const PetscBool    mean_lags    = (PetscBool)(policy->record.kind[now->kind].directions > RECENCY);
+  const PetscBool    raises_count = (PetscBool)((PetscReal)SWIIterationsOfDirection(&policy->costs, &now->method) > work);
+
+  return now->method.minimal && mean_lags && raises_count && fall < (PetscReal)LEVEL ? (PetscReal)LEVEL / work : PETSC_MAX_REAL;
+}
+
 static void Observe(SWIPolicy *policy, const SCGProgress *progress)
 {
   SWIRecord      *record = &policy->record;
@@ -63,6 +77,7 @@ static void Observe(SWIPolicy *policy, const SCGProgress *progress)
   if (deflated) own->clustered = (PetscBool)(progress->held == 1 && own->rate * (PetscReal)record->held > (PetscReal)LEVEL);
   policy->costs.rate = record->strategy.kind == SWI_PLAIN ? SWIRuleRate(record) : record->kind[SWI_PLAIN].rate;
   record->fall       = progress->goal > 0 ? PetscLogReal(PetscMax(best / progress->goal, 1)) : PETSC_MAX_REAL;
+  record->ceiling    = CeilingOfRate(policy, fall);
   record->allowed    = progress->allowed;
   record->held       = progress->held;
 
@@ -76,7 +91,7 @@ static void Take(SWIPolicy *policy, const SWIStrategy *strategy, SCGPlan *plan)
   SWIHistory *own    = &record->kind[record->strategy.kind];
 
   if (strategy->kind != record->strategy.kind) {
-    own->rate     = SWIRuleRate(record);
+    own->rate     = SWIRuleRateToBeat(record);
     own->until    = SWI_EXPIRY * (PetscReal)record->iterations;
     policy->since = record->iterations;
     if (strategy->method.packed && !SWIInnerProducts(&policy->costs, &strategy->method)->fitted) policy->since += SWIIterationsOfEstimate(&policy->costs, &strategy->method);

@@ -36,6 +36,12 @@ PetscReal SWIRuleRate(const SWIRecord *record)
   return IsLikeEarlierSolve(record) ? PetscMin(PresentRate(record), record->earlier) : PresentRate(record);
 }
 
+/* The rate by which the kind in use is compared with others, now and once it has been left. */
+PetscReal SWIRuleRateToBeat(const SWIRecord *record)
+{
+  return PetscMin(SWIRuleRate(record), record->ceiling);
+}
+
 static PetscReal WorkAhead(const SWIRecord *record)
 {
   const PetscReal horizon = PetscMax(HORIZON * record->work, IsLikeEarlierSolve(record) ? record->fall / record->earlier : 0);
@@ -52,7 +58,7 @@ static PetscReal Slowdown(const SWIRecord *record, const SWIStrategy *strategy)
   const SWIStrategy *now   = &record->strategy;
   const SWIHistory  *other = &record->kind[strategy->kind];
   const PetscReal    age   = other->directions / (PetscReal)PetscMax(now->method.window, 1) / (now->method.packed ? PACKED_CYCLES : CYCLES);
-  const PetscReal    seen  = other->rate > 0 ? RATE_SPREAD * SWIRuleRate(record) / other->rate : PETSC_INT_MAX;
+  const PetscReal    seen  = other->rate > 0 ? RATE_SPREAD * SWIRuleRateToBeat(record) / other->rate : PETSC_INT_MAX;
 
   if (strategy->kind == now->kind) return strategy->level > now->level && !other->clustered ? 1 / (1 + age * age) : 1;
   return (PetscReal)record->iterations < other->until ? seen : PetscMin(seen, 1);

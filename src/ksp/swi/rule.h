@@ -28,9 +28,11 @@ typedef struct {
   PetscInt    held;       /* The directions in the window. */
   PetscReal   work;       /* The work done so far. */
   PetscReal   fall;       /* The logarithm of the fall that is still needed, or PETSC_MAX_REAL if there is no tolerance. */
+  PetscReal   ceiling;    /* The highest rate that a stall leaves credible, or PETSC_MAX_REAL if there is no stall. */
   PetscReal   earlier;    /* The rate of the whole last solve, or 0. */
   PetscReal   solves;     /* The solves since the last eigenvalue estimate. */
 } SWIRecord;
 
 SWIStrategy SWIRuleChoose(const SWITerms *terms, const SWICosts *costs, const SWIRecord *record);
 PetscReal   SWIRuleRate(const SWIRecord *record);
+PetscReal   SWIRuleRateToBeat(const SWIRecord *record);
