@@ -184,6 +184,12 @@ PetscInt SWIIterationsOfDirection(const SWICosts *costs, const SWIMethod *method
   return method->packed || method->standin ? 1 + InIterations(costs, (PetscReal)(method->degree - 1) * CostOfStage(costs, method)) : method->degree;
 }
 
+/* The iterations that a method counts for the gain of one plain step. Above 1, the method raises the count of a solve. */
+PetscReal SWIIterationsOfWork(const SWICosts *costs, const SWIMethod *method)
+{
+  return (PetscReal)SWIIterationsOfDirection(costs, method) / SWIWorkOfDirection(costs, method);
+}
+
 PetscInt SWIIterationsOfEstimate(const SWICosts *costs, const SWIMethod *method)
 {
   return method->packed || method->standin ? PetscMin(InIterations(costs, SWICostOfEstimate(costs, method)), SCG_ARNOLDI_STEPS) : SCG_ARNOLDI_STEPS;

@@ -45,6 +45,7 @@ PetscReal     SWICostOfFit(const SWICosts *costs, PetscInt degree);
 PetscReal     SWICostOfRefresh(const SWICosts *costs, const SWIMethod *method);
 PetscReal     SWICostOfPattern(const SWICosts *costs, const SWIMethod *method);
 PetscInt      SWIIterationsOfDirection(const SWICosts *costs, const SWIMethod *method);
+PetscReal     SWIIterationsOfWork(const SWICosts *costs, const SWIMethod *method);
 PetscInt      SWIIterationsOfEstimate(const SWICosts *costs, const SWIMethod *method);
 SCGCycleCosts SWICostsOfCycle(const SWICosts *costs, const SWIMethod *method);
 PetscBool     SWISingleReductionPays(const SWICosts *costs, PetscInt window);

@@ -57,7 +57,7 @@ static PetscReal CeilingOfRate(const SWIPolicy *policy, PetscReal fall)
   const SWIStrategy *now          = &policy->record.strategy;
   const PetscReal    work         = SWIWorkOfDirection(&policy->costs, &now->method);
   const PetscBool    mean_lags    = (PetscBool)(policy->record.kind[now->kind].directions > RECENCY);
-  const PetscBool    raises_count = (PetscBool)((PetscReal)SWIIterationsOfDirection(&policy->costs, &now->method) > work);
+  const PetscBool    raises_count = (PetscBool)(SWIIterationsOfWork(&policy->costs, &now->method) > 1);
 
   return now->method.minimal && mean_lags && raises_count && fall < (PetscReal)LEVEL ? (PetscReal)LEVEL / work : PETSC_MAX_REAL;
 }

@@ -91,7 +91,7 @@ static PetscBool RisksTheLimit(const SWICosts *costs, const SWIRecord *record, c
 {
   const SWIHistory *own   = &record->kind[strategy->kind];
   const PetscReal   rate  = own->directions > 0 ? own->rate : PresentRate(record);
-  const PetscReal   count = (PetscReal)SWIIterationsOfDirection(costs, &strategy->method) / SWIWorkOfDirection(costs, &strategy->method);
+  const PetscReal   count = SWIIterationsOfWork(costs, &strategy->method);
   const PetscBool   late  = (PetscBool)(record->iterations > record->allowed && record->fall < PETSC_MAX_REAL);
 
   return (PetscBool)(count > 1 && late && record->fall * count > rate * (PetscReal)record->allowed);
